@@ -1,0 +1,1 @@
+"""Simulated sites: in simulated time for `replay`, and behind Modbus servers in real time."""

@@ -1,0 +1,1 @@
+"""The cloud service that mirrors each site."""
