@@ -1,0 +1,189 @@
+"""The load switch, which is open while any reason for it stands (Eskom 3.1.3.6 to 3.1.3.10)."""
+
+import math
+from typing import NamedTuple
+
+import msgspec
+
+from gridwarden_control.blci.windows import Channel
+from gridwarden_control.clock import Clock
+from gridwarden_control.commands import Order
+from gridwarden_control.errors import Refused
+from gridwarden_control.events import Journal
+from gridwarden_control.machine import StateMachine, Transition
+from gridwarden_control.settings import BlciSettings
+
+MOST_OPEN_MIN = 60
+GROUP = "utility_group"
+STATE_LOST = "state_lost"
+
+# No reconnection leads out of a lockout.
+TRANSITIONS = (
+    Transition("closed", "trip", "locked_out"),
+    Transition("closed", "disconnect", "disconnected"),
+    Transition("locked_out", "lockout_over", "closed"),
+    Transition("locked_out", "lockout_over_while_held", "disconnected"),
+    Transition("disconnected", "last_hold_lifted", "closed"),
+)
+
+
+class Lockout(NamedTuple):
+    cause: str
+    began_s: float
+    open_min: int
+    limit: tuple[Channel, float] | None = None
+
+
+class Delayed(NamedTuple):
+    """A group's disconnect or reconnect, waiting out its random delay."""
+
+    opens: bool
+    ordered_s: float
+    delay_s: int
+
+
+class SwitchState(msgspec.Struct):
+    known: bool = False
+    holds: list[str] = []
+    lockout: Lockout | None = None
+    delayed: Delayed | None = None
+    closed_s: float = 0.0
+    last_open_min: int | None = None  # of a demand lockout that ran its course
+
+
+class Switch:
+    def __init__(self, state: SwitchState, clock: Clock, journal: Journal) -> None:
+        self._state = state
+        self._clock = clock
+        self._journal = journal
+        self._machine = StateMachine(TRANSITIONS, self._due_state())
+
+    @property
+    def closed(self) -> bool | None:
+        """None leaves the switch alone, until it is known where it should be."""
+        if self._machine.state != "closed":
+            return False
+        return True if self._state.known else None
+
+    @property
+    def holds(self) -> list[str]:
+        return self._state.holds
+
+    @property
+    def cause(self) -> str | None:
+        lockout = self._state.lockout
+        return lockout.cause if lockout else next(iter(self.holds), None)
+
+    @property
+    def lockout_left_s(self) -> float:
+        lockout = self._state.lockout
+        return (
+            max(0.0, lockout.open_min * 60 - self._clock.since(lockout.began_s)) if lockout else 0
+        )
+
+    def adopt(self, contact_closed: bool) -> None:
+        """With no record of why a switch is open, someone may be relying on it."""
+        if not self._state.known:
+            self._state.known = self._journal.must_save = True
+            if not contact_closed and not self.holds:
+                self._hold(STATE_LOST)
+
+    def trip_on_demand(self, limit: tuple[Channel, float], settings: BlciSettings) -> None:
+        last_min, open_min = self._state.last_open_min, settings.open_min
+        if last_min and self._clock.since(self._state.closed_s) <= settings.averaging_min * 60:
+            open_min = min(MOST_OPEN_MIN, last_min + settings.open_increment_min)
+        self._lock_out(Lockout("demand_limit", self._clock.now_s, open_min, limit))
+
+    def trip_on_threshold(self, open_min: int) -> None:
+        self._lock_out(Lockout("threshold", self._clock.now_s, open_min))
+
+    def disconnect(self, order: Order, delay_s: int) -> None:
+        state = self._state
+        self._journal.record("disconnect", by=order.by, group=order.group, delay_s=delay_s)
+        if state.delayed and not state.delayed.opens:
+            state.delayed = None
+        if order.group:
+            state.delayed = state.delayed or Delayed(True, self._clock.now_s, delay_s)
+        else:
+            self._hold(order.by)
+
+    def reconnect(self, order: Order, release: str | None, delay_s: int) -> None:
+        state = self._state
+        own = self._own_holds(order, release)
+        calls_off = GROUP in own and state.delayed is not None and state.delayed.opens
+        lifted = [hold for hold in self.holds if hold in own]
+        if not lifted and not calls_off and self.cause:
+            raise self._not_theirs()
+        self._journal.record(
+            "reconnect", by=order.by, group=order.group, delay_s=delay_s, lifts=lifted
+        )
+        if GROUP in own:
+            state.delayed = None
+        if not order.group:
+            self._lift(lifted, order.by)
+        elif lifted:
+            state.delayed = Delayed(False, self._clock.now_s, delay_s)
+
+    def update(self, limits_kw: dict[Channel, float]) -> None:
+        state = self._state
+        if state.delayed and self._clock.since(state.delayed.ordered_s) >= state.delayed.delay_s:
+            opens, state.delayed = state.delayed.opens, None
+            if opens:
+                self._hold(GROUP)
+            else:
+                self._lift([GROUP], "utility")
+        if not limits_kw:
+            state.last_open_min = None
+        if lockout := state.lockout:
+            if lockout.limit and limits_kw.get(lockout.limit[0], math.inf) > lockout.limit[1]:
+                state.lockout = state.last_open_min = None
+                self._move("limit_ended")
+            elif not self.lockout_left_s:
+                state.lockout = None
+                state.last_open_min = lockout.open_min if lockout.limit else None
+                self._move("lockout_ended")
+
+    def _own_holds(self, order: Order, release: str | None) -> set[str]:
+        if (release or order.by == "installer") and not (order.by == "installer" and order.on_site):
+            raise Refused("not_on_site", "Only the installer can do this, and only on site.")
+        if release:
+            return {release}
+        if order.group:
+            return {GROUP}
+        return {order.by, STATE_LOST} | ({GROUP} if order.by == "utility" else set())
+
+    def _not_theirs(self) -> Refused:
+        if self._state.lockout:
+            minutes = math.ceil(self.lockout_left_s / 60)
+            return Refused("locked_out", f"Nobody can lift a lockout. It ends in {minutes} min.")
+        holders = " and ".join(self.holds).replace("_", " ")
+        return Refused("held_by_another", f"The switch is held open by: {holders}.")
+
+    def _lock_out(self, lockout: Lockout) -> None:
+        self._state.lockout = lockout
+        self._move(lockout.cause, lockout_min=lockout.open_min)
+
+    def _hold(self, hold: str) -> None:
+        if hold not in self.holds:
+            self.holds.append(hold)
+        self._move("utility" if hold == GROUP else hold)
+
+    def _lift(self, holds: list[str], cause: str) -> None:
+        self._state.holds = [hold for hold in self.holds if hold not in holds]
+        self._move(cause)
+
+    def _due_state(self) -> str:
+        if self._state.lockout:
+            return "locked_out"
+        return "disconnected" if self.holds else "closed"
+
+    def _move(self, cause: str, **fields: int) -> None:
+        was_closed = self._machine.state == "closed"
+        self._machine.move_to(self._due_state())
+        self._journal.must_save = True
+        closed = self._machine.state == "closed"
+        if closed != was_closed:
+            self._state.known = True
+            self._state.closed_s = self._clock.now_s
+            position = "closed" if closed else "open"
+            self._journal.record("switch", position=position, cause=cause, **fields)

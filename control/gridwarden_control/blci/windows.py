@@ -1,0 +1,197 @@
+"""Demand-limit windows, from arrival through warning and start to end (Eskom 3.1.3.10)."""
+
+from typing import Any, NamedTuple
+
+import msgspec
+
+from gridwarden_control.clock import Clock
+from gridwarden_control.errors import Refused
+from gridwarden_control.events import Journal, iso_time
+from gridwarden_control.g100 import DAY_S, HOUR_S
+from gridwarden_control.readings import DIRECTIONS, Direction
+from gridwarden_control.settings import DemandLimits
+from gridwarden_control.status import WindowStatus
+
+NOTICE_S = HOUR_S
+MOST_WINDOWS = 200
+REMEMBER_FINISHED_S = 3 * DAY_S
+
+
+class Channel(NamedTuple):
+    """What one limit applies to. Phase 0 is the whole site."""
+
+    direction: Direction
+    phase: int
+
+
+def span_with_notice(
+    kind: str, start_s: float, end_s: float, arrived_s: float, short_notice: bool
+) -> tuple[float, float]:
+    """When a window really runs, in wall time, given when it reaches the site."""
+    if short_notice or arrived_s >= end_s:
+        return start_s, end_s
+    late_s = max(0.0, round(arrived_s + NOTICE_S - start_s, 3))
+    return start_s + late_s, end_s + (late_s if kind == "emergency" else 0)
+
+
+def limits_of(limits: DemandLimits) -> list[tuple[Channel, float]]:
+    given = (
+        (limits.import_kw, *limits.import_kw_per_phase),
+        (limits.export_kw, *limits.export_kw_per_phase),
+    )
+    return [
+        (Channel(direction, phase), limit_kw)
+        for direction, values in zip(DIRECTIONS, given, strict=True)
+        for phase, limit_kw in enumerate(values)
+        if limit_kw is not None
+    ]
+
+
+class Booking(msgspec.Struct, kw_only=True):
+    """A window waits on the wall clock. Once begun, it runs on site time."""
+
+    id: str
+    kind: str
+    limits_kw: list[tuple[Channel, float]]
+    start_wall_s: float
+    end_wall_s: float
+    arrived_s: float
+    start_delay_s: int
+    end_delay_s: int
+    short_notice: bool = False
+    warned: bool = False
+    began_s: float | None = None
+    runs_for_s: float = 0.0
+
+    def site_kw(self, direction: Direction) -> float | None:
+        return dict(self.limits_kw).get(Channel(direction, 0))
+
+    def as_fields(self) -> dict[str, Any]:
+        fields: dict[str, Any] = {"id": self.id, "kind": self.kind}
+        for direction in DIRECTIONS:
+            fields[f"{direction}_kw"] = self.site_kw(direction)
+            per_phase = [kw for (way, phase), kw in self.limits_kw if way == direction and phase]
+            if per_phase:
+                fields[f"{direction}_kw_per_phase"] = per_phase
+        return fields
+
+
+class WindowState(msgspec.Struct):
+    booked: dict[str, Booking] = {}
+    # With its end in wall time, so that neither a repeat nor a clock set back runs one twice.
+    finished: dict[str, float] = {}
+
+
+class Windows:
+    def __init__(self, state: WindowState, clock: Clock, journal: Journal) -> None:
+        self._state = state
+        self._clock = clock
+        self._journal = journal
+        self.in_force_kw: dict[Channel, float] = {}
+        self._combine()
+
+    @property
+    def booked(self) -> dict[str, Booking]:
+        return self._state.booked
+
+    def knows(self, window_id: str) -> bool:
+        return window_id in self.booked or window_id in self._state.finished
+
+    def book(self, booking: Booking) -> None:
+        if booking.kind != "scheduled" and len(self.booked) >= MOST_WINDOWS:
+            raise Refused("too_many_windows", f"A site holds at most {MOST_WINDOWS} windows.")
+        self.booked[booking.id] = booking
+        self._journal.must_save = True
+
+    def cancel(self, booking: Booking) -> None:
+        if booking.began_s is not None:
+            ends_after_s = self._clock.since(booking.began_s) + booking.end_delay_s
+            booking.runs_for_s = min(booking.runs_for_s, ends_after_s)
+        else:
+            del self.booked[booking.id]
+            if booking.kind != "scheduled":  # a schedule may be switched on again
+                self._remember(booking)
+        if booking.warned or booking.kind != "scheduled":
+            self._journal.record("limit_cancelled", **booking.as_fields())
+
+    def update(self, demand_kw: float | None) -> None:
+        for booking in list(self.booked.values()):
+            if booking.began_s is None:
+                if self._clock.knows_date:
+                    self._wait(booking, demand_kw)
+            elif self._clock.since(booking.began_s) >= booking.runs_for_s:
+                self._finish(booking, "limit_ended")
+
+    def status(self) -> list[WindowStatus]:
+        return [self._status(booking) for booking in self.booked.values() if booking.warned]
+
+    def _status(self, booking: Booking) -> WindowStatus:
+        start_s, end_s = self._span_s(booking)
+        return WindowStatus(
+            id=booking.id,
+            kind=booking.kind,
+            start=iso_time(start_s),
+            end=iso_time(end_s),
+            import_kw=booking.site_kw("import"),
+            export_kw=booking.site_kw("export"),
+            running=booking.began_s is not None,
+        )
+
+    def _span_s(self, booking: Booking) -> tuple[float, float]:
+        clock = self._clock
+        if booking.began_s is not None:
+            start_s = clock.wall_s - clock.since(booking.began_s)
+            return start_s, start_s + booking.runs_for_s
+        # Arrival is reckoned back from now, so a step of the clock cannot eat the notice.
+        arrived_s = clock.wall_s - clock.since(booking.arrived_s)
+        return span_with_notice(
+            booking.kind, booking.start_wall_s, booking.end_wall_s, arrived_s, booking.short_notice
+        )
+
+    def _wait(self, booking: Booking, demand_kw: float | None) -> None:
+        wall_s = self._clock.wall_s
+        if wall_s < booking.start_wall_s - NOTICE_S:
+            return
+        start_s, end_s = self._span_s(booking)
+        if max(wall_s, start_s) >= end_s:
+            self._finish(booking, "limit_expired")
+            return
+        if not booking.warned:
+            booking.warned = True
+            self._journal.record(
+                "limit_warning",
+                **booking.as_fields(),
+                start=iso_time(max(wall_s, start_s)),
+                duration_min=round((end_s - max(wall_s, start_s)) / 60),
+                demand_kw=None if demand_kw is None else round(demand_kw, 2),
+            )
+        if round(wall_s - start_s, 3) >= booking.start_delay_s:
+            booking.began_s = self._clock.now_s
+            booking.runs_for_s = round(end_s + booking.end_delay_s - wall_s, 3)
+            self._journal.record("limit_started", **booking.as_fields())
+            self._combine()
+
+    def _finish(self, booking: Booking, event: str) -> None:
+        del self.booked[booking.id]
+        self._remember(booking)
+        self._journal.record(event, **booking.as_fields())
+        self._combine()
+
+    def _remember(self, booking: Booking) -> None:
+        oldest_s = self._clock.wall_s - REMEMBER_FINISHED_S
+        kept = [item for item in self._state.finished.items() if item[1] > oldest_s]
+        self._state.finished = dict([*kept, (booking.id, booking.end_wall_s)][-MOST_WINDOWS:])
+
+    def _combine(self) -> None:
+        """An emergency replaces the others in its own direction. Otherwise the lowest applies."""
+        running = [
+            (booking.kind == "emergency", channel, limit_kw)
+            for booking in self.booked.values()
+            if booking.began_s is not None
+            for channel, limit_kw in booking.limits_kw
+        ]
+        in_emergency = {channel.direction for emergency, channel, _ in running if emergency}
+        self.in_force_kw = {}
+        for emergency, channel, limit_kw in running:
+            if emergency or channel.direction not in in_emergency:
+                self.in_force_kw[channel] = min(limit_kw, self.in_force_kw.get(channel, limit_kw))

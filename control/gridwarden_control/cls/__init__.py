@@ -1,0 +1,1 @@
+"""The customer limitation scheme of EREC G100."""

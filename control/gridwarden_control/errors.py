@@ -1,0 +1,18 @@
+"""The two ways in which the product says no."""
+
+
+class InputError(Exception):
+    """Input that cannot be used. The text names the place, the cause and the fix."""
+
+    def at(self, place: object) -> "InputError":
+        """The same error, with the file or line that it came from in front."""
+        return InputError(f"{place}: {self}")
+
+
+class Refused(Exception):
+    """A well-formed command that the rules do not allow now."""
+
+    def __init__(self, reason: str, detail: str) -> None:
+        super().__init__(detail)
+        self.reason = reason
+        self.detail = detail

@@ -1,0 +1,47 @@
+"""Moves storage off its resting level only as far as spares the other devices."""
+
+import math
+
+from gridwarden_control.readings import SIGN, Direction
+from gridwarden_control.steering.device import Steered
+from gridwarden_control.steering.headroom import Room
+from gridwarden_control.steering.side import CREEP, RUN_DOWN_S, Pace, Side
+
+Outlook = dict[Direction, tuple[Side, list[Room]]]
+
+
+def steer_storage(stores: list[Steered], outlook: Outlook, pace: Pace) -> None:
+    """Each store works from what it is measured to do, so a full or flat one holds nobody up."""
+    for store in stores:
+        if not store.heard:
+            continue
+        may_charge_a, most_charge_a = _bounds_a(store, stores, "import", outlook, pace)
+        may_discharge_a, most_discharge_a = _bounds_a(store, stores, "export", outlook, pace)
+        level_a = min(max(store.settings.resting_a, -may_discharge_a), may_charge_a)
+        if -most_discharge_a <= most_charge_a:
+            level_a = min(max(level_a, -most_discharge_a), most_charge_a)
+        else:  # one phase needs it to charge and another to discharge
+            level_a = (most_charge_a - most_discharge_a) / 2
+        store.level_a = store.setpoint_a = min(max(level_a, store.floor_a), store.ceiling_a)
+
+
+def _bounds_a(
+    store: Steered, stores: list[Steered], direction: Direction, outlook: Outlook, pace: Pace
+) -> tuple[float, float]:
+    """How far it may drift in this direction in this step, and how far it may be at all."""
+    side, rooms = outlook[direction]
+    sign = SIGN[direction]
+    level_a = sign * store.level_a
+    measured_a = (sign * store.least_a, sign * store.most_a)
+    least_a = min(*measured_a, sign * store.least_ordered_a, sign * store.most_ordered_a)
+    surely_a, at_most_a = store.rating_a, math.inf
+    for phase in store.phases:
+        part = store.rating_a / sum(one.rating_a for one in stores if phase in one.phases)
+        room, kept_a = rooms[phase], side.unmet_a(phase) + side.overdrive_a[phase]
+        surely_a = min(surely_a, least_a + part * (room.to_raise_a - kept_a - side.dead_band_a))
+        at_most_a = min(at_most_a, max(measured_a) + part * (room.to_cut_a - kept_a))
+        if side.unheeded[phase]:
+            at_most_a = min(at_most_a, level_a - store.rating_a * pace.seconds / RUN_DOWN_S)
+    gap_a = max(0.0, surely_a - level_a)
+    drift_a = min(gap_a, gap_a * pace.rise + CREEP * store.rating_a * pace.seconds)
+    return level_a + drift_a, at_most_a
