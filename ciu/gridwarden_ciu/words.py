@@ -1,0 +1,125 @@
+"""Causes, events and states in plain words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+CAUSES = {
+    "excursion_too_long": "the site stayed over its limit for too long",
+    "excursions_too_close": "the site went over its limit twice within ten minutes",
+    "excursions_too_many": "the site went over its limit more than three times in 24 hours",
+    "excursion_time_total": "the site was over its limit for more than 8 minutes in 24 hours",
+    "communication": "the controller lost touch with its equipment",
+    "internal": "the controller found a fault in itself",
+    "demand_limit": "average demand was above the limit",
+    "threshold": "demand was above the standing threshold",
+    "utility": "the utility asked for it",
+    "utility_group": "the utility asked for it",
+    "installer": "the installer asked for it",
+    "customer": "the customer asked for it",
+    "state_lost": "the switch was found open, with no record of why",
+    "lockout_ended": "the waiting time is over",
+    "limit_ended": "the limit has ended",
+}
+STATES = {
+    1: "Within its limits",
+    2: "Over its limit, and cutting back",
+    3: "Held at safe levels",
+    4: "Running at agreed levels, without the controller",
+}
+SWITCH_FAULTS = {
+    "no_answer": "its relay does not answer",
+    "contact_disagrees": "it is not in the position that was ordered",
+    "current_while_open": "current flows although it was told to open",
+}
+NOTICES = {
+    "text": "Message",
+    "disconnection_due": "Your supply is due to be disconnected",
+    "interruption_due": "Your supply is due to be interrupted",
+    "limit_reduction_due": "Your power limit is due to be reduced",
+    "appliance_disconnected": "An appliance was disconnected",
+    "appliance_reconnected": "An appliance was reconnected",
+}
+Json = Mapping[str, Any]
+
+
+def headline(status: Json) -> tuple[str, str]:
+    """The one thing to know about a site, and its tone: good, warning or bad."""
+    switch, cls, demand = (status.get(part) or {} for part in ("switch", "cls", "demand"))
+    if faults := switch.get("faults"):
+        return f"The switch needs attention: {SWITCH_FAULTS.get(faults[0], faults[0])}.", "bad"
+    if switch.get("commanded") == "open":
+        wait_s = switch["lockout_s"] if not switch["holds"] else 0
+        back = f" It comes back in {wait_s // 60}:{wait_s % 60:02}." if wait_s else ""
+        return _because("Supply off", switch["cause"]) + back, "bad"
+    if cls.get("state", 1) != 1:
+        return _because(STATES[cls["state"]], cls["cause"]), "bad" if cls["cause"] else "warning"
+    if status.get("power_kw") is None:
+        return "Waiting for a reading from the meter.", "warning"
+    if demand.get("alarm"):
+        return "Demand is near or above the limit. Switch something off.", "warning"
+    return f"{STATES[1]}.", "good"
+
+
+def describe(event: Json) -> str:
+    """Any event, even one of a type that a newer gateway has added."""
+    try:
+        return _sentence(event)
+    except (KeyError, TypeError, ValueError):
+        rest = ", ".join(f"{k} {v}" for k, v in event.items() if k not in ("time", "type"))
+        return f"{str(event['type']).replace('_', ' ').capitalize()}{': ' * bool(rest)}{rest}."
+
+
+def _sentence(event: Json) -> str:
+    kind: str = event["type"]
+    if kind.endswith("_refused"):
+        return f"Refused ({kind.removesuffix('_refused').replace('_', ' ')}): {event['detail']}"
+    match kind:
+        case "cls_state":
+            return f"State {event['state']}. {_because(STATES[event['state']], event['cause'])}"
+        case "switch":
+            supply = "Supply off" if event["position"] == "open" else "Supply on"
+            wait = f" for {event['lockout_min']} min" if "lockout_min" in event else ""
+            return _because(supply + wait, event["cause"])
+        case "limit_warning":
+            now = "" if event["demand_kw"] is None else f" Demand is now {event['demand_kw']:g} kW."
+            return f"A limit of {_limits(event)} is coming, for {event['duration_min']} min.{now}"
+        case "limit_started" | "limit_ended" | "limit_cancelled" | "limit_expired":
+            return f"The limit of {_limits(event)} {_OUTCOMES[kind]}."
+        case "demand_alarm":
+            return "Demand is near or above the limit." if event["on"] else "The alarm has stopped."
+        case "failure":
+            return f"{_because('Failure', event['cause'])} {event['detail']}"
+        case "failure_cleared":
+            return f"No longer a failure: {CAUSES[event['cause']]}."
+        case "excursion_counted":
+            return f"Over the limit for more than 15 s: number {event['in_last_24_h']} in 24 hours."
+        case "switch_fault":
+            fault = SWITCH_FAULTS[event["fault"]]
+            return f"{'Switch fault' if event['on'] else 'No longer a switch fault'}: {fault}."
+        case "reset" | "disconnect" | "reconnect":
+            return f"The {event['by']} asked for a {kind}."
+        case "started":
+            return f"The controller started{'' if event['after_clean_stop'] else ' after a cut'}."
+    raise KeyError(kind)
+
+
+_OUTCOMES = {
+    "limit_started": "is in force",
+    "limit_ended": "has ended",
+    "limit_cancelled": "was cancelled",
+    "limit_expired": "came too late to run",
+}
+
+
+def _because(fact: str, cause: str | None) -> str:
+    return f"{fact}: {CAUSES.get(cause, cause)}." if cause else f"{fact}."
+
+
+def _limits(event: Json) -> str:
+    parts = []
+    for direction in ("import", "export"):
+        if (site_kw := event.get(f"{direction}_kw")) is not None:
+            parts.append(f"{site_kw:g} kW {direction}")
+        if per_phase := event.get(f"{direction}_kw_per_phase"):
+            parts.append(f"{'/'.join(f'{kw:g}' for kw in per_phase)} kW {direction} by phase")
+    return " and ".join(parts)

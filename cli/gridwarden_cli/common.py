@@ -1,0 +1,37 @@
+"""What the commands share."""
+
+import asyncio
+import json
+import logging
+import signal
+from collections.abc import Callable, Coroutine
+from pathlib import Path
+from typing import Any
+
+import click
+
+FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
+site_argument = click.argument("site", type=FILE)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
+
+
+def print_json(value: object) -> None:
+    click.echo(json.dumps(value))
+
+
+def run_service(serve: Callable[[asyncio.Event], Coroutine[Any, Any, None]]) -> None:
+    """Runs it with an event that SIGINT and SIGTERM set."""
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    # These log every failed request. Our own code reports each change of health once.
+    logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
+    for chatty in ("transitions", "alembic"):
+        logging.getLogger(chatty).setLevel(logging.WARNING)
+
+    async def until_signalled() -> None:
+        stop = asyncio.Event()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        await serve(stop)
+
+    asyncio.run(until_signalled())

@@ -1,0 +1,26 @@
+"""The command line. Bad input exits 2, and anything else that goes wrong exits 1."""
+
+import sys
+
+import click
+
+from gridwarden_cli import gateway, replay, twin
+from gridwarden_control import InputError
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="gridwarden")
+def gridwarden() -> None:
+    """Holds a site to its agreed import and export limits. Try `gridwarden demo`."""
+
+
+for command in (*gateway.COMMANDS, replay.replay, *twin.COMMANDS):
+    gridwarden.add_command(command)
+
+
+def main() -> None:
+    try:
+        gridwarden(prog_name="gridwarden")
+    except InputError as error:
+        click.echo(error, err=True)
+        sys.exit(2)

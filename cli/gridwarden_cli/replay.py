@@ -1,0 +1,131 @@
+"""`gridwarden replay`."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import datetime, tzinfo
+from itertools import pairwise
+from pathlib import Path
+from typing import TYPE_CHECKING
+from zoneinfo import ZoneInfo
+
+import click
+
+from gridwarden_ciu.words import describe
+from gridwarden_cli.common import FILE, json_option, print_json, site_argument
+from gridwarden_control import Event, InputError
+
+if TYPE_CHECKING:
+    from gridwarden_simulator.site import SimulatedSite
+
+FIGURES = {
+    "import_kwh": ("Imported", "{:,.3f} kWh"),
+    "export_kwh": ("Exported", "{:,.3f} kWh"),
+    "generated_kwh": ("Generated", "{:,.3f} kWh"),
+    "curtailed_kwh": ("Curtailed", "{:,.3f} kWh"),
+    "counted_excursions": ("Counted excursions", "{}"),
+    "longest_excursion_s": ("Longest excursion", "{:g} s"),
+}
+MOST_BRIEF_LINES = 20
+
+
+@click.command()
+@site_argument
+@click.argument("trace_file", metavar="TRACE", type=FILE)
+@click.option("--actions", "actions_file", type=FILE, help="JSON Lines of commands and faults.")
+@click.option("--step", "step_s", type=float, default=1.0, show_default=True, help="In seconds.")
+@click.option("--report", type=click.Path(dir_okay=False, path_type=Path), help="Write HTML plots.")
+@json_option
+def replay(
+    site: Path,
+    trace_file: Path,
+    actions_file: Path | None,
+    step_s: float,
+    report: Path | None,
+    as_json: bool,
+) -> None:
+    """Run the control core on a trace, in simulated time. It opens no device."""
+    from gridwarden_agent.sitefile import load_site_file
+    from gridwarden_simulator import actions, sampling, trace
+    from gridwarden_simulator.replay import replay as run
+    from gridwarden_simulator.report import render_report
+
+    if not 0.01 <= step_s <= 3600:
+        raise InputError(f"--step {step_s:g} must be from 0.01 to 3600 seconds.")
+    if report:
+        _check_report_path(report, [site, trace_file, actions_file])
+    settings = load_site_file(site)
+    rows = trace.Trace(trace_file, settings.site.phases)
+    planned = actions.read_actions(actions_file, settings) if actions_file else []
+    if late := sum(action.time_s > rows.end_s for action in planned):
+        click.echo(
+            f"{actions_file}: {late} action(s) after the trace's end will not run.", err=True
+        )
+
+    sampler = sampling.Sampler(rows.start_s, rows.end_s)
+    with _progress_bar(rows.start_s, rows.end_s) as watchers:
+        result = run(settings, rows, planned, step_s, [*watchers, sampler] if report else watchers)
+
+    zone = ZoneInfo(settings.site.timezone)
+    figures = [(name, form.format(result.summary[key])) for key, (name, form) in FIGURES.items()]
+    timeline = _timeline(result.events, zone)
+    if as_json:
+        events = [event.as_json(rows.zone) for event in result.events]
+        print_json({"events": events, "summary": result.summary})
+    else:
+        lines = [f"{time}  {text}" for time, text in timeline]
+        click.echo("\n".join([*lines, "", *(f"{name:<20}{text:>16}" for name, text in figures)]))
+    if report:
+        title = f"Replay of {settings.site.id} on {trace_file.name}"
+        try:
+            report.write_text(render_report(title, sampler, zone, figures, timeline), "utf-8")
+        except OSError as error:
+            raise InputError(f"--report {report}: cannot be written: {error.strerror}.") from None
+
+
+def _check_report_path(report: Path, inputs: list[Path | None]) -> None:
+    if not report.parent.is_dir():
+        raise InputError(f"--report {report}: there is no folder {report.parent}. Make it first.")
+    if report.exists() and any(path and report.samefile(path) for path in inputs):
+        raise InputError(f"--report {report} would overwrite an input. Give it another name.")
+
+
+def _timeline(events: list[Event], zone: tzinfo) -> list[tuple[str, str]]:
+    """Where brief excursions would bury everything else, they are only counted."""
+    brief = {
+        index + offset
+        for index, pair in enumerate(pairwise(events))
+        if [event.fields.get("state") for event in pair] == [2, 1]
+        for offset in (0, 1)
+    }
+    hidden = brief if len(brief) > MOST_BRIEF_LINES else set()
+    lines = [
+        (f"{datetime.fromtimestamp(event.time_s, zone):%F %T %Z}", describe(event.as_json()))
+        for index, event in enumerate(events)
+        if index not in hidden
+    ]
+    if hidden:
+        lines.append(("Not listed:", f"{len(hidden) // 2} brief excursions. --json has them all."))
+    return lines
+
+
+@contextmanager
+def _progress_bar(
+    start_s: float, end_s: float
+) -> Iterator[list[Callable[["SimulatedSite"], None]]]:
+    if not sys.stderr.isatty():
+        yield []
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as progress:
+        task = progress.add_task("Replaying", total=100)
+        shown = 0
+
+        def watch(site: "SimulatedSite") -> None:
+            nonlocal shown
+            if (percent := int(100 * (site.time_s - start_s) / (end_s - start_s))) > shown:
+                progress.update(task, completed=(shown := percent))
+
+        yield [watch]

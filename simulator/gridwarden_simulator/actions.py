@@ -1,0 +1,93 @@
+"""What people and faults do during a replay."""
+
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+from msgspec import Meta
+
+from gridwarden_control import InputError, Order, Settings, parse_command
+from gridwarden_control.checks import check_demand_limits
+from gridwarden_control.commands import COMMANDS, WHO_MAY, Party, Window
+from gridwarden_control.parsing import (
+    Strict,
+    parse,
+    parse_json_object,
+    parse_time_s,
+    shown,
+    suggest,
+)
+from gridwarden_simulator.table import read_lines
+
+MOST_ACTIONS = 100_000
+Duration = Annotated[float, Meta(ge=0, le=31_536_000)]
+
+
+class PowerCut(Strict, frozen=True, kw_only=True, tag_field="do", tag="power_cut"):
+    for_s: Duration
+
+
+class LinkLost(Strict, frozen=True, kw_only=True, tag_field="do", tag="link_lost"):
+    target: str
+    for_s: Duration
+
+
+class Action(NamedTuple):
+    time_s: float
+    what: Order | PowerCut | LinkLost
+
+
+def read_actions(path: Path, settings: Settings) -> list[Action]:
+    """In order of time, and then of the file."""
+    actions: list[Action] = []
+    for number, line in read_lines(path):
+        try:
+            if len(actions) == MOST_ACTIONS:
+                raise InputError(f"a file holds at most {MOST_ACTIONS} actions.")
+            if line.strip():
+                actions.append(parse_action(parse_json_object(line), settings))
+        except InputError as error:
+            raise error.at(f"{path}: line {number}") from None
+    return sorted(actions, key=lambda action: action.time_s)
+
+
+def parse_action(fields: dict[str, Any], settings: Settings) -> Action:
+    if "time" not in fields:
+        raise InputError("time is missing. Add the moment of the action.")
+    time_s = parse_time_s(fields.pop("time"))
+    names = [*COMMANDS, "power_cut", "link_lost"]
+    match do := fields.get("do"):
+        case "power_cut":
+            return Action(time_s, parse(fields, PowerCut))
+        case "link_lost":
+            return Action(time_s, _link_lost(fields, settings))
+        case str() if do not in names:
+            raise InputError(f"do = {shown(do)} is not an action. {suggest(do, names)}")
+    return Action(time_s, _order(fields, settings))
+
+
+def _link_lost(fields: dict[str, Any], settings: Settings) -> LinkLost:
+    lost = parse(fields, LinkLost)
+    links = ["meter", *(device.name for device in settings.device)]
+    links += ["switch"] if settings.blci else []
+    if lost.target not in links:
+        raise InputError(f"target = {shown(lost.target)} is unknown. {suggest(lost.target, links)}")
+    return lost
+
+
+class _Sender(Strict, frozen=True, kw_only=True):
+    by: Party | None = None
+    group: bool = False
+
+
+def _order(fields: dict[str, Any], settings: Settings) -> Order:
+    sender = parse({key: fields.pop(key) for key in ("by", "group") if key in fields}, _Sender)
+    command = parse_command(fields)
+    usual = WHO_MAY[type(command)]
+    if sender.by is None and "customer" in usual:
+        raise InputError("by is missing. Add who does it: customer, installer or utility.")
+    if isinstance(command, Window):
+        if settings.blci is None:
+            raise InputError("a window needs a [blci] table in the site file.")
+        check_demand_limits(command, settings.blci.rated_kw, settings.site.phases)
+    by = sender.by or usual[0]
+    return Order(command, by, on_site=by != "utility", group=sender.group and by == "utility")

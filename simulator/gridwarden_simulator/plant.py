@@ -1,0 +1,154 @@
+"""The physics of a site: devices that lag behind their set-points, and a meter that sees it all."""
+
+import math
+import random
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from gridwarden_control import Phase, Settings
+from gridwarden_control.g100 import HOUR_S
+from gridwarden_control.readings import MeterReading
+from gridwarden_control.settings import DeviceSettings, SiteSettings
+
+DEFAULT_STORAGE_H = 2
+
+
+class Conditions(NamedTuple):
+    """What the controller cannot change. Injected currents replace the plant at the meter."""
+
+    load_kw: float = 0.0
+    pv_kw: float = 0.0
+    injected_a: tuple[float, ...] | None = None
+
+
+class Physics(NamedTuple):
+    noise_a: float = 0.0
+    power_factor: float = 1.0  # of all loads, controlled or not
+    impedance_ohm: float = 0.0
+    seed: int = 0
+
+
+@dataclass
+class Energy:
+    import_kwh: float = 0.0
+    export_kwh: float = 0.0
+    generated_kwh: float = 0.0
+    curtailed_kwh: float = 0.0
+
+
+class Device:
+    """A load takes all that it is allowed, generation gives what it can, and storage obeys."""
+
+    def __init__(self, settings: DeviceSettings, site: SiteSettings) -> None:
+        self.settings = settings
+        self.phases = settings.phase_indexes(site.phases)
+        self.kw_per_a = site.nominal_voltage * len(self.phases) / 1000
+        self.sign = -1 if settings.kind == "generation" else 1
+        self.lag_s = settings.lag_s
+        self.available_a = settings.rating_a
+        self.setpoint_a = 0.0 if settings.kind == "storage" else settings.safe_a
+        self.current_a = 0.0
+        self.connected = True
+        rating_kw = settings.rating_a * self.kw_per_a
+        self.capacity_kwh = settings.capacity_kwh or DEFAULT_STORAGE_H * rating_kw
+        self.stored_kwh = self.capacity_kwh / 2
+
+    def advance(self, seconds: float) -> float:
+        """Returns the mean current over that time."""
+        target_a = min(self.setpoint_a, self.available_a) if self.connected else 0.0
+        gap_a = self.current_a - target_a
+        left = math.exp(-seconds / self.lag_s) if self.lag_s else 0.0
+        self.current_a = target_a + gap_a * left
+        mean_a = target_a + gap_a * (1 - left) * self.lag_s / seconds
+        return self._store(mean_a, seconds) if self.settings.kind == "storage" else mean_a
+
+    def _store(self, mean_a: float, seconds: float) -> float:
+        kwh_per_a = self.kw_per_a * seconds / HOUR_S
+        before_kwh = self.stored_kwh
+        self.stored_kwh = min(max(before_kwh + mean_a * kwh_per_a, 0.0), self.capacity_kwh)
+        if self.stored_kwh in (0.0, self.capacity_kwh):
+            self.current_a = 0.0
+        return (self.stored_kwh - before_kwh) / kwh_per_a
+
+
+class Plant:
+    def __init__(self, settings: Settings, physics: Physics = Physics()) -> None:  # noqa: B008
+        self._site = settings.site
+        self._physics = physics
+        self._random = random.Random(physics.seed)
+        self._reactive_per_active = math.tan(math.acos(physics.power_factor))
+        self._kw_per_a = self._site.nominal_voltage * self._site.phases / 1000
+        self.devices = {one.name: Device(one, settings.site) for one in settings.device}
+        self._generators = [one for one in self.devices.values() if one.sign < 0]
+        self._generation_kw = sum(one.settings.rating_a * one.kw_per_a for one in self._generators)
+        self.supply_v = self._site.nominal_voltage
+        self.switch_closed = True
+        self.isolated: Collection[str] = ()
+        self.energy = Energy()
+        self.conditions = Conditions()
+        self.set_conditions(self.conditions)
+
+    def set_conditions(self, conditions: Conditions) -> None:
+        """A cloud takes effect at once. Only a rise waits on the inverter."""
+        self.conditions = conditions
+        for one in self._generators:
+            share = 1.0 if conditions.injected_a else conditions.pv_kw / self._generation_kw
+            one.available_a = min(1.0, share) * one.settings.rating_a
+            one.current_a = min(one.current_a, one.available_a)
+
+    def command(self, setpoints_a: Mapping[str, float]) -> None:
+        for name, setpoint_a in setpoints_a.items():
+            self.devices[name].setpoint_a = setpoint_a
+
+    def advance(self, seconds: float) -> None:
+        means_a = []
+        for name, device in self.devices.items():
+            device.connected = self.switch_closed and name not in self.isolated
+            if not device.connected:
+                device.current_a = 0.0
+            means_a.append(device.advance(seconds))
+        self._count_energy(means_a, seconds / HOUR_S)
+
+    def devices_a(self) -> dict[str, float]:
+        return {name: device.current_a for name, device in self.devices.items()}
+
+    def meter(self) -> MeterReading:
+        if injected_a := self.conditions.injected_a:
+            return tuple([Phase(self.supply_v, abs(a), self.supply_v * a) for a in injected_a])
+        phases = self._site.phases
+        active_a, loads_a = [0.0] * phases, [0.0] * phases
+        if self.switch_closed:
+            active_a = [self._uncontrolled_kw() / self._kw_per_a] * phases
+            loads_a = [self.conditions.load_kw / self._kw_per_a] * phases
+            for device in self.devices.values():
+                for phase in device.phases:
+                    active_a[phase] += device.sign * device.current_a
+                    loads_a[phase] += device.current_a if device.settings.kind == "load" else 0.0
+        return tuple(map(self._measure, active_a, loads_a))
+
+    def _measure(self, active_a: float, loads_a: float) -> Phase:
+        if self._physics.noise_a and self.switch_closed:
+            active_a += self._random.gauss(0, self._physics.noise_a)
+        volts = self.supply_v - active_a * self._physics.impedance_ohm
+        current_a = math.hypot(active_a, loads_a * self._reactive_per_active)
+        return Phase(volts, current_a, volts * active_a)
+
+    def _uncontrolled_kw(self) -> float:
+        """With no generation device to steer, the array simply gives all that it can."""
+        return self.conditions.load_kw - (0.0 if self._generators else self.conditions.pv_kw)
+
+    def _count_energy(self, means_a: list[float], hours: float) -> None:
+        energy, conditions = self.energy, self.conditions
+        if conditions.injected_a:
+            site_kw = sum(conditions.injected_a) * self.supply_v / 1000
+        else:
+            site_kw = self._uncontrolled_kw() if self.switch_closed else 0.0
+            generated_kw = conditions.pv_kw if self.switch_closed and not self._generators else 0.0
+            for device, mean_a in zip(self.devices.values(), means_a, strict=True):
+                site_kw += device.sign * mean_a * device.kw_per_a
+                generated_kw += mean_a * device.kw_per_a if device.sign < 0 else 0.0
+            energy.generated_kwh += generated_kw * hours
+            energy.curtailed_kwh += max(0.0, conditions.pv_kw - generated_kw) * hours
+        energy.import_kwh += max(0.0, site_kw) * hours
+        energy.export_kwh += max(0.0, -site_kw) * hours

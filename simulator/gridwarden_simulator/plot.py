@@ -1,0 +1,120 @@
+"""Draws sampled series as SVG, which needs no script to show."""
+
+import math
+from datetime import datetime, tzinfo
+from html import escape
+from itertools import cycle, groupby
+
+from gridwarden_simulator.sampling import COLUMNS, Sampler, Series
+
+LEFT, HEIGHT, PAD = 56, 220, 12
+WIDTH = LEFT + COLUMNS + 32
+COLOURS = ("#1769aa", "#b26a00", "#2e7d32", "#7b1fa2", "#00838f", "#5d4037")
+LIMIT_COLOUR = "#c62828"
+STATE_COLOURS = {1: "#a5d6a7", 2: "#ffb300", 3: "#c62828", 4: "#78909c"}
+STATE_NAMES = ("normal, or closed", "excursion", "failed, or open", "without CLS")
+TIME_STEPS_S = (1, 5, 15, 60, 300, 600, 1800, 3600, 10800, 21600, 86400, 604800, 2592000, 7776000)
+# A limit this many times beyond the data would squash the plot, and is only named.
+FAR_LIMIT = 2.5
+
+
+class Plot:
+    def __init__(self, sampler: Sampler, zone: tzinfo) -> None:
+        self._sampler = sampler
+        self._zone = zone
+
+    def lines(self, panel: dict[str, Series]) -> str:
+        reach = max(_extent(s) for name, s in panel.items() if not name.endswith(" limit"))
+        shown = {name: s for name, s in panel.items() if _extent(s) <= FAR_LIMIT * max(reach, 1)}
+        values = [value for series in shown.values() for span in series.values() for value in span]
+        ticks = _ticks(min(0, *values), max(0, *values))
+        parts = [self._time_axis(HEIGHT)]
+        for tick in ticks:
+            y = _y(tick, ticks)
+            parts.append(f'<path class="grid" d="M{LEFT} {y}h{COLUMNS}"/>')
+            parts.append(f'<text x="{LEFT - 8}" y="{y + 4}" text-anchor="end">{tick:g}</text>')
+        colours, keys = cycle(COLOURS), []
+        colour = COLOURS[0]
+        for name, series in panel.items():
+            dashed = name.endswith((" limit", " set-point"))
+            colour = colour if dashed else next(colours)
+            stroke = LIMIT_COLOUR if name.endswith(" limit") else colour
+            note = "" if name in shown else f" ({_extent(series):g}, off the scale)"
+            keys.append(_key(name + note, stroke, "dashed" if dashed else "solid"))
+            if name in shown:
+                style = f'class="line{" dashed" * dashed}" stroke="{stroke}"'
+                parts.append(f'<path {style} d="{self._path(series, ticks)}"/>')
+        return _figure(parts, HEIGHT, keys)
+
+    def states(self, panel: dict[str, Series]) -> str:
+        """Each column shows the worst state that it held."""
+        height = 28 * len(panel)
+        parts = [self._time_axis(height)]
+        for row, (name, series) in enumerate(panel.items()):
+            parts.append(
+                f'<text x="{LEFT - 8}" y="{28 * row + 16}" text-anchor="end">{name}</text>'
+            )
+            worst = {column: int(most) for column, (_, most) in series.items()}
+            for run in self._runs(series):
+                for state, group in groupby(run, worst.__getitem__):
+                    left = next(group)
+                    parts.append(
+                        f'<rect x="{LEFT + left}" y="{28 * row}" width="{run[-1] - left + 1}" '
+                        f'height="22" fill="{STATE_COLOURS[state]}"/>'
+                    )
+        keys = map(_key, STATE_NAMES, STATE_COLOURS.values(), cycle(["solid"]))
+        return _figure(parts, height, list(keys))
+
+    def _runs(self, series: Series) -> list[list[int]]:
+        """Stretches without a gap. A short run leaves columns that no series has."""
+        sampled = sorted(self._sampler.panels["current"]["L1"])
+        return [list(run) for held, run in groupby(sampled, series.__contains__) if held]
+
+    def _path(self, series: Series, ticks: list[float]) -> str:
+        commands = []
+        for run in self._runs(series):
+            commands.append(f"M{LEFT + run[0]} {_y(series[run[0]][0], ticks)}")
+            for column in run:
+                least, most = (_y(value, ticks) for value in series[column])
+                commands.append(f"H{LEFT + column}V{least}" + f"V{most}" * (most != least))
+        return "".join(commands)
+
+    def _time_axis(self, height: int) -> str:
+        start_s, end_s = self._sampler.start_s, self._sampler.end_s
+        step_s = next(step for step in TIME_STEPS_S if (end_s - start_s) / step <= 9)
+        pattern = "%H:%M:%S" if step_s < 60 else "%H:%M" if step_s < 21600 else "%d %b %H:%M"
+        offset = datetime.fromtimestamp(start_s, self._zone).utcoffset()
+        time_s = start_s + -(start_s + (offset.total_seconds() if offset else 0)) % step_s
+        parts = []
+        while time_s <= end_s:
+            x = round(LEFT + COLUMNS * (time_s - start_s) / (end_s - start_s))
+            label = datetime.fromtimestamp(time_s, self._zone).strftime(pattern)
+            parts.append(f'<path class="grid" d="M{x} 0v{height}"/>')
+            parts.append(f'<text x="{x}" y="{height + 16}" text-anchor="middle">{label}</text>')
+            time_s += step_s
+        return "".join(parts)
+
+
+def _extent(series: Series) -> float:
+    return max(abs(value) for span in series.values() for value in span)
+
+
+def _ticks(least: float, most: float) -> list[float]:
+    rough = max(most - least, 1) / 6
+    power = 10 ** math.floor(math.log10(rough))
+    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
+    first = math.floor(least / step)
+    return [step * index for index in range(first, max(first + 1, math.ceil(most / step)) + 1)]
+
+
+def _y(value: float, ticks: list[float]) -> float:
+    return round(PAD + (HEIGHT - 2 * PAD) * (ticks[-1] - value) / (ticks[-1] - ticks[0]), 1)
+
+
+def _key(name: str, colour: str, style: str) -> str:
+    return f'<span><i style="border-top: 3px {style} {colour}"></i>{escape(name)}</span>'
+
+
+def _figure(parts: list[str], height: int, keys: list[str]) -> str:
+    svg = f'<svg role="img" viewBox="0 0 {WIDTH} {height + 22}">{"".join(parts)}</svg>'
+    return f'{svg}<p class="keys">{"".join(keys)}</p>'

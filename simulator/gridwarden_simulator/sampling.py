@@ -1,0 +1,51 @@
+"""Keeps what a plot of a replay needs, in memory that does not grow with its length."""
+
+from collections import defaultdict
+
+from gridwarden_simulator.site import SimulatedSite
+
+COLUMNS = 900
+Span = tuple[float, float]  # the least and the most in one column
+Series = dict[int, Span]
+
+
+class Sampler:
+    """Each column keeps its extremes, so a one-second excursion shows in a ten-day plot."""
+
+    def __init__(self, start_s: float, end_s: float) -> None:
+        self.start_s, self.end_s = start_s, end_s
+        self.panels: dict[str, dict[str, Series]] = defaultdict(lambda: defaultdict(dict))
+        self._column = 0
+
+    def __call__(self, site: SimulatedSite) -> None:
+        share = (site.time_s - self.start_s) / (self.end_s - self.start_s)
+        self._column = min(COLUMNS - 1, int(share * COLUMNS))
+        reading = site.plant.meter()
+        for number, phase in enumerate(reading, 1):
+            self._add("current", f"L{number}", phase.flow_a("import"))
+        for name, device in site.plant.devices.items():
+            self._add("devices", f"{name} measured", device.current_a)
+            self._add("devices", f"{name} set-point", device.setpoint_a)
+        if site.controller is None:
+            return
+        status = site.controller.status()
+        if status.cls:
+            self._add("states", "CLS", status.cls.state)
+            self._add_limits("current", status.cls.import_limit_a, status.cls.export_limit_a)
+        if status.demand:
+            self._add("states", "switch", 1 if site.plant.switch_closed else 3)
+            self._add("power", "site", sum(phase.power_w for phase in reading) / 1000)
+            self._add_limits("power", status.demand.import_kw, status.demand.export_kw)
+
+    def _add_limits(
+        self, panel: str, import_limit: float | None, export_limit: float | None
+    ) -> None:
+        if import_limit is not None:
+            self._add(panel, "import limit", import_limit)
+        if export_limit is not None:
+            self._add(panel, "export limit", -export_limit)
+
+    def _add(self, panel: str, name: str, value: float) -> None:
+        series = self.panels[panel][name]
+        least, most = series.get(self._column, (value, value))
+        series[self._column] = min(least, value), max(most, value)
