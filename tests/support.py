@@ -1,0 +1,39 @@
+"""What tests of every part share."""
+
+import asyncio
+import inspect
+import os
+import shutil
+import time
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+
+
+def measured_data(name):
+    """A file of public measurements, which is kept beside the checkout and not in it."""
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip(f"this extra test needs ../shared/{name}")
+    return path
+
+
+def system_program(name, package):
+    if path := shutil.which(name):
+        return path
+    missing = f"{name} is not installed. Get it with: apt-get install {package}"
+    return pytest.fail(missing) if os.environ.get("CI") else pytest.skip(missing)
+
+
+async def until(condition, timeout_s=60):
+    """The condition's first true value. The timeout only keeps a broken test from hanging."""
+    deadline_s = time.monotonic() + timeout_s
+    while True:
+        value = condition()
+        if value := await value if inspect.isawaitable(value) else value:
+            return value
+        if time.monotonic() > deadline_s:
+            raise AssertionError(f"never held: {inspect.getsource(condition).strip()}")
+        await asyncio.sleep(0.02)
