@@ -6,33 +6,27 @@ from gridwarden_control.clock import Clock
 from gridwarden_control.readings import DIRECTIONS, Direction, MeterReading
 from gridwarden_control.settings import Settings
 from gridwarden_control.steering.device import Steered, approach
-from gridwarden_control.steering.headroom import Headroom, Targets
+from gridwarden_control.steering.headroom import Targets
 from gridwarden_control.steering.side import Pace, Side
 from gridwarden_control.steering.storage import Outlook, steer_storage
 
-RISE_TIME_S = 3.0
+RISE_TIME_S = 2.0
 # After a silence, the first reading is not taken to stand for all of it.
 LONGEST_PACE_S = 2.0
-LONGEST_PATIENCE_S = 20.0
-KINDS: dict[Direction, str] = {"import": "load", "export": "generation"}
 
 
 class Allocator:
     def __init__(self, settings: Settings, clock: Clock) -> None:
         self._clock = clock
-        self._meter_lag_s = settings.meter.lag_s
-        self.devices = [Steered(device, settings.site.phases) for device in settings.device]
-        self._stores = self._of_kind("storage")
+        self.devices = [Steered(device, settings) for device in settings.device]
+        self._stores = [device for device in self.devices if device.is_store]
         lag_s = max((device.lag_s for device in settings.device), default=0.0)
-        self._usual_time_s = 4 * (lag_s + self._meter_lag_s) + 1
-        patience_s = min(LONGEST_PATIENCE_S, self._meter_lag_s + 1.5 * lag_s + 2)
-        self._sides: dict[Direction, tuple[Side, Headroom]] = {}
-        for direction in DIRECTIONS:
-            members = self._of_kind(KINDS[direction])
-            if members or self._stores:
-                headroom = Headroom(settings, direction)
-                side = Side(members, settings.site.phases, headroom.margin_a / 4, patience_s, clock)
-                self._sides[direction] = side, headroom
+        self._usual_time_s = 4 * (lag_s + settings.meter.lag_s) + 1
+        self._sides = {
+            direction: Side(settings, direction, members, clock)
+            for direction in DIRECTIONS
+            if (members := [one for one in self.devices if one.settings.can_cause(direction)])
+        }
         self._steered_s = clock.now_s
 
     @property
@@ -55,11 +49,11 @@ class Allocator:
             floor_a = -safe_a if "export" in restricted else -device.rating_a
             if device.name in stopped:  # so that it wakes to nothing, and rises from there
                 floor_a = ceiling_a = 0.0
-            device.confine(floor_a if kind == "storage" else 0.0, ceiling_a, self._clock.now_s)
+            device.confine(floor_a if device.is_store else 0.0, ceiling_a, self._clock.now_s)
 
     def hold(self, levels_a: Mapping[str, float]) -> None:
         for device in self.devices:
-            safe_a = 0.0 if device.settings.kind == "storage" else device.settings.safe_a
+            safe_a = 0.0 if device.is_store else device.settings.safe_a
             level_a = min(levels_a.get(device.name, safe_a), device.rating_a)
             device.level_a = device.setpoint_a = level_a
 
@@ -70,16 +64,13 @@ class Allocator:
         self._steered_s = clock.now_s
         settling = approach(seconds, self._usual_time_s)
         for device in self.devices:
-            device.remember(clock.now_s, self._meter_lag_s, settling)
+            device.remember(clock.now_s, settling)
         pace = Pace(seconds, approach(seconds, RISE_TIME_S))
         outlook: Outlook = {}
-        for direction, (side, headroom) in self._sides.items():
-            rooms = headroom.of(reading, targets)
+        for direction, side in self._sides.items():
+            rooms = side.headroom.of(reading, targets)
             side.steer(rooms, pace)
             outlook[direction] = side, rooms
         steer_storage(self._stores, outlook, pace)
         for device in self.devices:
             device.heard = False
-
-    def _of_kind(self, kind: str) -> list[Steered]:
-        return [device for device in self.devices if device.settings.kind == kind]

@@ -1,39 +1,47 @@
 """What the controller remembers about one device."""
 
 import math
-from collections import deque
 
-from gridwarden_control.settings import DeviceSettings
+from gridwarden_control.settings import DeviceSettings, Settings
+from gridwarden_control.steering.history import History
 
 # A device claims this share of its rating beyond what it uses, so that it can show a want for more.
 PROBE = 0.01
+# A device that is within this share of its level is taken to be following it.
+TOLERANCE = 0.05
 # A stopped charger needs this much beyond its minimum, so that it does not start only to stop.
 RESTART_MARGIN_A = 1.0
+# Meters are often slower than the site file says. A rise must be right for a reading this old.
+OLDEST_READING_S = 5.0
 
 
 class Steered:
     """Amperes are in the device's own direction; for storage, charging is positive."""
 
-    def __init__(self, settings: DeviceSettings, site_phases: int) -> None:
+    def __init__(self, settings: DeviceSettings, site: Settings) -> None:
         self.settings = settings
         self.name = settings.name
         self.rating_a = settings.rating_a
-        self.phases = settings.phase_indexes(site_phases)
+        self.is_store = settings.kind == "storage"
+        self.phases = settings.phase_indexes(site.site.phases)
         # `level_a` is its share of the room. The set-point dips below it during an excursion.
-        self.level_a = self.setpoint_a = 0.0 if settings.kind == "storage" else settings.safe_a
+        self.level_a = self.setpoint_a = 0.0 if self.is_store else settings.safe_a
         self.ceiling_a = settings.rating_a
         self.floor_a = 0.0
         self.measured_a = 0.0
         self.heard = False  # since the last meter reading
         self.stopped_s: float | None = None
         self.usual_a = 0.0
-        self._recent: deque[tuple[float, float, float]] = deque()
-        self.least_a = self.most_a = self.least_ordered_a = self.most_ordered_a = 0.0
+        oldest_s = max(site.meter.lag_s, OLDEST_READING_S)
+        self.history = History(oldest_s)
+        # Too deep a cut only wastes a little, except in a store, where it nears the other limit.
+        self._meter_lag_s = oldest_s if self.is_store else site.meter.lag_s
 
     @property
     def claim_a(self) -> float:
         """What it would use: more than now while it is growing, or has just been cut."""
-        wanted_a = self.measured_a + abs(self.measured_a - self.usual_a) + PROBE * self.rating_a
+        change_a = abs(self.measured_a - self.usual_a)
+        wanted_a = self.measured_a / (1 - TOLERANCE) + change_a + PROBE * self.rating_a
         return min(self.ceiling_a, wanted_a)
 
     @property
@@ -41,16 +49,14 @@ class Steered:
         min_a = self.settings.min_a
         return min_a + RESTART_MARGIN_A if min_a and not self.level_a else min_a
 
-    def remember(self, now_s: float, meter_lag_s: float, settling: float) -> None:
-        """Bounds what it was doing when the meter took its sample, which is not known exactly."""
-        recent = self._recent
-        recent.append((now_s, self.measured_a, self.setpoint_a))
-        while len(recent) > 1 and now_s - recent[1][0] >= meter_lag_s:
-            recent.popleft()
-        _, measured_a, ordered_a = zip(*recent, strict=True)
-        self.least_a, self.most_a = min(measured_a), max(measured_a)
-        self.least_ordered_a, self.most_ordered_a = min(ordered_a), max(ordered_a)
+    def remember(self, now_s: float, settling: float) -> None:
+        self.history.add(now_s, self.measured_a, self.setpoint_a)
         self.usual_a += (self.measured_a - self.usual_a) * settling
+
+    def cut_from_a(self, sign: int = 1) -> float:
+        """What it did as the meter took its sample; or its level, if it only misses that."""
+        most_a = self.history.most_a(sign, self._meter_lag_s)
+        return min(most_a, max(sign * self.level_a, most_a - TOLERANCE * abs(self.level_a)))
 
     def may_run(self, now_s: float) -> bool:
         min_off_s = self.settings.min_off_s

@@ -5,13 +5,17 @@ from typing import NamedTuple
 
 from gridwarden_control.blci.windows import Channel
 from gridwarden_control.g100 import G100
-from gridwarden_control.readings import SIGN, Direction, MeterReading, Phase
+from gridwarden_control.readings import SIGN, Direction, MeterReading, Phase, power_kw
 from gridwarden_control.settings import Settings
 
 # The default margin is the greatest of these three.
 MARGIN_OF_LIMIT = 0.01
 MARGIN_OF_RATINGS = 0.005
 LEAST_MARGIN_A = 0.2
+
+# Demand this share above its aim is an excess, as current is above its limit. No site's landing
+# margin is smaller, so this is still below the demand that opens the switch.
+DEMAND_TOLERANCE = 0.005
 
 VOLTAGE_MARGIN = 0.003
 # The voltage response assumes a weak supply, where the devices' full range moves the voltage by
@@ -26,8 +30,10 @@ class Room(NamedTuple):
     to_cut_a: float
     excess_a: float = 0.0  # past the limit itself
 
-    def at_most(self, room_a: float) -> "Room":
-        return Room(min(self.to_raise_a, room_a), min(self.to_cut_a, room_a), self.excess_a)
+    def at_most(self, room_a: float, excess_a: float = 0.0) -> "Room":
+        return Room(
+            min(self.to_raise_a, room_a), min(self.to_cut_a, room_a), max(self.excess_a, excess_a)
+        )
 
 
 UNLIMITED = Room(math.inf, math.inf)
@@ -44,7 +50,15 @@ class Headroom:
         self._sign = SIGN[direction]
         self._nominal_v = settings.site.nominal_voltage
         cls = settings.cls
-        ratings_a = sum(one.rating_a for one in settings.device if one.can_cause(direction))
+        devices = [one for one in settings.device if one.can_cause(direction)]
+        ratings_a = sum(one.rating_a for one in devices)
+        phases = settings.site.phases
+        on_phase_a = [
+            sum(one.rating_a for one in devices if phase in one.phase_indexes(phases))
+            for phase in range(phases)
+        ]
+        # A limit on the whole site is split among the phases as their devices' ratings are.
+        self._parts = [rating_a / sum(on_phase_a) for rating_a in on_phase_a]
         limit_a = (cls.limit_a(direction) if cls else None) or 0.0
         self.margin_a = (cls.margin_a if cls else None) or max(
             MARGIN_OF_LIMIT * limit_a, MARGIN_OF_RATINGS * ratings_a, LEAST_MARGIN_A
@@ -62,11 +76,7 @@ class Headroom:
         for number, phase in enumerate(reading, 1):
             room = UNLIMITED if limit_a is None else self._under_current_limit(phase, limit_a)
             if targets.limits_kw:
-                spare_w = min(
-                    self._spare_w(reading, 0, targets) / len(reading),
-                    self._spare_w((phase,), number, targets),
-                )
-                room = room.at_most(spare_w / phase.working_voltage_v(self._nominal_v))
+                room = self._under_demand_limits(room, reading, number, targets)
             if self._aim_v and not phase.is_dead(self._nominal_v):
                 spare_v = self._sign * (phase.voltage_v - self._aim_v)
                 room = room.at_most(spare_v * self._amperes_per_volt)
@@ -88,6 +98,16 @@ class Headroom:
         excess_a = max(0.0, active_a - allowed_a, phase.current_a - limit_a)
         return Room(min(rms_room_a, active_room_a), active_room_a, excess_a)
 
-    def _spare_w(self, phases: MeterReading, number: int, targets: Targets) -> float:
-        limit_kw = targets.limits_kw.get(Channel(self._direction, number), math.inf)
-        return limit_kw * 1000 - self._sign * sum([phase.power_w for phase in phases])
+    def _under_demand_limits(
+        self, room: Room, reading: MeterReading, number: int, targets: Targets
+    ) -> Room:
+        phase = reading[number - 1]
+        amperes_per_kw = 1000 / phase.working_voltage_v(self._nominal_v)
+        for channel, phases, part in ((0, reading, self._parts[number - 1]), (number, (phase,), 1)):
+            aim_kw = targets.limits_kw.get(Channel(self._direction, channel))
+            if aim_kw is not None:
+                spare_kw = aim_kw - self._sign * power_kw(phases)
+                excess_kw = -spare_kw - DEMAND_TOLERANCE * aim_kw
+                scale = part * amperes_per_kw
+                room = room.at_most(spare_kw * scale, excess_kw * scale)
+        return room

@@ -9,6 +9,10 @@ Shares = dict[Steered, float]
 
 def share(tiers: list[list[Steered]], budget_a: list[float], now_s: float) -> Shares:
     """Meets what each tier claims, highest first, and then hands out what is left."""
+    match tiers:
+        case [[alone]] if not alone.settings.min_a:  # most homes, and a sixth of replay's time
+            room_a = min([budget_a[phase] for phase in alone.phases])
+            return {alone: max(0.0, min(room_a, alone.ceiling_a))}
     left_a = list(budget_a)
     shares: Shares = {}
     admitted = [_serve(tier, shares, left_a, now_s) for tier in tiers]

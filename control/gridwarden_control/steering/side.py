@@ -4,15 +4,20 @@ from itertools import groupby
 from typing import NamedTuple
 
 from gridwarden_control.clock import Clock, Timer
+from gridwarden_control.readings import SIGN, Direction
+from gridwarden_control.settings import Settings
 from gridwarden_control.steering.device import Steered
-from gridwarden_control.steering.headroom import Room
+from gridwarden_control.steering.headroom import Headroom, Room
 from gridwarden_control.steering.sharing import Shares, share
 
 # A lagging device only nears its set-point. Cutting this much deeper, for as long as the
 # excursion lasts, takes it across the limit in 1.1 times its lag.
 OVERDRIVE = 0.5
-# When the meter does not follow, every level runs down to nothing in this time.
+# When the meter does not follow, every level runs down in this time, and then all are stopped.
 RUN_DOWN_S = 5.0
+LONGEST_PATIENCE_S = 20.0
+# A stop costs a device its whole minimum off time, so storage has this long to make room first.
+GRACE_S = 3.0
 # The share of its rating by which a level may rise each second, however small its gap.
 CREEP = 0.002
 
@@ -21,40 +26,51 @@ class Pace(NamedTuple):
     seconds: float  # since the last meter reading
     rise: float  # the share of a gap to close in that time
 
+    def step_a(self, gap_a: float, rating_a: float) -> float:
+        """How much of a gap to close now."""
+        return max(0.0, min(gap_a, gap_a * self.rise + CREEP * rating_a * self.seconds))
+
 
 class Side:
     def __init__(
-        self,
-        devices: list[Steered],
-        phases: int,
-        dead_band_a: float,
-        patience_s: float,
-        clock: Clock,
+        self, settings: Settings, direction: Direction, devices: list[Steered], clock: Clock
     ) -> None:
-        self._devices = sorted(devices, key=lambda device: -device.settings.priority)
+        """`devices` are all that can push this way. Storage is allowed for, but not steered."""
+        stores = [one for one in devices if one.is_store]
+        own = [one for one in devices if not one.is_store]
+        phases = range(settings.site.phases)
+        self._sign = SIGN[direction]
+        self._clock = clock
+        self._devices = sorted(own, key=lambda one: -one.settings.priority)
         self._tiers = [
             list(tier) for _, tier in groupby(self._devices, lambda one: one.settings.priority)
         ]
-        self._on_phase = [[one for one in devices if p in one.phases] for p in range(phases)]
-        self._patience_s = patience_s
-        self._clock = clock
-        self._over = [Timer(clock) for _ in range(phases)]
-        self._budget_a = [0.0] * phases
-        self.dead_band_a = dead_band_a
-        self.overdrive_a = [0.0] * phases
-        self.unheeded = [False] * phases
+        self._on_phase = [[one for one in own if p in one.phases] for p in phases]
+        self._stores_on_phase = [[one for one in stores if p in one.phases] for p in phases]
+        self._grace = {
+            one: Timer(clock)
+            for one in own
+            if one.settings.min_a and any(self._stores_on_phase[p] for p in one.phases)
+        }
+        lag_s = max(one.settings.lag_s for one in devices)
+        self._patience_s = min(LONGEST_PATIENCE_S, settings.meter.lag_s + 1.5 * lag_s + 2)
+        self._over = [Timer(clock) for _ in phases]
+        self._budget_a = [0.0 for _ in phases]
+        self._shares: Shares = {}
+        self._must_stop = [False for _ in phases]
+        self.headroom = Headroom(settings, direction)
+        self.dead_band_a = self.headroom.margin_a / 4
+        self.overdrive_a = [0.0 for _ in phases]
+        self.unheeded = [False for _ in phases]
 
     def steer(self, rooms: list[Room], pace: Pace) -> None:
         for phase, room in enumerate(rooms):
-            self._assess(phase, room)
-        now_s = self._clock.now_s
-        shares = share(self._tiers, self._budget_a, now_s)
+            self._move_budget(phase, room)
+            self._watch_excess(phase, room.excess_a)
+        shares = self._shares = share(self._tiers, self._budget_a, self._clock.now_s)
         for device in self._devices:
-            device.lower_to(shares[device], now_s)
-            if any(self.unheeded[phase] for phase in device.phases):
-                run_down_a = device.rating_a * pace.seconds / RUN_DOWN_S
-                device.lower_to(device.level_a - run_down_a, now_s)
-        self._raise(shares, rooms, pace)
+            self._lower(device, shares[device], pace)
+        self._raise(rooms, pace)
         for device in self._devices:
             setpoint_a = self._overdriven_a(device) if any(self.overdrive_a) else device.level_a
             device.setpoint_a = setpoint_a if device.heard else min(setpoint_a, device.setpoint_a)
@@ -68,37 +84,65 @@ class Side:
             if device.may_run(now_s)
         )
 
-    def _assess(self, phase: int, room: Room) -> None:
-        """Moves the budget only when it is wrong for every age that the reading could have."""
-        surely_a, at_most_a, ceilings_a = room.to_raise_a, room.to_cut_a, 0.0
-        for device in self._on_phase[phase]:
-            surely_a += min(device.least_a, device.least_ordered_a)
-            at_most_a += device.most_a
-            ceilings_a += max(device.ceiling_a, device.least_share_a)
-        self._budget_a[phase] = min(max(self._budget_a[phase], surely_a), at_most_a, ceilings_a)
-        over = room.excess_a > 0
-        peak_a = max(self.overdrive_a[phase], OVERDRIVE * room.excess_a)
-        self.overdrive_a[phase] = peak_a if over else 0.0
-        self.unheeded[phase] = self._over[phase].has_held(over, self._patience_s)
+    def unseen_a(self, phase: int) -> float:
+        """Room that the devices on this phase have been given so lately that it may look free."""
+        return sum(one.history.risen_a(self._shares[one]) for one in self._on_phase[phase])
 
-    def _raise(self, shares: Shares, rooms: list[Room], pace: Pace) -> None:
-        """Spends only room that the meter shows and that no device has been promised."""
-        free_a = [room.to_raise_a for room in rooms]
-        for device in self._devices:
-            promised_a = device.level_a - min(device.least_a, device.least_ordered_a)
-            for phase in device.phases:
-                free_a[phase] -= max(0.0, promised_a)
-        for device in self._devices:
-            gap_a = min(shares[device], device.ceiling_a) - device.level_a
-            if gap_a <= 0 or not device.heard:
-                continue
+    def _move_budget(self, phase: int, room: Room) -> None:
+        """Moves it only when it is wrong for every age that the reading could have."""
+        surely_a, at_most_a, ceilings_a = room.to_raise_a - self.dead_band_a, room.to_cut_a, 0.0
+        for device in self._on_phase[phase]:
+            surely_a += device.history.least_a(1)
+            at_most_a += device.cut_from_a()
+            ceilings_a += max(device.ceiling_a, device.least_share_a)
+        for store in self._stores_on_phase[phase]:  # room that a store is moving into is not free
+            level_a = self._sign * store.level_a
+            surely_a -= max(0.0, level_a - store.history.least_a(self._sign))
+            at_most_a -= max(0.0, level_a - self._sign * store.measured_a)
+        self._budget_a[phase] = min(max(self._budget_a[phase], surely_a), at_most_a, ceilings_a)
+
+    def _watch_excess(self, phase: int, excess_a: float) -> None:
+        over, timer = excess_a > 0, self._over[phase]
+        if over:
+            self.overdrive_a[phase] = max(self.overdrive_a[phase], OVERDRIVE * excess_a)
+        elif self.overdrive_a[phase]:  # quick devices must not come back before slow ones are down
+            behind_a = sum(max(0.0, one.measured_a - one.level_a) for one in self._on_phase[phase])
+            self.overdrive_a[phase] = min(self.overdrive_a[phase], behind_a)
+        self.unheeded[phase] = timer.has_held(over, self._patience_s)
+        self._must_stop[phase] = timer.has_held(over, self._patience_s + RUN_DOWN_S)
+
+    def _lower(self, device: Steered, share_a: float, pace: Pace) -> None:
+        min_a = device.settings.min_a
+        if grace := self._grace.get(device):
+            has_no_room = share_a < min_a <= device.level_a
+            if not grace.has_held(has_no_room, GRACE_S) and has_no_room:
+                share_a = min_a
+        if any(self.unheeded) and any(self.unheeded[phase] for phase in device.phases):
+            least_a = 0.0 if any(self._must_stop[phase] for phase in device.phases) else min_a
+            run_down_a = device.level_a - device.rating_a * pace.seconds / RUN_DOWN_S
+            share_a = min(share_a, max(least_a, run_down_a))
+        device.lower_to(share_a, self._clock.now_s)
+
+    def _raise(self, rooms: list[Room], pace: Pace) -> None:
+        """Spends only room that the meter shows, and that no device holds or has been promised."""
+        shares = self._shares
+        wanting = [one for one in self._devices if one.heard and shares[one] > one.level_a]
+        if not wanting:
+            return
+        free_a = [
+            min(budget_a, room.to_raise_a + sum([one.measured_a for one in devices]))
+            - sum([max(one.level_a, one.measured_a) for one in devices])
+            for budget_a, room, devices in zip(self._budget_a, rooms, self._on_phase, strict=True)
+        ]
+        for device in wanting:
+            min_a = device.settings.min_a
             own_free_a = min([free_a[phase] for phase in device.phases])
-            if device.level_a < device.settings.min_a:
-                rise_a = device.settings.min_a if own_free_a >= device.settings.min_a else 0.0
+            if device.level_a < min_a:
+                rise_a = min_a if own_free_a >= min_a else 0.0
             else:
-                gap_a = max(0.0, min(gap_a, own_free_a - self.dead_band_a))
-                rise_a = min(gap_a, gap_a * pace.rise + CREEP * device.rating_a * pace.seconds)
-            device.level_a += rise_a
+                gap_a = min(shares[device] - device.level_a, own_free_a)
+                rise_a = pace.step_a(gap_a, device.rating_a)
+            device.level_a = min(device.level_a + rise_a, device.ceiling_a)
             for phase in device.phases:
                 free_a[phase] -= rise_a
 

@@ -5,7 +5,7 @@ import math
 from gridwarden_control.readings import SIGN, Direction
 from gridwarden_control.steering.device import Steered
 from gridwarden_control.steering.headroom import Room
-from gridwarden_control.steering.side import CREEP, RUN_DOWN_S, Pace, Side
+from gridwarden_control.steering.side import RUN_DOWN_S, Pace, Side
 
 Outlook = dict[Direction, tuple[Side, list[Room]]]
 
@@ -32,16 +32,14 @@ def _bounds_a(
     side, rooms = outlook[direction]
     sign = SIGN[direction]
     level_a = sign * store.level_a
-    measured_a = (sign * store.least_a, sign * store.most_a)
-    least_a = min(*measured_a, sign * store.least_ordered_a, sign * store.most_ordered_a)
+    least_a, most_a = store.history.least_a(sign), store.cut_from_a(sign)
     surely_a, at_most_a = store.rating_a, math.inf
     for phase in store.phases:
         part = store.rating_a / sum(one.rating_a for one in stores if phase in one.phases)
-        room, kept_a = rooms[phase], side.unmet_a(phase) + side.overdrive_a[phase]
-        surely_a = min(surely_a, least_a + part * (room.to_raise_a - kept_a - side.dead_band_a))
-        at_most_a = min(at_most_a, max(measured_a) + part * (room.to_cut_a - kept_a))
+        kept_a = side.unmet_a(phase) + side.overdrive_a[phase] + side.dead_band_a
+        spare_a = rooms[phase].to_raise_a - kept_a - side.unseen_a(phase) - side.dead_band_a
+        surely_a = min(surely_a, least_a + part * spare_a)
+        at_most_a = min(at_most_a, most_a + part * (rooms[phase].to_cut_a - kept_a))
         if side.unheeded[phase]:
             at_most_a = min(at_most_a, level_a - store.rating_a * pace.seconds / RUN_DOWN_S)
-    gap_a = max(0.0, surely_a - level_a)
-    drift_a = min(gap_a, gap_a * pace.rise + CREEP * store.rating_a * pace.seconds)
-    return level_a + drift_a, at_most_a
+    return level_a + pace.step_a(surely_a - level_a, store.rating_a), at_most_a
