@@ -2,74 +2,101 @@
 
 import asyncio
 import time
-from collections.abc import Iterable
-from functools import partial
-from typing import Self
-
-from pymodbus.server import ModbusTcpServer
-from pymodbus.simulator import SimDevice
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from typing import Literal, NamedTuple, Self, cast
 
 from gridwarden_control import Settings
-from gridwarden_simulator import equipment
+from gridwarden_simulator.equipment.inverter import Inverter
+from gridwarden_simulator.equipment.relays import Relay
+from gridwarden_simulator.equipment.rtu import RtuEndpoint
+from gridwarden_simulator.equipment.tcp import TcpEndpoint
+from gridwarden_simulator.equipment.timeline import Timeline
+from gridwarden_simulator.equipment.transport import Endpoint
+from gridwarden_simulator.equipment.wiring import wire
 from gridwarden_simulator.plant import Physics, Plant
 from gridwarden_simulator.trace import Row
 
-HOST = "127.0.0.1"
+TICK_S = 0.02
+
+
+class Bus(NamedTuple):
+    """Roles that share one endpoint, and the unit number of each."""
+
+    kind: Literal["tcp", "rtu"]
+    units: Mapping[str, int]
+    baud: int = 9600
 
 
 class Rig:
-    """Serves "meter", "switch", each generation device by name, and "NAME isolator"."""
+    """Serves the roles "meter", "switch", each device by name, and "NAME isolator".
 
-    def __init__(self, settings: Settings, physics: Physics = Physics()) -> None:  # noqa: B008
-        self.plant = plant = Plant(settings, physics)
+    A role that is on no bus has a TCP port to itself.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        physics: Physics = Physics(),  # noqa: B008
+        *,
+        models: Mapping[str, str] = {},
+        buses: Iterable[Bus] = (),
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self.plant = Plant(settings, physics)
+        self._timeline = Timeline(clock, self.plant.advance)
+        self.equipment = wire(settings, self.plant, self._timeline, models, physics.seed)
         self.inverters = {
-            name: equipment.SunSpecInverter(device, self.refresh)
-            for name, device in plant.devices.items()
-            if device.settings.kind == "generation"
+            name: one for name, one in self.equipment.items() if isinstance(one, Inverter)
         }
-        self.welded = False
-        self._equipment = {"meter": equipment.sdm630(plant, self.refresh)}
-        self._equipment |= {name: inverter.modbus() for name, inverter in self.inverters.items()}
-        if settings.blci:
-            self._equipment["switch"] = equipment.relay(lambda: plant.switch_closed, self._switch)
-        for device in settings.device:
-            if device.isolator:
-                self._equipment[f"{device.name} isolator"] = self._isolator(device.name)
-        self._servers: dict[str, ModbusTcpServer] = {}
-        self._ports: dict[str, int] = {}
-        self._advanced_s = time.monotonic()
+        self._check_roles(models)
+        self._endpoints: dict[str, Endpoint] = {
+            role: TcpEndpoint(self._timeline) for role in self.equipment
+        }
+        for bus in buses:
+            self._share(bus)
 
     async def __aenter__(self) -> Self:
-        for name in self._equipment:
-            await self.plug_in(name)
+        for role in self.equipment:
+            await self.plug_in(role)
+        self._ticker = asyncio.create_task(self._tick())
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        for name in list(self._servers):
-            await self.unplug(name)
+        self._ticker.cancel()
+        for endpoint in self._endpoints.values():
+            await endpoint.close()
+        with suppress(asyncio.CancelledError):
+            await self._ticker
 
-    def address(self, name: str) -> str:
-        return f"tcp://{HOST}:{self._ports[name]}"
+    @property
+    def welded(self) -> bool:
+        """Whether the site's switch is unable to open."""
+        return cast(Relay, self.equipment["switch"]).welded
 
-    async def plug_in(self, name: str) -> None:
-        server = ModbusTcpServer(self._equipment[name], address=(HOST, self._ports.get(name, 0)))
-        await server.serve_forever(background=True)
-        assert isinstance(server.transport, asyncio.Server)
-        self._ports[name] = server.transport.sockets[0].getsockname()[1]
-        self._servers[name] = server
+    @welded.setter
+    def welded(self, welded: bool) -> None:
+        cast(Relay, self.equipment["switch"]).welded = welded
 
-    async def unplug(self, name: str) -> None:
-        await self._servers.pop(name).shutdown()  # type: ignore[no-untyped-call]
+    def address(self, role: str) -> str:
+        return self._endpoints[role].address
+
+    def unit(self, role: str) -> int:
+        return self.equipment[role].unit
+
+    async def plug_in(self, role: str) -> None:
+        await self._endpoints[role].plug_in(self.equipment[role])
+
+    async def unplug(self, role: str) -> None:
+        """Pulls the data cable. The equipment runs on, and so do its watchdogs."""
+        await self._endpoints[role].unplug(self.equipment[role])
 
     def refresh(self) -> None:
-        """Brings the plant up to the present. Every request does this first."""
-        now_s = time.monotonic()
-        if now_s > self._advanced_s:
-            self.plant.advance(now_s - self._advanced_s)
-            self._advanced_s = now_s
+        """Brings the plant and every timer up to the present. Every request does this first."""
+        self._timeline.refresh()
 
     async def play(self, rows: Iterable[Row]) -> None:
-        """Each row takes effect as long after the call as it stands after the first."""
+        """Each row takes effect as long after the call, in real time, as it is after the first."""
         offset_s = None
         for row in rows:
             offset_s = time.monotonic() - row.time_s if offset_s is None else offset_s
@@ -77,16 +104,25 @@ class Rig:
             self.refresh()
             self.plant.set_conditions(row.conditions)
 
-    def _switch(self, closed: bool) -> None:
-        self.refresh()
-        self.plant.switch_closed = closed or (self.welded and self.plant.switch_closed)
+    async def _tick(self) -> None:
+        """Watchdogs matter most when the controller is dead and no request comes."""
+        while True:
+            self.refresh()
+            for endpoint in set(self._endpoints.values()):
+                endpoint.jam()
+            await asyncio.sleep(TICK_S)
 
-    def _isolator(self, name: str) -> SimDevice:
-        return equipment.relay(
-            lambda: name not in self.plant.isolated, partial(self._isolate, name)
-        )
+    def _share(self, bus: Bus) -> None:
+        self._check_roles(bus.units)
+        if len(set(bus.units.values())) < len(bus.units):
+            raise ValueError(f"Each role on a bus needs a unit of its own, unlike {bus.units}.")
+        is_serial = bus.kind == "rtu"
+        shared = RtuEndpoint(self._timeline, bus.baud) if is_serial else TcpEndpoint(self._timeline)
+        for role, unit in bus.units.items():
+            self.equipment[role].unit = unit
+            self._endpoints[role] = shared
 
-    def _isolate(self, name: str, closed: bool) -> None:
-        self.refresh()
-        others = {*self.plant.isolated} - {name}
-        self.plant.isolated = others if closed else others | {name}
+    def _check_roles(self, roles: Iterable[str]) -> None:
+        for role in roles:
+            if role not in self.equipment:
+                raise ValueError(f"This site has no {role}. It has: {', '.join(self.equipment)}.")

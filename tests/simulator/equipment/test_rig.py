@@ -1,41 +1,44 @@
-import struct
-
-import msgspec
 import pytest
-from pymodbus.client import AsyncModbusTcpClient
-from pymodbus.exceptions import ModbusException
 
-from gridwarden_control import Settings
 from gridwarden_simulator.plant import Conditions
-from gridwarden_simulator.rig import Rig
-
-SITE = {
-    "site": {"id": "test"},
-    "blci": {"rated_kw": 20},
-    "device": [{"name": "pv", "kind": "generation", "rating_a": 20, "lag_s": 0, "isolator": {}}],
-}
-
-
-def client(rig, role):
-    port = int(rig.address(role).rpartition(":")[2])
-    return AsyncModbusTcpClient("127.0.0.1", port=port, retries=0, reconnect_delay=0)
+from gridwarden_simulator.rig import Bus, Rig
+from gridwarden_simulator.trace import Row
+from tests.simulator.equipment.bench import CAR, PV, Bench, connect, site
+from tests.support import until
 
 
 async def test_a_limit_shows_at_the_meter():
-    async with Rig(msgspec.convert(SITE, Settings)) as rig:
-        rig.plant.set_conditions(Conditions(pv_kw=4.6))
-        async with client(rig, "pv") as pv, client(rig, "meter") as meter:
-            assert not (await pv.write_registers(40187, [5000, 0, 0, 0, 1])).isError()
-            words = (await meter.read_input_registers(0x0C, count=2)).registers
-        assert struct.unpack(">f", struct.pack(">2H", *words))[0] == pytest.approx(-2300)
+    async with Bench(PV) as bench:
+        await bench.write("pv", 40187, 5000, 0, 0, 0, 1)
+        bench.wait(1)
+        assert await bench.read("meter", 0x0C, "f", function=4) == -2300
 
 
-async def test_unplugging_drops_the_connection():
-    async with Rig(msgspec.convert(SITE, Settings)) as rig, client(rig, "switch") as switch:
-        await switch.write_coil(0, False)
-        await rig.unplug("switch")
-        with pytest.raises(ModbusException):
-            await switch.read_discrete_inputs(0)
-        await rig.plug_in("switch")
-        async with client(rig, "switch") as again:
-            assert not (await again.read_discrete_inputs(0)).bits[0]
+async def test_a_watchdog_fires_in_real_time_with_nobody_asking():
+    async with Rig(site(CAR)) as rig:
+        car = rig.plant.devices["car"]
+        await until(lambda: car.current_a == 16)
+        async with connect(rig.address("car")) as client:
+            await client.write_register(262, 60)
+            await client.write_register(257, 50)
+        assert await until(lambda: car.current_a == 6)
+
+
+async def test_playing_sets_the_conditions():
+    async with Rig(site()) as rig:
+        await rig.play([Row(1000 + n / 100, Conditions(load_kw=n)) for n in range(3)])
+        assert rig.plant.conditions.load_kw == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"models": {"pv": "keba-p30"}}, "keba-p30 cannot be the pv. Choose from: sunspec-103"),
+        ({"models": {"roof": "sma"}}, "no roof. It has: meter, switch, pv"),
+        ({"buses": [Bus("rtu", {"roof": 1})]}, "no roof"),
+        ({"buses": [Bus("rtu", {"meter": 1, "pv": 1})]}, "a unit of its own"),
+    ],
+)
+def test_a_mistake_in_the_set_up_is_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        Rig(site(PV), **options)

@@ -1,0 +1,56 @@
+"""The models that can fill each kind of role. The first of each is the default."""
+
+from collections.abc import Callable
+from functools import partial
+
+from gridwarden_simulator.equipment.chargers import Alfen, Heidelberg, KebaP30, KebaP40
+from gridwarden_simulator.equipment.float_meters import Iem3000, Sdm120, Sdm630, Umg96rm
+from gridwarden_simulator.equipment.gavazzi import Em24, Em24Ethernet, Em340
+from gridwarden_simulator.equipment.meter import Meter
+from gridwarden_simulator.equipment.relays import MotorisedBreaker, Relay, Wago750
+from gridwarden_simulator.equipment.sma import Sma
+from gridwarden_simulator.equipment.solaredge import SolarEdge
+from gridwarden_simulator.equipment.steered import Steered
+from gridwarden_simulator.equipment.sunspec_100 import Inverter103, Inverter113, Storage124
+from gridwarden_simulator.equipment.sunspec_700 import Inverter701, Storage704
+from gridwarden_simulator.equipment.sunspec_meters import SunSpecMeter
+from gridwarden_simulator.equipment.timeline import Timeline
+from gridwarden_simulator.plant import Plant
+
+METERS: dict[str, Callable[[Timeline, Plant, int], Meter]] = {
+    "eastron-sdm630": Sdm630,
+    "eastron-sdm120": Sdm120,
+    "eastron-sdm230": Sdm120,
+    "carlo-gavazzi-em340": Em340,
+    "carlo-gavazzi-em24": Em24,
+    "carlo-gavazzi-em24-ethernet": Em24Ethernet,
+    "schneider-iem3000": Iem3000,
+    "janitza-umg96rm": Umg96rm,
+    **{
+        f"sunspec-{model}": partial(SunSpecMeter, model=model)
+        for model in (201, 202, 203, 204, 211, 212, 213)
+    },
+}
+
+DEVICES: dict[str, dict[str, type[Steered]]] = {
+    "generation": {
+        "sunspec-103": Inverter103,
+        "sunspec-113": Inverter113,
+        "sunspec-701": Inverter701,
+        "sma": Sma,
+        "solaredge": SolarEdge,
+    },
+    "storage": {"sunspec-124": Storage124, "sunspec-704-storage": Storage704},
+    "load": {
+        "heidelberg-energy-control": Heidelberg,
+        "keba-p30": KebaP30,
+        "keba-p40": KebaP40,
+        "alfen-eve": Alfen,
+    },
+}
+
+RELAYS: dict[str, type[Relay]] = {
+    "modbus-relay": Relay,
+    "wago-750": Wago750,
+    "motorised-breaker": MotorisedBreaker,
+}

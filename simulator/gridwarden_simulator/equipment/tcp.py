@@ -1,0 +1,85 @@
+"""Modbus TCP on loopback: one device, or a gateway with several units behind it."""
+
+import asyncio
+from typing import cast
+
+from pymodbus.framer import FramerSocket
+from pymodbus.pdu import DecodePDU
+
+from gridwarden_simulator.equipment.base import Equipment
+from gridwarden_simulator.equipment.timeline import Timeline
+from gridwarden_simulator.equipment.transport import Endpoint, Line
+
+HOST = "127.0.0.1"
+
+
+class TcpEndpoint(Endpoint):
+    """It listens while any unit is plugged in, and always on the same port."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        super().__init__(timeline)
+        self.clients: set[asyncio.Transport] = set()
+        self._server: asyncio.Server | None = None
+        self._port = 0
+
+    @property
+    def address(self) -> str:
+        return f"tcp://{HOST}:{self._port}"
+
+    async def plug_in(self, equipment: Equipment) -> None:
+        self.units[equipment.unit] = equipment
+        if self._server is None:
+            loop = asyncio.get_running_loop()
+            self._server = await loop.create_server(lambda: _Connection(self), HOST, self._port)
+            self._port = self._server.sockets[0].getsockname()[1]
+
+    async def unplug(self, equipment: Equipment) -> None:
+        await super().unplug(equipment)
+        if not self.units:
+            await self.close()
+
+    async def close(self) -> None:
+        self.units.clear()
+        if self._server:
+            self._server.close()
+            self._server = None
+        for client in self.clients:
+            client.abort()
+        await asyncio.sleep(0)  # an aborted socket closes on the loop's next turn
+
+    def has_room(self) -> bool:
+        is_taken = self.clients and any(unit.single_client for unit in self.units.values())
+        return bool(self.units) and not is_taken
+
+
+class _Connection(asyncio.Protocol):
+    def __init__(self, endpoint: TcpEndpoint) -> None:
+        self._endpoint = endpoint
+        self._line = Line(endpoint, FramerSocket(DecodePDU(is_server=True)), self._send)
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        if self._endpoint.has_room():
+            self._endpoint.clients.add(self._transport)
+            self._endpoint.lines.add(self._line)
+            self._note_activity()
+        else:
+            self._transport.abort()
+
+    def data_received(self, data: bytes) -> None:
+        self._line.receive(data)
+        self._note_activity()
+
+    def connection_lost(self, _error: Exception | None) -> None:
+        self._endpoint.clients.discard(self._transport)
+        self._endpoint.lines.discard(self._line)
+        self._endpoint.timeline.cancel(self._transport.close)
+
+    def _note_activity(self) -> None:
+        limits_s = [unit.idle_limit_s for unit in self._endpoint.units.values()]
+        if limit_s := min(filter(None, limits_s), default=None):
+            self._endpoint.timeline.schedule(self._transport.close, limit_s)
+
+    def _send(self, frame: bytes) -> None:
+        if not self._transport.is_closing():
+            self._transport.write(frame)
