@@ -1,10 +1,10 @@
 """`gridwarden replay`."""
 
+import json
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import datetime, tzinfo
-from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
@@ -12,10 +12,11 @@ from zoneinfo import ZoneInfo
 import click
 
 from gridwarden_ciu.words import describe
-from gridwarden_cli.common import FILE, json_option, print_json, site_argument
+from gridwarden_cli.common import FILE, json_option, site_argument
 from gridwarden_control import Event, InputError
 
 if TYPE_CHECKING:
+    from gridwarden_simulator.sampling import Highlights
     from gridwarden_simulator.site import SimulatedSite
 
 FIGURES = {
@@ -26,7 +27,6 @@ FIGURES = {
     "counted_excursions": ("Counted excursions", "{}"),
     "longest_excursion_s": ("Longest excursion", "{:g} s"),
 }
-MOST_BRIEF_LINES = 20
 
 
 @click.command()
@@ -57,21 +57,30 @@ def replay(
     settings = load_site_file(site)
     rows = trace.Trace(trace_file, settings.site.phases)
     planned = actions.read_actions(actions_file, settings) if actions_file else []
+    if actions_file and not planned:
+        click.echo(f"{actions_file}: it holds no actions.", err=True)
     if late := sum(action.time_s > rows.end_s for action in planned):
-        click.echo(
-            f"{actions_file}: {late} action(s) after the trace's end will not run.", err=True
-        )
+        click.echo(f"{actions_file}: {late} action(s) after the trace ends will not run.", err=True)
 
     sampler = sampling.Sampler(rows.start_s, rows.end_s)
-    with _progress_bar(rows.start_s, rows.end_s) as watchers:
-        result = run(settings, rows, planned, step_s, [*watchers, sampler] if report else watchers)
+    highlights, printer = sampling.Highlights(), _JsonPrinter(rows.zone)
+
+    def on_event(event: Event) -> None:
+        highlights(event)
+        if as_json:
+            printer.add(event)
+
+    # A bar would be drawn over JSON that goes to the same terminal.
+    wants_bar = sys.stderr.isatty() and not (as_json and sys.stdout.isatty())
+    with _progress_bar(rows.start_s, rows.end_s, wants_bar) as watchers:
+        watchers = [*watchers, sampler] if report else watchers
+        summary = run(settings, rows, planned, step_s, watchers, on_event).summary
 
     zone = ZoneInfo(settings.site.timezone)
-    figures = [(name, form.format(result.summary[key])) for key, (name, form) in FIGURES.items()]
-    timeline = _timeline(result.events, zone)
+    figures = [(name, form.format(summary[key])) for key, (name, form) in FIGURES.items()]
+    timeline = _timeline(highlights, zone)
     if as_json:
-        events = [event.as_json(rows.zone) for event in result.events]
-        print_json({"events": events, "summary": result.summary})
+        printer.finish(summary)
     else:
         lines = [f"{time}  {text}" for time, text in timeline]
         click.echo("\n".join([*lines, "", *(f"{name:<20}{text:>16}" for name, text in figures)]))
@@ -83,6 +92,21 @@ def replay(
             raise InputError(f"--report {report}: cannot be written: {error.strerror}.") from None
 
 
+class _JsonPrinter:
+    """Prints each event as it comes, so that a long run needs no more memory than a short one."""
+
+    def __init__(self, zone: tzinfo) -> None:
+        self._zone = zone
+        self._opening = '{"events": ['
+
+    def add(self, event: Event) -> None:
+        sys.stdout.write((self._opening or ", ") + json.dumps(event.as_json(self._zone)))
+        self._opening = ""
+
+    def finish(self, summary: dict[str, float]) -> None:
+        click.echo(f'{self._opening}], "summary": {json.dumps(summary)}}}')
+
+
 def _check_report_path(report: Path, inputs: list[Path | None]) -> None:
     if not report.parent.is_dir():
         raise InputError(f"--report {report}: there is no folder {report.parent}. Make it first.")
@@ -90,36 +114,27 @@ def _check_report_path(report: Path, inputs: list[Path | None]) -> None:
         raise InputError(f"--report {report} would overwrite an input. Give it another name.")
 
 
-def _timeline(events: list[Event], zone: tzinfo) -> list[tuple[str, str]]:
-    """Where brief excursions would bury everything else, they are only counted."""
-    brief = {
-        index + offset
-        for index, pair in enumerate(pairwise(events))
-        if [event.fields.get("state") for event in pair] == [2, 1]
-        for offset in (0, 1)
-    }
-    hidden = brief if len(brief) > MOST_BRIEF_LINES else set()
+def _timeline(highlights: "Highlights", zone: tzinfo) -> list[tuple[str, str]]:
     lines = [
         (f"{datetime.fromtimestamp(event.time_s, zone):%F %T %Z}", describe(event.as_json()))
-        for index, event in enumerate(events)
-        if index not in hidden
+        for event in highlights.events
     ]
-    if hidden:
-        lines.append(("Not listed:", f"{len(hidden) // 2} brief excursions. --json has them all."))
+    if more := highlights.unlisted:
+        lines.append(("Not listed:", f"{more} more brief excursion(s). --json has them all."))
     return lines
 
 
 @contextmanager
 def _progress_bar(
-    start_s: float, end_s: float
+    start_s: float, end_s: float, wanted: bool
 ) -> Iterator[list[Callable[["SimulatedSite"], None]]]:
-    if not sys.stderr.isatty():
+    if not wanted:
         yield []
         return
     from rich.console import Console
     from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), transient=True) as progress:
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
         task = progress.add_task("Replaying", total=100)
         shown = 0
 

@@ -44,7 +44,7 @@ def read_actions(path: Path, settings: Settings) -> list[Action]:
             if len(actions) == MOST_ACTIONS:
                 raise InputError(f"a file holds at most {MOST_ACTIONS} actions.")
             if line.strip():
-                actions.append(parse_action(parse_json_object(line), settings))
+                actions.append(parse_action(_fields(line), settings))
         except InputError as error:
             raise error.at(f"{path}: line {number}") from None
     return sorted(actions, key=lambda action: action.time_s)
@@ -63,6 +63,14 @@ def parse_action(fields: dict[str, Any], settings: Settings) -> Action:
         case str() if do not in names:
             raise InputError(f"do = {shown(do)} is not an action. {suggest(do, names)}")
     return Action(time_s, _order(fields, settings))
+
+
+def _fields(line: str) -> dict[str, Any]:
+    try:
+        return parse_json_object(line)
+    except InputError as error:
+        fault = str(error).replace("line 1 column", "column")  # the parser saw only this line
+        raise InputError(f"{fault} Write one object on each line, or # and a comment.") from None
 
 
 def _link_lost(fields: dict[str, Any], settings: Settings) -> LinkLost:

@@ -1,9 +1,10 @@
 """Draws sampled series as SVG, which needs no script to show."""
 
 import math
+from collections.abc import Iterator
 from datetime import datetime, tzinfo
 from html import escape
-from itertools import cycle, groupby
+from itertools import cycle, groupby, pairwise
 
 from gridwarden_simulator.sampling import COLUMNS, Sampler, Series
 
@@ -12,7 +13,10 @@ WIDTH = LEFT + COLUMNS + 32
 COLOURS = ("#1769aa", "#b26a00", "#2e7d32", "#7b1fa2", "#00838f", "#5d4037")
 LIMIT_COLOUR = "#c62828"
 STATE_COLOURS = {1: "#a5d6a7", 2: "#ffb300", 3: "#c62828", 4: "#78909c"}
-STATE_NAMES = ("normal, or closed", "excursion", "failed, or open", "without CLS")
+STATE_NAMES = {
+    "CLS": {1: "normal", 2: "excursion", 3: "failed", 4: "without CLS"},
+    "switch": {1: "closed", 3: "open"},
+}
 TIME_STEPS_S = (1, 5, 15, 60, 300, 600, 1800, 3600, 10800, 21600, 86400, 604800, 2592000, 7776000)
 # A limit this many times beyond the data would squash the plot, and is only named.
 FAR_LIMIT = 2.5
@@ -24,6 +28,7 @@ class Plot:
         self._zone = zone
 
     def lines(self, panel: dict[str, Series]) -> str:
+        panel = _with_equal_phases_as_one(panel)
         reach = max(_extent(s) for name, s in panel.items() if not name.endswith(" limit"))
         shown = {name: s for name, s in panel.items() if _extent(s) <= FAR_LIMIT * max(reach, 1)}
         values = [value for series in shown.values() for span in series.values() for value in span]
@@ -42,28 +47,37 @@ class Plot:
             note = "" if name in shown else f" ({_extent(series):g}, off the scale)"
             keys.append(_key(name + note, stroke, "dashed" if dashed else "solid"))
             if name in shown:
-                style = f'class="line{" dashed" * dashed}" stroke="{stroke}"'
+                kind = " limit" if name.endswith(" limit") else " dashed" * dashed
+                style = f'class="line{kind}" stroke="{stroke}"'
                 parts.append(f'<path {style} d="{self._path(series, ticks)}"/>')
         return _figure(parts, HEIGHT, keys)
 
     def states(self, panel: dict[str, Series]) -> str:
-        """Each column shows the worst state that it held."""
+        """Each column shows the worst state that it held. A gap is a gateway without power."""
         height = 28 * len(panel)
         parts = [self._time_axis(height)]
+        names: dict[int, list[str]] = {}
         for row, (name, series) in enumerate(panel.items()):
             parts.append(
                 f'<text x="{LEFT - 8}" y="{28 * row + 16}" text-anchor="end">{name}</text>'
             )
-            worst = {column: int(most) for column, (_, most) in series.items()}
-            for run in self._runs(series):
-                for state, group in groupby(run, worst.__getitem__):
-                    left = next(group)
-                    parts.append(
-                        f'<rect x="{LEFT + left}" y="{28 * row}" width="{run[-1] - left + 1}" '
-                        f'height="22" fill="{STATE_COLOURS[state]}"/>'
-                    )
-        keys = map(_key, STATE_NAMES, STATE_COLOURS.values(), cycle(["solid"]))
-        return _figure(parts, height, list(keys))
+            for left, right, state in self._spells(series):
+                parts.append(
+                    f'<rect x="{LEFT + left}" y="{28 * row}" width="{right - left}" '
+                    f'height="22" fill="{STATE_COLOURS[state]}"/>'
+                )
+            for state, words in STATE_NAMES[name].items():
+                names.setdefault(state, []).append(words)
+        keys = [_key(", or ".join(names[state]), STATE_COLOURS[state], "solid") for state in names]
+        return _figure(parts, height, keys)
+
+    def _spells(self, series: Series) -> Iterator[tuple[int, int, int]]:
+        """The first column of each spell in one state, the column after it, and the state."""
+        worst = {column: int(most) for column, (_, most) in series.items()}
+        for run in self._runs(series):
+            firsts = [next(columns) for _, columns in groupby(run, worst.__getitem__)]
+            for left, right in pairwise([*firsts, run[-1] + 1]):
+                yield left, right, worst[left]
 
     def _runs(self, series: Series) -> list[list[int]]:
         """Stretches without a gap. A short run leaves columns that no series has."""
@@ -93,6 +107,14 @@ class Plot:
             parts.append(f'<text x="{x}" y="{height + 16}" text-anchor="middle">{label}</text>')
             time_s += step_s
         return "".join(parts)
+
+
+def _with_equal_phases_as_one(panel: dict[str, Series]) -> dict[str, Series]:
+    """Three lines that lie on each other would look like L3 alone."""
+    if "L3" not in panel or not panel["L1"] == panel["L2"] == panel["L3"]:
+        return panel
+    others = {name: series for name, series in panel.items() if name not in ("L1", "L2", "L3")}
+    return {"each phase": panel["L1"], **others}
 
 
 def _extent(series: Series) -> float:

@@ -26,8 +26,15 @@ def replay(
     actions: Sequence[Action] = (),
     step_s: float = DEFAULT_STEP_S,
     watchers: Sequence[Callable[[SimulatedSite], None]] = (),
+    on_event: Callable[[Event], None] | None = None,
 ) -> Replay:
-    """The core runs at every step, and also at every row and action, so that none is missed."""
+    """The core runs at every step, and also at every row and action, so that none is missed.
+
+    Events go to `on_event` where it is given, and then are not kept: a year has millions.
+    """
+    events: list[Event] = []
+    on_event = on_event or events.append
+    counted = 0
     rows = iter(trace)
     row = next(rows)
     start_s = row.time_s
@@ -44,15 +51,19 @@ def replay(
         site.cycle()
         for watch in watchers:
             watch(site)
+        for event in site.events:
+            counted += event.type == "excursion_counted"
+            on_event(event)
+        site.events.clear()
         if upcoming is None:
-            return Replay(site.events, _summary(site))
+            return Replay(events, _summary(site, counted))
         steps = math.floor((site.time_s - start_s) / step_s + 1e-3) + 1
         action_s = waiting[0].time_s if waiting else math.inf
         site.advance_to(min(start_s + steps * step_s, upcoming.time_s, action_s))
 
 
-def _summary(site: SimulatedSite) -> dict[str, float]:
+def _summary(site: SimulatedSite, counted: int) -> dict[str, float]:
     return {name: round(kwh, 4) for name, kwh in asdict(site.plant.energy).items()} | {
-        "counted_excursions": sum(event.type == "excursion_counted" for event in site.events),
+        "counted_excursions": counted,
         "longest_excursion_s": round(site.longest_excursion_s, 2),
     }

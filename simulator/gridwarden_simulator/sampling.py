@@ -1,12 +1,31 @@
-"""Keeps what a plot of a replay needs, in memory that does not grow with its length."""
+"""Keeps what a person is shown of a replay needs, in memory that does not grow with its length."""
 
 from collections import defaultdict
 
+from gridwarden_control import Event
 from gridwarden_simulator.site import SimulatedSite
 
 COLUMNS = 900
+MOST_BRIEF_LISTED = 10
 Span = tuple[float, float]  # the least and the most in one column
 Series = dict[int, Span]
+
+
+class Highlights:
+    """The events worth reading. Brief excursions would bury the rest, so most are only counted."""
+
+    def __init__(self) -> None:
+        self.events: list[Event] = []
+        self.unlisted = 0
+        self._brief = 0
+
+    def __call__(self, event: Event) -> None:
+        self.events.append(event)
+        if [one.fields.get("state") for one in self.events[-2:]] == [2, 1]:
+            self._brief += 1
+            if self._brief > MOST_BRIEF_LISTED:
+                self.unlisted += 1
+                del self.events[-2:]
 
 
 class Sampler:

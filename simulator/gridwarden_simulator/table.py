@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import chain
+from io import TextIOWrapper
 from pathlib import Path
 from typing import TextIO
 
@@ -21,12 +21,13 @@ def read_lines(path: Path) -> Iterator[tuple[int, str]]:
     """Numbered lines, without those that are blank or start with #."""
     try:
         with path.open("rb") as raw:
-            head = raw.read(4)
-        if head.startswith(b"PK\x03\x04"):
-            raise InputError(f"{path}: this is a workbook or an archive. Save it as plain text.")
-        # A legacy code page can only touch titles and notes: a number would fail to parse.
-        with path.open(encoding=text_encoding(head), errors="replace") as file:
-            yield from _numbered(file, path)
+            head = raw.peek(4)[:4]
+            if head == b"PK\x03\x04":
+                raise InputError(
+                    f"{path}: this is a workbook or an archive. Save it as plain text."
+                )
+            # A legacy code page can only touch titles and notes: a number would fail to parse.
+            yield from _numbered(TextIOWrapper(raw, text_encoding(head), errors="replace"), path)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
 
@@ -48,6 +49,7 @@ class Table:
         self._dot_line = self._comma_line = 0
         self.line = 0
         self._separator, self.columns = self._find_header(key)
+        self._key, self._key_index = key, self.columns.index(key)
         self._comma_is_decimal = self._separator == ";"
 
     def rows(self) -> Iterator[list[str]]:
@@ -56,14 +58,18 @@ class Table:
         for number, text in self._lines:
             self.line = number
             cells = self._split(text, self._separator)
-            if any(cells[width:]):
-                raise self.error(f"there are more values than the {width} columns of the header.")
-            if any(cells) and [cell.lower() for cell in cells] != self.columns:
-                yield list(chain(cells[:width], [""] * (width - len(cells))))
+            if len(cells) != width:
+                if any(cells[width:]):
+                    raise self.error(f"there are more values than the header's {width} columns.")
+                cells = cells[:width] + [""] * (width - len(cells))
+            if any(cells) and cells[self._key_index].lower() != self._key:  # files joined together
+                yield cells
         self._check_decimal_mark()
 
     def number(self, column: str, cell: str) -> float:
         cell = cell.replace("\u2212", "-")
+        if not cell:
+            raise InputError(f"{column} is empty. Give it a value, or remove the row.")
         if not NUMBER.fullmatch(cell):
             raise InputError(f"{column} = {shown(cell)} is not a number. Write it like 1234.5.")
         if "," in cell:

@@ -25,6 +25,8 @@ class Trace:
     """Checked whole when opened, then read again as it is used, so its length costs no memory."""
 
     def __init__(self, path: Path, phases: int) -> None:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: a trace is read twice, so it cannot be a pipe. Use a file.")
         self.path = path
         self._phases = phases
         self.zone: tzinfo = UTC
