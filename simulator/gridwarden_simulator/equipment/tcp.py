@@ -18,7 +18,7 @@ class TcpEndpoint(Endpoint):
 
     def __init__(self, timeline: Timeline) -> None:
         super().__init__(timeline)
-        self.clients: set[asyncio.Transport] = set()
+        self.clients: list[asyncio.Transport] = []  # oldest first
         self._server: asyncio.Server | None = None
         self._port = 0
 
@@ -47,9 +47,9 @@ class TcpEndpoint(Endpoint):
             client.abort()
         await asyncio.sleep(0)  # an aborted socket closes on the loop's next turn
 
-    def has_room(self) -> bool:
-        is_taken = self.clients and any(unit.single_client for unit in self.units.values())
-        return bool(self.units) and not is_taken
+    def has_room_for(self, client: asyncio.Transport) -> bool:
+        oldest = next((one for one in self.clients if not one.is_closing()), client)
+        return client is oldest or not any(unit.single_client for unit in self.units.values())
 
 
 class _Connection(asyncio.Protocol):
@@ -59,19 +59,22 @@ class _Connection(asyncio.Protocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
-        if self._endpoint.has_room():
-            self._endpoint.clients.add(self._transport)
-            self._endpoint.lines.add(self._line)
+        self._endpoint.clients.append(self._transport)
+        self._endpoint.lines.add(self._line)
+        self._note_activity()
+        if not self._endpoint.units:  # it was unplugged while this client was being accepted
+            self._transport.abort()
+
+    def data_received(self, data: bytes) -> None:
+        # Not judged on connecting, when the last client's goodbye may still be unread.
+        if self._endpoint.has_room_for(self._transport):
+            self._line.receive(data)
             self._note_activity()
         else:
             self._transport.abort()
 
-    def data_received(self, data: bytes) -> None:
-        self._line.receive(data)
-        self._note_activity()
-
     def connection_lost(self, _error: Exception | None) -> None:
-        self._endpoint.clients.discard(self._transport)
+        self._endpoint.clients.remove(self._transport)
         self._endpoint.lines.discard(self._line)
         self._endpoint.timeline.cancel(self._transport.close)
 

@@ -109,7 +109,8 @@ async def test_a_mute_unit_accepts_but_never_answers():
 
 async def test_solaredge_takes_one_client_and_drops_it_when_idle():
     async with Bench(PV, models={"pv": "solaredge"}) as bench, bench.raw("pv") as (first, writer):
-        async with bench.raw("pv") as (second, _):
+        async with bench.raw("pv") as (second, intruder):
+            intruder.write(READ_SERIAL)
             assert await is_dropped(second)
         writer.write(READ_SERIAL)
         assert (await first.readexactly(9))[7:] == b"\x83\x02"
