@@ -1,8 +1,12 @@
 """A trace: what a site drew and could generate, or what a test set injected."""
 
+import os
+import weakref
 from collections.abc import Iterator
 from datetime import UTC, datetime, tzinfo
 from pathlib import Path
+from struct import Struct
+from tempfile import TemporaryFile
 from typing import NamedTuple
 
 from gridwarden_control import InputError
@@ -14,6 +18,9 @@ INJECTION = ("l1_a", "l2_a", "l3_a")
 PLANT = ("load_kw", "pv_kw")
 LARGEST_VALUE = 1e6
 LONGEST_DAYS = 400
+# The time, and the values of either kind of trace.
+RECORD = Struct("4d")
+BLOCK = 1024 * RECORD.size
 
 
 class Row(NamedTuple):
@@ -22,46 +29,65 @@ class Row(NamedTuple):
 
 
 class Trace:
-    """Checked whole when opened, then read again as it is used, so its length costs no memory."""
+    """Checked whole when opened, and kept in a temporary file, so its length costs no memory."""
 
     def __init__(self, path: Path, phases: int) -> None:
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path}: a trace is read twice, so it cannot be a pipe. Use a file.")
         self.path = path
         self._phases = phases
         self.zone: tzinfo = UTC
         self.injects_on = 0  # phases
         self.peak_load_kw = self.peak_pv_kw = 0.0
-        start_s = end_s = None
-        for end_s, conditions in self:
-            start_s = end_s if start_s is None else start_s
-            self.peak_load_kw = max(self.peak_load_kw, conditions.load_kw)
-            self.peak_pv_kw = max(self.peak_pv_kw, conditions.pv_kw)
-        if start_s is None or end_s is None or start_s == end_s:
+        self.start_s = self.end_s = 0.0
+        self._kept = TemporaryFile()  # noqa: SIM115
+        weakref.finalize(self, self._kept.close)
+        for record in self._read(Table(path, "time")):
+            self._kept.write(RECORD.pack(*record))
+            self.end_s, load_kw, pv_kw, _ = record
+            if not self.injects_on:
+                self.peak_load_kw = max(self.peak_load_kw, load_kw)
+                self.peak_pv_kw = max(self.peak_pv_kw, pv_kw)
+        self._kept.flush()
+        if self.start_s == self.end_s:
             raise InputError(f"{path}: a trace needs two rows or more; the last one ends the run.")
-        if end_s - start_s > LONGEST_DAYS * 86400:
+        if self.end_s - self.start_s > LONGEST_DAYS * 86400:
             raise InputError(f"{path}: it spans more than {LONGEST_DAYS} days. Check its dates.")
-        self.start_s, self.end_s = start_s, end_s
 
     def __iter__(self) -> Iterator[Row]:
-        table = Table(self.path, "time")
+        offset = 0
+        while block := os.pread(self._kept.fileno(), BLOCK, offset):
+            offset += len(block)
+            for record in RECORD.iter_unpack(block):
+                if self.injects_on:
+                    yield Row(record[0], Conditions(injected_a=record[1 : 1 + self._phases]))
+                else:
+                    yield Row(record[0], Conditions(record[1], record[2]))
+
+    def _read(self, table: Table) -> Iterator[list[float]]:
         self._check_columns(table)
-        last: Row | None = None
+        time_index = table.columns.index("time")
+        places = [
+            (place, column, table.columns.index(column))
+            for place, column in enumerate(INJECTION if self.injects_on else PLANT, 1)
+            if column in table.columns
+        ]
+        last: list[float] = []
         for cells in table.rows():
-            named = dict(zip(table.columns, cells, strict=True))
+            time = cells[time_index]
             try:
-                row = self._row(named, table)
+                record = [parse_time_s(time), 0.0, 0.0, 0.0]
+                for place, column, index in places:
+                    record[place] = _in_range(column, table.number(column, cells[index]))
             except InputError as error:
                 raise table.error(error) from None
-            if last is None:
-                self.zone = datetime.fromisoformat(named["time"]).tzinfo or UTC
-            elif row == last:
+            if not last:
+                self.start_s, self.zone = record[0], datetime.fromisoformat(time).tzinfo or UTC
+            elif record == last:
                 continue
-            elif row.time_s <= last.time_s:
+            elif record[0] <= last[0]:
                 raise table.error(
-                    f"time = {named['time']} is not after the row before. Sort the rows by time."
+                    f"time = {time} is not after the row before. Sort the rows by time."
                 )
-            yield (last := row)
+            yield (last := record)
 
     def _check_columns(self, table: Table) -> None:
         known = ("time", *PLANT, *INJECTION)
@@ -81,20 +107,9 @@ class Trace:
         if self.injects_on > self._phases:
             raise table.error("the site has one phase. Keep l1_a alone, or set [site] phases = 3.")
 
-    def _row(self, named: dict[str, str], table: Table) -> Row:
-        time_s = parse_time_s(named["time"])
-        values = {
-            column: table.number(column, cell)
-            for column, cell in named.items()
-            if column not in ("time", "")
-        }
-        for column, value in values.items():
-            least = 0 if column == "pv_kw" else -LARGEST_VALUE
-            if not least <= value <= LARGEST_VALUE:
-                raise InputError(
-                    f"{column} = {value:g} must be from {least:.0f} to {LARGEST_VALUE:.0f}."
-                )
-        if self.injects_on:
-            injected_a = tuple([values.get(column, 0.0) for column in INJECTION[: self._phases]])
-            return Row(time_s, Conditions(injected_a=injected_a))
-        return Row(time_s, Conditions(values["load_kw"], values.get("pv_kw", 0.0)))
+
+def _in_range(column: str, value: float) -> float:
+    least = 0 if column == "pv_kw" else -LARGEST_VALUE
+    if not least <= value <= LARGEST_VALUE:
+        raise InputError(f"{column} = {value:g} must be from {least:.0f} to {LARGEST_VALUE:.0f}.")
+    return value

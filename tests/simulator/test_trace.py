@@ -1,6 +1,7 @@
 """A trace is read as people save it, or refused with its line, the cause and the fix."""
 
 import os
+from pathlib import Path
 
 import pytest
 
@@ -86,7 +87,19 @@ def test_a_fault_is_named(read, content, words):
     assert [one for one in ["trace.csv", *words] if one not in str(error.value)] == []
 
 
-def test_a_pipe_is_refused_rather_than_read_as_empty(tmp_path):
-    os.mkfifo(tmp_path / "pipe")
-    with pytest.raises(InputError, match="cannot be a pipe"):
-        Trace(tmp_path / "pipe", 1)
+def test_a_long_trace_can_be_played_twice_at_once(read):
+    times = (f"2026-06-15T12:{second // 60:02}:{second % 60:02}Z" for second in range(3000))
+    trace = read("time,load_kw\n" + "".join(f"{time},{kw}\n" for kw, time in enumerate(times)))
+    loads_kw = [
+        (a.conditions.load_kw, b.conditions.load_kw) for a, b in zip(trace, trace, strict=True)
+    ]
+    assert loads_kw == [(kw, kw) for kw in range(3000)]
+    assert (trace.end_s - trace.start_s, trace.peak_load_kw) == (2999, 2999)
+
+
+def test_a_trace_can_come_down_a_pipe():
+    out, into = os.pipe()
+    with os.fdopen(into, "w") as writer:
+        writer.write(PLAIN)
+    with os.fdopen(out):
+        assert len(list(Trace(Path(f"/dev/fd/{out}"), 1))) == 2

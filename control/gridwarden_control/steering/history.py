@@ -16,12 +16,13 @@ class History:
         self._times_s.append(now_s)
         self._measured_a.append(measured_a)
         self._ordered_a.append(ordered_a)
-        if expired := self._before(self._length_s):
-            del self._times_s[:expired], self._measured_a[:expired], self._ordered_a[:expired]
+        while len(self._times_s) > 1 and self._times_s[1] <= now_s - self._length_s:
+            del self._times_s[0], self._measured_a[0], self._ordered_a[0]
 
     def most_a(self, sign: int, seconds: float) -> float:
         """The most that the device reported in that much of the past."""
-        values_a = self._measured_a[self._before(seconds) :]
+        later = bisect_right(self._times_s, self._times_s[-1] - seconds)
+        values_a = self._measured_a[later - 1 :] if later else self._measured_a
         return max(values_a) if sign > 0 else -min(values_a)
 
     def least_a(self, sign: int) -> float:
@@ -32,7 +33,3 @@ class History:
     def risen_a(self, share_a: float) -> float:
         """How much more it has been given, or has taken, than at some time in the history."""
         return max(share_a - min(self._ordered_a), self._measured_a[-1] - min(self._measured_a))
-
-    def _before(self, seconds: float) -> int:
-        """How many entries had already been replaced that long ago."""
-        return max(0, bisect_right(self._times_s, self._times_s[-1] - seconds) - 1)

@@ -109,7 +109,7 @@ class Side:
             behind_a = sum(max(0.0, one.measured_a - one.level_a) for one in self._on_phase[phase])
             self.overdrive_a[phase] = min(self.overdrive_a[phase], behind_a)
         self.unheeded[phase] = timer.has_held(over, self._patience_s)
-        self._must_stop[phase] = timer.has_held(over, self._patience_s + RUN_DOWN_S)
+        self._must_stop[phase] = over and timer.has_held(over, self._patience_s + RUN_DOWN_S)
 
     def _lower(self, device: Steered, share_a: float, pace: Pace) -> None:
         min_a = device.settings.min_a
