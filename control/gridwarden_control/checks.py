@@ -114,8 +114,18 @@ def _check_device(device: DeviceSettings, site: SiteSettings) -> None:
 def _check_cls(cls: ClsSettings) -> None:
     if cls.export_limit_a is None and cls.import_limit_a is None:
         raise InputError("[cls] has no limit. Add export_limit_a, import_limit_a or both.")
-    if cls.installation != "domestic":
-        return
+    for direction in DIRECTIONS:
+        limit_a, fallback_a = cls.limit_a(direction), getattr(cls, f"fallback_{direction}_limit_a")
+        if limit_a is not None and fallback_a is not None and fallback_a > limit_a:
+            raise InputError(
+                f"[cls] fallback_{direction}_limit_a = {fallback_a:g} must be from 0 to "
+                f"{limit_a:g}, the installed limit."
+            )
+    if cls.installation == "domestic":
+        _check_domestic(cls)
+
+
+def _check_domestic(cls: ClsSettings) -> None:
     larger = 'For a larger site, set installation = "non-domestic".'
     for direction in DIRECTIONS:
         limit_a = cls.limit_a(direction) or 0

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import msgspec
 
 MOST_GAPS = 200  # forgetting an old gap only makes the past seem more recent, which is safe
+# A longer stop is a clock that was wrong on one side of it, such as one that began in 1970.
+LONGEST_STOP_S = 10 * 365 * 86_400
 STEP_S = 2.0
 TICK_S = 0.001
 
@@ -37,11 +39,16 @@ class Clock:
         self._origin_s = now.monotonic_s - self.now_s
         self.step_s = 0.0
         self.wall_s = now.wall_s
-        self.tick(now)
+        self.stepped_at_start_s = self.tick(now)
 
     @property
     def knows_date(self) -> bool:
         return self._state.wall_offset_s is not None
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the date is known, and every stop has been accounted for."""
+        return self.knows_date and self._state.stopped_at_s is None
 
     def tick(self, now: Now) -> float:
         """Moves on to `now`. Returns how far the wall clock was stepped, if it was."""
@@ -67,12 +74,11 @@ class Clock:
         state = self._state
         jump_s = 0.0 if state.wall_offset_s is None else offset_s - state.wall_offset_s
         state.wall_offset_s = offset_s
-        if state.stopped_at_s is None:
-            return jump_s if abs(jump_s) > STEP_S else 0.0
-        if jump_s > 0:
-            state.gaps = [*state.gaps, (state.stopped_at_s, jump_s)][-MOST_GAPS:]
-        state.stopped_at_s = None
-        return jump_s if jump_s < -STEP_S else 0.0
+        stopped_at_s, state.stopped_at_s = state.stopped_at_s, None
+        if stopped_at_s is not None and 0 < jump_s < LONGEST_STOP_S:
+            state.gaps = [*state.gaps, (stopped_at_s, jump_s)][-MOST_GAPS:]
+            return 0.0
+        return jump_s if abs(jump_s) > STEP_S else 0.0
 
 
 class Timer:

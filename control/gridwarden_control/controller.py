@@ -74,8 +74,8 @@ class Controller:
         return self._blci.settings if self._blci else None
 
     def step(self, now: Now, readings: Readings, orders: Sequence[Order] = ()) -> Outputs:
-        if stepped_s := self._clock.tick(now):
-            self._journal.record("clock_stepped", by_s=round(stepped_s, 1))
+        was_settled = self._clock.is_settled
+        self._report_clock_step(self._clock.tick(now))
         readings = self._without_nonsense(readings)
         held = self._links.meter
         self._links.update(readings)
@@ -90,7 +90,7 @@ class Controller:
             self._blci.decide(readings.switch_closed)
         self._allocator.observe(readings.devices_a, self._links.stopped)
         restricted = self._steer()
-        self._checkpoint(forced=bool(intervals))
+        self._checkpoint(forced=bool(intervals) or self._clock.is_settled != was_settled)
         return self._outputs(restricted, intervals, refusals)
 
     def make_safe(self, fault: str | None = None) -> Outputs:
@@ -134,6 +134,7 @@ class Controller:
     def _review_start(self, now: Now, start: Start) -> None:
         saved = self._saved
         self._journal.record("started", after_clean_stop=not saved.running)
+        self._report_clock_step(self._clock.stepped_at_start_s)
         recent_s = [
             at_s
             for at_s in saved.unclean_starts_s
@@ -146,8 +147,14 @@ class Controller:
         if len(recent_s) >= MOST_UNCLEAN_STARTS:
             saved.unclean_starts_s = []
             self._set_fault(f"The agent died {len(recent_s)} times in ten minutes.")
-        if saved.running and self._cls:
-            self._cls.fail(COMMUNICATION, "The gateway lost power, or was stopped abruptly.")
+        if self._cls:
+            if saved.running:
+                self._cls.fail(COMMUNICATION, "The gateway lost power, or was stopped abruptly.")
+            self._cls.publish()
+
+    def _report_clock_step(self, by_s: float) -> None:
+        if by_s:
+            self._journal.record("clock_stepped", by_s=round(by_s, 1))
 
     def _without_nonsense(self, readings: Readings) -> Readings:
         """NaN compares as under every limit, so a reading that holds one counts as missing."""

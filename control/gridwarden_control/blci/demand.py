@@ -26,11 +26,11 @@ class Average(msgspec.Struct):
         self.total_kws += kw * clock.step_s
         if clock.since(self.marks[-1][0]) >= period_s / MARKS:
             self.marks.append((clock.now_s, self.total_kws))
-        while len(self.marks) > 1 and clock.since(self.marks[1][0]) >= period_s:
-            del self.marks[0]
+        self._forget_before(period_s, clock)
 
     def kw(self, period_s: float, clock: Clock) -> float:
         """Always divided by the full period, however short a time has been counted."""
+        self._forget_before(period_s, clock)  # the period may have been shortened in this step
         oldest_s, before_kws = self.marks[0]
         age_s = clock.since(oldest_s)
         if age_s > period_s:
@@ -38,6 +38,10 @@ class Average(msgspec.Struct):
             aged_out = (age_s - period_s) / (age_s - clock.since(next_s))
             before_kws += (next_kws - before_kws) * aged_out
         return round((self.total_kws - before_kws) / period_s, 6)
+
+    def _forget_before(self, period_s: float, clock: Clock) -> None:
+        while len(self.marks) > 1 and clock.since(self.marks[1][0]) >= period_s:
+            del self.marks[0]
 
 
 class Averages:

@@ -60,19 +60,23 @@ class LoadControl:
     @property
     def is_busy(self) -> bool:
         """Whether a power cut now would lose progress that matters."""
-        return bool(self.switch.lockout_left_s or self._averages.above(0.5, self._period_s))
+        nearing_trip = self._alarm.on or self._averages.above(0.5, self._period_s)
+        return bool(nearing_trip or self.switch.lockout_left_s)
 
     def observe(self, held: MeterReading | None, contact_closed: bool | None) -> None:
         self._averages.add(held, self._period_s)
+        self.switch.forgive_after(self._period_s)
         if contact_closed is not None:
             self.switch.adopt(contact_closed)
 
     def obey(self, order: commands.Order) -> None:
+        # A group's hold is the utility's, so nobody else may place it or lift it.
+        order = order._replace(group=order.group and order.by == "utility")
         match command := order.command:
             case commands.Window():
                 self._planner.book(command, self.settings)
             case commands.CancelWindow():
-                self._planner.cancel(command.id)
+                self._planner.cancel(command.id, at_once=not order.group)
             case commands.Disconnect():
                 self.switch.disconnect(order, self._delay_s(order))
             case commands.Reconnect():

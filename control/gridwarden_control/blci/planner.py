@@ -42,11 +42,11 @@ class Planner:
             booking.short_notice = window.short_notice
             self._windows.book(booking)
 
-    def cancel(self, window_id: str) -> None:
+    def cancel(self, window_id: str, at_once: bool) -> None:
         if not self._windows.knows(window_id):
             raise Refused("unknown_window", f"The site has no window {shown(window_id)}.")
         if booking := self._windows.booked.get(window_id):
-            self._windows.cancel(booking)
+            self._windows.cancel(booking, at_once)
 
     def follow_schedule(self, settings: BlciSettings) -> None:
         clock, planned = self._clock, self._planned
@@ -63,8 +63,8 @@ class Planner:
                 self._book_occurrence(one, settings)
 
     def _adopt(self, settings: BlciSettings) -> None:
-        keys = [_key(limit, False) for limit in settings.weekdays]
-        keys += [_key(limit, True) for limit in settings.weekends]
+        keys = [self._key(limit, False) for limit in settings.weekdays]
+        keys += [self._key(limit, True) for limit in settings.weekends]
         known = self._state.arrived_s
         self._state.arrived_s = {
             key: known.get(key, self._clock.now_s) for key in keys if settings.schedule_active
@@ -72,10 +72,10 @@ class Planner:
         for booking in list(self._windows.booked.values()):
             key = booking.id.split("/")[0]
             if booking.kind == "scheduled" and key not in self._state.arrived_s:
-                self._windows.cancel(booking)
+                self._windows.cancel(booking, at_once=False)
 
     def _book_occurrence(self, one: Occurrence, settings: BlciSettings) -> None:
-        key = _key(one.limit, one.weekend)
+        key = self._key(one.limit, one.weekend)
         arrived_s = self._state.arrived_s[key]
         # Arrival is in the id, so a schedule that is switched off and on again runs again.
         window_id = f"{key}/{one.day}/{arrived_s:.0f}"
@@ -109,7 +109,8 @@ class Planner:
             end_delay_s=end_delay_s,
         )
 
-
-def _key(limit: ScheduledLimit, weekend: bool) -> str:
-    content = repr((limit.start, limit.end, [(*way, float(kw)) for way, kw in limits_of(limit)]))
-    return f"{'weekend' if weekend else 'weekday'}-{zlib.crc32(content.encode()):08x}"
+    def _key(self, limit: ScheduledLimit, weekend: bool) -> str:
+        """Changes with anything that moves the interval or its limits, and with nothing else."""
+        limits_kw = [(*channel, float(kw)) for channel, kw in limits_of(limit)]
+        content = repr((self._site.timezone, limit.start, limit.end, limits_kw))
+        return f"{'weekend' if weekend else 'weekday'}-{zlib.crc32(content.encode()):08x}"

@@ -90,8 +90,8 @@ class Switch:
 
     def trip_on_demand(self, limit: tuple[Channel, float], settings: BlciSettings) -> None:
         last_min, open_min = self._state.last_open_min, settings.open_min
-        if last_min and self._clock.since(self._state.closed_s) <= settings.averaging_min * 60:
-            open_min = min(MOST_OPEN_MIN, last_min + settings.open_increment_min)
+        if last_min:
+            open_min = min(MOST_OPEN_MIN, max(open_min, last_min + settings.open_increment_min))
         self._lock_out(Lockout("demand_limit", self._clock.now_s, open_min, limit))
 
     def trip_on_threshold(self, open_min: int) -> None:
@@ -123,6 +123,12 @@ class Switch:
             self._lift(lifted, order.by)
         elif lifted:
             state.delayed = Delayed(False, self._clock.now_s, delay_s)
+
+    def forgive_after(self, calm_s: float) -> None:
+        """Once the switch has stayed closed this long, the next trip is a first one again."""
+        state = self._state
+        if state.last_open_min and self.closed and self._clock.since(state.closed_s) > calm_s:
+            state.last_open_min = None
 
     def update(self, limits_kw: dict[Channel, float]) -> None:
         state = self._state

@@ -103,9 +103,10 @@ class Windows:
         self.booked[booking.id] = booking
         self._journal.must_save = True
 
-    def cancel(self, booking: Booking) -> None:
+    def cancel(self, booking: Booking, at_once: bool) -> None:
         if booking.began_s is not None:
-            ends_after_s = self._clock.since(booking.began_s) + booking.end_delay_s
+            delay_s = 0 if at_once else booking.end_delay_s
+            ends_after_s = self._clock.since(booking.began_s) + delay_s
             booking.runs_for_s = min(booking.runs_for_s, ends_after_s)
         else:
             del self.booked[booking.id]
@@ -173,7 +174,10 @@ class Windows:
 
     def _finish(self, booking: Booking, event: str) -> None:
         del self.booked[booking.id]
-        self._remember(booking)
+        # An interval that the clock jumped over is still due if the clock is put back.
+        jumped_over = booking.began_s is None and self._clock.wall_s >= booking.end_wall_s
+        if not (jumped_over and booking.kind == "scheduled"):
+            self._remember(booking)
         self._journal.record(event, **booking.as_fields())
         self._combine()
 

@@ -96,7 +96,8 @@ class Failures:
 
     def reset(self, order: Order, reset: Reset) -> None:
         """Clears every latched cause. The caller has seen that none of them persists."""
-        if not order.on_site and order.by != "customer" and not (reset.contact and reset.reason):
+        on_behalf = not order.on_site and order.by != "customer"
+        if self.latched and on_behalf and not (reset.contact and reset.reason):
             raise Refused(
                 "contact_needed",
                 "A remote reset must give contact (who spoke to the customer) and reason.",

@@ -1,5 +1,7 @@
 """The four states of the CLS (G100 11.3)."""
 
+import math
+
 import msgspec
 
 from gridwarden_control import commands
@@ -45,6 +47,7 @@ class ClsState(msgspec.Struct):
     limits: LimitState = msgspec.field(default_factory=LimitState)
     agreement: str | None = None
     agreed_a: dict[str, float] = {}
+    reported: tuple[int, str | None] = (1, None)
 
 
 class Scheme:
@@ -70,7 +73,6 @@ class Scheme:
         self._healthy_from_s: float | None = None
         self._over: tuple[Direction, ...] = ()
         self._machine = StateMachine(TRANSITIONS, self._due_state())
-        self._reported = (self._machine.state, self._cause())
 
     @property
     def agreed_a(self) -> dict[str, float] | None:
@@ -78,7 +80,9 @@ class Scheme:
         return self._state.agreed_a if self._state.agreement else None
 
     def fail(self, cause: str, detail: str) -> None:
-        self.failures.add(cause, detail, self.limits.testing)
+        if cause == COMMUNICATION:
+            self._healthy_from_s = None
+        self.failures.add(cause, detail, in_test=self.limits.testing and cause == INTERNAL)
 
     def obey(self, order: commands.Order, fault: str | None) -> None:
         match command := order.command:
@@ -114,10 +118,10 @@ class Scheme:
 
     def publish(self) -> None:
         self._machine.move_to(self._due_state())
-        reported = (self._machine.state, self._cause())
-        if reported != self._reported:
-            self._reported = reported
-            self._journal.note("cls_state", state=STATE_NUMBERS[reported[0]], cause=reported[1])
+        state, cause = STATE_NUMBERS[self._machine.state], self._cause()
+        if (state, cause) != self._state.reported:
+            self._state.reported = state, cause
+            self._journal.note("cls_state", state=state, cause=cause)
 
     def status(self) -> ClsStatus:
         return ClsStatus(
@@ -132,7 +136,7 @@ class Scheme:
                 for one in self.failures.standing
             ],
             resets_left=self.failures.customer_resets_left,
-            reset_in_s=round(self.failures.reset_wait_s),
+            reset_in_s=math.ceil(self.failures.reset_wait_s),
         )
 
     def _due_state(self) -> str:
@@ -164,11 +168,10 @@ class Scheme:
         restricted = self.failures.restricted
         was_over = self._over
         self._over = tuple([way for way in self._exceeded() if way not in restricted])
-        testing = self.limits.testing
-        if cause := self.excursions.update(bool(self._over), testing):
+        if breach := self.excursions.update(bool(self._over), self.limits.testing):
             directions = self._over or was_over
             detail = f"The {' and '.join(directions)} limit was exceeded."
-            self.failures.add(cause, detail, testing, directions)
+            self.failures.add(breach.cause, detail, breach.in_test, directions)
             self.excursions.end()
 
     def _exceeded(self) -> list[Direction]:
@@ -183,15 +186,15 @@ class Scheme:
     def _reset(self, order: commands.Order, reset: commands.Reset, fault: str | None) -> None:
         if not self.failures.standing:
             raise Refused("nothing_to_reset", "The site is not in state 3.")
-        links_are_back = not self._links.lost and self._links.all_heard_s is not None
-        if latched := self.failures.latched:
-            self._check_cause_is_gone(fault)
-            self.failures.reset(order, reset)
-            if any(one.is_excess and not one.in_test for one in latched):
-                self.excursions.clear()
-        elif not links_are_back:
-            raise Refused("cause_persists", "The meter or a device is still not answering.")
-        if links_are_back:
+        latched = self.failures.latched
+        healthy = not (fault or self._links.lost or self._links.all_heard_s is None)
+        if not (latched or healthy):
+            raise Refused("cause_persists", fault or "The meter or a device is still silent.")
+        self._check_cause_is_gone(fault)
+        self.failures.reset(order, reset)
+        if any(one.is_excess and not one.in_test for one in latched):
+            self.excursions.clear()
+        if healthy:
             self._clear_communication()
 
     def _check_cause_is_gone(self, fault: str | None) -> None:
