@@ -1,1 +1,5 @@
-"""What a gateway and its twin say to each other, and how it is signed and carried."""
+"""What a gateway and its twin say to each other. docs/protocol.md describes it."""
+
+from gridwarden_control import InputError
+
+__all__ = ["InputError"]

@@ -1,0 +1,83 @@
+"""The signed envelope: COSE_Sign1 (RFC 9052) with ES256."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import cbor2
+from cryptography.exceptions import InvalidSignature
+from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.asymmetric import ec, utils
+
+PrivateKey = ec.EllipticCurvePrivateKey
+PublicKey = ec.EllipticCurvePublicKey
+
+LARGEST_MESSAGE = 256 * 1024
+SIGN1_TAG = 18
+ALGORITHM, ES256 = 1, -7
+# Labels from COSE's private range.
+SEQUENCE, HEARD = -65537, -65538
+LAST_SEQUENCE = 2**62  # so that it fits any database
+SCALAR_BYTES = 32
+ECDSA = ec.ECDSA(hashes.SHA256())
+
+
+class Rejected(Exception):
+    """A message that is not to be acted on. `reason` is a stable word, for counting."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(reason)
+        self.reason = reason
+
+
+class Letter(NamedTuple):
+    sequence: int
+    heard: int  # the last sequence that the sender accepted from the receiver
+    payload: bytes
+
+
+def seal(letter: Letter, key: PrivateKey, binding: bytes) -> bytes:
+    """`binding` is signed but not sent, so the message verifies only where it was meant to go."""
+    header = cbor2.dumps({ALGORITHM: ES256, SEQUENCE: letter.sequence, HEARD: letter.heard})
+    r, s = utils.decode_dss_signature(key.sign(_signed(header, binding, letter.payload), ECDSA))
+    signature = r.to_bytes(SCALAR_BYTES) + s.to_bytes(SCALAR_BYTES)
+    return cbor2.dumps(cbor2.CBORTag(SIGN1_TAG, [header, {}, letter.payload, signature]))
+
+
+def unseal(message: bytes, key: PublicKey, binding: bytes) -> Letter:
+    if len(message) > LARGEST_MESSAGE:
+        raise Rejected("oversized")
+    match _decode(message):
+        case cbor2.CBORTag(tag=tag, value=[bytes(header), _, bytes(payload), bytes(signature)]) if (
+            tag == SIGN1_TAG
+        ):
+            _verify(signature, _signed(header, binding, payload), key)
+        case _:
+            raise Rejected("malformed")
+    labels = _decode(header)
+    if not isinstance(labels, Mapping) or labels.get(ALGORITHM) != ES256:
+        raise Rejected("malformed")
+    numbers = [labels.get(SEQUENCE), labels.get(HEARD)]
+    if not all(isinstance(number, int) and 0 <= number < LAST_SEQUENCE for number in numbers):
+        raise Rejected("malformed")
+    return Letter(labels[SEQUENCE], labels[HEARD], payload)
+
+
+def _signed(header: bytes, binding: bytes, payload: bytes) -> bytes:
+    return cbor2.dumps(["Signature1", header, binding, payload])
+
+
+def _verify(signature: bytes, signed: bytes, key: PublicKey) -> None:
+    if len(signature) != 2 * SCALAR_BYTES:
+        raise Rejected("malformed")
+    r, s = int.from_bytes(signature[:SCALAR_BYTES]), int.from_bytes(signature[SCALAR_BYTES:])
+    try:
+        key.verify(utils.encode_dss_signature(r, s), signed, ECDSA)
+    except InvalidSignature:
+        raise Rejected("bad_signature") from None
+
+
+def _decode(data: bytes) -> object:
+    try:
+        return cbor2.loads(data, max_depth=4)
+    except (cbor2.CBORError, ValueError, TypeError, OverflowError):
+        raise Rejected("malformed") from None

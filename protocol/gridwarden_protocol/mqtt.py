@@ -1,0 +1,96 @@
+"""MQTT as a plain pipe. Delivery is judged by signed replies, so everything goes at QoS 0."""
+
+import asyncio
+import logging
+import secrets
+import ssl
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+
+log = logging.getLogger(__name__)
+
+
+class Broker(NamedTuple):
+    host: str
+    port: int
+    authority: Path
+    certificate: Path
+    key: Path
+
+
+class Pipe:
+    """paho's thread does all waiting on the network. Its callbacks only hand over to the loop."""
+
+    def __init__(
+        self,
+        broker: Broker,
+        subscription: str,
+        on_connect: Callable[[], None],
+        *,
+        keepalive_s: int,
+        longest_retry_s: int,
+        most_waiting: int,
+    ) -> None:
+        self._broker = broker
+        self._subscription = subscription
+        self._on_connect = on_connect
+        self._keepalive_s = keepalive_s
+        self._longest_retry_s = longest_retry_s
+        self._loop = asyncio.get_running_loop()
+        self._tls = ssl.create_default_context(cafile=broker.authority)
+        self._tls.load_cert_chain(broker.certificate, broker.key)
+        self._client: Client | None = None
+        self.inbox: asyncio.Queue[tuple[str, bytes]] = asyncio.Queue(most_waiting)
+
+    @property
+    def connected(self) -> bool:
+        return self._client is not None and self._client.is_connected()
+
+    def open(self) -> None:
+        # Whoever connects with a client's id disconnects it, so the id must not be guessable.
+        client = Client(
+            CallbackAPIVersion.VERSION2,
+            secrets.token_hex(11),
+            protocol=MQTTProtocolVersion.MQTTv311,
+        )
+        client.suppress_exceptions = True  # one in a callback would end the thread in silence
+        client.tls_set_context(self._tls)
+        client.reconnect_delay_set(1, self._longest_retry_s)
+        client.on_connect = self._subscribe
+        client.on_subscribe = self._announce
+        client.on_message = self._hand_over
+        client.connect_async(self._broker.host, self._broker.port, self._keepalive_s)
+        client.loop_start()
+        self._client = client
+
+    async def close(self) -> None:
+        if client := self._client:
+            self._client = None
+            client.disconnect()
+            await asyncio.to_thread(client.loop_stop)
+
+    def send(self, topic: str, payload: bytes) -> None:
+        if self._client and self.connected:
+            self._client.publish(topic, payload)
+
+    def _subscribe(self, client: Client, _data: Any, _flags: Any, outcome: Any, _more: Any) -> None:
+        if outcome.is_failure:
+            log.warning("The broker refused the connection: %s.", outcome)
+        else:
+            client.subscribe(self._subscription)
+
+    def _announce(self, *_: Any) -> None:
+        self._loop.call_soon_threadsafe(self._on_connect)
+
+    def _hand_over(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
+        """Waits for the loop, so that a flood backs up in the socket and not in memory."""
+        put = self.inbox.put((message.topic, bytes(message.payload)))
+        waiting = asyncio.run_coroutine_threadsafe(put, self._loop)
+        try:
+            waiting.result(timeout=1)
+        except TimeoutError:
+            waiting.cancel()
