@@ -31,6 +31,14 @@ SWITCH_FAULTS = {
     "contact_disagrees": "it is not in the position that was ordered",
     "current_while_open": "current flows although it was told to open",
 }
+VOLTAGES = {
+    "normal": "is back to normal",
+    "high": "is too high",
+    "very_high": "is much too high",
+    "low": "is too low",
+    "very_low": "is much too low",
+    "dead": "has gone",
+}
 NOTICES = {
     "text": "Message",
     "disconnection_due": "Your supply is due to be disconnected",
@@ -72,7 +80,8 @@ def describe(event: Json) -> str:
 def _sentence(event: Json) -> str:
     kind: str = event["type"]
     if kind.endswith("_refused"):
-        return f"Refused ({kind.removesuffix('_refused').replace('_', ' ')}): {event['detail']}"
+        request = _REQUESTS[kind.removesuffix("_refused")]
+        return f"The {event['by']} could not {request}. {event['detail']}"
     match kind:
         case "cls_state":
             return f"State {event['state']}. {_because(STATES[event['state']], event['cause'])}"
@@ -96,13 +105,58 @@ def _sentence(event: Json) -> str:
         case "switch_fault":
             fault = SWITCH_FAULTS[event["fault"]]
             return f"{'Switch fault' if event['on'] else 'No longer a switch fault'}: {fault}."
-        case "reset" | "disconnect" | "reconnect":
-            return f"The {event['by']} asked for a {kind}."
+        case "voltage":
+            condition = VOLTAGES[event["condition"]]
+            return f"The voltage on L{event['phase']} {condition}: {event['voltage_v']:g} V."
         case "started":
             return f"The controller started{'' if event['after_clean_stop'] else ' after a cut'}."
-    raise KeyError(kind)
+        case "clock_stepped":
+            way = "forward" if event["by_s"] > 0 else "back"
+            return f"The clock was put {way} by {_duration(abs(event['by_s']))}."
+    return _order_sentence(event)
 
 
+def _order_sentence(event: Json) -> str:
+    """What people asked for, and what followed from it."""
+    match event["type"]:
+        case "reset":
+            notes = "; ".join(filter(None, (event["contact"], event["reason"])))
+            return f"The {event['by']} reset the controller{f' ({notes})' if notes else ''}."
+        case "frequent_resets":
+            return f"The controller has been reset {event['in_last_30_days']} times in 30 days."
+        case "reconnect" if event["by"] == "installer" and "customer" in event["lifts"]:
+            return "The installer lifted the customer's disconnection."
+        case "disconnect" | "reconnect" as kind:
+            wait = f" in {event['delay_s']} s" if event["delay_s"] else ""
+            return f"The {event['by']} asked to {_REQUESTS[kind]}{wait}."
+        case "test_mode":
+            return f"Test mode {'is on' if event['on'] else 'has ended'}. {_in_force(event)}"
+        case "remote_limit":
+            return f"The utility changed the limits. {_in_force(event)}"
+        case "remote_limit_expired":
+            return f"The utility's limit has run out. {_in_force(event)}"
+        case "state_4":
+            change = "has begun" if event["on"] else "has ended"
+            return f"Running without the controller {change} (agreement {event['agreement']})."
+        case "settings_changed":
+            changes = ", ".join(_setting(*change) for change in event["blci"].items())
+            return f"The {event['by'].replace('_', ' ')} changed {changes or 'no settings'}."
+    raise KeyError(event["type"])
+
+
+_REQUESTS = {
+    "reset": "reset the controller",
+    "test_mode": "start test mode",
+    "end_test_mode": "end test mode",
+    "state_4": "take the controller out of service",
+    "end_state_4": "put the controller back in service",
+    "remote_limit": "change the limits",
+    "window": "book a power limit",
+    "cancel_window": "cancel a power limit",
+    "disconnect": "switch the supply off",
+    "reconnect": "switch the supply on",
+    "configure": "change the settings",
+}
 _OUTCOMES = {
     "limit_started": "is in force",
     "limit_ended": "has ended",
@@ -123,3 +177,24 @@ def _limits(event: Json) -> str:
         if per_phase := event.get(f"{direction}_kw_per_phase"):
             parts.append(f"{'/'.join(f'{kw:g}' for kw in per_phase)} kW {direction} by phase")
     return " and ".join(parts)
+
+
+def _in_force(event: Json) -> str:
+    limits_a = {direction: event[f"{direction}_limit_a"] for direction in ("import", "export")}
+    parts = [f"{amperes:g} A {way}" for way, amperes in limits_a.items() if amperes is not None]
+    return f"The site is now held to {' and '.join(parts)}."
+
+
+def _setting(name: str, value: object) -> str:
+    if isinstance(value, list | tuple):
+        return f"the schedule for {name}"
+    if value is None or isinstance(value, bool):
+        value = "on" if value else "off"
+    return f"{name} to {value}"
+
+
+def _duration(seconds: float) -> str:
+    for unit, unit_s in (("days", 86_400), ("hours", 3600), ("min", 60)):
+        if seconds >= 2 * unit_s:
+            return f"{seconds / unit_s:.0f} {unit}"
+    return f"{seconds:.0f} s"

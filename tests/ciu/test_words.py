@@ -1,0 +1,106 @@
+"""Every event reads as a sentence that a customer can follow."""
+
+import msgspec
+import pytest
+
+from gridwarden_ciu.words import describe, headline
+from gridwarden_control.commands import COMMANDS
+from tests.control.harness import blci_site, cls_site
+from tests.control.samples import event_name, sample_events
+
+SENTENCES = {
+    "started": ["The controller started.", "The controller started after a cut."],
+    "clock_stepped": ["The clock was put back by 3 hours."],
+    "cls_state": [
+        "State 2. Over its limit, and cutting back.",
+        "State 3. Held at safe levels: the site stayed over its limit for too long.",
+    ],
+    "excursion_counted": ["Over the limit for more than 15 s: number 1 in 24 hours."],
+    "failure": [
+        "Failure: the site stayed over its limit for too long. The export limit was exceeded."
+    ],
+    "failure_cleared": ["No longer a failure: the site stayed over its limit for too long."],
+    "reset": ["The utility reset the controller (A. Patel; inverter replaced)."],
+    "frequent_resets": ["The controller has been reset 4 times in 30 days."],
+    "test_mode": [
+        "Test mode is on. The site is now held to 60 A import and 8 A export.",
+        "Test mode has ended. The site is now held to 60 A import and 16 A export.",
+    ],
+    "state_4": ["Running without the controller has begun (agreement DNO-17)."],
+    "remote_limit": [
+        "The utility changed the limits. The site is now held to 60 A import and 0 A export."
+    ],
+    "remote_limit_expired": [
+        "The utility's limit has run out. The site is now held to 60 A import and 16 A export."
+    ],
+    "voltage": ["The voltage on L1 is too high: 254 V."],
+    "limit_warning": [
+        "A limit of 100 kW import and 5/6/7.5 kW export by phase is coming, for 60 min. "
+        "Demand is now 150 kW."
+    ],
+    "limit_started": ["The limit of 100 kW import and 5/6/7.5 kW export by phase is in force."],
+    "limit_cancelled": ["The limit of 100 kW import and 5/6/7.5 kW export by phase was cancelled."],
+    "limit_ended": ["The limit of 100 kW import and 5/6/7.5 kW export by phase has ended."],
+    "limit_expired": ["The limit of 20 kW export came too late to run."],
+    "demand_alarm": ["Demand is near or above the limit.", "The alarm has stopped."],
+    "switch": [
+        "Supply off for 10 min: average demand was above the limit.",
+        "Supply on: the limit has ended.",
+        "Supply off: the customer asked for it.",
+    ],
+    "switch_fault": ["Switch fault: current flows although it was told to open."],
+    "disconnect": ["The customer asked to switch the supply off."],
+    "reconnect": [
+        "The installer lifted the customer's disconnection.",
+        "The utility asked to switch the supply on.",
+    ],
+    "settings_changed": [
+        "The installer changed open_min to 20, schedule_active to off, the schedule for weekdays."
+    ],
+    "COMMAND_refused": [
+        "The customer could not reset the controller. A non-domestic site cannot be reset within "
+        "4 hours of state 3. Try again in 240 min."
+    ],
+}
+
+
+@pytest.mark.parametrize("name", sorted({event_name(event) for event in sample_events()}))
+def test_every_type_of_event_has_its_own_sentence(name):
+    said = {describe(event) for event in sample_events() if event_name(event) == name}
+    assert said >= set(SENTENCES[name])
+
+
+@pytest.mark.parametrize("do", COMMANDS)
+def test_the_refusal_of_any_command_says_what_was_asked_and_why_not(do):
+    sentence = describe({"type": f"{do}_refused", "by": "utility", "detail": "Not now."})
+    assert sentence.startswith("The utility could not ")
+    assert sentence.endswith(". Not now.")
+
+
+def test_an_event_from_a_newer_gateway_is_still_readable():
+    event = {"time": "2026-01-05T00:00:00+00:00", "type": "door_opened", "side": "left"}
+    assert describe(event) == "Door opened: side left."
+
+
+def headline_of(site):
+    return headline(msgspec.to_builtins(site.status))
+
+
+def test_the_headline_follows_the_state_of_the_cls():
+    site = cls_site()
+    assert headline_of(site) == ("Within its limits.", "good")
+    site.inject(-20)
+    assert headline_of(site) == ("Over its limit, and cutting back.", "warning")
+    site.run(61)
+    text = "Held at safe levels: the site stayed over its limit for too long."
+    assert headline_of(site) == (text, "bad")
+
+
+def test_the_headline_says_why_the_supply_is_off_for_as_long_as_it_is():
+    site = blci_site()
+    site.window(import_kw=100)
+    site.draw(150)
+    assert headline_of(site)[0] == "Demand is near or above the limit. Switch something off."
+    site.run(241 + 595)
+    text = "Supply off: average demand was above the limit. It comes back in 0:05."
+    assert headline_of(site) == (text, "bad")
