@@ -30,7 +30,14 @@ class SerialAddress(NamedTuple):
         return self.path
 
 
-Address = TcpAddress | SerialAddress
+class GpioAddress(NamedTuple):
+    path: str
+
+    def __str__(self) -> str:
+        return self.path
+
+
+Address = TcpAddress | SerialAddress | GpioAddress
 
 
 def parse_address(text: str) -> Address:
@@ -40,6 +47,8 @@ def parse_address(text: str) -> Address:
         if url.scheme == "tcp" and url.hostname and plain and url.port != 0:
             url.hostname.encode("idna")
             return TcpAddress(url.hostname, url.port or MODBUS_PORT)
+        if url.scheme == "gpio" and url.path and not (url.netloc or url.query):
+            return GpioAddress(url.path)
         given = dict(parse_qsl(url.query, keep_blank_values=True))
         valid = all(re.fullmatch(SERIAL_OPTIONS.get(key, "(?!)"), given[key]) for key in given)
         if url.scheme == "rtu" and url.path and not url.netloc and valid:
@@ -49,7 +58,8 @@ def parse_address(text: str) -> Address:
         pass
     raise InputError(
         f"address = {shown(text)} cannot be used. Write it like "
-        '"tcp://192.168.1.20:502" or "rtu:///dev/ttyUSB0?baud=9600&parity=N".'
+        '"tcp://192.168.1.20:502", "rtu:///dev/ttyUSB0?baud=9600&parity=N" or '
+        '"gpio:///dev/gpiochip0".'
     )
 
 

@@ -1,55 +1,27 @@
-"""The site file: the control core's settings, and the wiring that the agent adds to them."""
+"""The site file: the control core's settings, and what the agent adds to them."""
 
-import tomllib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any
 
 from msgspec import Meta, structs
 
-from gridwarden_agent.addresses import Address, SerialAddress, parse_address, parse_listen
+from gridwarden_agent.addresses import parse_address, parse_listen
+from gridwarden_agent.entries import Device, Entry, Meter, PathText, Relay
+from gridwarden_agent.equipment.catalogue import UnknownProfile, find_profile
+from gridwarden_agent.equipment.profile import Kind
+from gridwarden_agent.tomlfile import read_toml
 from gridwarden_control import InputError, Settings
 from gridwarden_control.checks import check_settings
-from gridwarden_control.parsing import Strict, parse, text_encoding
-from gridwarden_control.settings import (
-    DeviceSettings,
-    MeterSettings,
-    RelaySettings,
-    SiteSettings,
-)
-
-LARGEST_FILE = 1_000_000
-Unit = Annotated[int, Meta(ge=0, le=255)]
-Bit = Annotated[int, Meta(ge=0, le=65535)]
-PathText = Annotated[str, Meta(pattern=r"^[^\x00]+\Z", description="a path")]
+from gridwarden_control.parsing import Strict, parse
+from gridwarden_control.settings import SiteSettings
 
 
 class Site(SiteSettings, frozen=True, kw_only=True):
     state_dir: PathText = "state"
     cycle_s: Annotated[float, Meta(ge=0.1, le=1)] = 0.25
     battery_clock: bool = True
-
-
-class Meter(MeterSettings, frozen=True, kw_only=True):
-    profile: Literal["eastron-sdm630"]
-    address: str
-    unit: Unit = 1
-
-
-class Relay(RelaySettings, frozen=True, kw_only=True):
-    profile: Literal["modbus-relay"]
-    address: str
-    unit: Unit = 1
-    coil: Bit = 0
-    contact_input: Bit = 0
-    coil_opens: bool = False
-
-
-class Device(DeviceSettings, frozen=True, kw_only=True):
-    profile: str
-    address: str
-    unit: Unit = 1
-    isolator: Relay | None = None
 
 
 class Local(Strict, frozen=True, kw_only=True):
@@ -60,14 +32,6 @@ class Uplink(Strict, frozen=True, kw_only=True):
     report_s: Annotated[float, Meta(ge=0.5, le=3600)] = 60
     keepalive_s: Annotated[int, Meta(ge=5, le=3600)] = 120
     outbox_records: Annotated[int, Meta(ge=100, le=10_000_000)] = 100_000
-
-
-class Wiring(NamedTuple):
-    """One thing on a bus. `role` is its name in messages and in the control core."""
-
-    role: str
-    place: str
-    entry: Meter | Relay | Device
 
 
 class SiteFile(Settings, frozen=True, kw_only=True):
@@ -82,75 +46,90 @@ class SiteFile(Settings, frozen=True, kw_only=True):
     def state_dir(self) -> Path:
         return Path(self.site.state_dir)
 
-    def wiring(self) -> Iterator[Wiring]:
-        yield Wiring("meter", "[meter]", self.meter)
+    @property
+    def door_path(self) -> Path:
+        """Where the running agent says how to reach it."""
+        return self.state_dir / "local.json"
+
+    def entries(self) -> Iterator[tuple[str, Entry]]:
+        """Each with its role, which is its name in messages and in the control core."""
+        yield "meter", self.meter
         if self.switch:
-            yield Wiring("switch", "[switch]", self.switch)
+            yield "switch", self.switch
         for device in self.device:
-            yield Wiring(device.name, f"[[device]] {device.name}", device)
+            yield device.name, device
             if device.isolator:
-                role = f"{device.name} isolator"
-                yield Wiring(role, f"[[device]] {role}", device.isolator)
+                yield isolator_role(device.name), device.isolator
+
+
+def isolator_role(device_name: str) -> str:
+    return f"{device_name} isolator"
+
+
+def place_of(role: str) -> str:
+    return f"[{role}]" if role in ("meter", "switch") else f"[[device]] {role}"
+
+
+def kind_of(entry: Entry) -> Kind:
+    if isinstance(entry, Device):
+        return entry.kind
+    return "meter" if isinstance(entry, Meter) else "relay"
 
 
 def load_site_file(path: Path) -> SiteFile:
+    """A profile that is not known passes here, since `replay` opens no device."""
+    folder = path.absolute().parent
     try:
-        site_file = parse(_read_toml(path), SiteFile)
+        tables = read_toml(path)
+        as_written = parse(tables, SiteFile)
+        for (role, entry), table in zip(as_written.entries(), entry_tables(tables), strict=True):
+            try:
+                parse_address(entry.address)
+                _add_profile_defaults(table, entry, folder)
+            except InputError as error:
+                raise error.at(place_of(role)) from None
+        site_file = parse(tables, SiteFile)
         check_settings(site_file)
-        _check_wiring(site_file)
+        _check(site_file)
     except InputError as error:
         raise error.at(path) from None
-    state_dir = path.absolute().parent / site_file.site.state_dir
-    return structs.replace(
-        site_file, site=structs.replace(site_file.site, state_dir=str(state_dir))
-    )
+    site = structs.replace(site_file.site, state_dir=str(folder / site_file.site.state_dir))
+    return structs.replace(site_file, site=site)
 
 
-def _read_toml(path: Path) -> dict[str, object]:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(LARGEST_FILE + 1)
-        if len(raw) > LARGEST_FILE:
-            raise InputError("it is larger than 1 MB, so it is not a site file.")
-        # A legacy code page can only touch comments and paths: every other value is ASCII.
-        text = raw.decode(text_encoding(raw), errors="replace")
-        lines = text.rstrip("\x1a").splitlines()
-        for number, line in enumerate(lines, 1):
-            if "\ufffd" in line.split("#")[0]:
-                raise InputError(f"line {number} is not UTF-8. Save the file as UTF-8.")
-        return tomllib.loads("\n".join(lines))
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}.") from None
-    except RecursionError:
-        raise InputError("it is nested too deeply to be a site file.") from None
-    except ValueError as error:
-        raise InputError(
-            f"not valid TOML: {error}. Text needs plain quotes, and numbers a point and no unit."
-        ) from None
+def entry_tables(tables: dict[str, Any]) -> list[dict[str, Any]]:
+    """In the order of `SiteFile.entries`."""
+    devices = [
+        one for device in tables.get("device", ()) for one in (device, device.get("isolator"))
+    ]
+    return [table for table in (tables["meter"], tables.get("switch"), *devices) if table]
 
 
-def _check_wiring(site_file: SiteFile) -> None:
+def _add_profile_defaults(table: dict[str, Any], entry: Entry, folder: Path) -> None:
+    if entry.profile.endswith(".toml"):
+        table["profile"] = str(folder / entry.profile)
+    with suppress(UnknownProfile):
+        profile = find_profile(table["profile"], kind_of(entry))
+        defaults = dict(profile.defaults)
+        if isinstance(entry, Device):
+            defaults["stops_when_silent"] = profile.fallback_s is not None
+            if profile.is_relay:
+                defaults["min_a"] = entry.rating_a
+        table.update(defaults | table)
+
+
+def _check(site_file: SiteFile) -> None:
     if site_file.blci and not site_file.switch:
         raise InputError("[blci] has nothing to open. Add a [switch] table.")
     if site_file.switch and not site_file.blci:
         raise InputError("[switch] has no rules. Add a [blci] table, or remove it.")
+    channels, phases = site_file.meter.channels, site_file.site.phases
+    if channels and not len(channels) == len(set(channels)) == phases:
+        raise InputError(
+            f"[meter] channels = {list(channels)} must name {phases} different phase(s) of the "
+            "meter, in the order L1, L2, L3 of the site."
+        )
     try:
         parse_listen(site_file.local.listen)
     except InputError as error:
         raise error.at("[local]") from None
-    users: dict[tuple[Address, int, int], str] = {}
-    lines: dict[str, Address] = {}
-    for _, place, entry in site_file.wiring():
-        try:
-            address = parse_address(entry.address)
-        except InputError as error:
-            raise error.at(place) from None
-        if (
-            isinstance(address, SerialAddress)
-            and lines.setdefault(address.path, address) != address
-        ):
-            raise InputError(f"{place}: everything on {address} needs the same baud and parity.")
-        if isinstance(entry, Relay):
-            other = users.setdefault((address, entry.unit, entry.coil), place)
-            if other != place:
-                raise InputError(f"{place}: coil = {entry.coil} is already used by {other}.")

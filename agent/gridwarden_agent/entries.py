@@ -1,0 +1,57 @@
+"""The site file's entries for equipment: the core's settings, and how each thing is reached."""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta
+
+from gridwarden_control.settings import DeviceSettings, MeterSettings, RelaySettings
+
+UnitNumber = Annotated[int, Meta(ge=0, le=255)]
+Bit = Annotated[int, Meta(ge=0, le=65535)]
+Ratio = Annotated[float, Meta(ge=0.001, le=100_000)]
+Channels = Annotated[tuple[Literal[1, 2, 3], ...], Meta(max_length=3)]
+PathText = Annotated[str, Meta(pattern=r"^[^\x00]+\Z", description="a name or a path")]
+
+
+class Meter(MeterSettings, frozen=True, kw_only=True):
+    profile: PathText
+    address: str
+    unit: UnitNumber = 1
+    link: dict[str, Any] = {}  # noqa: RUF012
+    ct_ratio: Ratio = 1
+    vt_ratio: Ratio = 1
+    channels: Channels = ()
+    reversed_cts: Channels = ()
+    frozen_s: Annotated[float, Meta(ge=2, le=600)] = 8
+    standing_load: bool = False
+
+
+class Relay(RelaySettings, frozen=True, kw_only=True):
+    profile: PathText
+    address: str
+    unit: UnitNumber = 1
+    link: dict[str, Any] = {}  # noqa: RUF012
+    coil: Bit = 0
+    contact_input: Bit = 0
+    coil_opens: bool = False
+    pulse_s: Annotated[float, Meta(ge=0, le=2)] = 0
+    open_coil: Bit = 1
+
+    @property
+    def coils(self) -> tuple[int, ...]:
+        return (self.coil, self.open_coil) if self.pulse_s else (self.coil,)
+
+
+class Device(DeviceSettings, frozen=True, kw_only=True):
+    profile: PathText
+    address: str
+    unit: UnitNumber = 1
+    link: dict[str, Any] = {}  # noqa: RUF012
+    isolator: Relay | None = None
+    # For a load on a relay.
+    coil: Bit = 0
+    contact_input: Bit = 0
+    coil_opens: bool = False
+
+
+Entry = Meter | Relay | Device

@@ -1,0 +1,91 @@
+"""Finds a profile: one that ships, by its name, or a user's own, by its path."""
+
+from functools import cache
+from pathlib import Path
+
+from gridwarden_agent.equipment.profile import Control, Kind, Point, Profile, Reading
+from gridwarden_agent.tomlfile import read_toml
+from gridwarden_control import InputError
+from gridwarden_control.parsing import parse, shown, suggest
+
+SHIPPED = Path(__file__).parent / "profiles"
+
+
+class UnknownProfile(InputError):
+    pass
+
+
+@cache
+def shipped(kind: Kind) -> dict[str, Path]:
+    """Any relay can also switch a load on and off."""
+    own = {path.stem: path for path in sorted((SHIPPED / kind).glob("*.toml"))}
+    return own | shipped("relay") if kind == "load" else own
+
+
+def find_profile(name: str, kind: Kind) -> Profile:
+    if name.endswith(".toml"):
+        return _load(Path(name), kind)
+    if name not in shipped(kind):
+        hint = suggest(name, shipped(kind))
+        raise UnknownProfile(f"profile = {shown(name)} is not a {kind} profile. {hint}")
+    return _load_shipped(name, kind)
+
+
+@cache
+def _load_shipped(name: str, kind: Kind) -> Profile:
+    return _load(shipped(kind)[name], kind)
+
+
+def _load(path: Path, kind: Kind) -> Profile:
+    try:
+        profile = parse(read_toml(path), Profile)
+        _check(profile, kind)
+    except InputError as error:
+        raise error.at(path) from None
+    return profile
+
+
+def _check(profile: Profile, kind: Kind) -> None:
+    if kind == "relay" and not profile.is_relay:
+        raise InputError("a relay's profile has no [[reading]]. Remove it.")
+    if profile.is_relay and kind not in ("relay", "load"):
+        raise InputError(f"a {kind} profile needs a [[reading]] table.")
+    if kind != "meter" and bool(profile.reading) != bool(profile.control):
+        raise InputError("a device's profile needs both [[reading]] and [[control]].")
+    for reading in profile.reading:
+        _check_reading(reading, kind)
+    for control in profile.control:
+        _check_control(control, kind, profile.fallback_s)
+
+
+def _check_reading(reading: Reading, kind: Kind) -> None:
+    points = [reading.voltage_v, reading.current_a, reading.power_w]
+    given = [point for point in points if point]
+    for point in given:
+        _check_scale(point)
+    if kind == "meter":
+        if len(given) < len(points) or len({len(point.addresses) for point in given}) > 1:
+            raise InputError("[[reading]] needs voltage_v, current_a and power_w for each phase.")
+    elif not (reading.power_w or (kind == "load" and reading.current_a)):
+        raise InputError("[[reading]] needs power_w or, for a load, current_a.")
+
+
+def _check_control(control: Control, kind: Kind, fallback_s: float | None) -> None:
+    setpoint = control.setpoint
+    _check_scale(setpoint)
+    if control.words.count("value") != 1 or len(setpoint.addresses) != 1:
+        raise InputError('[[control]] needs one setpoint address, and "value" once in its words.')
+    if control.single_write and (len(control.words) > 1 or setpoint.size > 1):
+        raise InputError("[[control]] single_write carries one register. Remove it.")
+    if kind == "storage" and setpoint.type.startswith("u"):
+        raise InputError("[[control]] storage needs a signed setpoint, such as int16.")
+    if fallback_s is not None and (control.flash or control.refresh_s > fallback_s / 2):
+        raise InputError(
+            f"[[control]] a fallback after {fallback_s:g} s needs refresh_s of at most "
+            f"{fallback_s / 2:g}, on a setpoint that is not stored in flash."
+        )
+
+
+def _check_scale(point: Point) -> None:
+    if not point.scale:
+        raise InputError("scale = 0 would read everything as nothing. Use 1, 0.1 or the like.")

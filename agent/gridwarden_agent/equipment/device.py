@@ -1,0 +1,74 @@
+"""An inverter, a battery or a charger."""
+
+import time
+from contextlib import suppress
+
+from gridwarden_agent.entries import Device
+from gridwarden_agent.equipment.bus import Unit
+from gridwarden_agent.equipment.faults import Declined, Fault
+from gridwarden_agent.equipment.profile import Profile
+from gridwarden_agent.equipment.registers import Registers
+from gridwarden_agent.equipment.setpoint import Setpoint
+from gridwarden_agent.equipment.setup import Log, SetupKeeper
+from gridwarden_control.settings import SiteSettings
+
+# A reading this many times the rating is a wrong scale, not a measurement.
+BEYOND_RATING = 2
+DOUBT_S = 2
+
+
+class DeviceDriver:
+    def __init__(
+        self, entry: Device, profile: Profile, site: SiteSettings, unit: Unit, log: Log
+    ) -> None:
+        self._entry = entry
+        self._profile = profile
+        self._unit = unit
+        self._log = log
+        self._setup = SetupKeeper(log)
+        self._believed_s = 0.0
+        self._setpoint: Setpoint | None = None
+        self.level_a = 0.0
+        self.volts = site.nominal_voltage * len(entry.phase_indexes(site.phases))
+        self._nominal_w = entry.rating_a * self.volts
+
+    @property
+    def is_written(self) -> bool:
+        return self._setpoint is not None and self._setpoint.is_at_most(self.level_a)
+
+    async def prepare(self) -> None:
+        device = await Registers.of(self._unit, self._profile)
+        self._reading, self._readings = device.choose(self._profile.reading)
+        self._control, self._controls = device.choose(self._profile.control)
+        self._setpoint = Setpoint(
+            self._control, self._controls, self._entry.rating_a, self._nominal_w, self._log
+        )
+        await self._setpoint.prepare()
+        self._setup.forget()
+        # The limit goes first, since setting up can take seconds. It may be refused until then.
+        with suppress(Declined):
+            await self._setpoint.hold(self.level_a, self.volts)
+
+    async def act(self) -> None:
+        assert self._setpoint
+        if await self._setup.keep(self._controls, (*self._profile.setup, *self._control.setup)):
+            self._setpoint.forget()
+        await self._setpoint.hold(self.level_a, self.volts)
+
+    async def read(self) -> float | None:
+        """Amperes per phase. None is a reading that is not yet to be believed."""
+        reading = self._reading
+        by_current = self._entry.kind == "load" and reading.current_a
+        points = [by_current or reading.power_w, reading.state]
+        measured, *states = await self._readings.read([point for point in points if point])
+        state = states[0].numbers[0] if states else None
+        numbers = [number for number in measured.numbers if number is not None]
+        if not numbers and state in reading.running_states:
+            raise Fault("It says that it is running, but gives no reading.")
+        if not any(numbers) and state in reading.doubtful_states:
+            return None if time.monotonic() - self._believed_s < DOUBT_S else 0.0
+        self._believed_s = time.monotonic()
+        amperes = max(numbers, default=0.0) if by_current else sum(numbers) / self.volts
+        if abs(amperes) > BEYOND_RATING * self._entry.rating_a:
+            raise Fault("It reads far beyond its rating. Check rating_a and the profile.")
+        return amperes if self._entry.kind == "storage" else max(0.0, amperes)

@@ -1,0 +1,13 @@
+"""Why a piece of equipment gave nothing usable. Each text names the likely cause."""
+
+
+class Fault(Exception):
+    pass
+
+
+class NoAnswer(Fault):
+    pass
+
+
+class Declined(Fault):
+    """The device answered with a Modbus exception."""

@@ -1,0 +1,86 @@
+"""The meter at the connection point."""
+
+import time
+
+from gridwarden_agent.entries import Meter
+from gridwarden_agent.equipment.bus import Unit
+from gridwarden_agent.equipment.faults import Fault
+from gridwarden_agent.equipment.profile import Point, Profile
+from gridwarden_agent.equipment.registers import Registers, only_phases
+from gridwarden_agent.equipment.setup import Log, SetupKeeper
+from gridwarden_control.readings import MeterReading, Phase
+from gridwarden_control.settings import SiteSettings
+
+# No supply is this far above nominal.
+HIGHEST_VOLTAGE = 1.5
+LEAST_CURRENT_A = 1.0
+
+
+class MeterDriver:
+    def __init__(
+        self, entry: Meter, profile: Profile, site: SiteSettings, unit: Unit, log: Log
+    ) -> None:
+        self._entry = entry
+        self._profile = profile
+        self._nominal_v = site.nominal_voltage
+        self._channels = [*entry.channels] or [1, 2, 3][: site.phases]
+        self._unit = unit
+        self._setup = SetupKeeper(log)
+        self._last: MeterReading = ()
+        self._changed_s = 0.0
+
+    async def prepare(self) -> None:
+        self._device = await Registers.of(self._unit, self._profile)
+        reading, self._registers = self._device.choose(self._profile.reading)
+        points = (reading.voltage_v, reading.current_a, reading.power_w)
+        self._points = [self._in_site_order(point) for point in points if point]
+        self._setup.forget()
+
+    async def act(self) -> None:
+        await self._setup.keep(self._device, self._profile.setup)
+
+    async def read(self) -> MeterReading:
+        values = [value.numbers for value in await self._registers.read(self._points)]
+        reading = tuple(map(self._phase, self._channels, *values))
+        self._check_it_moves(reading)
+        return reading
+
+    def _in_site_order(self, point: Point) -> Point:
+        if max(self._channels) > len(point.addresses):
+            raise Fault(f"It measures {len(point.addresses)} phase(s). Check [site] phases.")
+        return only_phases(point, [channel - 1 for channel in self._channels])
+
+    def _phase(
+        self, channel: int, volts: float | None, amperes: float | None, watts: float | None
+    ) -> Phase:
+        if volts is None or amperes is None or watts is None:
+            raise Fault(f"It has no value for its phase {channel}, or is over its range.")
+        entry = self._entry
+        sign = -1 if channel in entry.reversed_cts else 1
+        phase = Phase(
+            volts * entry.vt_ratio,
+            abs(amperes) * entry.ct_ratio,
+            sign * watts * entry.ct_ratio * entry.vt_ratio,
+        )
+        if not 0 <= phase.voltage_v <= HIGHEST_VOLTAGE * self._nominal_v:
+            raise Fault(
+                f"Its phase {channel} shows an impossible voltage. "
+                "Check the profile, word_order, vt_ratio and [site] nominal_voltage."
+            )
+        if phase.is_dead(self._nominal_v) and abs(amperes) > LEAST_CURRENT_A:
+            raise Fault(
+                f"Its phase {channel} shows current but no voltage. "
+                "Check its voltage fuse, vt_ratio, and that it is not in 3-wire mode."
+            )
+        return phase
+
+    def _check_it_moves(self, reading: MeterReading) -> None:
+        """A live supply is never still to the last digit, however steady its load."""
+        now_s = time.monotonic()
+        if reading != self._last or all(phase.is_dead(self._nominal_v) for phase in reading):
+            self._last, self._changed_s = reading, now_s
+        elif now_s - self._changed_s > self._entry.frozen_s:
+            raise Fault(
+                f"It is frozen: no value has changed for {self._entry.frozen_s:g} s. "
+                "Restart it, or whatever relays its readings."
+            )

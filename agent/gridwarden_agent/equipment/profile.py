@@ -1,0 +1,113 @@
+"""The shape of a device profile. docs/profiles.md explains each name."""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta
+
+from gridwarden_control.parsing import Strict
+
+Register = Annotated[int, Meta(ge=0, le=65535)]
+Seconds = Annotated[float, Meta(ge=0, le=600)]
+Number = Annotated[float, Meta(ge=-1e12, le=1e12)]
+Table = Literal["holding", "input"]
+WordOrder = Literal["high_first", "low_first"]
+ValueType = Literal["int16", "uint16", "int32", "uint32", "float32"]
+Kind = Literal["meter", "generation", "storage", "load", "relay"]
+
+
+class Link(Strict, frozen=True, kw_only=True):
+    """How a device likes to be spoken to. The site file may change any of it."""
+
+    word_order: WordOrder = "high_first"
+    most_registers: Annotated[int, Meta(ge=2, le=125)] = 125
+    gap_s: Annotated[float, Meta(ge=0, le=10)] = 0
+    write_gap_s: Annotated[float, Meta(ge=0, le=30)] = 0
+    timeout_s: Annotated[float, Meta(ge=0.05, le=5)] = 1
+    poll_s: Annotated[float, Meta(ge=0, le=10)] = 0
+
+
+class Point(Strict, frozen=True, kw_only=True):
+    """A value, or one for each phase. In a SunSpec model, addresses count from its id register."""
+
+    at: Register | Annotated[tuple[Register, ...], Meta(min_length=1, max_length=3)]
+    type: ValueType = "uint16"
+    table: Table = "holding"
+    scale: Number = 1
+    factor_at: Register | None = None
+    model: Register | None = None
+
+    @property
+    def addresses(self) -> tuple[int, ...]:
+        return (self.at,) if isinstance(self.at, int) else self.at
+
+    @property
+    def size(self) -> int:
+        return 1 if self.type.endswith("16") else 2
+
+
+class Setting(Point, frozen=True, kw_only=True):
+    value: Number
+    flash: bool = False
+    read_only: bool = False
+
+
+class Setup(Strict, frozen=True, kw_only=True):
+    """What must hold before the device is used. Nothing is written unless something differs."""
+
+    want: tuple[Setting, ...]
+    before: tuple[Setting, ...] = ()
+    after: tuple[Setting, ...] = ()
+    wait_s: Seconds = 0
+    advice: str = ""
+
+
+class Variant(Strict, frozen=True, kw_only=True):
+    """The first variant that suits the device is used."""
+
+    models: tuple[Register, ...] = ()
+    maker: str = ""
+
+
+class Reading(Variant, frozen=True, kw_only=True):
+    voltage_v: Point | None = None
+    current_a: Point | None = None
+    power_w: Point | None = None
+    frequency_hz: Point | None = None  # read only by `probe`
+    state: Point | None = None
+    running_states: tuple[Register, ...] = ()
+    doubtful_states: tuple[Register, ...] = ()
+
+
+class Control(Variant, frozen=True, kw_only=True):
+    setpoint: Point
+    unit: Literal["percent", "amperes", "watts"]
+    words: tuple[Register | Literal["value", "-value"], ...] = ("value",)
+    full_scale_w: tuple[Point, ...] = ()
+    least_a: Annotated[float, Meta(ge=0, le=100_000)] = 0
+    most_a: Annotated[float, Meta(ge=0, le=100_000)] = 100_000
+    run_at: Register | None = None
+    single_write: bool = False
+    read_back: bool = True
+    flash: bool = False
+    refresh_s: Annotated[float, Meta(ge=0.5, le=600)] = 30
+    seconds_left: Point | None = None
+    enable: Setting | None = None
+    setup: tuple[Setup, ...] = ()
+
+
+class Profile(Strict, frozen=True, kw_only=True):
+    title: str
+    tested: str = "nothing"
+    # How long after its last contact the device stops by itself, once the agent has set it up.
+    fallback_s: Seconds | None = None
+    if_gateway_dies: str = "keeps its last set-point"
+    advice: str = ""
+    defaults: dict[str, Any] = {}  # noqa: RUF012
+    link: Link = Link()
+    setup: tuple[Setup, ...] = ()
+    reading: tuple[Reading, ...] = ()
+    control: tuple[Control, ...] = ()
+
+    @property
+    def is_relay(self) -> bool:
+        return not self.reading

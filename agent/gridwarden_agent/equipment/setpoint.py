@@ -1,0 +1,126 @@
+"""Writes a device's set-point when it is due, and sees that it stays."""
+
+import math
+import time
+
+from gridwarden_agent.equipment.faults import Declined, Fault
+from gridwarden_agent.equipment.profile import Control, Point
+from gridwarden_agent.equipment.registers import Registers
+from gridwarden_agent.equipment.setup import Log
+
+READ_BACK_S = 3
+# Shares of the rating. A smaller change is not worth a write.
+DEAD_BAND = 0.001
+FLASH_DEAD_BAND = 0.05
+FLASH_RISE_GAP_S = 300
+# Three tries fit inside the device's own timeout.
+REFRESHES_PER_TIMEOUT = 3
+
+
+class Setpoint:
+    """Levels are amperes per phase, and `volts` is the sum over the device's phases."""
+
+    def __init__(
+        self, control: Control, registers: Registers, rating_a: float, nominal_w: float, log: Log
+    ) -> None:
+        self._control = control
+        self._registers = registers
+        self._rating_a = rating_a
+        self._full_scale_w = nominal_w
+        self._log = log
+        self._step: float | None = control.setpoint.scale
+        self._refresh_s = math.inf if control.flash else control.refresh_s
+        self._written: float | None = None
+        self._written_a = 0.0
+        self._written_s = self._looked_s = -math.inf
+
+    async def prepare(self) -> None:
+        registers = self._registers
+        for point in filter(registers.has, self._control.full_scale_w):
+            if (watts := await registers.number(point)) and watts > 0:
+                self._full_scale_w = watts
+                break
+
+    def forget(self) -> None:
+        self._written = None
+
+    def is_at_most(self, level_a: float) -> bool:
+        most_a = abs(level_a) + DEAD_BAND * self._rating_a
+        return self._written is not None and abs(self._written_a) <= most_a
+
+    async def hold(self, level_a: float, volts: float) -> None:
+        control = self._control
+        level_a = 0.0 if 0 < level_a < control.least_a else min(level_a, control.most_a)
+        if control.read_back and time.monotonic() - self._looked_s >= READ_BACK_S:
+            await self._read_back()
+        if self._is_due(level_a):
+            await self._write(level_a, volts)
+
+    def _is_due(self, level_a: float) -> bool:
+        since_s = time.monotonic() - self._written_s
+        if since_s < self._registers.unit.link.write_gap_s:
+            return False
+        if self._written is None or since_s >= self._refresh_s:
+            return True
+        change = abs(level_a - self._written_a) / self._rating_a
+        if self._control.flash and abs(level_a) > abs(self._written_a):
+            return change >= FLASH_DEAD_BAND and since_s >= FLASH_RISE_GAP_S
+        return change >= DEAD_BAND or (change > 0 and level_a == 0)
+
+    async def _read_back(self) -> None:
+        control = self._control
+        points: list[Point] = [control.setpoint, *filter(None, [control.enable])]
+        held, *enable = await self._registers.read(points)
+        self._looked_s = time.monotonic()
+        found, written = held.numbers[0], self._written
+        if written is None or found is None or held.step is None:
+            return
+        disabled = control.enable and enable[0].numbers[0] not in (None, control.enable.value)
+        # Some devices keep a coarser value than they are sent.
+        if disabled or abs(found - written) > max(abs(held.step), 0.02 * abs(written)):
+            self._log.note(
+                "Its set-point was changed or dropped, and has been put back. "
+                "Look for a second writer."
+            )
+            self._written = None
+
+    async def _write(self, level_a: float, volts: float) -> None:
+        control, registers = self._control, self._registers
+        point = control.setpoint
+        if point.factor_at is not None:
+            self._step = (await registers.read([point]))[0].step
+        if self._step is None:
+            raise Fault("It gives no scale for its limit. Switch on its control over Modbus.")
+        value = self._in_its_unit(level_a, volts)
+        encoded = [
+            [word]
+            if isinstance(word, int)
+            else registers.encode(point, (value if word == "value" else -value) / self._step)
+            for word in control.words
+        ]
+        start = registers.address(point) - sum(map(len, encoded[: control.words.index("value")]))
+        words = [word for part in encoded for word in part]
+        was_running = bool(self._written)
+        self._written = None  # a write that is not acknowledged may still have landed
+        if value or control.run_at is None:
+            await registers.unit.write(start, words, control.single_write)
+        if control.run_at is not None and not (value and was_running):
+            await registers.unit.write(control.run_at, [int(bool(value))], single=True)
+        self._written, self._written_a, self._written_s = value, level_a, time.monotonic()
+        self._log.flash_writes += control.flash
+        if control.seconds_left:
+            await self._follow_timeout(control.seconds_left)
+
+    def _in_its_unit(self, level_a: float, volts: float) -> float:
+        if self._control.unit == "amperes":
+            return level_a
+        watts = min(max(level_a * volts, -self._full_scale_w), self._full_scale_w)
+        return watts if self._control.unit == "watts" else 100 * watts / self._full_scale_w
+
+    async def _follow_timeout(self, seconds_left: Point) -> None:
+        try:
+            timeout_s = await self._registers.number(seconds_left)
+        except Declined:
+            return
+        if timeout_s:
+            self._refresh_s = min(self._control.refresh_s, timeout_s / REFRESHES_PER_TIMEOUT)

@@ -1,0 +1,60 @@
+"""What each device does if the gateway dies, and whether the site then keeps its limits."""
+
+from typing import Literal
+
+import msgspec
+
+from gridwarden_agent.entries import Device
+from gridwarden_agent.sitefile import SiteFile, isolator_role
+from gridwarden_agent.wiring import Wiring
+from gridwarden_control.g100 import G100
+from gridwarden_control.readings import DIRECTIONS
+
+Verdict = Literal["yes", "declared", "no"]
+WORST_FIRST: tuple[Verdict, ...] = ("no", "declared", "yes")
+ADD_ISOLATOR = 'add an isolator that a watchdog holds in (profile = "wago-750")'
+
+
+class Prospect(msgspec.Struct, frozen=True):
+    name: str
+    fail_safe: Verdict
+    if_gateway_dies: str
+    remedy: str | None = None
+
+
+class FailSafety(msgspec.Struct, frozen=True):
+    """A verdict of "declared" rests on the installer's word about a setting."""
+
+    site: Verdict
+    devices: list[Prospect]
+
+
+def assess(site_file: SiteFile, wiring: Wiring) -> FailSafety:
+    prospects = [_prospect(device, site_file, wiring) for device in site_file.device]
+    if switch := wiring.get("switch"):
+        prospects.append(Prospect("switch", "yes", f"It {switch.profile.if_gateway_dies}."))
+    verdicts = [prospect.fail_safe for prospect in prospects]
+    return FailSafety(min(verdicts, key=WORST_FIRST.index, default="yes"), prospects)
+
+
+def _prospect(device: Device, site_file: SiteFile, wiring: Wiring) -> Prospect:
+    name, profile, cls = device.name, wiring[device.name].profile, site_file.cls
+    isolator = wiring.get(isolator_role(name))
+    in_time_s = G100.counts_after_s
+    if isolator and (after_s := isolator.profile.fallback_s) and after_s < in_time_s:
+        return Prospect(name, "yes", f"Its isolator drops out after {after_s:g} s.")
+    if profile.fallback_s is None:
+        behaviour = f"It {profile.if_gateway_dies}."
+    else:
+        behaviour = f"It stops by itself after {profile.fallback_s:g} s."
+        if profile.fallback_s + device.lag_s <= in_time_s:
+            return Prospect(name, "yes", behaviour)
+        behaviour += f" With its lag, that is more than {in_time_s:g} s."
+    limited = [way for way in DIRECTIONS if cls and cls.limit_a(way) is not None]
+    if device.safe_a >= device.rating_a or not any(map(device.can_cause, limited)):
+        return Prospect(name, "yes", f"{behaviour} That cannot break a CLS limit.")
+    if device.stops_when_silent and profile.fallback_s is None:
+        remedy = "The agent cannot see that setting. Prove it with `gridwarden commission`."
+        return Prospect(name, "declared", "The site file says that it stops by itself.", remedy)
+    remedy = f"{profile.advice} Or {ADD_ISOLATOR}." if profile.advice else f"A{ADD_ISOLATOR[1:]}."
+    return Prospect(name, "no", behaviour, remedy)

@@ -1,0 +1,33 @@
+"""Reads TOML as editors save it."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from gridwarden_control import InputError
+from gridwarden_control.parsing import text_encoding
+
+LARGEST_FILE = 1_000_000
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(LARGEST_FILE + 1)
+        if len(raw) > LARGEST_FILE:
+            raise InputError("it is larger than 1 MB, so it is not a file of settings.")
+        # A legacy code page can only touch comments and paths: every other value is ASCII.
+        text = raw.decode(text_encoding(raw), errors="replace")
+        lines = text.rstrip("\x1a").splitlines()
+        for number, line in enumerate(lines, 1):
+            if "\ufffd" in line.split("#")[0]:
+                raise InputError(f"line {number} is not UTF-8. Save the file as UTF-8.")
+        return tomllib.loads("\n".join(lines))
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}.") from None
+    except RecursionError:
+        raise InputError("it is nested too deeply to be a file of settings.") from None
+    except ValueError as error:
+        raise InputError(
+            f"not valid TOML: {error}. Text needs plain quotes, and numbers a point and no unit."
+        ) from None
