@@ -113,6 +113,14 @@ def _sentence(event: Json) -> str:
         case "clock_stepped":
             way = "forward" if event["by_s"] > 0 else "back"
             return f"The clock was put {way} by {_duration(abs(event['by_s']))}."
+        case "equipment_fault" if not event["on"]:
+            return f"The {event['name']} is working again."
+        case "equipment_fault" | "equipment_warning":
+            return f"Trouble with the {event['name']}. {event['detail']}"
+        case "not_left_safe":
+            return f"The controller stopped without reaching: {', '.join(event['names'])}."
+        case "outbox_fault":
+            return str(event["detail"])
     return _order_sentence(event)
 
 

@@ -6,14 +6,38 @@ import logging
 import signal
 from collections.abc import Callable, Coroutine
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
+
+from gridwarden_control import InputError
+
+if TYPE_CHECKING:
+    from gridwarden_agent.sitefile import SiteFile
+    from gridwarden_agent.wiring import Wiring
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
 site_argument = click.argument("site", type=FILE)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
+
+
+def token_option(whose: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """The variable keeps a token out of the list of processes."""
+    return click.option(
+        "--token", envvar="GRIDWARDEN_TOKEN", show_envvar=True, required=True, help=whose
+    )
+
+
+def load_wired(path: Path) -> tuple["SiteFile", "Wiring"]:
+    from gridwarden_agent.sitefile import load_site_file
+    from gridwarden_agent.wiring import wire
+
+    site_file = load_site_file(path)
+    try:
+        return site_file, wire(site_file)
+    except InputError as error:
+        raise error.at(path) from None
 
 
 def print_json(value: object) -> None:

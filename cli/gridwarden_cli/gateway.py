@@ -1,1 +1,149 @@
-COMMANDS = ()
+"""The commands that run on a gateway."""
+
+import json
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal
+
+import click
+
+from gridwarden_ciu.words import headline
+from gridwarden_cli.common import (
+    json_option,
+    load_wired,
+    print_json,
+    run_service,
+    site_argument,
+    token_option,
+)
+from gridwarden_control import InputError
+from gridwarden_control.g100 import G100
+from gridwarden_control.parsing import shown
+
+VERDICTS = {
+    "yes": "Fail-safe: yes. If the gateway dies, nothing that it steers can break a CLS limit.",
+    "declared": "Fail-safe: only as declared. It rests on settings that the agent cannot see.",
+    "no": "Fail-safe: NO. If the gateway dies, the site can exceed its limit.",
+}
+
+
+@click.command()
+@site_argument
+def agent(site: Path) -> None:
+    """Run the gateway service, until SIGINT or SIGTERM."""
+    from gridwarden_agent.service import serve
+
+    run_service(partial(serve, *load_wired(site)))
+
+
+@click.command()
+@site_argument
+@json_option
+def check(site: Path, as_json: bool) -> None:
+    """Validate a site file, and say whether the site is fail-safe. It opens no device."""
+    import msgspec
+
+    from gridwarden_agent.failsafe import assess
+
+    site_file, wiring = load_wired(site)
+    safety = msgspec.to_builtins(assess(site_file, wiring))
+    notes, cls = [], site_file.cls
+    for direction, presets_a in G100.domestic_presets_a.items():
+        if (
+            cls
+            and cls.installation == "domestic"
+            and cls.limit_a(direction) not in (None, *presets_a)
+        ):
+            notes.append(f"The {direction} limit is not one of the domestic presets {presets_a}.")
+    if cls and not site_file.device:
+        notes.append("There is no device to steer, so the CLS can only watch.")
+    if as_json:
+        print_json({"id": site_file.site.id, "fail_safe": safety, "notes": notes})
+    else:
+        click.echo("\n".join([f"{site} is valid.", *notes, *_safety_lines(safety)]))
+
+
+@click.command()
+@site_argument
+@json_option
+def status(site: Path, as_json: bool) -> None:
+    """Show the running agent's state."""
+    from gridwarden_agent.client import local_door
+    from gridwarden_agent.sitefile import load_site_file
+
+    state = local_door(load_site_file(site)).call("/status")
+    if as_json:
+        print_json(state)
+    else:
+        click.echo("\n".join([*_status_lines(state), *_safety_lines(state["fail_safe"])]))
+
+
+@click.command()
+@site_argument
+@click.argument("holder", type=click.Choice(["installer", "customer"]))
+def token(site: Path, holder: Literal["installer", "customer"]) -> None:
+    """Print a new token for this gateway. It is shown once, and ends the one before."""
+    from gridwarden_agent.credentials import Credentials
+    from gridwarden_agent.sitefile import load_site_file
+
+    click.echo(Credentials(load_site_file(site)).issue(holder))
+
+
+@click.command()
+@site_argument
+@click.argument("do")
+@click.argument("fields", metavar="[NAME=VALUE]...", nargs=-1)
+@token_option("The installer's token.")
+def send(site: Path, do: str, fields: tuple[str, ...], token: str) -> None:
+    """Give the running agent a command as its installer: `send site.toml test_mode minutes=10`."""
+    from gridwarden_agent.client import local_door
+    from gridwarden_agent.sitefile import load_site_file
+
+    body = {"do": do, **dict(map(_field, fields))}
+    local_door(load_site_file(site), token).call("/commands", body)
+    click.echo("Done.")
+
+
+def _field(text: str) -> tuple[str, object]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"{shown(text)} has no value. Write it like minutes=10.")
+    try:
+        return name, json.loads(value)
+    except (ValueError, RecursionError):
+        return name, value
+
+
+def _status_lines(state: dict[str, Any]) -> list[str]:
+    rows = [(state["id"], headline(state)[0])]
+    if state["power_kw"] is not None:
+        way = "export" if state["power_kw"] < 0 else "import"
+        limit_kw = state[f"{way}_limit_kw"]
+        limit = "no limit" if limit_kw is None else f"limit {limit_kw:.2f} kW"
+        rows.append(("Power", f"{abs(state['power_kw']):.2f} kW {way}, {limit}"))
+    for number, phase in enumerate(state["phases"], 1):
+        rows.append((f"L{number}", "{voltage_v} V, {current_a} A, {power_kw} kW".format(**phase)))
+    if cls := state["cls"]:
+        testing = ", in test mode" if cls["test_mode"] else ""
+        rows.append(("CLS", f"state {cls['state']}, {cls['counted_excursions']} counted{testing}"))
+    if state["switch"]:
+        rows.append(("Switch", state["switch"]["position"] or "not known"))
+    for device in state["devices"]:
+        measured = "silent" if device["measured_a"] is None else f"at {device['measured_a']} A"
+        rows.append((device["name"], f"set to {device['setpoint_a']} A, {measured}"))
+    rows += [(one["name"], one["fault"]) for one in state["equipment"] if one["fault"]]
+    link = state["link"]
+    twin = "not enrolled" if link is None else "connected" if link["connected"] else "not answering"
+    rows.append(("Twin", f"{twin}, {state['outbox']['waiting']} records waiting"))
+    width = max(len(name) for name, _ in rows)
+    return [f"{name:<{width}}  {text}" for name, text in rows]
+
+
+def _safety_lines(safety: dict[str, Any]) -> list[str]:
+    return [VERDICTS[safety["site"]]] + [
+        f"  {one['name']}: {one['if_gateway_dies']} {one['remedy'] or ''}".rstrip()
+        for one in safety["devices"]
+    ]
+
+
+COMMANDS = (agent, check, status, token, send)

@@ -5,7 +5,8 @@ import sys
 import click
 
 from gridwarden_cli import gateway, replay, twin
-from gridwarden_control import InputError
+from gridwarden_control import InputError, Refused
+from gridwarden_control.errors import Unreachable
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -24,3 +25,6 @@ def main() -> None:
     except InputError as error:
         click.echo(error, err=True)
         sys.exit(2)
+    except (Refused, Unreachable) as error:
+        click.echo(error, err=True)
+        sys.exit(1)

@@ -1,4 +1,4 @@
-"""The two ways in which the product says no."""
+"""The three ways in which the product says no."""
 
 
 class InputError(Exception):
@@ -16,3 +16,7 @@ class Refused(Exception):
         super().__init__(detail)
         self.reason = reason
         self.detail = detail
+
+
+class Unreachable(Exception):
+    """Something that is needed does not answer. The text says what to check."""

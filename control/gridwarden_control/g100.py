@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from gridwarden_control.readings import Direction
+
 HOUR_S = 3600
 DAY_S = 24 * HOUR_S
 
@@ -27,7 +29,7 @@ class Profile(NamedTuple):
     resets_before_inquiry: int
     non_domestic_wait_s: float
     domestic_most_a: float
-    domestic_presets_a: dict[str, tuple[int, ...]]
+    domestic_presets_a: dict[Direction, tuple[int, ...]]
     voltage_bands: dict[str, VoltageBand]
 
 

@@ -12,6 +12,7 @@ Json = dict[str, Any]
 Count = Annotated[int, Meta(ge=0, le=2**62)]
 Token = Annotated[bytes, Meta(max_length=32)]
 MOST_RECORDS = 200
+MOST_MESSAGES = 20
 NoticeKind = Literal[
     "text",
     "disconnection_due",

@@ -24,7 +24,7 @@ class Enrolment(msgspec.Struct, frozen=True, kw_only=True):
     twin_key: str
 
 
-class Credentials(NamedTuple):
+class Enrolled(NamedTuple):
     broker: Broker
     key: PrivateKey
     twin_key: PublicKey
@@ -50,7 +50,7 @@ class Identity:
         write_atomically(self._certificate, enrolment.certificate.encode())
         write_atomically(self._enrolment, msgspec.json.encode(enrolment))  # last: it is the proof
 
-    def credentials(self) -> Credentials | None:
+    def load(self) -> Enrolled | None:
         """None for a site that runs on its own."""
         try:
             enrolment = msgspec.json.decode(self._enrolment.read_bytes(), type=Enrolment)
@@ -65,4 +65,4 @@ class Identity:
             )
         host, port = enrolment.broker_host, enrolment.broker_port
         broker = Broker(host, port, self._authority, self._certificate, self._key)
-        return Credentials(broker, load_key(self._key), twin_key)
+        return Enrolled(broker, load_key(self._key), twin_key)

@@ -1,0 +1,63 @@
+"""Reaches a running agent, or a twin, from the command line."""
+
+import json
+import urllib.error
+import urllib.request
+from http.client import HTTPException
+from typing import Any
+
+import msgspec
+
+from gridwarden_agent.sitefile import SiteFile
+from gridwarden_control import InputError, Refused
+from gridwarden_control.errors import Unreachable
+
+TIMEOUT_S = 15
+
+
+class Door(msgspec.Struct, frozen=True):
+    url: str
+    token: str
+
+    def call(self, route: str, body: dict[str, Any] | None = None) -> Any:
+        if not (self.token.isascii() and self.token.isprintable()):
+            raise InputError("the token holds characters that no token has. Copy it again.")
+        request = urllib.request.Request(
+            f"{self.url}/api/v1{route}",
+            data=None if body is None else json.dumps(body).encode(),
+            headers={"Content-Type": "application/json"},
+        )
+        request.add_unredirected_header("Authorization", f"Bearer {self.token}")
+        # A proxy would be handed a plain request's token.
+        proxies: dict[str, str] | None = None if self.url.startswith("https:") else {}
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler(proxies))
+        try:
+            with opener.open(request, timeout=TIMEOUT_S) as response:
+                return json.load(response)
+        except urllib.error.HTTPError as error:
+            raise self._problem(error) from None
+        except (OSError, ValueError, HTTPException) as error:
+            cause = getattr(error, "reason", error)
+            raise Unreachable(f"Nothing answers at {self.url}: {cause}. Is it running?") from None
+
+    def _problem(self, error: urllib.error.HTTPError) -> Exception:
+        try:
+            problem = json.load(error)
+            reason, detail = problem["reason"], problem["detail"]
+        except (ValueError, KeyError, TypeError):
+            return Unreachable(f"{self.url} answered {error.code}, and is not Gridwarden.")
+        return Refused(reason, detail) if error.code in (409, 429) else InputError(detail)
+
+
+def local_door(site_file: SiteFile, token: str | None = None) -> Door:
+    """With no token of its own, the door is for reading only."""
+    path = site_file.door_path
+    try:
+        door = msgspec.json.decode(path.read_bytes(), type=Door)
+    except PermissionError:
+        raise Unreachable(f"{path} may not be read. Run this as the agent's user.") from None
+    except (OSError, ValueError):
+        raise Unreachable(
+            f"No agent is running for {site_file.site.id}. Start it with `gridwarden agent`."
+        ) from None
+    return Door(door.url, token or door.token)

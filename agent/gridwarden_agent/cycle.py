@@ -1,0 +1,123 @@
+"""The control cycle: read, decide, write."""
+
+import asyncio
+import logging
+import math
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+import msgspec
+
+from gridwarden_agent.equipment.plantroom import PlantRoom
+from gridwarden_agent.logbook import Logbook
+from gridwarden_agent.storage.keeper import Keeper
+from gridwarden_agent.timekeeper import Timekeeper
+from gridwarden_control import Controller, Order, Outputs, Readings, Refused
+
+log = logging.getLogger(__name__)
+Refusals = Sequence[Refused | None]
+
+STALLED_AFTER_S = 5
+# A fault in the cycle is taken to persist for this long, so a reset cannot slip in between two.
+FAULT_LASTS_S = 10
+LONGEST_WAIT_FOR_DISK_S = 1
+LAST_WRITES_S = 6
+
+
+class Cycle:
+    def __init__(
+        self,
+        controller: Controller,
+        room: PlantRoom,
+        keeper: Keeper,
+        logbook: Logbook,
+        timekeeper: Timekeeper,
+    ) -> None:
+        self._controller = controller
+        self._room = room
+        self._keeper = keeper
+        self._logbook = logbook
+        self._timekeeper = timekeeper
+        self._waiting: list[tuple[Sequence[Order], Callable[[Refusals], None]]] = []
+        self._fault: tuple[str | None, float] = None, -math.inf
+        self._switch: tuple[bool | None, float] = None, -math.inf
+        self._stepped_s = time.monotonic()
+
+    def submit(self, orders: Sequence[Order], settle: Callable[[Refusals], None]) -> None:
+        """What `settle` changes in the kept state is saved in one write with the orders' effect."""
+        self._waiting.append((orders, settle))
+
+    async def obey(self, order: Order) -> Refused | None:
+        answer: asyncio.Future[Refusals] = asyncio.get_running_loop().create_future()
+        self.submit([order], answer.set_result)
+        [refusal] = await asyncio.shield(answer)
+        await self._until_written(LONGEST_WAIT_FOR_DISK_S)
+        return refusal
+
+    async def run(self, period_s: float, stop: asyncio.Event) -> None:
+        due_s = self._stepped_s = time.monotonic()
+        while not stop.is_set():
+            self._write(self._decide(await self._room.read()))
+            due_s = max(due_s + period_s, time.monotonic())
+            await asyncio.sleep(due_s - time.monotonic())
+        await self._stop_safely()
+
+    def _decide(self, readings: Readings) -> Outputs:
+        now = self._timekeeper.now()
+        if (gap_s := now.monotonic_s - self._stepped_s) > STALLED_AFTER_S:
+            self._fault = f"The control cycle stalled for {gap_s:.0f} s.", now.monotonic_s
+            readings = Readings()  # they may be from before the stall
+        self._stepped_s = now.monotonic_s
+        fault = self._fault[0] if now.monotonic_s - self._fault[1] < FAULT_LASTS_S else None
+        waiting, self._waiting = self._waiting, []
+        orders = [order for batch, _ in waiting for order in batch]
+        try:
+            readings = readings._replace(fault=fault or self._keeper.fault)
+            outputs = self._controller.step(now, readings, orders)
+        except Exception as error:  # whatever it was, the site must end up safe
+            if not fault:
+                log.exception("The control cycle failed.")
+            fault = f"The control cycle failed with {type(error).__name__}."
+            self._fault = fault, now.monotonic_s
+            outputs = self._controller.make_safe(fault)
+            outputs = outputs._replace(refusals=[Refused("internal", fault)] * len(orders))
+        refusals = iter(outputs.refusals)
+        for batch, settle in waiting:
+            settle([next(refusals) for _ in batch])
+        if now.trusted:
+            self._keeper.kept.clock_floor_s = now.wall_s
+        return outputs._replace(must_save=outputs.must_save or bool(waiting))
+
+    def _write(self, outputs: Outputs, stopping: bool = False) -> None:
+        self._room.write(outputs)
+        for event in outputs.events:
+            self._logbook.enter(event)
+        for interval in outputs.intervals:
+            self._keeper.add("reading", msgspec.to_builtins(interval))
+        self._logbook.watch(self._room.health)
+        saving = outputs.must_save or stopping
+        self._keeper.commit(self._controller.snapshot(stopping) if saving else None)
+        self._move_switch(outputs.switch_closed)
+
+    def _move_switch(self, closed: bool | None) -> None:
+        """After its reason is on disk, or a restart could undo the move."""
+        now_s = time.monotonic()
+        if closed != self._switch[0]:
+            self._switch = closed, now_s
+        if self._keeper.written.is_set() or now_s - self._switch[1] >= LONGEST_WAIT_FOR_DISK_S:
+            self._room.move_switch(closed)
+
+    async def _stop_safely(self) -> None:
+        outputs = self._controller.make_safe()
+        self._write(outputs)
+        await self._until_written(LONGEST_WAIT_FOR_DISK_S)
+        self._room.move_switch(outputs.switch_closed)
+        if behind := await self._room.flush(LAST_WRITES_S):
+            self._logbook.note("not_left_safe", names=sorted(behind))
+        self._write(self._controller.make_safe(), stopping=True)
+        await self._until_written(LAST_WRITES_S)
+
+    async def _until_written(self, timeout_s: float) -> None:
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._keeper.written.wait(), timeout_s)

@@ -1,0 +1,77 @@
+"""Carries out the twin's desired state: each instruction once, and none that has expired."""
+
+from functools import partial
+
+import msgspec
+
+from gridwarden_agent.cycle import Cycle, Refusals
+from gridwarden_agent.storage.keeper import Keeper
+from gridwarden_agent.timekeeper import Timekeeper
+from gridwarden_control import InputError, Order, parse_command
+from gridwarden_control.events import iso_time
+from gridwarden_control.g100 import DAY_S
+from gridwarden_control.parsing import parse
+from gridwarden_protocol.messages import MOST_MESSAGES, Desired, Instruction, Notice
+
+
+class Inbox:
+    def __init__(self, cycle: Cycle, keeper: Keeper, timekeeper: Timekeeper) -> None:
+        self._cycle = cycle
+        self._keeper = keeper
+        self._kept = keeper.kept
+        self._timekeeper = timekeeper
+        self._under_way: set[str] = set()
+
+    def take(self, desired: Desired) -> None:
+        now = self._timekeeper.now()
+        if not now.trusted:  # expiry cannot be judged; the twin sends it again with the time
+            return
+        done = self._kept.done
+        new = [one for one in desired.instructions if one.id not in {*done, *self._under_way}]
+        if not new and desired.version == self._kept.applied:
+            return
+        for instruction in new:
+            self._under_way.add(instruction.id)
+            self._begin(instruction, now.wall_s)
+        self._cycle.submit([], partial(self._complete, desired, now.wall_s))
+
+    def show(self, notice: Notice, sender: str, issued_s: float) -> None:
+        message = {"time": iso_time(issued_s), "by": sender, **msgspec.to_builtins(notice)}
+        self._kept.messages = [message, *self._kept.messages][:MOST_MESSAGES]
+
+    def _begin(self, instruction: Instruction, wall_s: float) -> None:
+        fields = dict(instruction.body)
+        try:
+            if wall_s >= instruction.expires_s:
+                self._conclude(instruction, "expired")
+            elif fields.get("do") == "message":
+                del fields["do"]
+                self.show(parse(fields, Notice), "utility", instruction.issued_s)
+                self._conclude(instruction, "applied")
+            else:
+                command = parse_command(fields)
+                order = Order(command, "utility", group=instruction.group, id=instruction.id)
+                self._cycle.submit([order], partial(self._settle, instruction))
+        except InputError as error:
+            self._conclude(instruction, "refused", reason="not_understood", detail=str(error))
+
+    def _settle(self, instruction: Instruction, refusals: Refusals) -> None:
+        if refusal := refusals[0]:
+            self._conclude(instruction, "refused", reason=refusal.reason, detail=refusal.detail)
+        else:
+            self._conclude(instruction, "applied")
+
+    def _conclude(self, instruction: Instruction, state: str, **why: str) -> None:
+        self._under_way.discard(instruction.id)
+        self._kept.done[instruction.id] = instruction.expires_s
+        self._keeper.add("outcome", {"id": instruction.id, "state": state, **why})
+
+    def _complete(self, desired: Desired, wall_s: float, _: Refusals) -> None:
+        listed = {instruction.id for instruction in desired.instructions}
+        self._kept.applied = desired.version
+        # The extra day allows for a clock that is later put back.
+        self._kept.done = {
+            id: expires_s
+            for id, expires_s in self._kept.done.items()
+            if id in listed or wall_s < expires_s + DAY_S
+        }

@@ -1,0 +1,57 @@
+"""Enters events in the outbox and the journal: the core's, and the agent's own."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+from gridwarden_agent.equipment.plantroom import Health
+from gridwarden_agent.storage.keeper import Keeper
+from gridwarden_agent.timekeeper import Timekeeper
+from gridwarden_ciu.words import describe
+from gridwarden_control import Event
+
+log = logging.getLogger(__name__)
+
+LOOK_EVERY_S = 1
+REPEAT_AFTER_S = 3600
+
+
+class Logbook:
+    def __init__(self, keeper: Keeper, timekeeper: Timekeeper) -> None:
+        self._keeper = keeper
+        self._timekeeper = timekeeper
+        self._looked_s = -math.inf
+        self._suspect: set[str] = set()
+        self._faulty: set[str] = set()
+        self._remarked_s: dict[tuple[str, str], float] = {}
+
+    def enter(self, event: Event) -> None:
+        body = event.as_json()
+        log.info("%s", describe(body))
+        self._keeper.add("event", body)
+
+    def note(self, type: str, /, **fields: Any) -> None:
+        self.enter(Event(self._timekeeper.now().wall_s, type, fields))
+
+    def remark(self, role: str, detail: str) -> None:
+        """For something that a driver has already put right, and that may keep happening."""
+        now_s = time.monotonic()
+        if now_s - self._remarked_s.get((role, detail), -math.inf) >= REPEAT_AFTER_S:
+            self._remarked_s[role, detail] = now_s
+            self.note("equipment_warning", name=role, detail=detail)
+
+    def watch(self, health: Callable[[], list[Health]]) -> None:
+        """A fault must be seen twice running, since one lost reply is no event."""
+        if time.monotonic() - self._looked_s < LOOK_EVERY_S:
+            return
+        self._looked_s = time.monotonic()
+        faults = {one.name: one.fault for one in health() if one.fault}
+        for name in sorted((faults.keys() & self._suspect) - self._faulty):
+            self._faulty.add(name)
+            self.note("equipment_fault", name=name, on=True, detail=faults[name])
+        for name in sorted(self._faulty - faults.keys()):
+            self._faulty.remove(name)
+            self.note("equipment_fault", name=name, on=False)
+        self._suspect = set(faults)

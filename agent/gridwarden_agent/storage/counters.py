@@ -1,0 +1,100 @@
+"""Counters and latches, in a TinyDB file that a power cut cannot tear."""
+
+import json
+import os
+import zlib
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from tinydb import Storage, TinyDB
+from tinydb.table import Document
+
+from gridwarden_control.saved import Snapshot, restore
+from gridwarden_protocol.messages import Json
+from gridwarden_provisioning.files import FOR_GROUP, too_new, write_atomically
+
+FORMAT = 1
+Tables = dict[str, dict[str, Any]]
+Entry = tuple[str, Json]  # a record's kind and body
+
+
+class Kept(msgspec.Struct):
+    core: Snapshot | None = None
+    clock_floor_s: float = 0.0
+    applied: int = 0
+    # The ids of the twin's instructions that have been carried out, until they expire.
+    done: dict[str, float] = {}
+    messages: list[Json] = []
+    # Records are saved with the change that they describe, and reach the outbox afterwards.
+    batch_id: str = ""
+    batch: list[Entry] = []
+
+
+class AtomicStorage(Storage):
+    """TinyDB's own storage writes in place. This one replaces the file, and keeps the last."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._tables: Tables | None = None
+
+    def read(self) -> Tables | None:
+        return self._tables
+
+    def write(self, data: Tables) -> None:
+        file = {"format": FORMAT, "crc32": _checksum(data), "tables": data}
+        content = json.dumps(file, separators=(",", ":")).encode()
+        with suppress(OSError):  # the copy is a second line of defence, and must not stop the first
+            _previous(self._path).unlink(missing_ok=True)
+            os.link(self._path, _previous(self._path))
+        write_atomically(self._path, content, FOR_GROUP)
+        self._tables = data
+
+
+class Counters:
+    """`fault` says why the state that was loaded may not be the latest."""
+
+    def __init__(self, path: Path) -> None:
+        self._database = TinyDB(path, storage=AtomicStorage)
+        self.fault: str | None = None
+        self.loaded = Kept()
+        if not (path.exists() or _previous(path).exists()):
+            return
+        try:
+            self.loaded = _load(path)
+        except (OSError, ValueError):
+            self._fall_back(path)
+
+    def save(self, kept: dict[str, Any]) -> None:
+        self._database.upsert(Document(kept, doc_id=1))
+
+    def _fall_back(self, path: Path) -> None:
+        with suppress(OSError):
+            path.replace(path.with_suffix(".damaged"))
+        try:
+            self.loaded = _load(_previous(path))
+            self.fault = "The saved counters could not be read, so the copy before them is in use."
+        except (OSError, ValueError):
+            self.fault = "The saved counters could not be read, and have started from nothing."
+
+
+def _previous(path: Path) -> Path:
+    return path.with_suffix(".previous")
+
+
+def _checksum(tables: object) -> int:
+    return zlib.crc32(json.dumps(tables).encode())
+
+
+def _load(path: Path) -> Kept:
+    match json.loads(path.read_bytes()):
+        case {"format": int(version)} if version > FORMAT:
+            raise too_new(path, version)
+        case {"crc32": checksum, "tables": {"_default": {"1": document}} as tables} if (
+            checksum == _checksum(tables)
+        ):
+            kept = msgspec.convert(document, Kept)
+            restore(kept.core or {})
+            return kept
+    raise ValueError("the checksum is wrong")

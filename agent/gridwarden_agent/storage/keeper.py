@@ -1,0 +1,139 @@
+"""Does all of the agent's waiting on the disk, so that the cycle does none."""
+
+import asyncio
+import logging
+import secrets
+import sqlite3
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+
+from gridwarden_agent.storage.counters import Counters, Entry
+from gridwarden_agent.storage.outbox import Outbox
+from gridwarden_control.saved import Snapshot
+from gridwarden_protocol.messages import Json
+
+T = TypeVar("T")
+log = logging.getLogger(__name__)
+
+RETRY_S = 1
+HUNG_AFTER_S = 10
+MOST_UNWRITTEN = 5000
+RECENT_EVENTS = 200
+
+
+class Keeper:
+    def __init__(self, state_dir: Path, most_records: int) -> None:
+        self._counters = Counters(state_dir / "counters.json")
+        self.kept = self._counters.loaded
+        self.fault_at_start = self._counters.fault
+        self.outbox, self.outbox_fault = _open_outbox(state_dir / "outbox.db", most_records)
+        unwritten = self.kept.batch if self.kept.batch_id != self.outbox.batch_id else []
+        self._unwritten = list(unwritten)
+        self._batch_id, self.kept.batch = self.kept.batch_id, []
+        self.recent_events = deque(self.outbox.history("event", RECENT_EVENTS), RECENT_EVENTS)
+        self._thread = ThreadPoolExecutor(1, "disk")
+        self._unsaved: dict[str, Any] | None = None
+        self._save_fault: str | None = None
+        self._busy_since_s: float | None = None
+        self._work = asyncio.Event()
+        self.lost = 0
+        self.written = asyncio.Event()
+        self.on_records: Callable[[], None] = lambda: None
+
+    @property
+    def is_hung(self) -> bool:
+        since_s = self._busy_since_s
+        return since_s is not None and time.monotonic() - since_s > HUNG_AFTER_S
+
+    @property
+    def fault(self) -> str | None:
+        return "The disk does not answer." if self.is_hung else self._save_fault
+
+    def add(self, kind: str, body: Json) -> None:
+        if kind == "event":
+            self.recent_events.append(body)
+        if len(self._unwritten) < MOST_UNWRITTEN:
+            self._unwritten.append((kind, body))
+        else:
+            self.lost += 1
+
+    def commit(self, core: Snapshot | None) -> None:
+        """Hands over what was added. With `core`, the counters are saved first."""
+        if core is not None:
+            self.kept.core = core
+            self._unsaved = msgspec.to_builtins(self.kept)
+        if self._unsaved or self._unwritten:
+            self.written.clear()
+            self._work.set()
+
+    async def on_disk(self, work: Callable[..., T], *arguments: object) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self._thread, work, *arguments)
+
+    async def run(self) -> None:
+        while True:
+            await self._work.wait()
+            self._work.clear()
+            self._busy_since_s = time.monotonic()
+            entries = list(self._unwritten)
+            saved = await self._save(entries)
+            posted = await self._post(entries)
+            self._busy_since_s = None
+            if not (saved and posted):
+                await asyncio.sleep(RETRY_S)
+                self._work.set()
+            elif not self._work.is_set():
+                self.written.set()
+
+    def close(self) -> None:
+        self._thread.submit(self.outbox.close)
+        self._thread.shutdown(wait=self._busy_since_s is None)
+
+    async def _save(self, entries: list[Entry]) -> bool:
+        if (state := self._unsaved) is None:
+            return True
+        batch_id = secrets.token_hex(8)
+        try:
+            await self.on_disk(
+                self._counters.save, state | {"batch_id": batch_id, "batch": entries}
+            )
+        except OSError as error:
+            self._save_fault = f"The counters cannot be saved: {error.strerror}."
+            return False
+        self._batch_id, self._save_fault = batch_id, None
+        if self._unsaved is state:
+            self._unsaved = None
+        return True
+
+    async def _post(self, entries: list[Entry]) -> bool:
+        if not entries:
+            return True
+        try:
+            await self.on_disk(self.outbox.add, entries, self._batch_id)
+        except sqlite3.Error as error:
+            log.error("Records cannot be written to the outbox: %s.", error)
+            return False
+        del self._unwritten[: len(entries)]
+        self.on_records()
+        return True
+
+
+def _open_outbox(path: Path, most_records: int) -> tuple[Outbox, str | None]:
+    """A site is controlled even when its records cannot be kept."""
+    try:
+        return Outbox(path, most_records), None
+    except sqlite3.OperationalError as error:  # the disk is at fault, and the file may be sound
+        cause = str(error)
+    except sqlite3.DatabaseError as error:
+        cause = str(error)
+        with suppress(OSError, sqlite3.Error):
+            for part in path.parent.glob(f"{path.name}*"):
+                part.replace(part.with_name(f"damaged-{part.name}"))
+            return Outbox(path, most_records), f"The outbox was damaged, and is set aside: {cause}."
+    return Outbox(":memory:", most_records), f"The outbox is in memory until a restart: {cause}."

@@ -1,0 +1,112 @@
+"""Records that wait for the twin's acknowledgement, and a short history for people on site."""
+
+import secrets
+import sqlite3
+from collections.abc import Sequence
+from pathlib import Path
+
+import msgspec
+
+from gridwarden_agent.storage.counters import Entry
+from gridwarden_protocol.messages import MOST_RECORDS, Json, Record
+from gridwarden_provisioning.files import too_new
+
+FORMAT = 1
+# Events outlast the limit on records, but a disk is finite too.
+MOST_EVENTS = 1_000_000
+HISTORY = {"event": 1000, "reading": 10_000}
+BATCH_BYTES = 32 * 1024
+SCHEMA = f"""
+    BEGIN;
+    CREATE TABLE waiting (number INTEGER PRIMARY KEY AUTOINCREMENT, kind TEXT, body BLOB);
+    CREATE INDEX waiting_by_kind ON waiting (kind);
+    CREATE TABLE history (kind TEXT, number INTEGER, body BLOB, PRIMARY KEY (kind, number))
+        WITHOUT ROWID;
+    CREATE TABLE outbox (stream BLOB, batch_id TEXT, dropped INTEGER);
+    INSERT INTO outbox VALUES (x'{{stream}}', '', 0);
+    PRAGMA user_version = {FORMAT};
+    COMMIT;
+"""
+
+
+class Outbox:
+    """Use it from one thread at a time."""
+
+    def __init__(self, path: Path | str, most_records: int) -> None:
+        self._most_records = most_records
+        database = self._database = sqlite3.connect(path, check_same_thread=False)
+        try:
+            self._open(path)
+            self.stream: bytes
+            self.stream, self.batch_id, self.dropped = database.execute(
+                "SELECT stream, batch_id, dropped FROM outbox"
+            ).fetchone()
+            self.waiting: int = database.execute("SELECT count(*) FROM waiting").fetchone()[0]
+        except BaseException:
+            database.close()
+            raise
+
+    def add(self, entries: Sequence[Entry], batch_id: str) -> None:
+        encoded = [(kind, msgspec.msgpack.encode(body)) for kind, body in entries]
+        with self._database as database:
+            database.executemany("INSERT INTO waiting (kind, body) VALUES (?, ?)", encoded)
+            for kind, most in HISTORY.items():
+                self._remember(kind, [body for one, body in encoded if one == kind], most)
+            waiting = self.waiting + len(encoded)
+            dropped = self._drop_oldest(waiting - self._most_records, "kind = 'reading'")
+            dropped += self._drop_oldest(waiting - dropped - max(MOST_EVENTS, self._most_records))
+            if dropped or batch_id != self.batch_id:
+                database.execute(
+                    "UPDATE outbox SET batch_id = ?, dropped = dropped + ?", (batch_id, dropped)
+                )
+        self.batch_id, self.waiting = batch_id, waiting - dropped
+        self.dropped += dropped
+
+    def oldest(self) -> list[Record]:
+        records, size = [], 0
+        query = "SELECT number, kind, body FROM waiting ORDER BY number LIMIT ?"
+        for number, kind, body in self._database.execute(query, (MOST_RECORDS,)).fetchall():
+            records.append(Record(number, kind, msgspec.msgpack.decode(body)))
+            if (size := size + len(body)) > BATCH_BYTES:
+                break
+        return records
+
+    def acknowledge(self, up_to: int) -> None:
+        with self._database as database:
+            removed = database.execute("DELETE FROM waiting WHERE number <= ?", (up_to,)).rowcount
+        self.waiting -= removed
+
+    def history(self, kind: str, most: int) -> list[Json]:
+        """The latest, oldest first."""
+        query = "SELECT body FROM history WHERE kind = ? ORDER BY number DESC LIMIT ?"
+        rows = self._database.execute(query, (kind, most)).fetchall()
+        return [msgspec.msgpack.decode(body) for (body,) in reversed(rows)]
+
+    def close(self) -> None:
+        self._database.close()
+
+    def _open(self, path: Path | str) -> None:
+        version = self._database.execute("PRAGMA user_version").fetchone()[0]
+        if version > FORMAT:
+            raise too_new(path, version)
+        self._database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
+        if not version:
+            self._database.executescript(SCHEMA.format(stream=secrets.token_hex(8)))
+
+    def _remember(self, kind: str, bodies: list[bytes], most: int) -> None:
+        if not bodies:
+            return
+        database = self._database
+        query = "SELECT coalesce(max(number), 0) FROM history WHERE kind = ?"
+        last = database.execute(query, (kind,)).fetchone()[0]
+        rows = [(kind, number, body) for number, body in enumerate(bodies, last + 1)]
+        database.executemany("INSERT INTO history VALUES (?, ?, ?)", rows)
+        oldest = last + len(bodies) - most
+        database.execute("DELETE FROM history WHERE kind = ? AND number <= ?", (kind, oldest))
+
+    def _drop_oldest(self, count: int, which: str = "true") -> int:
+        if count <= 0:
+            return 0
+        oldest = f"SELECT number FROM waiting WHERE {which} ORDER BY number LIMIT ?"
+        query = f"DELETE FROM waiting WHERE number IN ({oldest})"
+        return self._database.execute(query, (count,)).rowcount
