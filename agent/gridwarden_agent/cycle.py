@@ -11,6 +11,7 @@ import msgspec
 
 from gridwarden_agent.equipment.plantroom import PlantRoom
 from gridwarden_agent.logbook import Logbook
+from gridwarden_agent.sampler import Sampler
 from gridwarden_agent.storage.keeper import Keeper
 from gridwarden_agent.timekeeper import Timekeeper
 from gridwarden_control import Controller, Order, Outputs, Readings, Refused
@@ -33,12 +34,14 @@ class Cycle:
         keeper: Keeper,
         logbook: Logbook,
         timekeeper: Timekeeper,
+        sampler: Sampler,
     ) -> None:
         self._controller = controller
         self._room = room
         self._keeper = keeper
         self._logbook = logbook
         self._timekeeper = timekeeper
+        self._sampler = sampler
         self._waiting: list[tuple[Sequence[Order], Callable[[Refusals], None]]] = []
         self._fault: tuple[str | None, float] = None, -math.inf
         self._switch: tuple[bool | None, float] = None, -math.inf
@@ -85,6 +88,8 @@ class Cycle:
         refusals = iter(outputs.refusals)
         for batch, settle in waiting:
             settle([next(refusals) for _ in batch])
+        if sample := self._sampler.add(now.wall_s, readings.meter):
+            self._keeper.add("sample", sample)
         if now.trusted:
             self._keeper.kept.clock_floor_s = now.wall_s
         return outputs._replace(must_save=outputs.must_save or bool(waiting))

@@ -1,8 +1,6 @@
 """Puts the agent's parts together."""
 
 import asyncio
-import logging
-import ssl
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,22 +9,18 @@ import msgspec
 from gridwarden_agent.cycle import Cycle
 from gridwarden_agent.equipment.plantroom import PlantRoom
 from gridwarden_agent.failsafe import assess
-from gridwarden_agent.inbox import Inbox
+from gridwarden_agent.link.inbox import Inbox
+from gridwarden_agent.link.uplink import Uplink
 from gridwarden_agent.logbook import Logbook
+from gridwarden_agent.sampler import Sampler
 from gridwarden_agent.sitefile import SiteFile
 from gridwarden_agent.storage.keeper import Keeper
 from gridwarden_agent.timekeeper import Timekeeper
-from gridwarden_agent.uplink import Uplink
 from gridwarden_agent.wiring import Wiring
-from gridwarden_control import Controller, InputError, Start
+from gridwarden_control import Controller, Start
 from gridwarden_protocol.messages import Json
-from gridwarden_provisioning.enrolment import Identity
-
-log = logging.getLogger(__name__)
 
 BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
-LOOK_FOR_ENROLMENT_S = 2
-RESTART_LINK_S = 60
 
 
 class Gateway:
@@ -42,10 +36,11 @@ class Gateway:
         switch = self._controller.status().switch
         was_closed = switch.commanded == "closed" if switch and switch.commanded else None
         self._room = PlantRoom(site_file, wiring, logbook.remark, was_closed)
-        self.cycle = Cycle(self._controller, self._room, keeper, logbook, clock)
+        sampler = Sampler(site_file.uplink.sample_s)
+        self.cycle = Cycle(self._controller, self._room, keeper, logbook, clock, sampler)
         self.inbox = Inbox(self.cycle, keeper, clock)
         self._fail_safety = msgspec.to_builtins(assess(site_file, wiring))
-        self._uplink: Uplink | None = None
+        self._uplink = Uplink(site_file, keeper, self.inbox, clock, logbook, self.status)
         if keeper.outbox_fault:
             logbook.note("outbox_fault", detail=keeper.outbox_fault)
 
@@ -58,34 +53,20 @@ class Gateway:
             "fail_safe": self._fail_safety,
             "equipment": msgspec.to_builtins(self._room.health()),
             "outbox": {"waiting": outbox.waiting, "dropped": outbox.dropped + self.keeper.lost},
-            "link": self._uplink.status() if self._uplink else None,
+            "link": self._uplink.status(),
         }
 
     async def run(self, stop: asyncio.Event) -> None:
         try:
             async with self._room.running(), asyncio.TaskGroup() as tasks:
-                helpers = [tasks.create_task(work) for work in (self.keeper.run(), self._link())]
+                helpers = [
+                    tasks.create_task(work) for work in (self.keeper.run(), self._uplink.run())
+                ]
                 await self.cycle.run(self.site_file.site.cycle_s, stop)
                 for helper in helpers:
                     helper.cancel()
         finally:
             self.keeper.close()
-
-    async def _link(self) -> None:
-        """Nothing that goes wrong here may stop the site from being controlled."""
-        site_file = self.site_file
-        identity = Identity(site_file.state_dir, site_file.site.id)
-        while True:
-            try:
-                while not (enrolled := await asyncio.to_thread(identity.load)):
-                    await asyncio.sleep(LOOK_FOR_ENROLMENT_S)
-                self._uplink = Uplink(site_file, enrolled, self.keeper, self.inbox, self.timekeeper)
-                await self._uplink.run(self.status)
-            except (InputError, ssl.SSLError, OSError) as error:
-                log.error("The twin cannot be reached. %s", error)
-            except Exception:
-                log.exception("The link to the twin failed, and will be started again.")
-            await asyncio.sleep(RESTART_LINK_S)
 
 
 def _boot_id() -> str:

@@ -11,6 +11,7 @@ from gridwarden_agent.addresses import parse_address, parse_listen
 from gridwarden_agent.entries import Device, Entry, Meter, PathText, Relay
 from gridwarden_agent.equipment.catalogue import UnknownProfile, find_profile
 from gridwarden_agent.equipment.profile import Kind
+from gridwarden_agent.link.settings import UplinkSettings
 from gridwarden_agent.tomlfile import read_toml
 from gridwarden_control import InputError, Settings
 from gridwarden_control.checks import check_settings
@@ -28,19 +29,13 @@ class Local(Strict, frozen=True, kw_only=True):
     listen: str = "127.0.0.1:8080"
 
 
-class Uplink(Strict, frozen=True, kw_only=True):
-    report_s: Annotated[float, Meta(ge=0.5, le=3600)] = 60
-    keepalive_s: Annotated[int, Meta(ge=5, le=3600)] = 120
-    outbox_records: Annotated[int, Meta(ge=100, le=10_000_000)] = 100_000
-
-
 class SiteFile(Settings, frozen=True, kw_only=True):
     site: Site
     meter: Meter
     switch: Relay | None = None
     device: Annotated[tuple[Device, ...], Meta(max_length=500)] = ()
     local: Local = Local()
-    uplink: Uplink = Uplink()
+    uplink: UplinkSettings = UplinkSettings()
 
     @property
     def state_dir(self) -> Path:

@@ -10,6 +10,7 @@ import msgspec
 from aiohttp import web
 
 from gridwarden_control import InputError, Refused
+from gridwarden_control.errors import Unreachable
 from gridwarden_control.parsing import parse_json_object, shown
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
@@ -96,6 +97,8 @@ async def _explain(request: web.Request, handler: Handler) -> web.StreamResponse
     except Refused as refusal:
         status = 403 if refusal.reason == "not_allowed" else 409
         return Problem(status, refusal.reason, refusal.detail).response()
+    except Unreachable as error:
+        return Problem(503, "unavailable", str(error)).response()
     except web.HTTPClientError as error:
         reason = HTTPStatus(error.status).name.lower()
         response = Problem(error.status, reason, ADVICE.get(error.status, error.reason)).response()

@@ -68,6 +68,11 @@ def headline(status: Json) -> tuple[str, str]:
     return f"{STATES[1]}.", "good"
 
 
+def is_routine(event: Json) -> bool:
+    """Brief excursions are how the scheme works, and would bury everything else."""
+    return event["type"] == "cls_state" and event.get("state") in (1, 2)
+
+
 def describe(event: Json) -> str:
     """Any event, even one of a type that a newer gateway has added."""
     try:
@@ -119,6 +124,10 @@ def _sentence(event: Json) -> str:
             return f"Trouble with the {event['name']}. {event['detail']}"
         case "not_left_safe":
             return f"The controller stopped without reaching: {', '.join(event['names'])}."
+        case "certificate" if event["renewed"]:
+            return "The gateway has renewed its certificate."
+        case "certificate":
+            return "The gateway's new certificate did not work, so it has kept the old one."
         case "outbox_fault":
             return str(event["detail"])
     return _order_sentence(event)

@@ -1,14 +1,15 @@
 """One end of the conversation between a site and the twin."""
 
 import time
-from typing import Literal, TypeVar
+from typing import Literal
 
 import msgspec
 
+from gridwarden_protocol import payload
 from gridwarden_protocol.envelope import Letter, PrivateKey, PublicKey, Rejected, seal, unseal
+from gridwarden_protocol.payload import Message
 
 Way = Literal["up", "down"]
-Message = TypeVar("Message", bound=msgspec.Struct)
 
 
 def topic(site_id: str, way: Way) -> str:
@@ -30,8 +31,8 @@ class Channel:
     def __init__(
         self, site_id: str, sends: Way, key: PrivateKey, peer: PublicKey, received: int = 0
     ) -> None:
-        self._key = key
-        self._peer = peer
+        self.key = key
+        self.peer = peer
         self.topic_out = topic(site_id, sends)
         self.topic_in = topic(site_id, "down" if sends == "up" else "up")
         self.sent = time.time_ns() // 1000
@@ -39,17 +40,14 @@ class Channel:
 
     def seal(self, message: msgspec.Struct) -> bytes:
         self.sent += 1
-        letter = Letter(self.sent, self.received, msgspec.msgpack.encode(message))
-        return seal(letter, self._key, self.topic_out.encode())
+        letter = Letter(self.sent, self.received, payload.encode(message))
+        return seal(letter, self.key, self.topic_out.encode())
 
     def open(self, sealed: bytes, kind: type[Message]) -> Message:
-        letter = unseal(sealed, self._peer, self.topic_in.encode())
+        letter = unseal(sealed, self.peer, self.topic_in.encode())
         self.sent = max(self.sent, letter.heard)
         if letter.sequence <= self.received:
             raise Rejected("replayed")
-        try:
-            message = msgspec.msgpack.decode(letter.payload, type=kind)
-        except (msgspec.DecodeError, RecursionError, UnicodeError):
-            raise Rejected("malformed") from None
+        message = payload.decode(letter.payload, kind)
         self.received = letter.sequence
         return message

@@ -1,4 +1,4 @@
-"""The two messages. A receiver ignores fields that it does not know, so either end may be newer."""
+"""The two messages. Fields are only ever added at the end, so either end may be the newer."""
 
 from typing import Annotated, Any, Literal
 
@@ -13,6 +13,9 @@ Count = Annotated[int, Meta(ge=0, le=2**62)]
 Token = Annotated[bytes, Meta(max_length=32)]
 MOST_RECORDS = 200
 MOST_MESSAGES = 20
+Pem = Annotated[str, Meta(max_length=4096)]
+Column = Annotated[list[Annotated[int, Meta(ge=-(2**53), le=2**53)]], Meta(max_length=MOST_RECORDS)]
+Columns = Annotated[list[Column], Meta(max_length=12)]
 NoticeKind = Literal[
     "text",
     "disconnection_due",
@@ -31,47 +34,57 @@ class Notice(Strict, frozen=True, kw_only=True):
 
 
 class Record(msgspec.Struct, frozen=True, array_like=True):
-    """An "event", a "reading" or an instruction's "outcome", numbered within its stream."""
+    """An "event", a "reading", a "sample" or an instruction's "outcome", numbered in its stream."""
 
     number: Count
     kind: str
     body: Json
 
 
-class Report(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+class Report(msgspec.Struct, frozen=True, kw_only=True, array_like=True):
     """From the gateway. `applied` is the version of the desired state that it has acted on."""
 
     run: Token  # drawn at each start of the agent
     applied: Count
     report_s: Annotated[float, Meta(ge=0, le=86400)]
     status: Json
-    stream: Token  # drawn when the outbox is made, so that a new one may count from 1 again
+    # The report since which `status` holds the changes. 0 is all of it, and asks for `desired`.
+    changes_since: Count = 0
+    stream: Token = b""  # drawn when the outbox is made, so that a new one may count from 1 again
     records: Annotated[list[Record], Meta(max_length=MOST_RECORDS)] = []
-    just_connected: bool = False
-    customer_token_sha256: Annotated[str, Meta(max_length=64)] = ""
+    samples: Columns = []
+    twin_key: Annotated[int, Meta(ge=1, le=2**31 - 1)] = 1
+    customer_token_sha256: Annotated[str, Meta(pattern=r"^([0-9a-f]{64})?\Z")] | None = None
+    csr: Pem = ""
+    key_is_on_trial: bool = False
 
 
-class Instruction(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """`body` is a command, or with `do = "message"` a notice."""
+class Instruction(msgspec.Struct, frozen=True, kw_only=True, array_like=True):
+    """`body` is a command; or a notice, with `do = "message"`; or `do = "report"`."""
 
     id: str
     body: Json
     issued_s: float
     expires_s: float
     group: bool = False
+    pending: bool = True  # the twin has not heard its outcome
+    by: Literal["utility", "customer"] = "utility"
 
 
-class Desired(msgspec.Struct, frozen=True):
+class Desired(msgspec.Struct, frozen=True, array_like=True):
     version: Count
     instructions: list[Instruction]
 
 
-class Reply(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+class Reply(msgspec.Struct, frozen=True, kw_only=True, array_like=True):
     """From the twin: in answer to a report, or unasked when the desired state changes."""
 
     run: Token  # the agent's own, so that nothing recorded before a restart can be played to it
     time_s: float
     answers: Count = 0  # the sequence of the report
-    stream: Token = b""
     stored_up_to: Count = 0
     desired: Desired | None = None
+    wants_all_status: bool = False
+    wants_csr: bool = False
+    certificate: Pem = ""
+    twin_certificate: Pem = ""

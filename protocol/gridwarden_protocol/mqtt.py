@@ -2,8 +2,10 @@
 
 import asyncio
 import logging
+import random
 import secrets
 import ssl
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +13,11 @@ from typing import Any, NamedTuple
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
+from gridwarden_protocol.traffic import wire_bytes
+
 log = logging.getLogger(__name__)
+
+BACK_OFF = 16
 
 
 class Broker(NamedTuple):
@@ -32,23 +38,30 @@ class Pipe:
         on_connect: Callable[[], None],
         *,
         keepalive_s: int,
-        longest_retry_s: int,
+        retry_s: float,
         most_waiting: int,
     ) -> None:
         self._broker = broker
         self._subscription = subscription
         self._on_connect = on_connect
         self._keepalive_s = keepalive_s
-        self._longest_retry_s = longest_retry_s
+        self._retry_s = retry_s
         self._loop = asyncio.get_running_loop()
         self._tls = ssl.create_default_context(cafile=broker.authority)
         self._tls.load_cert_chain(broker.certificate, broker.key)
         self._client: Client | None = None
-        self.inbox: asyncio.Queue[tuple[str, bytes]] = asyncio.Queue(most_waiting)
+        self._closed_bytes = 0
+        self._room = threading.Semaphore(most_waiting)
+        self._inbox: asyncio.Queue[tuple[str, bytes]] = asyncio.Queue()
 
     @property
     def connected(self) -> bool:
         return self._client is not None and self._client.is_connected()
+
+    @property
+    def wire_bytes(self) -> int:
+        """Both ways, with every header, over all of its connections."""
+        return self._closed_bytes + wire_bytes(self._client.socket() if self._client else None)
 
     def open(self) -> None:
         # Whoever connects with a client's id disconnects it, so the id must not be guessable.
@@ -59,7 +72,10 @@ class Pipe:
         )
         client.suppress_exceptions = True  # one in a callback would end the thread in silence
         client.tls_set_context(self._tls)
-        client.reconnect_delay_set(1, self._longest_retry_s)
+        # paho doubles its wait but adds no jitter, so each client draws a pace of its own.
+        pace: Any = random.uniform(0.2, 1) * self._retry_s
+        client.reconnect_delay_set(pace, pace * BACK_OFF)
+        client.on_socket_close = self._count_connection
         client.on_connect = self._subscribe
         client.on_subscribe = self._announce
         client.on_message = self._hand_over
@@ -77,20 +93,28 @@ class Pipe:
         if self._client and self.connected:
             self._client.publish(topic, payload)
 
+    async def receive(self, most: int) -> list[tuple[str, bytes]]:
+        """Waits for one message, and takes any others that are there. Each has its topic."""
+        arrivals = [await self._inbox.get()]
+        while len(arrivals) < most and not self._inbox.empty():
+            arrivals.append(self._inbox.get_nowait())
+        self._room.release(len(arrivals))
+        return arrivals
+
     def _subscribe(self, client: Client, _data: Any, _flags: Any, outcome: Any, _more: Any) -> None:
         if outcome.is_failure:
             log.warning("The broker refused the connection: %s.", outcome)
         else:
             client.subscribe(self._subscription)
 
+    def _count_connection(self, _client: Client, _data: Any, connection: Any) -> None:
+        self._closed_bytes += wire_bytes(connection)
+
     def _announce(self, *_: Any) -> None:
         self._loop.call_soon_threadsafe(self._on_connect)
 
     def _hand_over(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
-        """Waits for the loop, so that a flood backs up in the socket and not in memory."""
-        put = self.inbox.put((message.topic, bytes(message.payload)))
-        waiting = asyncio.run_coroutine_threadsafe(put, self._loop)
-        try:
-            waiting.result(timeout=1)
-        except TimeoutError:
-            waiting.cancel()
+        """Waits for room, so that a flood backs up in the socket and not in memory."""
+        if self._room.acquire(timeout=1):
+            arrival = message.topic, bytes(message.payload)
+            self._loop.call_soon_threadsafe(self._inbox.put_nowait, arrival)

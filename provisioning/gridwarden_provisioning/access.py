@@ -1,15 +1,47 @@
-"""Who may use which topics, in the embedded broker's terms."""
+"""Broker configurations that confine each gateway to its own two topics."""
 
 from collections.abc import Iterable
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from gridwarden_protocol.channel import Way, topic
-from gridwarden_provisioning.authority import TWIN_USER, site_user
+from gridwarden_protocol.envelope import LARGEST_MESSAGE
+from gridwarden_provisioning.certificates import TWIN_USER, gateway_user
+
+LARGEST_PACKET = LARGEST_MESSAGE + 1024
 
 
-def broker_users(site_ids: Iterable[str]) -> list[dict[str, Any]]:
-    sites = [_user(site_user(site_id), site_id, "up", "down") for site_id in site_ids]
-    return [_user(TWIN_USER, "*", "down", "up"), *sites]
+class ServerFiles(NamedTuple):
+    authority: Path
+    certificate: Path
+    key: Path
+
+
+def nats_config(
+    host: str, port: int, files: ServerFiles, store: Path, gateways: Iterable[tuple[str, int]]
+) -> dict[str, Any]:
+    sites = [_user(gateway_user(id, number), id, "up", "down") for id, number in gateways]
+    return {
+        "server_name": "gridwarden",
+        # NATS cannot do without its own listener. No user is allowed to connect to it.
+        "host": "127.0.0.1",
+        "port": -1,
+        "max_payload": LARGEST_PACKET,
+        "jetstream": {"store_dir": str(store)},  # which its MQTT listener needs
+        "mqtt": {
+            "host": host,
+            "port": port,
+            "tls": {
+                "ca_file": str(files.authority),
+                "cert_file": str(files.certificate),
+                "key_file": str(files.key),
+                "verify_and_map": True,
+                "timeout": 60,  # a handshake over NB-IoT is slow
+            },
+            "authorization": {"timeout": 60},
+        },
+        "authorization": {"users": [_user(TWIN_USER, "*", "down", "up"), *sites]},
+    }
 
 
 def _user(name: str, site_id: str, sends: Way, hears: Way) -> dict[str, Any]:

@@ -1,56 +1,68 @@
 """The twin's certificate authority."""
 
 import ipaddress
-from datetime import UTC, datetime
+from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from cryptography import x509
-from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes
-from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
+from cryptography.x509.oid import ExtendedKeyUsageOID
 
-from gridwarden_protocol import InputError
-from gridwarden_protocol.envelope import PrivateKey, PublicKey
+from gridwarden_protocol.envelope import PublicKey
+from gridwarden_provisioning.certificates import TWIN_NAME, TWIN_USER, gateway_user, named
 from gridwarden_provisioning.files import write_atomically
-from gridwarden_provisioning.keys import PEM, as_p256, load_key, load_or_make_key
+from gridwarden_provisioning.keys import PEM, load_key, load_or_make_key
 
-# A gateway may wake in 1970, and must reach the twin to learn the time. So dates are not what
-# ends a certificate here: the twin's list of sites is. The second is RFC 5280's "no expiry".
-VALID_FROM = datetime(1970, 1, 1, tzinfo=UTC)
-VALID_TO = datetime(9999, 12, 31, 23, 59, 59, tzinfo=UTC)
-NAME = x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, "Gridwarden authority")])
-TWIN_USER = "twin@gridwarden.invalid"
-
-
-def site_user(site_id: str) -> str:
-    """The name by which the broker knows the holder of a site's certificate."""
-    return f"{site_id}@sites.gridwarden.invalid"
+# A gateway may wake in 1970, or in any wrong year, and must reach the twin to learn the time. So
+# what a gateway checks is always in date. The second is RFC 5280's "no expiry".
+FIRST_DAY = datetime(1970, 1, 1, tzinfo=UTC)
+LAST_DAY = datetime(9999, 12, 31, 23, 59, 59, tzinfo=UTC)
+GATEWAY_LIFE = timedelta(days=3 * 365)
+NAME = named("Gridwarden authority")
 
 
 class Authority:
     def __init__(self, folder: Path) -> None:
-        self.certificate = folder / "authority.pem"
+        self.path = folder / "authority.pem"
         key_path = folder / "authority.key"
-        if self.certificate.exists():
+        if self.path.exists():
             self._key = load_key(key_path)
         else:
             self._key = load_or_make_key(key_path)
-            write_atomically(self.certificate, self._own_certificate().encode())
+            write_atomically(self.path, self._own_certificate().encode())
+        self.certificate = self.path.read_text("ascii")
 
-    def for_client(self, user: str, key: PublicKey) -> str:
-        return self._issue(key, user, [x509.RFC822Name(user)], ExtendedKeyUsageOID.CLIENT_AUTH)
+    def for_gateway(self, site_id: str, gateway: int, key: PublicKey) -> str:
+        """`gateway` counts a site's gateways, so that one that is replaced loses its access."""
+        draft = _draft(named(site_id), key, until=datetime.now(UTC) + GATEWAY_LIFE)
+        user = x509.RFC822Name(gateway_user(site_id, gateway))
+        return self._issue(draft, [user], ExtendedKeyUsageOID.CLIENT_AUTH)
 
-    def for_server(self, hosts: list[str], key: PublicKey) -> str:
+    def for_twin(self, generation: int, key: PublicKey) -> str:
+        """The serial number is the generation, and a gateway only ever moves to a higher one."""
+        draft = _draft(named(TWIN_NAME), key, serial=generation)
+        return self._issue(draft, [x509.RFC822Name(TWIN_USER)], ExtendedKeyUsageOID.CLIENT_AUTH)
+
+    def for_server(self, hosts: Iterable[str], key: PublicKey) -> str:
         names = [_host_name(host) for host in dict.fromkeys(hosts)]
-        return self._issue(key, "broker", names, ExtendedKeyUsageOID.SERVER_AUTH)
+        draft = _draft(named("gridwarden.server"), key)
+        return self._issue(draft, names, ExtendedKeyUsageOID.SERVER_AUTH)
+
+    def revocation_list(self, serials: Iterable[int]) -> str:
+        now = datetime.now(UTC)
+        revoked = [x509.RevokedCertificateBuilder(serial, now).build() for serial in serials]
+        draft = x509.CertificateRevocationListBuilder(NAME, FIRST_DAY, LAST_DAY, [], revoked)
+        return draft.sign(self._key, hashes.SHA256()).public_bytes(PEM).decode()
 
     def _issue(
-        self, key: PublicKey, label: str, names: list[x509.GeneralName], use: x509.ObjectIdentifier
+        self,
+        draft: x509.CertificateBuilder,
+        names: list[x509.GeneralName],
+        use: x509.ObjectIdentifier,
     ) -> str:
-        subject = x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, label.partition("@")[0])])
         return self._sign(
-            _draft(subject, key)
-            .add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
+            draft.add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
             .add_extension(x509.SubjectAlternativeName(names), critical=False)
             .add_extension(x509.ExtendedKeyUsage([use]), critical=False)
         )
@@ -79,27 +91,11 @@ class Authority:
         return certificate.public_bytes(PEM).decode()
 
 
-def signing_request(site_id: str, key: PrivateKey) -> str:
-    subject = x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, site_id)])
-    request = x509.CertificateSigningRequestBuilder(subject).sign(key, hashes.SHA256())
-    return request.public_bytes(PEM).decode()
-
-
-def requested_key(request_pem: str) -> PublicKey:
-    """The request's signature shows that whoever made it holds the private key."""
-    try:
-        request = x509.load_pem_x509_csr(request_pem.encode())
-        if request.is_signature_valid:
-            return as_p256(request.public_key())
-    except (ValueError, UnsupportedAlgorithm, x509.InvalidVersion):
-        pass
-    raise InputError("csr is not a signed request for a P-256 key. `gridwarden enrol` makes one.")
-
-
-def _draft(subject: x509.Name, key: PublicKey) -> x509.CertificateBuilder:
-    draft = x509.CertificateBuilder(
-        NAME, subject, key, x509.random_serial_number(), VALID_FROM, VALID_TO
-    )
+def _draft(
+    subject: x509.Name, key: PublicKey, until: datetime = LAST_DAY, serial: int | None = None
+) -> x509.CertificateBuilder:
+    serial = serial or x509.random_serial_number()
+    draft = x509.CertificateBuilder(NAME, subject, key, serial, FIRST_DAY, until)
     return draft.add_extension(x509.SubjectKeyIdentifier.from_public_key(key), critical=False)
 
 

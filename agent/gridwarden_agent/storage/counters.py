@@ -24,8 +24,9 @@ class Kept(msgspec.Struct):
     core: Snapshot | None = None
     clock_floor_s: float = 0.0
     applied: int = 0
-    # The ids of the twin's instructions that have been carried out, until they expire.
-    done: dict[str, float] = {}
+    # The expiry and the outcome of each of the twin's instructions that has been dealt with.
+    done: dict[str, tuple[float, Json]] = {}
+    traffic: tuple[str, int] = ("", 0)  # a month, and the link's bytes in it
     messages: list[Json] = []
     # Records are saved with the change that they describe, and reach the outbox afterwards.
     batch_id: str = ""

@@ -45,7 +45,7 @@ class Keeper:
         self._work = asyncio.Event()
         self.lost = 0
         self.written = asyncio.Event()
-        self.on_records: Callable[[], None] = lambda: None
+        self.on_records: Callable[[list[Entry]], None] = lambda _: None
 
     @property
     def is_hung(self) -> bool:
@@ -120,7 +120,7 @@ class Keeper:
             log.error("Records cannot be written to the outbox: %s.", error)
             return False
         del self._unwritten[: len(entries)]
-        self.on_records()
+        self.on_records(entries)
         return True
 
 

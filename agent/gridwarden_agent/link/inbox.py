@@ -1,5 +1,6 @@
 """Carries out the twin's desired state: each instruction once, and none that has expired."""
 
+from collections.abc import Callable
 from functools import partial
 
 import msgspec
@@ -13,6 +14,8 @@ from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import parse
 from gridwarden_protocol.messages import MOST_MESSAGES, Desired, Instruction, Notice
 
+MOST_REMEMBERED = 2000
+
 
 class Inbox:
     def __init__(self, cycle: Cycle, keeper: Keeper, timekeeper: Timekeeper) -> None:
@@ -21,13 +24,18 @@ class Inbox:
         self._kept = keeper.kept
         self._timekeeper = timekeeper
         self._under_way: set[str] = set()
+        self.on_applied: Callable[[], None] = lambda: None
 
-    def take(self, desired: Desired) -> None:
+    def take(self, desired: Desired, is_first: bool) -> None:
+        """`is_first` is for the first on a connection."""
         now = self._timekeeper.now()
         if not now.trusted:  # expiry cannot be judged; the twin sends it again with the time
             return
         done = self._kept.done
-        new = [one for one in desired.instructions if one.id not in {*done, *self._under_way}]
+        if desired.version < self._kept.applied or is_first:
+            self._repeat_lost_outcomes(desired)
+        known = {*done, *self._under_way}
+        new = [one for one in desired.instructions if one.id not in known]
         if not new and desired.version == self._kept.applied:
             return
         for instruction in new:
@@ -39,18 +47,26 @@ class Inbox:
         message = {"time": iso_time(issued_s), "by": sender, **msgspec.to_builtins(notice)}
         self._kept.messages = [message, *self._kept.messages][:MOST_MESSAGES]
 
+    def _repeat_lost_outcomes(self, desired: Desired) -> None:
+        """A twin that was restored from a backup asks again, and gets the same answer."""
+        for instruction in desired.instructions:
+            if instruction.pending and (dealt := self._kept.done.get(instruction.id)):
+                self._keeper.add("outcome", dealt[1])
+
     def _begin(self, instruction: Instruction, wall_s: float) -> None:
         fields = dict(instruction.body)
         try:
             if wall_s >= instruction.expires_s:
                 self._conclude(instruction, "expired")
+            elif fields.get("do") == "report":  # the outcome itself brings one
+                self._conclude(instruction, "applied")
             elif fields.get("do") == "message":
                 del fields["do"]
                 self.show(parse(fields, Notice), "utility", instruction.issued_s)
                 self._conclude(instruction, "applied")
             else:
                 command = parse_command(fields)
-                order = Order(command, "utility", group=instruction.group, id=instruction.id)
+                order = Order(command, instruction.by, group=instruction.group, id=instruction.id)
                 self._cycle.submit([order], partial(self._settle, instruction))
         except InputError as error:
             self._conclude(instruction, "refused", reason="not_understood", detail=str(error))
@@ -63,15 +79,17 @@ class Inbox:
 
     def _conclude(self, instruction: Instruction, state: str, **why: str) -> None:
         self._under_way.discard(instruction.id)
-        self._kept.done[instruction.id] = instruction.expires_s
-        self._keeper.add("outcome", {"id": instruction.id, "state": state, **why})
+        outcome = {"id": instruction.id, "state": state, **why}
+        self._kept.done[instruction.id] = instruction.expires_s, outcome
+        self._keeper.add("outcome", outcome)
 
     def _complete(self, desired: Desired, wall_s: float, _: Refusals) -> None:
         listed = {instruction.id for instruction in desired.instructions}
         self._kept.applied = desired.version
+        self.on_applied()
         # The extra day allows for a clock that is later put back.
         self._kept.done = {
-            id: expires_s
-            for id, expires_s in self._kept.done.items()
-            if id in listed or wall_s < expires_s + DAY_S
+            id: dealt
+            for id, dealt in list(self._kept.done.items())[-MOST_REMEMBERED:]
+            if id in listed or wall_s < dealt[0] + DAY_S
         }

@@ -1,0 +1,1 @@
+"""The gateway's end of the link to the twin. The site never waits for it."""

@@ -1,0 +1,46 @@
+"""Composes reports, leaving out whatever the twin is known to have."""
+
+import secrets
+
+from gridwarden_control import Phase
+from gridwarden_protocol.messages import Json, Record, Report
+from gridwarden_protocol.samples import Sample, pack
+
+
+class Reporter:
+    def __init__(self, report_s: float, stream: bytes) -> None:
+        self.run = secrets.token_bytes(8)
+        self._report_s = report_s
+        self._stream = stream
+        self._sent: tuple[Json, str | None] = {}, None
+        self._answered = 0
+
+    def compose(
+        self, applied: int, status: Json, customer_sha256: str, records: list[Record]
+    ) -> Report:
+        """After a report that went unanswered, the next one holds everything."""
+        since, self._answered = self._answered, 0
+        known, known_sha256 = self._sent if since else ({}, None)
+        self._sent = status, customer_sha256
+        return Report(
+            run=self.run,
+            applied=applied,
+            report_s=self._report_s,
+            status={
+                key: now for key, now in status.items() if key not in known or known[key] != now
+            },
+            changes_since=since,
+            stream=self._stream,
+            records=[record for record in records if record.kind != "sample"],
+            samples=pack([_sample(record) for record in records if record.kind == "sample"]),
+            customer_token_sha256=None if customer_sha256 == known_sha256 else customer_sha256,
+        )
+
+    def answered(self, sequence: int) -> None:
+        """The twin has the last report, which had this sequence. 0 says that it has nothing."""
+        self._answered = sequence
+
+
+def _sample(record: Record) -> Sample:
+    phases = tuple(Phase(*values) for values in record.body["phases"])
+    return Sample(record.number, record.body["time_s"], phases)

@@ -1,0 +1,166 @@
+"""Keeps a conversation with the twin going, through outages and changes of key."""
+
+import asyncio
+import logging
+import math
+import time
+from collections import Counter
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import asynccontextmanager
+
+from gridwarden_agent.credentials import Credentials
+from gridwarden_agent.link.conversation import Conversation, Parts
+from gridwarden_agent.link.inbox import Inbox
+from gridwarden_agent.link.reporter import Reporter
+from gridwarden_agent.logbook import Logbook
+from gridwarden_agent.sitefile import SiteFile
+from gridwarden_agent.storage.counters import Entry
+from gridwarden_agent.storage.keeper import Keeper
+from gridwarden_agent.timekeeper import Timekeeper
+from gridwarden_ciu.words import is_routine
+from gridwarden_control import InputError
+from gridwarden_control.events import iso_time
+from gridwarden_protocol.messages import Json
+from gridwarden_provisioning.identity import Enrolled, Identity
+
+log = logging.getLogger(__name__)
+
+LOOK_AT_PAPERS_S = 2
+RESTART_S = 60
+TRIAL_PATIENCES = 10
+RENEW_AGAIN_S = 3600
+
+
+class Uplink:
+    def __init__(
+        self,
+        site_file: SiteFile,
+        keeper: Keeper,
+        inbox: Inbox,
+        timekeeper: Timekeeper,
+        logbook: Logbook,
+        status: Callable[[], Json],
+    ) -> None:
+        site_id, pace = site_file.site.id, site_file.uplink.pace
+        reporter, credentials = (
+            Reporter(pace.report_s, keeper.outbox.stream),
+            Credentials(site_file),
+        )
+        self._parts = Parts(
+            site_id, pace, keeper, inbox, timekeeper, credentials, reporter, status, Counter()
+        )
+        self._identity = Identity(site_file.state_dir, site_id)
+        self._logbook = logbook
+        self._conversation: Conversation | None = None
+        self._counted_bytes = 0
+        self._trial_failed_s = -math.inf
+        keeper.on_records = self._on_records
+        inbox.on_applied = self._report_now
+
+    def status(self) -> Json | None:
+        if self._conversation is None:
+            return None
+        return {
+            "connected": self._conversation.is_live,
+            "rejected": dict(self._parts.rejected),
+            "month_bytes": self._count_traffic(),
+        }
+
+    async def run(self) -> None:
+        """Nothing that goes wrong here may stop the site from being controlled."""
+        while True:
+            try:
+                if enrolled := await asyncio.to_thread(self._identity.load):
+                    await self._talk(enrolled)
+                else:
+                    await asyncio.sleep(LOOK_AT_PAPERS_S)
+            except (InputError, OSError) as error:
+                log.error("The twin cannot be reached. %s", error)
+                await asyncio.sleep(RESTART_S)
+            except Exception:
+                log.exception("The link to the twin failed, and will be started again.")
+                await asyncio.sleep(RESTART_S)
+
+    async def _talk(self, enrolled: Enrolled) -> None:
+        async with self._conversing(enrolled) as (conversation, reporting):
+            listening = asyncio.create_task(self._listen(conversation))
+            watching = asyncio.create_task(self._until_enrolled_anew(conversation, enrolled))
+            try:
+                first = asyncio.FIRST_COMPLETED
+                done, _ = await asyncio.wait([reporting, listening, watching], return_when=first)
+            finally:
+                listening.cancel()
+                watching.cancel()
+        if certificate := done.pop().result():
+            await self._try_out(certificate)
+
+    async def _listen(self, conversation: Conversation) -> str | None:
+        """Returns when the keys are to change, with the new certificate if it is our own."""
+        while True:
+            reply = await conversation.next_answer()
+            if reply.twin_certificate:
+                await asyncio.to_thread(self._identity.follow_twin, reply.twin_certificate)
+                return None
+            if reply.certificate:
+                return reply.certificate
+            if reply.wants_csr and time.monotonic() - self._trial_failed_s > RENEW_AGAIN_S:
+                conversation.csr = await asyncio.to_thread(self._identity.signing_request)
+                conversation.due.set()
+
+    async def _until_enrolled_anew(self, conversation: Conversation, enrolled: Enrolled) -> None:
+        while True:
+            await asyncio.sleep(LOOK_AT_PAPERS_S)
+            if not conversation.is_live:
+                latest = await asyncio.to_thread(self._identity.load)
+                if latest is None or latest.broker != enrolled.broker:
+                    return
+
+    async def _try_out(self, certificate: str) -> None:
+        """The old certificate is dropped only once the twin has answered over the new one."""
+        try:
+            candidate = await asyncio.to_thread(self._identity.on_trial, certificate)
+            async with self._conversing(candidate, on_trial=True) as (conversation, _):
+                patience_s = TRIAL_PATIENCES * self._parts.pace.patience_s
+                await asyncio.wait_for(conversation.next_answer(), patience_s)
+            await asyncio.to_thread(self._identity.adopt, certificate)
+        except (OSError, InputError):  # a timeout is one of the first
+            self._trial_failed_s = time.monotonic()
+            self._logbook.note("certificate", renewed=False)
+        else:
+            self._logbook.note("certificate", renewed=True)
+
+    @asynccontextmanager
+    async def _conversing(
+        self, enrolled: Enrolled, on_trial: bool = False
+    ) -> AsyncIterator[tuple[Conversation, asyncio.Task[None]]]:
+        conversation = Conversation(self._parts, enrolled, on_trial)
+        self._conversation, self._counted_bytes = conversation, 0
+        conversation.pipe.open()
+        reporting = asyncio.create_task(conversation.report())
+        try:
+            yield conversation, reporting
+        finally:
+            reporting.cancel()
+            self._count_traffic()
+            await conversation.pipe.close()
+
+    def _on_records(self, entries: Sequence[Entry]) -> None:
+        """Readings wait for the next report. Anything else is worth one now."""
+        patient = not self._parts.pace.reports_excursions
+        if not all(
+            kind in ("sample", "reading") or (kind == "event" and patient and is_routine(body))
+            for kind, body in entries
+        ):
+            self._report_now()
+
+    def _report_now(self) -> None:
+        if self._conversation:
+            self._conversation.due.set()
+
+    def _count_traffic(self) -> int:
+        kept, month = self._parts.keeper.kept, iso_time(self._parts.timekeeper.now().wall_s)[:7]
+        total = self._conversation.pipe.wire_bytes if self._conversation else 0
+        added = max(0, total - self._counted_bytes)
+        self._counted_bytes += added
+        kept.traffic = month, added + (kept.traffic[1] if kept.traffic[0] == month else 0)
+        return kept.traffic[1]

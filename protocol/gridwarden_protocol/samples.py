@@ -1,0 +1,51 @@
+"""Voltage, current and power on each phase, packed so that a reading takes a few bytes."""
+
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from gridwarden_control import Phase
+from gridwarden_control.readings import MeterReading
+from gridwarden_protocol.messages import Columns
+
+# Counts in a volt, an ampere and a watt.
+RESOLUTION = (10, 100, 1)
+LEADING_COLUMNS = 3
+MOST_PHASES = 3
+LAST_TIME_S = 32_503_680_000  # the year 3000
+
+
+class Sample(NamedTuple):
+    number: int
+    time_s: int
+    phases: MeterReading
+
+
+def pack(samples: Sequence[Sample]) -> Columns:
+    """Each column holds its first value and then the changes, which are small and alike."""
+    rows = [_row(sample) for sample in samples]
+    return [[b - a for a, b in pairwise((0, *column))] for column in zip(*rows, strict=True)]
+
+
+def unpack(columns: Columns) -> list[Sample]:
+    """Raises ValueError for anything that `pack` could not have made."""
+    if columns and len(columns) != LEADING_COLUMNS + MOST_PHASES * len(RESOLUTION):
+        raise ValueError("the number of columns is wrong")
+    return [_sample(*row) for row in zip(*map(accumulate, columns), strict=True)]
+
+
+def _row(sample: Sample) -> list[int]:
+    padded = [*sample.phases, *[Phase(0, 0, 0)] * (MOST_PHASES - len(sample.phases))]
+    counts = [round(v * per) for phase in padded for v, per in zip(phase, RESOLUTION, strict=True)]
+    return [sample.number, sample.time_s, len(sample.phases), *counts]
+
+
+def _sample(number: int, time_s: int, phases: int, *counts: int) -> Sample:
+    if not (0 <= time_s < LAST_TIME_S and 1 <= phases <= MOST_PHASES and number >= 0):
+        raise ValueError("a sample is out of range")
+    volt, ampere, watt = RESOLUTION
+    reading = [
+        Phase(counts[at] / volt, counts[at + 1] / ampere, counts[at + 2] / watt)
+        for at in range(0, 3 * phases, 3)
+    ]
+    return Sample(number, time_s, tuple(reading))

@@ -1,0 +1,125 @@
+"""A gateway's key and certificates. The key never leaves this folder."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+from msgspec import structs
+
+from gridwarden_protocol import InputError
+from gridwarden_protocol.envelope import PrivateKey, PublicKey
+from gridwarden_protocol.mqtt import Broker
+from gridwarden_provisioning import certificates
+from gridwarden_provisioning.files import make_folder, write_atomically
+from gridwarden_provisioning.invitation import Enrolment
+from gridwarden_provisioning.keys import as_p256, load_key, load_or_make_key
+
+
+class Enrolled(NamedTuple):
+    broker: Broker
+    key: PrivateKey
+    twin_key: PublicKey
+    twin_generation: int
+
+
+class Papers(msgspec.Struct, frozen=True):
+    """Keys are numbered, so that one write of this file moves from one to the next."""
+
+    enrolment: Enrolment
+    key_number: int
+
+
+class Identity:
+    def __init__(self, state_dir: Path, site_id: str) -> None:
+        self._site_id = site_id
+        self._folder = state_dir / "identity"
+        self._papers_path = self._folder / "enrolment.json"
+
+    def key(self) -> PrivateKey:
+        """The one in use; or, before enrolment, the one that it will use."""
+        papers = self._papers()
+        return load_key(self._path(papers.key_number, "key")) if papers else self._next_key()
+
+    def signing_request(self) -> str:
+        return certificates.signing_request(self._site_id, self._next_key())
+
+    def install(self, enrolment: Enrolment) -> None:
+        """For the key of `signing_request`, which from now on is the one in use."""
+        certificates.vouched_for(
+            enrolment.twin_certificate, certificates.TWIN_NAME, enrolment.authority
+        )
+        number = self._keep_certificate(enrolment)
+        write_atomically(self._folder / "authority.pem", enrolment.authority.encode())
+        write_atomically(self._papers_path, msgspec.json.encode(Papers(enrolment, number)))
+        for suffix in ("key", "pem"):
+            self._path(number - 1, suffix).unlink(missing_ok=True)
+
+    def load(self) -> Enrolled | None:
+        """None for a site that runs on its own."""
+        papers = self._papers()
+        return self._enrolled(papers) if papers else None
+
+    def on_trial(self, certificate: str) -> Enrolled:
+        """The next key, with the old one kept until `adopt`."""
+        enrolment = structs.replace(self._enrolment(), certificate=certificate)
+        return self._enrolled(Papers(enrolment, self._keep_certificate(enrolment)))
+
+    def adopt(self, certificate: str) -> None:
+        self.install(structs.replace(self._enrolment(), certificate=certificate))
+
+    def follow_twin(self, twin_certificate: str) -> None:
+        papers = self._papers()
+        assert papers
+        old = papers.enrolment
+        new = certificates.vouched_for(twin_certificate, certificates.TWIN_NAME, old.authority)
+        if new.serial_number > certificates.read(old.twin_certificate).serial_number:
+            enrolment = structs.replace(old, twin_certificate=twin_certificate)
+            content = msgspec.json.encode(Papers(enrolment, papers.key_number))
+            write_atomically(self._papers_path, content)
+
+    def _enrolment(self) -> Enrolment:
+        papers = self._papers()
+        assert papers
+        return papers.enrolment
+
+    def _enrolled(self, papers: Papers) -> Enrolled:
+        enrolment, key_path = papers.enrolment, self._path(papers.key_number, "key")
+        if enrolment.id != self._site_id:
+            raise InputError(f"{self._papers_path}: it is for {enrolment.id}. Enrol again.")
+        files = self._folder / "authority.pem", self._path(papers.key_number, "pem"), key_path
+        twin = certificates.read(enrolment.twin_certificate)
+        return Enrolled(
+            Broker(enrolment.broker_host, enrolment.broker_port, *files),
+            load_key(key_path),
+            as_p256(twin.public_key()),
+            twin.serial_number,
+        )
+
+    def _keep_certificate(self, enrolment: Enrolment) -> int:
+        new = certificates.vouched_for(enrolment.certificate, self._site_id, enrolment.authority)
+        if new.public_key() != self._next_key().public_key():
+            raise InputError("The certificate is for a key that this gateway does not hold.")
+        number = self._next_number()
+        write_atomically(self._path(number, "pem"), enrolment.certificate.encode())
+        return number
+
+    def _next_key(self) -> PrivateKey:
+        make_folder(self._folder)
+        return load_or_make_key(self._path(self._next_number(), "key"))
+
+    def _next_number(self) -> int:
+        papers = self._papers()
+        return papers.key_number + 1 if papers else 1
+
+    def _path(self, number: int, suffix: str) -> Path:
+        return self._folder / f"gateway-{number}.{suffix}"
+
+    def _papers(self) -> Papers | None:
+        try:
+            return msgspec.json.decode(self._papers_path.read_bytes(), type=Papers)
+        except FileNotFoundError:
+            return None
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{self._papers_path}: cannot be read ({error}). Remove it, and enrol again."
+            ) from None
