@@ -17,23 +17,37 @@ TIMEOUT_S = 15
 
 class Door(msgspec.Struct, frozen=True):
     url: str
-    token: str
+    token: str = ""
+    tls: Any = None  # an SSLContext, where the system's own trust will not do
 
-    def call(self, route: str, body: dict[str, Any] | None = None) -> Any:
+    def call(
+        self, route: str, body: dict[str, Any] | bytes | None = None, method: str | None = None
+    ) -> Any:
+        try:
+            return json.loads(self.fetch(route, body, method))
+        except ValueError:
+            raise Unreachable(f"{self.url} answers, but is not Gridwarden.") from None
+
+    def fetch(
+        self, route: str, body: dict[str, Any] | bytes | None = None, method: str | None = None
+    ) -> bytes:
         if not (self.token.isascii() and self.token.isprintable()):
             raise InputError("the token holds characters that no token has. Copy it again.")
         request = urllib.request.Request(
             f"{self.url}/api/v1{route}",
-            data=None if body is None else json.dumps(body).encode(),
+            data=json.dumps(body).encode() if isinstance(body, dict) else body,
+            method=method,
             headers={"Content-Type": "application/json"},
         )
         request.add_unredirected_header("Authorization", f"Bearer {self.token}")
         # A proxy would be handed a plain request's token.
         proxies: dict[str, str] | None = None if self.url.startswith("https:") else {}
-        opener = urllib.request.build_opener(urllib.request.ProxyHandler(proxies))
+        opener = urllib.request.build_opener(
+            urllib.request.ProxyHandler(proxies), urllib.request.HTTPSHandler(context=self.tls)
+        )
         try:
             with opener.open(request, timeout=TIMEOUT_S) as response:
-                return json.load(response)
+                return bytes(response.read())
         except urllib.error.HTTPError as error:
             raise self._problem(error) from None
         except (OSError, ValueError, HTTPException) as error:
@@ -46,6 +60,8 @@ class Door(msgspec.Struct, frozen=True):
             reason, detail = problem["reason"], problem["detail"]
         except (ValueError, KeyError, TypeError):
             return Unreachable(f"{self.url} answered {error.code}, and is not Gridwarden.")
+        if error.code >= 500:
+            return Unreachable(detail)
         return Refused(reason, detail) if error.code in (409, 429) else InputError(detail)
 
 

@@ -1,5 +1,6 @@
 """How both the gateway and the twin speak HTTP: JSON in, JSON out, and problems that explain."""
 
+import asyncio
 import logging
 from collections.abc import Awaitable, Callable
 from http import HTTPStatus
@@ -17,6 +18,7 @@ Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 log = logging.getLogger(__name__)
 
 LARGEST_BODY = 256 * 1024
+LONGEST_BODY_S = 60
 HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -26,7 +28,6 @@ HEADERS = {
 ADVICE = {
     404: "There is no such route.",
     405: "This route does not take that method.",
-    413: f"A body may be at most {LARGEST_BODY // 1024} kB.",
 }
 
 
@@ -72,11 +73,19 @@ def bearer_token(request: web.Request) -> str:
     return token.strip()
 
 
-async def json_body(request: web.Request) -> dict[str, Any]:
+async def read_body(request: web.Request) -> bytes:
     try:
-        return parse_json_object(await request.read())
-    except (web.RequestPayloadError, ConnectionError):
-        raise InputError("the body could not be read. Send it again, as plain JSON.") from None
+        async with asyncio.timeout(LONGEST_BODY_S):
+            return await request.read()
+    except web.HTTPRequestEntityTooLarge:
+        most_kb = request.client_max_size // 1024
+        raise Problem(413, "too_large", f"This body may be at most {most_kb} kB.") from None
+    except (web.RequestPayloadError, OSError):
+        raise InputError("the body could not be read. Send it again, uncompressed.") from None
+
+
+async def json_body(request: web.Request) -> dict[str, Any]:
+    return parse_json_object(await read_body(request))
 
 
 def whole_number(request: web.Request, name: str, default: int, most: int, least: int = 1) -> int:

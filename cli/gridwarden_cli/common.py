@@ -5,6 +5,7 @@ import json
 import logging
 import signal
 from collections.abc import Callable, Coroutine
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -38,6 +39,14 @@ def load_wired(path: Path) -> tuple["SiteFile", "Wiring"]:
         return site_file, wire(site_file)
     except InputError as error:
         raise error.at(path) from None
+
+
+def need_twin_extra() -> None:
+    if not all(map(find_spec, ("sqlalchemy", "alembic", "aiosqlite", "asyncpg"))):
+        raise InputError(
+            "This needs the twin, which a gateway is installed without. "
+            "Add it with: pip install 'gridwarden[twin]'"
+        )
 
 
 def print_json(value: object) -> None:

@@ -104,6 +104,18 @@ def send(site: Path, do: str, fields: tuple[str, ...], token: str) -> None:
     click.echo("Done.")
 
 
+@click.command()
+@site_argument
+@click.argument("token", envvar="GRIDWARDEN_ENROLMENT")
+def enrol(site: Path, token: str) -> None:
+    """Join the twin that made this one-time token. A running agent connects by itself."""
+    from gridwarden_agent import enrolling
+    from gridwarden_agent.sitefile import load_site_file
+
+    enrolling.enrol(load_site_file(site), token)
+    click.echo("Enrolled.")
+
+
 def _field(text: str) -> tuple[str, object]:
     name, equals, value = text.partition("=")
     if not equals:
@@ -146,4 +158,4 @@ def _safety_lines(safety: dict[str, Any]) -> list[str]:
     ]
 
 
-COMMANDS = (agent, check, status, token, send)
+COMMANDS = (agent, check, status, token, send, enrol)

@@ -4,7 +4,7 @@ import sys
 
 import click
 
-from gridwarden_cli import gateway, replay, twin
+from gridwarden_cli import demo, gateway, replay, twin
 from gridwarden_control import InputError, Refused
 from gridwarden_control.errors import Unreachable
 
@@ -15,7 +15,7 @@ def gridwarden() -> None:
     """Holds a site to its agreed import and export limits. Try `gridwarden demo`."""
 
 
-for command in (*gateway.COMMANDS, replay.replay, *twin.COMMANDS):
+for command in (demo.demo, *gateway.COMMANDS, replay.replay, *twin.COMMANDS):
     gridwarden.add_command(command)
 
 

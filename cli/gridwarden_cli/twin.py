@@ -1,1 +1,118 @@
-COMMANDS = ()
+"""`gridwarden twin`: the commands that run where the twin's folder is."""
+
+import asyncio
+from functools import partial
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import click
+
+from gridwarden_cli.common import FILE, FOLDER, need_twin_extra, run_service
+from gridwarden_control import InputError
+from gridwarden_control.parsing import shown
+
+MQTTS_PORT = 8883
+home_argument = click.argument("home", metavar="DIR", type=FOLDER)
+database_option = click.option(
+    "--database",
+    envvar="GRIDWARDEN_DATABASE",
+    show_envvar=True,
+    metavar="URL",
+    help="postgresql://..., in place of SQLite in DIR.",
+)
+
+
+@click.group()
+def twin() -> None:
+    """Set up and run the cloud twin."""
+    need_twin_extra()
+
+
+@twin.command()
+@home_argument
+@database_option
+def init(home: Path, database: str | None) -> None:
+    """Make the authority and the database, and print the first admin's token."""
+    from gridwarden_twin.home import first_admin, open_database
+    from gridwarden_twin.keyring import Keyring
+
+    async def set_up() -> str | None:
+        async with open_database(home, database) as store, store.writing() as db:
+            Keyring(home)
+            return await first_admin(db)
+
+    if not (token := asyncio.run(set_up())):
+        raise InputError(f"{home}: this twin is already set up. Nothing was changed.")
+    click.echo(token)
+
+
+@twin.command()
+@home_argument
+@database_option
+@click.option(
+    "--listen", default="127.0.0.1:8000", show_default=True, help="HTTPS unless loopback."
+)
+@click.option("--broker-listen", default=f"127.0.0.1:{MQTTS_PORT}", show_default=True)
+@click.option("--broker", metavar="URL", help="mqtts://HOST:PORT, in place of the embedded one.")
+@click.option("--public-host", metavar="NAME", help="The name by which gateways reach this host.")
+@click.option(
+    "--public-url", metavar="URL", help="The API's address, where a proxy stands before it."
+)
+@click.option("--tls", type=(FILE, FILE), metavar="CERT KEY", help="In place of the twin's own.")
+@click.option(
+    "--requests-per-s",
+    type=click.FloatRange(1, 1e6),
+    default=200,
+    show_default=True,
+    help="For each token.",
+)
+def run(listen: str, broker_listen: str, broker: str | None, **options: Any) -> None:
+    """Run a worker, until SIGINT or SIGTERM."""
+    from gridwarden_twin.worker import Options, serve
+
+    chosen = Options(
+        listen=_listen("--listen", listen),
+        broker_listen=_listen("--broker-listen", broker_listen),
+        broker=_broker(broker) if broker else None,
+        **options,
+    )
+    run_service(partial(serve, chosen))
+
+
+@twin.command("rotate-key")
+@home_argument
+def rotate_key(home: Path) -> None:
+    """Make a new signing key. Each gateway moves to it at its next report."""
+    from gridwarden_twin.keyring import Keyring
+
+    if not (home / "keys").is_dir():
+        raise InputError(f"{home}: there is no twin here. `gridwarden twin init` makes one.")
+    keyring = Keyring(home)
+    keyring.rotate()
+    click.echo(f"Key {keyring.generation} is made. Copy {keyring.folder} to any other hosts.")
+
+
+def _listen(option: str, text: str) -> tuple[str, int]:
+    from gridwarden_agent.addresses import parse_listen
+
+    try:
+        address = parse_listen(text)
+    except InputError as error:
+        raise error.at(option) from None
+    if not address.port:
+        raise InputError(f"{option}: gateways remember the port, so it cannot be 0.")
+    return address
+
+
+def _broker(url: str) -> tuple[str, int]:
+    try:
+        parts = urlsplit(url)
+        if parts.scheme == "mqtts" and parts.hostname:
+            return parts.hostname, parts.port or MQTTS_PORT
+    except ValueError:
+        pass
+    raise InputError(f"--broker {shown(url)} cannot be used. Write it like mqtts://host:8883.")
+
+
+COMMANDS = (twin,)

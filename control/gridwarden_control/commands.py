@@ -9,7 +9,7 @@ from msgspec import Meta
 from gridwarden_control.checks import check_some_limit
 from gridwarden_control.errors import InputError, Refused
 from gridwarden_control.g100 import HOUR_S
-from gridwarden_control.parsing import Strict, parse, shown, suggest
+from gridwarden_control.parsing import Strict, parse_tagged
 from gridwarden_control.settings import Amperes, DemandLimits, Minutes, SignedAmperes
 
 Party = Literal["utility", "installer", "customer"]
@@ -128,11 +128,7 @@ class Order(NamedTuple):
 
 
 def parse_command(fields: Mapping[str, Any]) -> Command:
-    do = fields.get("do")
-    if not isinstance(do, str) or do not in COMMANDS:
-        fault = "is missing" if do is None else f"= {shown(do)} is not a command"
-        raise InputError(f"do {fault}. {suggest(do, COMMANDS)}")
-    command: Command = parse(fields, COMMANDS[do])
+    command: Command = parse_tagged(fields, COMMANDS.values())
     if isinstance(command, Window):
         check_window(command)
     return command

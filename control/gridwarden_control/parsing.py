@@ -31,6 +31,16 @@ def parse(value: object, kind: type[T], place: Place = ()) -> T:
         raise InputError("\n".join(faults[:10]) or f"{_name(place)}: {error}") from None
 
 
+def parse_tagged(fields: Mapping[str, Any], choices: Iterable[Any]) -> Any:
+    """As whichever of these structs its `do` names."""
+    by_name = {choice.__struct_config__.tag: choice for choice in choices}
+    do = fields.get("do")
+    if not isinstance(do, str) or do not in by_name:
+        fault = "is missing" if do is None else f"= {shown(do)} is not a command"
+        raise InputError(f"do {fault}. {suggest(do, by_name)}")
+    return parse(fields, by_name[do])
+
+
 def parse_json_object(text: str | bytes) -> dict[str, Any]:
     try:
         value = json.loads(text, object_pairs_hook=_without_repeats)

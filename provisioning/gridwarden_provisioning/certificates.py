@@ -44,6 +44,11 @@ def read(pem: str) -> x509.Certificate:
     return x509.load_pem_x509_certificate(pem.encode())
 
 
+def canonical(pem: str) -> str:
+    """The first certificate alone, so that a second cannot ride in behind one that is pinned."""
+    return read(pem).public_bytes(PEM).decode()
+
+
 def fingerprint(pem: str) -> str:
     return read(pem).fingerprint(hashes.SHA256()).hex()
 

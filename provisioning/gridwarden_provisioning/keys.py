@@ -3,6 +3,7 @@
 import hashlib
 import hmac
 import secrets
+from functools import lru_cache
 from pathlib import Path
 
 from cryptography.hazmat.primitives import serialization
@@ -33,12 +34,15 @@ def load_key(path: Path) -> PrivateKey:
     return key
 
 
-def public_pem(key: PublicKey) -> str:
-    return key.public_bytes(PEM, serialization.PublicFormat.SubjectPublicKeyInfo).decode()
+def as_point(key: PublicKey) -> bytes:
+    return key.public_bytes(
+        serialization.Encoding.X962, serialization.PublicFormat.UncompressedPoint
+    )
 
 
-def public_key(pem: str) -> PublicKey:
-    return as_p256(serialization.load_pem_public_key(pem.encode()))
+@lru_cache(maxsize=1024)
+def from_point(point: bytes) -> PublicKey:
+    return PublicKey.from_encoded_point(ec.SECP256R1(), point)
 
 
 def as_p256(key: object) -> PublicKey:

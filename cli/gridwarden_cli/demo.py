@@ -1,0 +1,46 @@
+"""`gridwarden demo`."""
+
+import tempfile
+from contextlib import nullcontext
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+from gridwarden_cli.common import (
+    FILE,
+    FOLDER,
+    json_option,
+    need_twin_extra,
+    print_json,
+    run_service,
+)
+
+
+@click.command()
+@click.option("--sites", "count", type=click.IntRange(1, 30), default=3, show_default=True)
+@click.option("--trace", "trace_file", type=FILE, help="Played by the first site, in real time.")
+@click.option("--dir", "folder", type=FOLDER, help="Keep its files here, rather than discard them.")
+@json_option
+def demo(count: int, trace_file: Path | None, folder: Path | None, as_json: bool) -> None:
+    """Run a twin, its broker and real agents on simulated sites, until Ctrl-C."""
+    need_twin_extra()
+    from gridwarden_cli.demo_run import Demo
+    from gridwarden_cli.demo_sites import demo_sites
+    from gridwarden_simulator.trace import Trace
+
+    sites = demo_sites(count, Trace(trace_file, phases=3) if trace_file else None)
+    if not as_json:
+        click.echo(f"Starting a twin and {count} simulated site(s)...")
+    with nullcontext(folder) if folder else tempfile.TemporaryDirectory(prefix="gridwarden-") as at:
+        run_service(
+            partial(Demo(Path(at).absolute(), sites).run, print_json if as_json else _welcome)
+        )
+
+
+def _welcome(links: dict[str, Any]) -> None:
+    lines = ["", "Every site, live:", f"  {links['console_url']}", "", "Each customer's phone:"]
+    for site in links["sites"]:
+        lines += [f"  {site['name']}", f"  {site['ciu_url']}"]
+    click.echo("\n".join([*lines, "", "The equipment is simulated. Ctrl-C stops everything."]))

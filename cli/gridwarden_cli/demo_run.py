@@ -1,0 +1,102 @@
+"""Runs the demo: a twin, its broker, and a real agent for each simulated site."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import AsyncExitStack
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from gridwarden_agent.client import Door
+from gridwarden_agent.credentials import Credentials
+from gridwarden_agent.sitefile import load_site_file
+from gridwarden_cli.demo_sites import DemoSite
+from gridwarden_cli.fleet import HOST, LocalAgent, LocalTwin, free_ports, when_ready
+from gridwarden_cli.simulated import simulated_site
+from gridwarden_control import InputError
+from gridwarden_provisioning.files import sole_use
+from gridwarden_twin.children import Child
+
+Links = dict[str, Any]
+
+
+class Demo:
+    def __init__(self, folder: Path, sites: list[DemoSite]) -> None:
+        self._folder = folder
+        self._sites = sites
+        self._stack = AsyncExitStack()
+        self._tasks: list[asyncio.Task[Any]] = []
+        self._agents: list[Child] = []
+
+    async def run(self, announce: Callable[[Links], None], stop: asyncio.Event) -> None:
+        with sole_use(self._folder, "demo"):
+            twin = LocalTwin(self._folder / "twin")
+            async with self._stack:
+                starting = asyncio.create_task(self._start(twin, announce))
+                stopping = asyncio.create_task(stop.wait())
+                self._tasks += [starting, stopping]
+                try:
+                    await asyncio.wait([starting, stopping], return_when=asyncio.FIRST_COMPLETED)
+                    if not stop.is_set():
+                        starting.result()
+                        await stopping
+                finally:
+                    for task in self._tasks:
+                        task.cancel()
+                    await asyncio.gather(*self._tasks, return_exceptions=True)
+                    # The plant outlives the agents, which leave it at safe levels as they go.
+                    await asyncio.gather(twin.child.stop(), *(one.stop() for one in self._agents))
+
+    async def _start(self, twin: LocalTwin, announce: Callable[[Links], None]) -> None:
+        await twin.start()
+        self._tasks.append(asyncio.create_task(twin.child.supervise()))
+        starts = [asyncio.create_task(self._start_site(twin, site)) for site in self._sites]
+        self._tasks += starts
+        sites = await asyncio.gather(*starts)
+        console_url = f"{twin.url}/#token={twin.token}"
+        announce(
+            {"twin_url": twin.url, "token": twin.token, "console_url": console_url, "sites": sites}
+        )
+
+    async def _start_site(self, twin: LocalTwin, site: DemoSite) -> Links:
+        path = self._folder / site.id / "site.toml"
+        tables = site.tables | {"local": {"listen": f"{HOST}:{free_ports(1)[0]}"}}
+        rig = await self._stack.enter_async_context(simulated_site(path, tables))
+        self._tasks.append(asyncio.create_task(rig.play(site.rows)))
+        site_file = load_site_file(path)
+        rated_kw = site_file.blci.rated_kw if site_file.blci else None
+        await twin.enrol(site_file, name=site.name, groups=["demo"], rated_kw=rated_kw)
+        credentials = Credentials(site_file)
+        ciu_token, installer_token = credentials.issue("customer"), credentials.issue("installer")
+        agent = LocalAgent(path, site_file)
+        self._agents.append(agent.child)
+        await agent.start()
+        customer = Door(twin.url, ciu_token)
+        await when_ready(agent.child, lambda: _has_reported(customer))
+        self._tasks.append(asyncio.create_task(agent.child.supervise()))
+        if site.window_kw:
+            await _send_window(twin, site)
+        return {
+            "id": site.id,
+            "name": site.name,
+            "local_url": agent.url,
+            "ciu_url": f"{twin.url}/ciu#token={ciu_token}",
+            "ciu_token": ciu_token,
+            "installer_token": installer_token,
+        }
+
+
+def _has_reported(customer: Door) -> bool:
+    try:
+        return customer.call("/ciu").get("power_kw") is not None
+    except InputError:  # the twin learns of the token from the first report
+        return False
+
+
+async def _send_window(twin: LocalTwin, site: DemoSite) -> None:
+    start = datetime.now(UTC) + timedelta(seconds=10)
+    span = {"start": start.isoformat(), "end": (start + timedelta(hours=1)).isoformat()}
+    window = {"kind": "restricted", "import_kw": site.window_kw, "short_notice": True, **span}
+    await twin.call("/windows", {"sites": [site.id], **window})
+    text = f"The network is short of capacity. Please stay under {site.window_kw:g} kW for an hour."
+    await twin.call("/messages", {"sites": [site.id], "text": text, "kind": "limit_reduction_due"})

@@ -1,0 +1,84 @@
+"""A twin and its gateways as real processes on loopback, for the demo and for tests."""
+
+import asyncio
+import socket
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from gridwarden_agent import enrolling
+from gridwarden_agent.client import Door, local_door
+from gridwarden_agent.sitefile import SiteFile
+from gridwarden_control import Refused
+from gridwarden_control.errors import Unreachable
+from gridwarden_twin.children import Child
+
+T = TypeVar("T")
+HOST = "127.0.0.1"
+GRIDWARDEN = (sys.executable, "-m", "gridwarden_cli")
+START_S = 120
+
+
+def free_ports(count: int) -> list[int]:
+    with ExitStack() as held:
+        sockets = [held.enter_context(socket.create_server((HOST, 0))) for _ in range(count)]
+        return [one.getsockname()[1] for one in sockets]
+
+
+class LocalTwin:
+    def __init__(self, home: Path, *options: str) -> None:
+        self.home = home
+        self.port, self.broker_port = free_ports(2)
+        self.url = f"http://{HOST}:{self.port}"
+        self.token = ""
+        ports = "--listen", f"{HOST}:{self.port}", "--broker-listen", f"{HOST}:{self.broker_port}"
+        command = [*GRIDWARDEN, "twin", "run", str(home), *ports, *options]
+        home.mkdir(mode=0o750, parents=True, exist_ok=True)
+        self.child = Child("twin", command, home / f"twin-{self.port}.log")
+
+    async def start(self) -> None:
+        self.child.start()
+        await when_ready(self.child, lambda: Door(self.url).call("/health"))
+        self.token = self.token or (self.home / "first-admin.token").read_text("ascii")
+
+    async def call(
+        self, route: str, body: dict[str, Any] | None = None, method: str | None = None
+    ) -> Any:
+        return await asyncio.to_thread(Door(self.url, self.token).call, route, body, method)
+
+    async def enrol(self, site_file: SiteFile, **details: object) -> None:
+        site_id = site_file.site.id
+        with suppress(Refused):  # the site is there from an earlier run, and keeps its history
+            await self.call("/sites", {"id": site_id, **details})
+        invitation = await self.call(f"/sites/{site_id}/invitations", {})
+        await asyncio.to_thread(enrolling.enrol, site_file, invitation["token"])
+
+
+class LocalAgent:
+    def __init__(self, path: Path, site_file: SiteFile) -> None:
+        self.site_file = site_file
+        self.url = ""
+        name = f"agent of {site_file.site.id}"
+        self.child = Child(name, [*GRIDWARDEN, "agent", path], path.with_name("agent.log"))
+
+    async def start(self) -> None:
+        self.child.start()
+        await when_ready(self.child, lambda: local_door(self.site_file).call("/status"))
+        self.url = local_door(self.site_file).url
+
+    async def call(self, route: str, token: str | None = None, body: Any = None) -> Any:
+        return await asyncio.to_thread(local_door(self.site_file, token).call, route, body)
+
+
+async def when_ready(child: Child, ask: Callable[[], T]) -> T:
+    """The first answer that is true."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(START_S):
+            while child.pid:
+                with suppress(Unreachable):
+                    if answer := await asyncio.to_thread(ask):
+                        return answer
+                await asyncio.sleep(0.1)
+    raise Unreachable(f"The {child.name} did not come up. {child.last_words()}")

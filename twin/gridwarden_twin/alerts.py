@@ -1,0 +1,93 @@
+"""Conditions that an operator must hear of. Each is raised once, and cleared when it has gone."""
+
+import secrets
+import time
+from collections.abc import Mapping
+
+import sqlalchemy as sa
+
+from gridwarden_ciu.words import CAUSES, SWITCH_FAULTS
+from gridwarden_control.events import iso_time
+from gridwarden_protocol.messages import Json
+from gridwarden_twin.store.database import Database, Db
+from gridwarden_twin.store.schema import alerts, sites, webhook_calls, webhooks
+
+MOST_AT_ONCE = 5000
+
+
+def conditions(status: Json) -> dict[str, str]:
+    """Those that a status shows, each with its detail."""
+    cls, switch, safety = (status.get(part) or {} for part in ("cls", "switch", "fail_safe"))
+    standing = {}
+    if cls.get("state") == 3:
+        standing["state_3"] = f"Held at safe levels: {CAUSES.get(cls['cause'], cls['cause'])}."
+    if faults := switch.get("faults"):
+        said = "; ".join(SWITCH_FAULTS.get(fault, fault) for fault in faults)
+        standing["stuck_contactor"] = f"The switch needs attention: {said}."
+    if safety.get("site") == "no":
+        standing["not_fail_safe"] = "If its gateway dies, the site can exceed its limit."
+    return standing
+
+
+class Changes:
+    def __init__(self, now_s: float) -> None:
+        self._now_s = now_s
+        self._raised: list[Json] = []
+        self._cleared: list[Json] = []
+
+    def follow(self, site_id: str, kinds: str, standing: Mapping[str, str]) -> str:
+        """Takes the site's `alerts` column, and returns its new value."""
+        before = kinds.split()
+        for kind in standing.keys() - before:
+            self._raised.append({"site": site_id, "alert": kind, "detail": standing[kind]})
+        self._cleared += [{"site": site_id, "alert": kind} for kind in before - standing.keys()]
+        return " ".join(sorted(standing))
+
+    async def store(self, db: Db) -> None:
+        site, kind = sa.bindparam("site", type_=sa.Text), sa.bindparam("alert", type_=sa.Text)
+        if self._cleared:
+            same = alerts.c.site_id == site, alerts.c.kind == kind, alerts.c.cleared_s.is_(None)
+            await db.execute(
+                alerts.update().where(*same).values(cleared_s=self._now_s), self._cleared
+            )
+        if self._raised:
+            raise_them = alerts.insert().values(site_id=site, kind=kind, raised_s=self._now_s)
+            await db.execute(raise_them, self._raised)
+        if self._raised or self._cleared:
+            await self._queue_calls(db)
+
+    async def _queue_calls(self, db: Db) -> None:
+        """In the same transaction, so an alert is never stored without its calls."""
+        bodies = [
+            {"type": type, "time": iso_time(self._now_s), **change}
+            for type, changes in (("alert.cleared", self._cleared), ("alert.raised", self._raised))
+            for change in changes
+        ]
+        calls = [
+            {"id": secrets.token_hex(12), "webhook_id": hook, "body": body, "due_s": self._now_s}
+            for hook in await db.scalars(sa.select(webhooks.c.id))
+            for body in bodies
+        ]
+        if calls:
+            await db.execute(webhook_calls.insert(), calls)
+
+
+async def raise_offline(database: Database) -> None:
+    now_s = time.time()
+    changes = Changes(now_s)
+    silent = (
+        sa.select(sites.c.id, sites.c.alerts, sites.c.heard_s)
+        .where(sites.c.offline_at_s < now_s, ~sites.c.alerts.contains("offline"))
+        .where(sites.c.public_key.is_not(None))
+    )
+    async with database.writing() as db:
+        updates = []
+        for site in await db.execute(silent.limit(MOST_AT_ONCE).with_for_update(skip_locked=True)):
+            standing = dict.fromkeys(site.alerts.split(), "")
+            standing["offline"] = f"Nothing has been heard since {iso_time(site.heard_s // 1)}."
+            updates.append(
+                {"site": site.id, "alerts": changes.follow(site.id, site.alerts, standing)}
+            )
+        if updates:
+            await db.execute(sites.update().where(sites.c.id == sa.bindparam("site")), updates)
+        await changes.store(db)

@@ -1,0 +1,102 @@
+"""Tokens, and the record of what was done with them."""
+
+import time
+from typing import Annotated
+
+import msgspec
+import sqlalchemy as sa
+from msgspec import Meta
+
+from gridwarden_control import InputError, Refused
+from gridwarden_control.events import iso_time
+from gridwarden_control.g100 import DAY_S
+from gridwarden_control.parsing import Strict
+from gridwarden_control.settings import Name
+from gridwarden_protocol.messages import Json
+from gridwarden_twin.api.routes import ADMINS, Call, Done, Label, Limit, Page, Paging, Routes
+from gridwarden_twin.store.schema import audit, sites, tokens
+from gridwarden_twin.tokens import Role, is_valid, issue_token
+
+routes = Routes()
+
+
+class NewToken(Strict, frozen=True, kw_only=True):
+    """`name` is what the audit log calls its holder. A customer's token is for one `site`."""
+
+    name: Label
+    role: Role
+    site: Name | None = None
+    valid_days: Annotated[float, Meta(ge=0.001, le=3650)] | None = None
+
+
+class IssuedToken(msgspec.Struct):
+    id: str
+    token: str
+
+
+class Token(msgspec.Struct):
+    id: str
+    name: str
+    role: Role
+    site: str | None
+    issued: str
+    expires: str | None
+    revoked: str | None
+
+
+class TokenFilter(Strict, frozen=True, kw_only=True):
+    after: Label = ""
+    limit: Limit = 1000
+
+
+@routes.on("POST", "/tokens", ADMINS, 201)
+async def add_token(call: Call, body: NewToken) -> IssuedToken:
+    """Make a token. It is shown this once."""
+    if not body.name.strip():
+        raise InputError("name is blank. Say whose token it is.")
+    if (body.role == "customer") != (body.site is not None):
+        raise InputError("site goes with the role customer, and only with it.")
+    if body.site and not await call.db.scalar(sa.select(sites.c.id).where(sites.c.id == body.site)):
+        raise InputError(f"there is no site called {body.site}.")
+    expires_s = body.valid_days and time.time() + body.valid_days * DAY_S
+    return IssuedToken(*await issue_token(call.db, body.name, body.role, body.site, expires_s))
+
+
+@routes.on("GET", "/tokens", ADMINS)
+async def list_tokens(call: Call, query: TokenFilter) -> Page[Token]:
+    """List tokens, without their secrets."""
+    select = tokens.select().where(tokens.c.id > query.after).order_by(tokens.c.id)
+    rows = (await call.db.execute(select.limit(query.limit))).all()
+    items = [
+        Token(
+            row.id,
+            row.name,
+            row.role,
+            row.site_id,
+            iso_time(row.issued_s),
+            row.expires_s and iso_time(row.expires_s),
+            row.revoked_s and iso_time(row.revoked_s),
+        )
+        for row in rows
+    ]
+    return call.page(rows, query.limit, "id", items)
+
+
+@routes.on("DELETE", "/tokens/{id}", ADMINS)
+async def revoke_token(call: Call) -> Done:
+    """Revoke a token at once. The last admin's cannot be."""
+    revoking = tokens.update().values(revoked_s=sa.func.coalesce(tokens.c.revoked_s, time.time()))
+    revoked = await call.db.execute(revoking.where(tokens.c.id == call.id))
+    call.found(revoked.rowcount or None, "token")
+    if not await call.db.scalar(sa.select(tokens.c.id).where(tokens.c.role == "admin", is_valid())):
+        raise Refused("last_admin", "That is the last admin's token. Make another first.")
+    return Done(call.id)
+
+
+@routes.on("GET", "/audit", ADMINS)
+async def list_audit(call: Call, query: Paging) -> Page[Json]:
+    """List every change, with who made it, oldest first."""
+    select = audit.select().where(audit.c.number > query.after).order_by(audit.c.number)
+    rows = (await call.db.execute(select.limit(query.limit))).all()
+    items = [{"number": row.number, "time": iso_time(row.time_s), **row.entry} for row in rows]
+    return call.page(rows, query.limit, "number", items)

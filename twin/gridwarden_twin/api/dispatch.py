@@ -1,0 +1,150 @@
+"""What every call goes through: token, role, rate, types, one transaction, and the audit log."""
+
+import hashlib
+import json
+import time
+from contextlib import suppress
+from typing import Any, get_args
+
+import msgspec
+from aiohttp import web
+from msgspec import inspect as kinds
+
+from gridwarden_ciu import http
+from gridwarden_control import InputError
+from gridwarden_control.parsing import parse, parse_json_object, parse_tagged, shown
+from gridwarden_twin.api import repeats
+from gridwarden_twin.api.rates import RateLimit
+from gridwarden_twin.api.routes import Call, Route
+from gridwarden_twin.context import Twin
+from gridwarden_twin.store.schema import audit
+from gridwarden_twin.tokens import Caller, identify
+
+LARGEST_UPLOAD = 10 * 1024 * 1024
+STRANGER = Caller("", "anyone", "customer")
+STRANGERS_PER_S = 50
+UNAUDITED_FIELDS = ("secret", "csr")
+
+
+class Dispatcher:
+    def __init__(self, twin: Twin, requests_per_s: float) -> None:
+        self._twin = twin
+        self._by_token = RateLimit(requests_per_s)
+        self._by_address = RateLimit(STRANGERS_PER_S)
+
+    async def serve(self, route: Route, request: web.Request) -> web.StreamResponse:
+        caller = await self._admit(route, request)
+        options = dict(request.query)
+        is_dry_run = route.method != "GET" and _flag("dry_run", options.pop("dry_run", "false"))
+        arguments = (
+            {"query": _query(options, route.types["query"])} if "query" in route.types else {}
+        )
+        if options and not arguments and route.method != "GET":
+            raise InputError(f"{shown(min(options))} is not an option here. Only dry_run is.")
+        if route.method == "GET":
+            async with self._twin.database.reading() as db:
+                answer = await route.handler(Call(request, self._twin, db, caller), **arguments)
+            return answer if isinstance(answer, web.StreamResponse) else http.answer(answer)
+        content = await _content(route, request)
+        if "body" in route.types:
+            arguments["body"] = _body(content, route.types["body"])
+        answer = await self._write(route, request, caller, arguments, content, is_dry_run)
+        return http.answer(msgspec.Raw(answer), 200 if is_dry_run else route.status)
+
+    async def _admit(self, route: Route, request: web.Request) -> Caller:
+        caller = None
+        if route.roles:
+            token = http.bearer_token(request)
+            async with self._twin.database.reading() as db:
+                caller = await identify(db, token)
+        if caller is None:
+            self._by_address.spend(request.remote or "")
+            if route.roles:
+                raise http.Problem(401, "bad_token", "The token is not known, or has been revoked.")
+            return STRANGER
+        self._by_token.spend(caller.token_id)
+        if route.roles and caller.role not in route.roles:
+            detail = f"This needs the role {' or '.join(route.roles)}. Yours is {caller.role}."
+            raise http.Problem(403, "not_allowed", detail)
+        return caller
+
+    async def _write(
+        self,
+        route: Route,
+        request: web.Request,
+        caller: Caller,
+        arguments: dict[str, Any],
+        content: bytes,
+        is_dry_run: bool,
+    ) -> bytes:
+        repeat = None
+        if route.roles and repeats.HEADER in request.headers:
+            repeat = repeats.Repeat(request, http.bearer_token(request), content)
+        async with self._twin.database.writing() as db:
+            if repeat and (earlier := await repeat.earlier_answer(db)):
+                return earlier
+            result = await route.handler(Call(request, self._twin, db, caller), **arguments)
+            answer = msgspec.json.encode(result)
+            if is_dry_run:
+                await db.rollback()
+                return answer
+            entry = _audit_entry(request, caller, arguments.get("body"), result)
+            await db.execute(audit.insert().values(time_s=time.time(), entry=entry))
+            if repeat:
+                await repeat.remember(db, answer)
+        self._twin.desired_changed.set()
+        if request.get("gateways_changed"):
+            self._twin.gateways_changed.set()
+        return answer
+
+
+async def _content(route: Route, request: web.Request) -> bytes:
+    if route.types.get("body") is not bytes:
+        return await http.read_body(request)
+    return await http.read_body(request.clone(client_max_size=LARGEST_UPLOAD))
+
+
+def _body(content: bytes, kind: Any) -> object:
+    if kind is bytes:
+        return content
+    fields = parse_json_object(content)
+    return parse_tagged(fields, get_args(kind)) if get_args(kind) else parse(fields, kind)
+
+
+def _query(options: dict[str, str], kind: Any) -> object:
+    """Everything in a URL is text, so numbers, flags and lists are read by the field's type."""
+    values: dict[str, object] = dict(options)
+    described = kinds.type_info(kind)
+    assert isinstance(described, kinds.StructType)
+    for field in described.fields:
+        if text := options.get(field.encode_name):
+            choices = field.type.types if isinstance(field.type, kinds.UnionType) else [field.type]
+            if any(isinstance(one, kinds.VarTupleType) for one in choices):
+                values[field.encode_name] = text.split(",")
+            elif any(
+                isinstance(one, kinds.IntType | kinds.FloatType | kinds.BoolType) for one in choices
+            ):
+                with suppress(ValueError, RecursionError):
+                    values[field.encode_name] = json.loads(text)
+    return parse(values, kind)
+
+
+def _flag(name: str, text: str) -> bool:
+    if text not in ("true", "false"):
+        raise InputError(f"{name} = {shown(text)} must be true or false.")
+    return text == "true"
+
+
+def _audit_entry(request: web.Request, caller: Caller, body: object, result: object) -> object:
+    if isinstance(body, bytes):
+        body = {"bytes": len(body), "sha256": hashlib.sha256(body).hexdigest()}
+    fields = msgspec.to_builtins(body) or {}
+    return {
+        "by": caller.name,
+        "role": caller.role if caller.token_id else None,
+        "token": caller.token_id,
+        "address": request.remote,
+        "action": f"{request.method} {request.rel_url}",
+        "body": {name: value for name, value in fields.items() if name not in UNAUDITED_FIELDS},
+        "result": getattr(result, "id", None),
+    }

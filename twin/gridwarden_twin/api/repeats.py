@@ -1,0 +1,49 @@
+"""Idempotency keys: a request that is sent again is answered again, and done once."""
+
+import hashlib
+import os
+import time
+
+from aiohttp import web
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+
+from gridwarden_ciu.http import Problem
+from gridwarden_twin.store.database import Db
+from gridwarden_twin.store.schema import idempotency
+
+HEADER = "Idempotency-Key"
+NONCE_BYTES = 12
+
+
+class Repeat:
+    """An answer can hold a new token, so it is kept under a key that only the caller has."""
+
+    def __init__(self, request: web.Request, token: str, body: bytes) -> None:
+        key = request.headers[HEADER]
+        self._key_sha256 = _digest("name", token, key).hex()
+        self._cipher = AESGCM(_digest("cipher", token, key))
+        self._request_sha256 = _digest(request.method, request.raw_path, body.hex()).hex()
+
+    async def earlier_answer(self, db: Db) -> bytes | None:
+        query = idempotency.select().where(idempotency.c.key_sha256 == self._key_sha256)
+        if (row := (await db.execute(query)).first()) is None:
+            return None
+        if row.request_sha256 != self._request_sha256:
+            detail = f"This {HEADER} was used for a different request. Use a new one."
+            raise Problem(422, "key_reused", detail)
+        return self._cipher.decrypt(row.answer[:NONCE_BYTES], row.answer[NONCE_BYTES:], None)
+
+    async def remember(self, db: Db, answer: bytes) -> None:
+        nonce = os.urandom(NONCE_BYTES)
+        await db.execute(
+            idempotency.insert().values(
+                key_sha256=self._key_sha256,
+                request_sha256=self._request_sha256,
+                answer=nonce + self._cipher.encrypt(nonce, answer, None),
+                time_s=time.time(),
+            )
+        )
+
+
+def _digest(*parts: str) -> bytes:
+    return hashlib.sha256(ascii(parts).encode()).digest()

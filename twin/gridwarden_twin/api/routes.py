@@ -1,0 +1,111 @@
+"""How a route is declared. Its `body` and `query` parameters and its return type describe it."""
+
+import inspect
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Generic, TypeVar, get_type_hints
+
+import msgspec
+from aiohttp import web
+from msgspec import Meta
+
+from gridwarden_ciu.http import Problem
+from gridwarden_control.parsing import Strict, shown
+from gridwarden_twin.context import Twin
+from gridwarden_twin.store.database import Db, Row
+from gridwarden_twin.store.schema import sites
+from gridwarden_twin.tokens import Caller, Role
+
+T = TypeVar("T")
+Handler = TypeVar("Handler", bound=Callable[..., Awaitable[Any]])
+Roles = tuple[Role, ...] | None
+
+PREFIX = "/api/v1"
+ANYONE: Roles = None
+ADMINS: Roles = ("admin",)
+OPERATORS: Roles = ("admin", "operator")
+INSTALLERS: Roles = ("admin", "installer")
+STAFF: Roles = ("admin", "operator", "installer", "viewer")
+CUSTOMERS: Roles = ("customer",)
+
+Label = Annotated[
+    str,
+    Meta(pattern=r"^[^\x00-\x1f\x7f]{0,160}\Z", description="one line of up to 160 characters"),
+]
+Limit = Annotated[int, Meta(ge=1, le=1000)]
+
+
+class Paging(Strict, frozen=True, kw_only=True):
+    """For lists in order of number. Follow a page's `next` rather than making `after` up."""
+
+    after: Annotated[int, Meta(ge=0, le=2**62)] = 0
+    limit: Limit = 1000
+
+
+class Page(msgspec.Struct, Generic[T]):
+    items: list[T]
+    next: str | None  # the path of the following page
+
+
+class Done(msgspec.Struct):
+    id: str
+
+
+@dataclass
+class Call:
+    """`db` is one transaction, unless the method is GET."""
+
+    request: web.Request
+    twin: Twin
+    db: Db
+    caller: Caller
+
+    @property
+    def id(self) -> str:
+        return self.request.match_info["id"]
+
+    async def site(self, site_id: str | None = None) -> Row:
+        """The one in the path, unless another is named. A call that writes locks it."""
+        query = sites.select().where(sites.c.id == (site_id or self.id))
+        query = query if self.request.method == "GET" else query.with_for_update()
+        return self.found((await self.db.execute(query)).first(), "site")
+
+    def found(self, row: T | None, noun: str) -> T:
+        if row is None:
+            wanted = shown(self.request.match_info.get("id", ""))
+            raise Problem(404, f"no_such_{noun}", f"There is no {noun} {wanted}.")
+        return row
+
+    def page(self, rows: Sequence[Row], limit: int, cursor: str, items: list[T]) -> Page[T]:
+        """`rows` were asked for with this limit, in the order of their `cursor` column."""
+        if len(rows) < limit:
+            return Page(items, None)
+        return Page(items, str(self.request.rel_url.update_query(after=getattr(rows[-1], cursor))))
+
+
+@dataclass(frozen=True)
+class Route:
+    method: str
+    path: str
+    roles: Roles
+    status: int
+    handler: Callable[..., Awaitable[Any]]
+    types: Mapping[str, Any]
+
+    @property
+    def description(self) -> str:
+        return inspect.getdoc(self.handler) or ""
+
+
+class Routes(list[Route]):
+    """A `body` of bytes is an uploaded file. A handler that returns a Response makes its own."""
+
+    def on(
+        self, method: str, path: str, roles: Roles, status: int = 200
+    ) -> Callable[[Handler], Handler]:
+        def add(handler: Handler) -> Handler:
+            types = get_type_hints(handler, include_extras=True)
+            self.append(Route(method, path, roles, status, handler, types))
+            return handler
+
+        return add

@@ -1,0 +1,201 @@
+"""Sites: the list of them, and what each has reported."""
+
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
+
+import msgspec
+import sqlalchemy as sa
+from msgspec import UNSET, Meta, UnsetType
+
+from gridwarden_ciu.words import headline
+from gridwarden_control import Refused
+from gridwarden_control.events import iso_time
+from gridwarden_control.parsing import Strict
+from gridwarden_control.settings import Name
+from gridwarden_protocol.messages import Json
+from gridwarden_twin.api.routes import INSTALLERS, STAFF, Call, Label, Limit, Page, Paging, Routes
+from gridwarden_twin.link.desired import desired_settings, drift
+from gridwarden_twin.orders import some
+from gridwarden_twin.store.database import Db, Row
+from gridwarden_twin.store.schema import events, memberships, sites
+
+routes = Routes()
+Groups = Annotated[tuple[Name, ...], Meta(max_length=50)]
+Rating = Annotated[float, Meta(ge=1, le=1_000_000)]
+
+
+class NewSite(Strict, frozen=True, kw_only=True):
+    id: Name
+    name: Label = ""
+    feeder: Name | None = None
+    groups: Groups = ()
+    rated_kw: Rating | None = None
+
+
+class SiteChanges(Strict, frozen=True, kw_only=True):
+    name: Label | UnsetType = UNSET
+    feeder: Name | UnsetType | None = UNSET
+    groups: Groups | UnsetType = UNSET
+    rated_kw: Rating | UnsetType | None = UNSET
+
+
+class SiteFilter(Strict, frozen=True, kw_only=True):
+    after: Label = ""
+    limit: Limit = 100
+    group: Name | None = None
+    feeder: Name | None = None
+
+
+class SiteSummary(msgspec.Struct, kw_only=True):
+    id: str
+    name: str
+    feeder: str | None
+    groups: list[str]
+    rated_kw: float | None
+    enrolled: bool
+    online: bool
+    heard: str | None
+    alerts: list[str]
+    headline: str
+    tone: str
+    power_kw: float | None
+    import_limit_kw: float | None
+    export_limit_kw: float | None
+
+
+class Site(SiteSummary, kw_only=True):
+    """`reported` is the gateway's status. `drift` names the desired settings that it lacks."""
+
+    desired: Json
+    reported: Json
+    drift: list[str]
+
+
+class Grouping(msgspec.Struct):
+    id: str
+    sites: int
+
+
+class GroupFilter(Strict, frozen=True, kw_only=True):
+    after: Label = ""
+    limit: Limit = 1000
+    kind: Literal["group", "feeder"] = "group"
+
+
+@routes.on("GET", "/sites", STAFF)
+async def list_sites(call: Call, query: SiteFilter) -> Page[SiteSummary]:
+    """List sites, in order of id."""
+    select = sites.select().where(sites.c.id > query.after).order_by(sites.c.id).limit(query.limit)
+    if query.group:
+        select = select.join(memberships, memberships.c.site_id == sites.c.id)
+        select = select.where(memberships.c.group_id == query.group)
+    if query.feeder:
+        select = select.where(sites.c.feeder == query.feeder)
+    rows = (await call.db.execute(select)).all()
+    groups = await _groups(call.db, [row.id for row in rows])
+    items = [SiteSummary(**_summary(row, groups[row.id])) for row in rows]
+    return call.page(rows, query.limit, "id", items)
+
+
+@routes.on("POST", "/sites", INSTALLERS, 201)
+async def add_site(call: Call, body: NewSite) -> Site:
+    """Add a site. Its gateway then needs an invitation."""
+    await add_sites(call.db, [body])
+    return await describe_site(call.db, await call.site(body.id))
+
+
+@routes.on("GET", "/sites/{id}", STAFF)
+async def get_site(call: Call) -> Site:
+    """Read a site's desired and reported state."""
+    return await describe_site(call.db, await call.site())
+
+
+@routes.on("PATCH", "/sites/{id}", INSTALLERS)
+async def change_site(call: Call, body: SiteChanges) -> Site:
+    """Change a site's name, feeder, groups or rating."""
+    site, changes = await call.site(), msgspec.to_builtins(body)
+    if (groups := changes.pop("groups", None)) is not None:
+        await call.db.execute(memberships.delete().where(memberships.c.site_id == site.id))
+        await _join(call.db, [(site.id, groups)])
+    if changes:
+        await call.db.execute(sites.update().where(sites.c.id == site.id).values(changes))
+    return await describe_site(call.db, await call.site())
+
+
+@routes.on("GET", "/sites/{id}/events", STAFF)
+async def list_events(call: Call, query: Paging) -> Page[Json]:
+    """List a site's events, oldest first."""
+    own = events.c.site_id == (await call.site()).id, events.c.number > query.after
+    select = events.select().where(*own).order_by(events.c.number).limit(query.limit)
+    rows = (await call.db.execute(select)).all()
+    items = [row.body | {"number": row.number} for row in rows]
+    return call.page(rows, query.limit, "number", items)
+
+
+@routes.on("GET", "/groups", STAFF)
+async def list_groups(call: Call, query: GroupFilter) -> Page[Grouping]:
+    """List groups or feeders. One exists for as long as it has a site."""
+    column = memberships.c.group_id if query.kind == "group" else sites.c.feeder
+    select = sa.select(column.label("id"), sa.func.count()).where(column > query.after)
+    rows = (
+        await call.db.execute(select.group_by(column).order_by(column).limit(query.limit))
+    ).all()
+    return call.page(rows, query.limit, "id", [Grouping(*row) for row in rows])
+
+
+async def add_sites(db: Db, new: Sequence[NewSite]) -> None:
+    taken = await db.scalars(sa.select(sites.c.id).where(sites.c.id.in_([one.id for one in new])))
+    if names := sorted(taken):
+        raise Refused("site_exists", f"There is already a site called {some(names)}.")
+    columns = ("id", "name", "feeder", "rated_kw")
+    await db.execute(sites.insert(), [{key: getattr(one, key) for key in columns} for one in new])
+    await _join(db, [(one.id, one.groups) for one in new])
+
+
+async def describe_site(db: Db, site: Row) -> Site:
+    settings = (await desired_settings(db, [site.id]))[site.id]
+    return Site(
+        **_summary(site, (await _groups(db, [site.id]))[site.id]),
+        desired={"version": site.desired_version, "blci": settings},
+        reported={**(site.status or {}), "version": site.reported_version},
+        drift=drift(settings, site.status),
+    )
+
+
+def is_online(site: Row) -> bool:
+    return bool(site.offline_at_s and time.time() < site.offline_at_s)
+
+
+def _summary(site: Row, groups: list[str]) -> dict[str, Any]:
+    status = site.status or {}
+    text, tone = headline(status)
+    if not is_online(site):
+        text, tone = "Offline." if site.public_key else "It has no gateway.", "warning"
+    return {
+        **{name: getattr(site, name) for name in ("id", "name", "feeder", "rated_kw")},
+        **{name: status.get(name) for name in ("power_kw", "import_limit_kw", "export_limit_kw")},
+        "groups": groups,
+        "enrolled": site.public_key is not None,
+        "online": is_online(site),
+        "heard": site.heard_s and iso_time(site.heard_s),
+        "alerts": site.alerts.split(),
+        "headline": text,
+        "tone": tone,
+    }
+
+
+async def _groups(db: Db, site_ids: list[str]) -> dict[str, list[str]]:
+    groups = defaultdict(list)
+    for row in await db.execute(memberships.select().where(memberships.c.site_id.in_(site_ids))):
+        groups[row.site_id].append(row.group_id)
+    return defaultdict(list, {site_id: sorted(names) for site_id, names in groups.items()})
+
+
+async def _join(db: Db, groups: Sequence[tuple[str, Sequence[str]]]) -> None:
+    rows = [
+        {"site_id": site_id, "group_id": name} for site_id, names in groups for name in {*names}
+    ]
+    if rows:
+        await db.execute(memberships.insert(), rows)

@@ -1,0 +1,21 @@
+"""What a worker's parts share."""
+
+import asyncio
+from collections import Counter
+from dataclasses import dataclass, field
+
+from gridwarden_twin.keyring import Keyring
+from gridwarden_twin.store.database import Database
+
+
+@dataclass
+class Twin:
+    database: Database
+    keyring: Keyring
+    # Where gateways and people are told to find the twin and its broker.
+    url: str
+    broker: tuple[str, int]
+    broker_is_connected: bool = False
+    messages: Counter[str] = field(default_factory=Counter)  # "accepted", or why they were not
+    desired_changed: asyncio.Event = field(default_factory=asyncio.Event)
+    gateways_changed: asyncio.Event = field(default_factory=asyncio.Event)

@@ -1,0 +1,94 @@
+"""Takes in reports, many to a transaction. None is answered until it is on disk."""
+
+import time
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import sqlalchemy as sa
+from msgspec import structs
+
+from gridwarden_protocol.channel import site_of
+from gridwarden_protocol.envelope import Rejected
+from gridwarden_twin import alerts
+from gridwarden_twin.context import Twin
+from gridwarden_twin.gateways import revoke_serials
+from gridwarden_twin.link.desired import desired_settings, desired_states, drift
+from gridwarden_twin.link.mirror import KEY_COLUMNS, LINK_COLUMNS, Mirror
+from gridwarden_twin.link.records import Rows
+from gridwarden_twin.store.database import Db
+from gridwarden_twin.store.schema import sites
+
+Letters = list[tuple[str, bytes]]
+
+
+async def ingest(twin: Twin, arrivals: Sequence[tuple[str, bytes]]) -> Letters:
+    """Takes messages with their topics, and returns the replies with theirs."""
+    now_s, counts = time.time(), Counter[str]()
+    rows = Rows(now_s)
+    async with twin.database.writing() as db:
+        site_ids = list({site_of(topic) for topic, _ in arrivals})
+        query = sites.select().where(sites.c.id.in_(site_ids), sites.c.public_key.is_not(None))
+        found = await db.execute(query.order_by(sites.c.id).with_for_update())
+        mirrors = {row.id: Mirror(row, twin.keyring, now_s) for row in found}
+        for topic, sealed in arrivals:
+            counts[_hear(mirrors.get(site_of(topic)), sealed, rows)] += 1
+        heard = [mirror for mirror in mirrors.values() if mirror.was_heard]
+        await rows.store(db)
+        await _judge_alerts(db, heard, now_s)
+        await _save(db, heard, LINK_COLUMNS)
+        await _save(db, [mirror for mirror in heard if mirror.keys_changed], KEY_COLUMNS)
+        await revoke_serials(db, [serial for one in heard for serial in one.retired_serials])
+        await _add_desired(db, heard)
+    twin.messages += counts + Counter(unreadable_record=rows.unreadable)
+    return [
+        (mirror.channel.topic_out, mirror.channel.seal(mirror.reply))
+        for mirror in mirrors.values()
+        if mirror.reply
+    ]
+
+
+def _hear(mirror: Mirror | None, sealed: bytes, rows: Rows) -> str:
+    if mirror is None:
+        return "unknown_site"
+    try:
+        mirror.hear(sealed, rows)
+    except Rejected as rejection:
+        return rejection.reason
+    return "accepted"
+
+
+async def _judge_alerts(db: Db, mirrors: list[Mirror], now_s: float) -> None:
+    changes = alerts.Changes(now_s)
+    settings = await desired_settings(db, [m.site["id"] for m in mirrors if m.settings_may_differ])
+    for mirror in mirrors:
+        site = mirror.site
+        standing = alerts.conditions(site["status"] or {})
+        if mirror.settings_may_differ and site["reported_version"] == site["desired_version"]:
+            if names := drift(settings[site["id"]], site["status"]):
+                standing["drift"] = f"These are not as the utility set them: {', '.join(names)}."
+        elif "drift" in site["alerts"].split():
+            standing["drift"] = ""
+        site["alerts"] = changes.follow(site["id"], site["alerts"], standing)
+    await changes.store(db)
+
+
+async def _save(db: Db, mirrors: list[Mirror], columns: Iterable[str]) -> None:
+    if mirrors:
+        await db.execute(
+            sites.update().where(sites.c.id == sa.bindparam("site")),
+            [{"site": m.site["id"], **{name: m.site[name] for name in columns}} for m in mirrors],
+        )
+
+
+async def _add_desired(db: Db, mirrors: list[Mirror]) -> None:
+    in_full = [mirror.site["id"] for mirror in mirrors if mirror.wants_everything]
+    versions = {
+        mirror.site["id"]: mirror.site["desired_version"]
+        for mirror in mirrors
+        if mirror.wants_everything
+        or mirror.site["desired_version"] != mirror.site["reported_version"]
+    }
+    desired = await desired_states(db, versions, in_full)
+    for mirror in mirrors:
+        assert mirror.reply
+        mirror.reply = structs.replace(mirror.reply, desired=desired.get(mirror.site["id"]))

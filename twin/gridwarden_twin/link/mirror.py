@@ -1,0 +1,152 @@
+"""One site's row, as its reports change it."""
+
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+from msgspec import structs
+
+from gridwarden_control import InputError, Status
+from gridwarden_protocol.channel import Channel
+from gridwarden_protocol.envelope import Rejected
+from gridwarden_protocol.messages import Json, Reply, Report
+from gridwarden_protocol.samples import unpack
+from gridwarden_provisioning.certificates import requested_key
+from gridwarden_provisioning.keys import from_point
+from gridwarden_twin.gateways import certify, renewal_due_s
+from gridwarden_twin.keyring import Keyring
+from gridwarden_twin.link.records import Rows
+from gridwarden_twin.store.database import Row
+
+MISSED_REPORTS = 2
+GRACE_S = 10
+MOST_STREAMS = 4
+LINK_COLUMNS = (
+    *("run", "sequence", "twin_key", "streams", "heard_s", "offline_at_s", "status"),
+    *("reported_version", "push_at_s", "alerts", "customer_sha256"),
+)
+KEY_COLUMNS = ("public_key", "serial", "renew_at_s", "next_key", "next_serial")
+
+
+class _Reported(Status, frozen=True):
+    blci: Json | None = None
+    fail_safe: Json | None = None
+
+
+class Mirror:
+    def __init__(self, row: Row, keyring: Keyring, now_s: float) -> None:
+        self.site: dict[str, Any] = row._asdict()
+        self._keyring = keyring
+        self._now_s = now_s
+        self.channel = channel_of(row, keyring)
+        self.reply: Reply | None = None
+        self.was_heard = self.wants_everything = self.settings_may_differ = False
+        self.keys_changed = False
+        self.retired_serials: list[str] = []
+
+    def hear(self, sealed: bytes, rows: Rows) -> None:
+        """A message that is refused changes nothing."""
+        site = self.site
+        try:
+            report, by_next_key = self._open(sealed)
+        except Rejected as rejection:
+            if rejection.reason == "replayed":  # or its clock went back: say how far we have heard
+                self.reply = self.reply or Reply(run=b"", time_s=self._now_s)
+            raise
+        signing = self._keyring.signing.get(report.twin_key)
+        if signing is None:
+            raise Rejected("unknown_twin_key")
+        is_in_step = report.changes_since in (0, site["sequence"])
+        status = report.status
+        if report.changes_since:
+            status = (site["status"] or {}) | status
+        try:
+            samples = unpack(report.samples)
+            if is_in_step:
+                msgspec.convert(status, _Reported)
+                status = msgspec.json.decode(msgspec.json.encode(status))
+        except (ValueError, TypeError):
+            raise Rejected("malformed") from None
+
+        stream = report.stream.hex()
+        stored = site["streams"].pop(stream, 0)
+        records = [record for record in report.records if record.number > stored]
+        samples = [sample for sample in samples if sample.number > stored]
+        rows.add(site["id"], records, samples)
+        stored = max([stored, *(one.number for one in records), *(one.number for one in samples)])
+        site["streams"] = dict([*site["streams"].items(), (stream, stored)][-MOST_STREAMS:])
+        self._follow(report, status if is_in_step else site["status"])
+        self.channel.key = signing.key
+        is_behind = report.twin_key < self._keyring.generation
+        self.reply = self._renew(
+            report,
+            by_next_key,
+            Reply(
+                run=report.run,
+                time_s=self._now_s,
+                answers=site["sequence"],
+                stored_up_to=stored,
+                wants_all_status=not is_in_step,
+                twin_certificate=self._keyring.certificate if is_behind else "",
+            ),
+        )
+
+    def _open(self, sealed: bytes) -> tuple[Report, bool]:
+        channel, site = self.channel, self.site
+        channel.peer, channel.received = from_point(site["public_key"]), site["sequence"]
+        try:
+            return channel.open(sealed, Report), False
+        except Rejected as rejection:
+            if rejection.reason != "bad_signature" or not site["next_key"]:
+                raise
+        channel.peer = from_point(site["next_key"])
+        return channel.open(sealed, Report), True
+
+    def _follow(self, report: Report, status: Json | None) -> None:
+        site = self.site
+        self.was_heard = True
+        self.wants_everything |= not report.changes_since
+        self.settings_may_differ |= (
+            "blci" in report.status or report.applied != site["reported_version"]
+        )
+        site.update(
+            run=report.run,
+            sequence=self.channel.received,
+            twin_key=report.twin_key,
+            heard_s=self._now_s,
+            offline_at_s=self._now_s + MISSED_REPORTS * report.report_s + GRACE_S,
+            status=status,
+            reported_version=report.applied,
+            push_at_s=None if report.applied == site["desired_version"] else site["push_at_s"],
+        )
+        if report.customer_token_sha256 is not None:
+            site["customer_sha256"] = report.customer_token_sha256
+
+    def _renew(self, report: Report, by_next_key: bool, reply: Reply) -> Reply:
+        """Both keys are good until the gateway says that its trial of the new one is over."""
+        site = self.site
+        if by_next_key:
+            if not report.key_is_on_trial:
+                self._retire("serial")
+                site.update(public_key=site["next_key"], serial=site["next_serial"])
+                site.update(next_key=None, next_serial=None, renew_at_s=renewal_due_s(self._now_s))
+            return reply
+        if site["renew_at_s"] > self._now_s:
+            return reply
+        with suppress(InputError):
+            if report.csr:
+                new = certify(self._keyring, site["id"], site["gateway"], requested_key(report.csr))
+                self._retire("next_serial")
+                site.update(next_key=new.point, next_serial=new.serial)
+                return structs.replace(reply, certificate=new.certificate)
+        return structs.replace(reply, wants_csr=not report.csr)
+
+    def _retire(self, column: str) -> None:
+        self.keys_changed = True
+        self.retired_serials += filter(None, [self.site[column]])
+
+
+def channel_of(site: Row, keyring: Keyring) -> Channel:
+    """Signed with the twin's key that the gateway knows."""
+    signing = keyring.signing.get(site.twin_key) or keyring.signing[keyring.generation]
+    return Channel(site.id, "down", signing.key, from_point(site.public_key), site.sequence)

@@ -1,0 +1,37 @@
+"""Sends a changed desired state at once, and again until the site has it or goes offline."""
+
+import time
+
+import sqlalchemy as sa
+
+from gridwarden_protocol.messages import Reply
+from gridwarden_twin.context import Twin
+from gridwarden_twin.link.desired import desired_states
+from gridwarden_twin.link.ingest import Letters
+from gridwarden_twin.link.mirror import channel_of
+from gridwarden_twin.store.schema import sites
+
+MOST_AT_ONCE = 500
+AGAIN_AFTER_S = 30
+
+
+async def due_pushes(twin: Twin) -> Letters | None:
+    """None when nothing is due. A site that is offline asks for itself when it is back."""
+    now_s = time.time()
+    columns = ("id", "public_key", "twin_key", "sequence", "run", "desired_version", "offline_at_s")
+    query = sa.select(*sites.c[columns]).where(sites.c.push_at_s <= now_s).limit(MOST_AT_ONCE)
+    async with twin.database.writing() as db:
+        due = (await db.execute(query.with_for_update(skip_locked=True))).all()
+        if not due:
+            return None
+        again_s = sa.case((sites.c.offline_at_s > now_s, now_s + AGAIN_AFTER_S), else_=sa.null())
+        claimed = sites.c.id.in_([site.id for site in due])
+        await db.execute(sites.update().where(claimed).values(push_at_s=again_s))
+        reachable = [site for site in due if site.public_key and site.run]
+        desired = await desired_states(db, {site.id: site.desired_version for site in reachable})
+    letters = []
+    for site in reachable:
+        channel = channel_of(site, twin.keyring)
+        reply = Reply(run=site.run, time_s=now_s, desired=desired[site.id])
+        letters.append((channel.topic_out, channel.seal(reply)))
+    return letters

@@ -1,0 +1,169 @@
+"""What the utility asks of sites. An order has a delivery, with its own state, for each of them."""
+
+import math
+import secrets
+import time
+from collections.abc import Callable, Sequence
+from typing import Annotated, NamedTuple
+
+import sqlalchemy as sa
+from msgspec import Meta
+
+from gridwarden_control import InputError, Refused
+from gridwarden_control.g100 import DAY_S
+from gridwarden_control.parsing import Strict
+from gridwarden_control.settings import Name
+from gridwarden_protocol.messages import Json
+from gridwarden_twin.store.database import Db, Row
+from gridwarden_twin.store.schema import deliveries, memberships, orders, sites
+
+Names = Annotated[tuple[Name, ...], Meta(max_length=10_000)]
+FOR_EVER_S = 3650 * DAY_S
+
+
+class Targets(Strict, frozen=True, kw_only=True):
+    sites: Names = ()
+    groups: Annotated[tuple[Name, ...], Meta(max_length=100)] = ()
+    feeders: Annotated[tuple[Name, ...], Meta(max_length=100)] = ()
+
+
+class Recipient(NamedTuple):
+    """One that is reached through a group or a feeder acts after its random delay."""
+
+    site_id: str
+    as_group: bool
+    rated_kw: float | None = None
+
+
+class Draft(NamedTuple):
+    body: Json
+    expires_s: float
+    by: str
+    party: str = "utility"
+    own_fields: Callable[[Recipient], Json | None] = lambda _: None
+
+
+async def recipients(db: Db, targets: Targets) -> list[Recipient]:
+    """Locks them. A name that is not known refuses the whole order."""
+    if not (targets.sites or targets.groups or targets.feeders):
+        raise InputError('there is no target. Add "sites", "groups" or "feeders", as a list.')
+    for noun, names, column in (
+        ("site", targets.sites, sites.c.id),
+        ("group", targets.groups, memberships.c.group_id),
+        ("feeder", targets.feeders, sites.c.feeder),
+    ):
+        known = await db.scalars(sa.select(column).where(column.in_(names)).distinct())
+        if unknown := sorted({*names} - {*known}):
+            raise InputError(f"there is no {noun} called {some(unknown)}. Nothing was sent.")
+    members = sa.select(memberships.c.site_id).where(memberships.c.group_id.in_(targets.groups))
+    chosen = sa.union(
+        members,
+        sa.select(sites.c.id).where(sites.c.id.in_(targets.sites)),
+        sa.select(sites.c.id).where(sites.c.feeder.in_(targets.feeders)),
+    )
+    named = set(targets.sites)
+    return [
+        Recipient(site.id, site.id not in named, site.rated_kw) for site in await _lock(db, chosen)
+    ]
+
+
+async def issue(db: Db, draft: Draft, to: Sequence[Recipient]) -> str:
+    order_id, body = secrets.token_hex(8), draft.body
+    if body["do"] == "window":
+        body = body | {"id": order_id}
+    await db.execute(
+        orders.insert().values(id=order_id, kind=body["do"], body=body, issued_s=time.time()),
+        {"party": draft.party, "by": draft.by, "expires_s": draft.expires_s},
+    )
+    await db.execute(
+        deliveries.insert().values(order_id=order_id, state="pending", listed=True),
+        [
+            {"site_id": one.site_id, "as_group": one.as_group, "own_fields": draft.own_fields(one)}
+            for one in to
+        ],
+    )
+    await _supersede(db, order_id, body)
+    await _announce(db, order_id)
+    return order_id
+
+
+async def cancel(db: Db, order: Row, by: str) -> None:
+    """Withdraws it where it has not arrived, and undoes it where it can be undone."""
+    await _lock(db, _sites_of(order.id))
+    cancelling = orders.update().where(orders.c.id == order.id, orders.c.cancelled_s.is_(None))
+    if not (await db.execute(cancelling.values(cancelled_s=time.time()))).rowcount:
+        return
+    its_own = deliveries.c.order_id == order.id
+    listed = (await db.execute(deliveries.select().where(its_own, deliveries.c.listed))).all()
+    if not listed:
+        raise Refused("too_late", "It has been carried out or replaced, so it cannot be cancelled.")
+    await _withdraw(db, its_own)
+    await _announce(db, order.id)
+    if undoing := _undoing(order):
+        to = [Recipient(one.site_id, len(listed) > 1) for one in listed]
+        # An emergency that arrived late runs past its stated end.
+        await issue(db, Draft(undoing, max(order.expires_s, time.time()) + DAY_S, by), to)
+
+
+def share_of_rating_kw(percent: float, recipient: Recipient) -> float:
+    if recipient.rated_kw is None:
+        raise InputError(
+            f"the site {recipient.site_id} has no rated_kw, so a percentage means nothing to it. "
+            "Give it one, or give the limit in kW. Nothing was sent."
+        )
+    return max(1.0, math.floor(round(2 * recipient.rated_kw * percent / 100, 6)) / 2)
+
+
+def some(names: Sequence[str]) -> str:
+    return ", ".join(names[:5]) + (f" or {len(names) - 5} more" if names[5:] else "")
+
+
+def _undoing(order: Row) -> Json | None:
+    body = order.body
+    if order.kind == "window":
+        return {"do": "cancel_window", "id": order.id}
+    if order.kind == "remote_limit":
+        return {"do": "remote_limit"}
+    if order.kind == "configure" and (days := body["blci"].keys() & {"weekdays", "weekends"}):
+        return {"do": "configure", "blci": {name: [] for name in sorted(days)}}
+    return None
+
+
+async def _supersede(db: Db, order_id: str, body: Json) -> None:
+    """Earlier orders that this one leaves with nothing to do are no longer desired."""
+    earlier = sa.select(orders.c.id, orders.c.body).where(orders.c.id != order_id)
+    if body["do"] == "cancel_window":
+        earlier = earlier.where(orders.c.kind == "window", orders.c.id == body["id"])
+    elif body["do"] in ("remote_limit", "configure"):
+        earlier = earlier.where(orders.c.kind == body["do"])
+    else:
+        return
+    here = deliveries.c.site_id.in_(_sites_of(order_id)) & (deliveries.c.listed == sa.true())
+    earlier = earlier.where(orders.c.id.in_(sa.select(deliveries.c.order_id).where(here)))
+    replaced = [
+        order.id
+        for order in await db.execute(earlier)
+        if order.body.get("blci", {}).keys() <= body.get("blci", {}).keys()
+    ]
+    await _withdraw(db, here & deliveries.c.order_id.in_(replaced))
+
+
+async def _withdraw(db: Db, which: sa.ColumnElement[bool]) -> None:
+    """If one was already on its way, its outcome will still say that it was applied."""
+    state = sa.case((deliveries.c.state == "pending", "cancelled"), else_=deliveries.c.state)
+    await db.execute(deliveries.update().where(which).values(listed=False, state=state))
+
+
+async def _announce(db: Db, order_id: str) -> None:
+    changed = sites.update().where(sites.c.id.in_(_sites_of(order_id)))
+    await db.execute(changed.values(desired_version=sites.c.desired_version + 1, push_at_s=0))
+
+
+async def _lock(db: Db, site_ids: sa.SelectBase) -> Sequence[Row]:
+    query = sa.select(sites.c.id, sites.c.rated_kw).where(sites.c.id.in_(site_ids))
+    return (await db.execute(query.order_by(sites.c.id).with_for_update())).all()
+
+
+def _sites_of(order_id: str) -> sa.Select[str]:
+    own = deliveries.alias()
+    return sa.select(own.c.site_id).where(own.c.order_id == order_id)

@@ -1,0 +1,1 @@
+"""The database: SQLite for one worker, PostgreSQL for any number."""

@@ -1,0 +1,196 @@
+"""The tables. Times are seconds since 1970. A change here needs a migration."""
+
+from typing import Any
+
+import msgspec
+import sqlalchemy as sa
+from sqlalchemy import Column, Double, Index, LargeBinary, Table, Text
+
+
+class Json(sa.TypeDecorator[Any]):
+    """Kept as text, since PostgreSQL's own type refuses some valid JSON."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: Any, dialect: sa.Dialect) -> str | None:
+        return None if value is None else msgspec.json.encode(value).decode()
+
+    def process_result_value(self, value: str | None, dialect: sa.Dialect) -> Any:
+        return None if value is None else msgspec.json.decode(value)
+
+
+metadata = sa.MetaData()
+Counter = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
+
+
+def _number() -> Column[int]:
+    return Column("number", Counter, primary_key=True)
+
+
+def _site_id(primary_key: bool = False) -> Column[str]:
+    return Column("site_id", Text, nullable=False, primary_key=primary_key)
+
+
+def _needed(name: str, kind: Any, default: object = None) -> Column[Any]:
+    return Column(name, kind, nullable=False, default=default)
+
+
+# Whoever changes anything that belongs to a site locks its row first, in order of id.
+sites = Table(
+    "sites",
+    metadata,
+    Column("id", Text, primary_key=True),
+    _needed("name", Text, ""),
+    Column("feeder", Text, index=True),
+    Column("rated_kw", Double),
+    # Its gateway.
+    _needed("gateway", sa.Integer, 0),
+    Column("public_key", LargeBinary),
+    Column("serial", Text),
+    Column("renew_at_s", Double),
+    Column("next_key", LargeBinary),
+    Column("next_serial", Text),
+    Column("customer_sha256", Text),
+    # Its link.
+    _needed("run", LargeBinary, b""),
+    _needed("sequence", sa.BigInteger, 0),
+    _needed("twin_key", sa.Integer, 1),
+    _needed("streams", Json, {}),
+    Column("heard_s", Double),
+    Column("offline_at_s", Double),
+    # Its mirror.
+    Column("status", Json),
+    _needed("reported_version", sa.BigInteger, 0),
+    _needed("desired_version", sa.BigInteger, 0),
+    Column("push_at_s", Double, index=True),
+    _needed("alerts", Text, ""),  # the kinds that stand, between spaces
+)
+memberships = Table(
+    "memberships",
+    metadata,
+    Column("group_id", Text, primary_key=True),
+    _site_id(primary_key=True),
+    Index("memberships_by_site", "site_id"),
+)
+invitations = Table(
+    "invitations",
+    metadata,
+    _site_id(primary_key=True),
+    _needed("sha256", Text),
+    _needed("expires_s", Double),
+    Column("certificate", Text),  # once used, so that an answer that was lost can be given again
+)
+revocations = Table(
+    "revocations", metadata, Column("serial", Text, primary_key=True), _needed("time_s", Double)
+)
+events = Table(
+    "events",
+    metadata,
+    _number(),
+    _site_id(),
+    _needed("stored_s", Double),
+    _needed("body", Json),
+    Index("events_by_site", "site_id", "number"),
+    sqlite_autoincrement=True,
+)
+# A row is one report's batch: "sample" bodies are packed columns, and "reading" bodies a list.
+readings = Table(
+    "readings",
+    metadata,
+    _number(),
+    _site_id(),
+    _needed("kind", Text),
+    _needed("first_s", Double),
+    _needed("last_s", Double),
+    _needed("body", LargeBinary),
+    Index("readings_by_site", "site_id", "kind", "last_s"),
+    sqlite_autoincrement=True,
+)
+orders = Table(
+    "orders",
+    metadata,
+    _number(),
+    Column("id", Text, nullable=False, unique=True),  # random, so a restored twin reuses none
+    _needed("kind", Text),
+    _needed("body", Json),
+    _needed("party", Text),
+    _needed("by", Text),
+    _needed("issued_s", Double),
+    _needed("expires_s", Double),
+    Column("cancelled_s", Double),
+    sqlite_autoincrement=True,
+)
+deliveries = Table(
+    "deliveries",
+    metadata,
+    Column("order_id", Text, primary_key=True),
+    _site_id(primary_key=True),
+    Column("own_fields", Json),
+    _needed("as_group", sa.Boolean),
+    _needed("state", Text),
+    Column("why", Json),
+    Column("stage", Text),
+    _needed("listed", sa.Boolean),  # part of the site's desired state
+    Index("deliveries_by_site", "site_id", "listed"),
+)
+alerts = Table(
+    "alerts",
+    metadata,
+    _number(),
+    _site_id(),
+    _needed("kind", Text),
+    _needed("detail", Json),
+    _needed("raised_s", Double),
+    Column("cleared_s", Double),
+    Index("alerts_by_site", "site_id", "kind"),
+    sqlite_autoincrement=True,
+)
+webhooks = Table(
+    "webhooks",
+    metadata,
+    Column("id", Text, primary_key=True),
+    _needed("url", Text),
+    _needed("secret", Text),
+)
+webhook_calls = Table(
+    "webhook_calls",
+    metadata,
+    _number(),
+    _needed("id", Text),
+    _needed("webhook_id", Text),
+    _needed("body", Json),
+    _needed("attempts", sa.Integer, 0),
+    Column("due_s", Double, index=True),
+    Column("last_error", Json),
+    sqlite_autoincrement=True,
+)
+tokens = Table(
+    "tokens",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("sha256", Text, nullable=False, unique=True),
+    _needed("name", Text),
+    _needed("role", Text),
+    Column("site_id", Text),
+    _needed("issued_s", Double),
+    Column("expires_s", Double),
+    Column("revoked_s", Double),
+)
+# Triggers refuse any change to a row.
+audit = Table(
+    "audit",
+    metadata,
+    _number(),
+    _needed("time_s", Double),
+    _needed("entry", Json),
+    sqlite_autoincrement=True,
+)
+idempotency = Table(
+    "idempotency",
+    metadata,
+    Column("key_sha256", Text, primary_key=True),
+    _needed("request_sha256", Text),
+    _needed("answer", LargeBinary),
+    _needed("time_s", Double),
+)

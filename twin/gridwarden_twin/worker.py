@@ -1,0 +1,161 @@
+"""One worker of the twin: the API, the link, and the chores."""
+
+import asyncio
+import ipaddress
+import logging
+import ssl
+import tempfile
+import time
+from collections.abc import Awaitable, Callable, Coroutine
+from contextlib import AsyncExitStack, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from aiohttp import web
+
+from gridwarden_control import InputError
+from gridwarden_control.errors import Unreachable
+from gridwarden_provisioning.access import ServerFiles
+from gridwarden_provisioning.files import sole_use, write_atomically
+from gridwarden_twin.alerts import raise_offline
+from gridwarden_twin.api.app import application
+from gridwarden_twin.context import Twin
+from gridwarden_twin.home import first_admin, open_database
+from gridwarden_twin.keyring import Keyring
+from gridwarden_twin.link.broker import EmbeddedBroker
+from gridwarden_twin.link.exchange import Exchange
+
+log = logging.getLogger(__name__)
+Address = tuple[str, int]
+Chore = Coroutine[Any, Any, None]
+
+# After an outage of the twin's own, gateways have this long to come back before they are missed.
+FORBEARANCE_S = 120
+
+
+class Options(NamedTuple):
+    """With no `database` or `broker`, it keeps SQLite in `home` and runs a broker of its own."""
+
+    home: Path
+    listen: Address = ("127.0.0.1", 8000)
+    broker_listen: Address = ("127.0.0.1", 8883)
+    public_host: str | None = None
+    public_url: str | None = None
+    database: str | None = None
+    broker: Address | None = None
+    tls: tuple[Path, Path] | None = None  # a certificate chain and its key
+    requests_per_s: float = 200
+
+
+async def serve(options: Options, stop: asyncio.Event) -> None:
+    host = _public_host(options)
+    async with AsyncExitStack() as stack:
+        if not options.broker:
+            stack.enter_context(sole_use(options.home, "twin"))
+        database = await stack.enter_async_context(open_database(options.home, options.database))
+        keyring = Keyring(options.home)
+        async with database.writing() as db:
+            if token := await first_admin(db):
+                write_atomically(path := options.home / "first-admin.token", token.encode())
+                log.warning("The first admin's token is in %s. Keep it, and delete the file.", path)
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gridwarden-")))
+        files = keyring.as_server([host, options.broker_listen[0]], scratch)
+        tls = _tls(options, files)
+        where = f"[{host}]" if ":" in host else host
+        url = options.public_url or f"http{'s' if tls else ''}://{where}:{options.listen[1]}"
+        twin = Twin(database, keyring, url, options.broker or (host, options.broker_listen[1]))
+        chores = await _start_link(stack, twin, options, files)
+        runner = web.AppRunner(
+            application(twin, options.requests_per_s), access_log=None, shutdown_timeout=2
+        )
+        await runner.setup()
+        stack.push_async_callback(runner.cleanup)
+        tasks = [asyncio.create_task(chore) for chore in (*chores, _watch_silence(twin))]
+        stack.push_async_callback(_cancel, tasks)
+        try:
+            await web.TCPSite(runner, *options.listen, ssl_context=tls).start()
+        except OSError as error:
+            raise InputError(f"--listen cannot be used: {error.strerror}.") from None
+        log.info("The twin is at %s.", url)
+        await stop.wait()
+
+
+async def keep_doing(
+    work: Callable[[], Awaitable[object]], every_s: float, sooner: asyncio.Event | None = None
+) -> None:
+    """Whatever fails is tried again: a twin outlasts its database and its broker."""
+    sooner, failing = sooner or asyncio.Event(), False
+    while True:
+        sooner.clear()
+        try:
+            await work()
+            failing = False
+        except Exception as error:
+            if not failing:
+                log.error("%s", error, exc_info=not isinstance(error, Unreachable))
+            failing = True
+        with suppress(TimeoutError):
+            async with asyncio.timeout(every_s):
+                await sooner.wait()
+
+
+async def _start_link(
+    stack: AsyncExitStack, twin: Twin, options: Options, files: ServerFiles
+) -> list[Chore]:
+    chores: list[Chore] = []
+    host, port = options.broker or options.broker_listen
+    if not options.broker:
+        broker = EmbeddedBroker(twin, options.home / "broker", host, port, files)
+        stack.push_async_callback(broker.child.stop)
+        await broker.start()
+        chores += [broker.child.supervise(), broker.follow_gateways()]
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    exchange = Exchange(twin, twin.keyring.as_client_of(host, port), bool(options.broker))
+    exchange.pipe.open()
+    stack.push_async_callback(exchange.pipe.close)
+    return [
+        *chores,
+        keep_doing(exchange.answer_reports, 0),
+        keep_doing(exchange.push_desired, 0.5, twin.desired_changed),
+        keep_doing(partial(asyncio.to_thread, twin.keyring.reload), 2),
+    ]
+
+
+async def _watch_silence(twin: Twin) -> None:
+    well_since_s = time.monotonic()
+
+    async def look() -> None:
+        nonlocal well_since_s
+        since_s, well_since_s = well_since_s, time.monotonic()
+        async with twin.database.reading():  # if this fails, the wait starts again
+            well_since_s = since_s if twin.broker_is_connected else well_since_s
+        if time.monotonic() - well_since_s > FORBEARANCE_S:
+            await raise_offline(twin.database)
+
+    await keep_doing(look, 10)
+
+
+async def _cancel(tasks: list[asyncio.Task[None]]) -> None:
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)
+
+
+def _public_host(options: Options) -> str:
+    hosts = [options.listen[0], *([] if options.broker else [options.broker_listen[0]])]
+    if not options.public_host and any(ipaddress.ip_address(one).is_unspecified for one in hosts):
+        raise InputError("Gateways must be told where the twin is. Add --public-host NAME.")
+    return options.public_host or hosts[-1]
+
+
+def _tls(options: Options, own: ServerFiles) -> ssl.SSLContext | None:
+    """Tokens never cross a network in the clear."""
+    if ipaddress.ip_address(options.listen[0]).is_loopback and not options.tls:
+        return None
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        context.load_cert_chain(*options.tls or (own.certificate, own.key))
+    except OSError as error:
+        raise InputError(f"--tls does not name a PEM certificate and its key: {error}") from None
+    return context
