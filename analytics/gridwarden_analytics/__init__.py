@@ -1,0 +1,1 @@
+"""Meter files, settlement, baselines, dependable response and connection studies."""
