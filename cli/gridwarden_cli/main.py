@@ -4,6 +4,7 @@ import sys
 
 import click
 
+from gridwarden_analytics.errors import DataError
 from gridwarden_cli import demo, gateway, replay, twin
 from gridwarden_control import InputError, Refused
 from gridwarden_control.errors import Unreachable
@@ -22,7 +23,7 @@ for command in (demo.demo, *gateway.COMMANDS, replay.replay, *twin.COMMANDS):
 def main() -> None:
     try:
         gridwarden(prog_name="gridwarden")
-    except InputError as error:
+    except (InputError, DataError) as error:
         click.echo(error, err=True)
         sys.exit(2)
     except (Refused, Unreachable) as error:

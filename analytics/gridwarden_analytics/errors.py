@@ -1,0 +1,17 @@
+"""How analytics says no. It knows no other part, so it has an error of its own."""
+
+import json
+
+
+class DataError(Exception):
+    """Input that cannot be used. The text names the place, the cause and the fix."""
+
+    def at(self, place: object) -> "DataError":
+        """The same error, with the file or line that it came from in front."""
+        return DataError(f"{place}: {self}")
+
+
+def quoted(text: object) -> str:
+    """A user's text for a message: short, and with no character that could steer a terminal."""
+    whole = "".join(letter if letter.isprintable() else " " for letter in str(text)[:61])
+    return json.dumps(whole if len(whole) <= 60 else whole[:57] + "...", ensure_ascii=False)

@@ -1,0 +1,179 @@
+"""Charts as SVG, which needs no script to show. It needs no numpy, so `replay` shares it."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, tzinfo
+from html import escape
+from itertools import cycle, groupby
+from typing import Literal
+
+LEFT, ACROSS, HEIGHT = 64, 900, 240
+COLOURS = ("#1769aa", "#b26a00", "#2e7d32", "#7b1fa2", "#00838f", "#5d4037")
+TIME_STEPS_S = (1, 5, 15, 60, 300, 600, 1800, 3600, 10800, 21600, 86400, 604800, 2592000, 7776000)
+YEAR_S = 31_557_600
+MOST_TIME_TICKS = 9
+
+
+@dataclass(frozen=True)
+class Line:
+    """`x` rises. A `y` that is NaN leaves a gap. With "steps", each value holds to the next `x`."""
+
+    name: str
+    x: Sequence[float]
+    y: Sequence[float]
+    style: Literal["solid", "dashed", "steps", "dots"] = "solid"
+
+
+@dataclass(frozen=True)
+class Chart:
+    """The heading names the unit of y. With a `zone`, x is in seconds since 1970."""
+
+    heading: str
+    lines: Sequence[Line]
+    x_label: str = ""
+    zone: tzinfo | None = None
+    shaded: Sequence[tuple[float, float]] = ()
+
+    def html(self) -> str:
+        xs = [x for line in self.lines for x in line.x]
+        ys = [y for line in self.lines for y in line.y if math.isfinite(y)]
+        if not ys:
+            return "<p>There is nothing to plot.</p>"
+        ticks = value_ticks(min(0, min(ys)), max(0, max(ys)))
+        frame = _Frame(min(xs), max(xs) if max(xs) > min(xs) else min(xs) + 1, ticks[0], ticks[-1])
+        parts = [frame.shade(*span) for span in self.shaded]
+        parts += [frame.across(tick) for tick in ticks]
+        parts += [frame.upright(x, label) for x, label in self._x_ticks(frame.left, frame.right)]
+        keys = []
+        for line, colour in zip(self.lines, cycle(COLOURS)):
+            parts.append(frame.draw(line, colour))
+            border = {"dashed": "dashed", "dots": "dotted"}.get(line.style, "solid")
+            keys.append(key(line.name, colour, border))
+        parts.append(_text(LEFT + ACROSS / 2, HEIGHT + 34, "middle", self.x_label))
+        return _figure(self.heading, parts, HEIGHT + 40, keys)
+
+    def _x_ticks(self, left: float, right: float) -> Iterable[tuple[float, str]]:
+        if self.zone:
+            return time_ticks(left, right, self.zone)
+        return [(x, _label(x)) for x in value_ticks(left, right) if left <= x <= right]
+
+
+@dataclass(frozen=True)
+class Bars:
+    """One bar for each name. The heading names the unit."""
+
+    heading: str
+    values: Sequence[tuple[str, float]]
+
+    def html(self) -> str:
+        sizes = [0, *(value for _, value in self.values)]
+        scale = 600 / (max(sizes) - min(sizes) or 1)
+        zero = 260 - min(sizes) * scale
+        parts = []
+        for row, (name, value) in enumerate(self.values):
+            left, right = sorted((zero, zero + value * scale))
+            parts.append(_text(250, 28 * row + 16, "end", name))
+            parts.append(
+                f'<rect x="{left:.1f}" y="{28 * row}" width="{right - left:.1f}" height="22" '
+                f'fill="{COLOURS[0]}"/>'
+            )
+            parts.append(_text(right + 8, 28 * row + 16, "start", _label(round(value, 2))))
+        return _figure(self.heading, parts, 28 * len(self.values), [])
+
+
+def value_ticks(least: float, most: float) -> list[float]:
+    """About six round numbers that enclose the range."""
+    rough = (most - least or 1) / 6
+    power = 10 ** math.floor(math.log10(rough))
+    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
+    first = math.floor(least / step)
+    return [step * index for index in range(first, max(first + 1, math.ceil(most / step)) + 1)]
+
+
+def time_ticks(start_s: float, end_s: float, zone: tzinfo) -> Iterator[tuple[float, str]]:
+    """Round times on the local clock, with their labels."""
+    least_s = (end_s - start_s) / MOST_TIME_TICKS
+    step_s = next((s for s in TIME_STEPS_S if s >= least_s), YEAR_S * math.ceil(least_s / YEAR_S))
+    patterns = ((60, "%H:%M:%S"), (21600, "%H:%M"), (604800, "%d %b %H:%M"), (math.inf, "%d %b %Y"))
+    pattern = next(pattern for below_s, pattern in patterns if step_s < below_s)
+    offset = datetime.fromtimestamp(start_s, zone).utcoffset()
+    time_s = start_s + -(start_s + (offset.total_seconds() if offset else 0)) % step_s
+    while time_s <= end_s:
+        yield time_s, datetime.fromtimestamp(time_s, zone).strftime(pattern)
+        time_s += step_s
+
+
+def key(name: str, colour: str, style: str) -> str:
+    return f'<span><i style="border-top: 3px {style} {colour}"></i>{escape(name)}</span>'
+
+
+@dataclass(frozen=True)
+class _Frame:
+    left: float
+    right: float
+    bottom: float
+    top: float
+
+    def x(self, value: float) -> float:
+        return round(LEFT + ACROSS * (value - self.left) / (self.right - self.left), 1)
+
+    def y(self, value: float) -> float:
+        return round(HEIGHT - (HEIGHT - 8) * (value - self.bottom) / (self.top - self.bottom), 1)
+
+    def across(self, value: float) -> str:
+        label = _text(LEFT - 8, self.y(value) + 4, "end", _label(value))
+        return f'<path class="grid" d="M{LEFT} {self.y(value)}h{ACROSS}"/>{label}'
+
+    def upright(self, value: float, label: str) -> str:
+        text = _text(self.x(value), HEIGHT + 16, "middle", label)
+        return f'<path class="grid" d="M{self.x(value)} 8V{HEIGHT}"/>{text}'
+
+    def shade(self, start: float, end: float) -> str:
+        left, right = self.x(max(start, self.left)), self.x(min(end, self.right))
+        return f'<path class="shade" d="M{left} 8H{right}V{HEIGHT}H{left}Z"/>'
+
+    def draw(self, line: Line, colour: str) -> str:
+        commands = []
+        for run in self._runs(line):
+            if line.style == "dots":
+                commands += [f"M{x} {y}h0" for x, y in dict.fromkeys(run)]
+            else:
+                join = "H{}V{}" if line.style == "steps" else "L{} {}"
+                commands.append("M{} {}h0".format(*run[0]))
+                commands += [join.format(*point) for point in _thinned(run)]
+        return f'<path class="line {line.style}" stroke="{colour}" d="{"".join(commands)}"/>'
+
+    def _runs(self, line: Line) -> Iterator[list[tuple[float, float]]]:
+        """Stretches without a gap. A step holds until the gap begins."""
+        run: list[tuple[float, float]] = []
+        for x, y in zip(line.x, line.y, strict=True):
+            if math.isfinite(y):
+                run.append((self.x(x), self.y(y)))
+            elif run:
+                yield [*run, (self.x(x), run[-1][1])] if line.style == "steps" else run
+                run = []
+        if run:
+            yield run
+
+
+def _thinned(run: list[tuple[float, float]]) -> Iterator[tuple[float, float]]:
+    """At most four points for each pixel across, so that a long series keeps every peak."""
+    for _, group in groupby(run, lambda point: int(point[0])):
+        points = list(group)
+        heights = [y for _, y in points]
+        kept = {0, heights.index(min(heights)), heights.index(max(heights)), len(points) - 1}
+        yield from (points[index] for index in sorted(kept))
+
+
+def _label(value: float) -> str:
+    return f"{value:,.10g}"
+
+
+def _text(x: float, y: float, anchor: str, words: str) -> str:
+    return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}">{escape(words)}</text>'
+
+
+def _figure(name: str, parts: list[str], height: int, keys: list[str]) -> str:
+    box = f'aria-label="{escape(name)}" viewBox="0 0 {LEFT + ACROSS + 32} {height}"'
+    return f'<svg role="img" {box}>{"".join(parts)}</svg><p class="keys">{"".join(keys)}</p>'

@@ -1,0 +1,85 @@
+"""A result for people, as text for a terminal or as one HTML file that loads nothing."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from html import escape
+from importlib.resources import files
+
+from gridwarden_analytics.plot import Bars, Chart
+
+NUMBER = re.compile(r"[-+£]*[\d,.]+ ?[%A-Za-z]{0,4}|-?")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells are plain text. A column of numbers is set to the right."""
+
+    heading: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+    def text(self) -> str:
+        rows = [[_printable(cell) for cell in row] for row in (self.columns, *self.rows)]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        forms = [f"{'>' if n else '<'}{w}" for n, w in zip(self._numeric(), widths, strict=True)]
+        return "\n".join("  ".join(map(format, row, forms)).rstrip() for row in rows)
+
+    def html(self) -> str:
+        kinds = [' class="number"' * numeric for numeric in self._numeric()]
+
+        def row(tag: str, cells: Sequence[str]) -> str:
+            pairs = zip(kinds, map(escape, cells), strict=True)
+            return "<tr>" + "".join(f"<{tag}{kind}>{cell}</{tag}>" for kind, cell in pairs)
+
+        rows = "\n".join([row("th", self.columns), *(row("td", cells) for cells in self.rows)])
+        return f'<div class="wide"><table>{rows}</table></div>'
+
+    def _numeric(self) -> list[bool]:
+        places = range(len(self.columns))
+        return [all(NUMBER.fullmatch(row[place]) for row in self.rows) for place in places]
+
+
+@dataclass(frozen=True)
+class Report:
+    """`figures` are the headline names and values. Charts appear only in the HTML."""
+
+    title: str
+    figures: Sequence[tuple[str, str]] = ()
+    sections: Sequence[Table | Chart | Bars] = ()
+    notes: Sequence[str] = ()
+
+    def text(self) -> str:
+        return "\n\n".join(block for block in self._blocks() if block)
+
+    def html(self) -> str:
+        figures = (f"<div><dt>{escape(n)}</dt><dd>{escape(v)}</dd></div>" for n, v in self.figures)
+        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
+        lines = [
+            '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f"<title>{escape(self.title)}</title>\n<style>\n{stylesheet()}</style>",
+            f"<h1>{escape(self.title)}</h1>\n<dl>{''.join(figures)}</dl>",
+            *(f"<h2>{escape(part.heading)}</h2>\n{part.html()}" for part in self.sections),
+            f"<h2>Notes</h2>\n<ul>{notes}</ul>" if notes else "",
+            "<footer>Computed by Gridwarden.</footer>\n</html>\n",
+        ]
+        return "\n".join(lines)
+
+    def _blocks(self) -> Iterator[str]:
+        yield _printable(self.title)
+        width = max((len(name) for name, _ in self.figures), default=0)
+        yield "\n".join(_printable(f"{name:<{width}}  {value}") for name, value in self.figures)
+        for section in self.sections:
+            if isinstance(section, Table):
+                yield f"{_printable(section.heading)}\n{section.text()}"
+        yield "\n".join(f"- {_printable(note)}" for note in self.notes)
+
+
+def stylesheet() -> str:
+    return files(__package__).joinpath("report.css").read_text(encoding="utf-8")
+
+
+def _printable(text: str) -> str:
+    """A name from a user's file must not steer the terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)

@@ -1,0 +1,58 @@
+"""What the analytics commands share: each gives a table, `--json` and `--report`."""
+
+from collections.abc import Iterable
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from gridwarden_cli.common import print_json
+from gridwarden_control import InputError
+
+if TYPE_CHECKING:
+    from gridwarden_analytics.report import Report
+
+OUTPUT = click.Path(dir_okay=False, path_type=Path)
+report_option = click.option("--report", type=OUTPUT, help="Write an HTML report with plots.")
+
+
+def need_analytics_extra() -> None:
+    if not all(map(find_spec, ("numpy", "scipy", "openpyxl", "holidays"))):
+        raise InputError(
+            "This needs analytics, which a gateway is installed without. "
+            "Add it with: pip install 'gridwarden[analytics]'"
+        )
+
+
+def check_output(option: str, path: Path | None, inputs: Iterable[Path | None]) -> None:
+    """Before the work starts, so that none is wasted and no input is lost."""
+    if path is None:
+        return
+    if not path.parent.is_dir():
+        raise InputError(f"{option} {path}: there is no folder {path.parent}. Make it first.")
+    if any(other and _same_file(path, other) for other in inputs):
+        raise InputError(f"{option} {path} would overwrite an input. Give it another name.")
+
+
+def write_output(option: str, path: Path, text: Iterable[str]) -> None:
+    try:
+        with path.open("w", encoding="utf-8", errors="replace") as file:
+            file.writelines(text)
+    except OSError as error:
+        raise InputError(f"{option} {path}: cannot be written: {error.strerror}.") from None
+
+
+def show(result: object, page: "Report", as_json: bool, report: Path | None) -> None:
+    """`result` is what `--json` prints, and `page` is the same for people."""
+    if report:
+        write_output("--report", report, [page.html()])
+    if as_json:
+        print_json(result)
+    else:
+        click.echo(page.text())
+
+
+def _same_file(one: Path, other: Path) -> bool:
+    both_exist = one.exists() and other.exists()
+    return one.samefile(other) if both_exist else one.resolve() == other.resolve()
