@@ -16,10 +16,13 @@ from gridwarden_provisioning.files import write_atomically
 PEM = serialization.Encoding.PEM
 
 
+def new_key() -> PrivateKey:
+    return ec.generate_private_key(ec.SECP256R1())
+
+
 def load_or_make_key(path: Path) -> PrivateKey:
     if not path.exists():
-        made = ec.generate_private_key(ec.SECP256R1())
-        plain = serialization.NoEncryption()
+        made, plain = new_key(), serialization.NoEncryption()
         write_atomically(path, made.private_bytes(PEM, serialization.PrivateFormat.PKCS8, plain))
     return load_key(path)
 
