@@ -1,6 +1,7 @@
 """The commands that run on a gateway."""
 
 import json
+import os
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal
@@ -20,6 +21,7 @@ from gridwarden_control import InputError
 from gridwarden_control.g100 import G100
 from gridwarden_control.parsing import shown
 
+ROOTS = "SSL_CERT_FILE"
 VERDICTS = {
     "yes": "Fail-safe: yes. If the gateway dies, nothing that it steers can break a CLS limit.",
     "declared": "Fail-safe: only as declared. It rests on settings that the agent cannot see.",
@@ -31,6 +33,7 @@ VERDICTS = {
 @site_argument
 def agent(site: Path) -> None:
     """Run the gateway service, until SIGINT or SIGTERM."""
+    _import_aiohttp_lightly()
     from gridwarden_agent.service import serve
 
     run_service(partial(serve, *load_wired(site)))
@@ -114,6 +117,17 @@ def enrol(site: Path, token: str) -> None:
 
     enrolling.enrol(load_site_file(site), token)
     click.echo("Enrolled.")
+
+
+def _import_aiohttp_lightly() -> None:
+    """Its client reads every root certificate on import: 2 MiB that the agent never uses."""
+    before = os.environ.get(ROOTS)
+    os.environ[ROOTS] = os.devnull
+    try:
+        import aiohttp  # noqa: F401
+    finally:
+        del os.environ[ROOTS]
+        os.environ.update({ROOTS: before} if before else {})
 
 
 def _field(text: str) -> tuple[str, object]:
