@@ -10,7 +10,17 @@ from gridwarden_ciu import http
 from gridwarden_ciu.view import add_customer_page
 from gridwarden_control.errors import Unreachable
 from gridwarden_protocol.messages import Json
-from gridwarden_twin.api import access, customer, gateways, openapi, orders, sending, sites
+from gridwarden_twin.api import (
+    access,
+    alerts,
+    customer,
+    gateways,
+    openapi,
+    orders,
+    readings,
+    sending,
+    sites,
+)
 from gridwarden_twin.api.dispatch import Dispatcher
 from gridwarden_twin.api.routes import ANYONE, PREFIX, Call, Routes
 from gridwarden_twin.context import Twin
@@ -34,10 +44,17 @@ async def get_openapi(call: Call) -> Json:
     return _document()
 
 
-ROUTES = [
-    *routes,
-    *(one for part in (sites, gateways, sending, orders, access, customer) for one in part.routes),
-]
+PARTS = (
+    sites,
+    readings,
+    gateways,
+    sending,
+    orders,
+    alerts,
+    access,
+    customer,
+)
+ROUTES = [*routes, *(route for part in PARTS for route in part.routes)]
 
 
 def application(twin: Twin, requests_per_s: float) -> web.Application:

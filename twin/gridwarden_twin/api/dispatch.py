@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 import time
 from contextlib import suppress
 from typing import Any, get_args
@@ -15,7 +16,7 @@ from gridwarden_control import InputError
 from gridwarden_control.parsing import parse, parse_json_object, parse_tagged, shown
 from gridwarden_twin.api import repeats
 from gridwarden_twin.api.rates import RateLimit
-from gridwarden_twin.api.routes import Call, Route
+from gridwarden_twin.api.routes import GATEWAYS_CHANGED, Call, Route
 from gridwarden_twin.context import Twin
 from gridwarden_twin.store.schema import audit
 from gridwarden_twin.tokens import Caller, identify
@@ -24,6 +25,7 @@ LARGEST_UPLOAD = 10 * 1024 * 1024
 STRANGER = Caller("", "anyone", "customer")
 STRANGERS_PER_S = 50
 UNAUDITED_FIELDS = ("secret", "csr")
+UNESCAPED_PLUS = re.compile(r" (?=\d\d:?\d\d\Z)")  # a URL turns the + of an offset into a space
 
 
 class Dispatcher:
@@ -93,7 +95,7 @@ class Dispatcher:
             if repeat:
                 await repeat.remember(db, answer)
         self._twin.desired_changed.set()
-        if request.get("gateways_changed"):
+        if request.get(GATEWAYS_CHANGED):
             self._twin.gateways_changed.set()
         return answer
 
@@ -121,6 +123,8 @@ def _query(options: dict[str, str], kind: Any) -> object:
             choices = field.type.types if isinstance(field.type, kinds.UnionType) else [field.type]
             if any(isinstance(one, kinds.VarTupleType) for one in choices):
                 values[field.encode_name] = text.split(",")
+            elif any(isinstance(one, kinds.DateTimeType) for one in choices):
+                values[field.encode_name] = UNESCAPED_PLUS.sub("+", text)
             elif any(
                 isinstance(one, kinds.IntType | kinds.FloatType | kinds.BoolType) for one in choices
             ):

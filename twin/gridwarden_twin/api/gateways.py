@@ -12,7 +12,7 @@ from gridwarden_control.g100 import HOUR_S
 from gridwarden_control.parsing import Strict
 from gridwarden_provisioning.invitation import Application, Enrolment
 from gridwarden_twin import gateways, orders
-from gridwarden_twin.api.routes import ANYONE, INSTALLERS, Call, Done, Routes
+from gridwarden_twin.api.routes import ANYONE, GATEWAYS_CHANGED, INSTALLERS, Call, Done, Routes
 from gridwarden_twin.store.schema import sites
 
 routes = Routes()
@@ -52,7 +52,7 @@ async def get_authority(call: Call) -> AuthorityCertificate:
 @routes.on("POST", "/enrol", ANYONE, 201)
 async def enrol_gateway(call: Call, body: Application) -> Enrolment:
     """Exchange an enrolment token's secret for a certificate. `gridwarden enrol` calls this."""
-    call.request["gateways_changed"] = True
+    call.request[GATEWAYS_CHANGED] = True
     return await gateways.enrol(call.twin, call.db, body)
 
 
@@ -71,6 +71,6 @@ async def renew_gateway(call: Call) -> Done:
 @routes.on("DELETE", "/sites/{id}/gateway", INSTALLERS)
 async def revoke_gateway(call: Call) -> Done:
     """Revoke the gateway, and any invitation, at once. The site runs on by itself."""
-    call.request["gateways_changed"] = True
+    call.request[GATEWAYS_CHANGED] = True
     await gateways.revoke(call.db, await call.site())
     return Done(call.id)

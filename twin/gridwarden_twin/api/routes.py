@@ -27,6 +27,8 @@ OPERATORS: Roles = ("admin", "operator")
 INSTALLERS: Roles = ("admin", "installer")
 STAFF: Roles = ("admin", "operator", "installer", "viewer")
 CUSTOMERS: Roles = ("customer",)
+# Set on a request, it has the broker's access list rewritten once the change is stored.
+GATEWAYS_CHANGED = web.RequestKey("gateways_changed", bool)
 
 Label = Annotated[
     str,
