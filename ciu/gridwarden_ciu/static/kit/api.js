@@ -1,0 +1,104 @@
+// Talks to the server that served the page. The token travels in a header, never in a cookie,
+// so no other site can make a request in the user's name.
+
+const PATIENCE_MS = 15_000;
+const LONGEST_PAUSE_MS = 10_000;
+
+/** What the server refused, with its `reason`. A `status` of 0 means that nothing answered. */
+export class Problem extends Error {
+  constructor({ status = 0, reason = "no_connection", detail = "There is no connection." } = {}) {
+    super(detail);
+    Object.assign(this, { status, reason });
+  }
+}
+
+/** Takes a value out of the link's fragment, which a browser never sends to a server. */
+export function takeFromLink(name) {
+  const given = new URLSearchParams(location.hash.slice(1));
+  const value = given.get(name);
+  if (value === null) return null;
+  given.delete(name);
+  history.replaceState(null, "", `${location.pathname}${location.search}${given.size ? `#${given}` : ""}`);
+  return value;
+}
+
+export class Session {
+  /** Signs in from `#token=...`. With localStorage as `storage`, the token outlasts the tab. */
+  constructor(name, storage = sessionStorage) {
+    Object.assign(this, { key: `gridwarden.${name}`, storage });
+    this.token = takeFromLink("token") ?? this.token;
+    this.onSignedOut = () => {};
+    addEventListener("hashchange", () => /[#&]token=/.test(location.hash) && location.reload());
+  }
+
+  get token() {
+    return this.storage.getItem(this.key);
+  }
+
+  set token(token) {
+    if (token) this.storage.setItem(this.key, token);
+    else this.storage.removeItem(this.key);
+  }
+
+  /** The Response for a route under /api/v1, or a page's `next`. Throws a Problem. */
+  async fetch(method, route, body, headers = {}) {
+    const token = this.token;
+    const response = await fetch(route.startsWith("/api/") ? route : `/api/v1${route}`, {
+      method,
+      headers: { ...(token && { Authorization: `Bearer ${encodeURI(token)}` }), ...headers },
+      body: body === undefined || body instanceof Blob ? body : JSON.stringify(body),
+      signal: AbortSignal.timeout(PATIENCE_MS),
+    }).catch(unanswered);
+    if (response.ok) return response;
+    const problem = new Problem(await response.json().catch(unanswered));
+    if (response.status === 401 && token && token === this.token) {
+      this.token = null;
+      this.onSignedOut(problem);
+    }
+    throw problem;
+  }
+
+  async call(method, route, body, headers) {
+    return (await this.fetch(method, route, body, headers)).json().catch(unanswered);
+  }
+
+  get = (route) => this.call("GET", route);
+  post = (route, body = {}) => this.call("POST", route, body);
+  delete = (route) => this.call("DELETE", route);
+}
+
+function unanswered() {
+  throw new Problem();
+}
+
+/**
+ * Calls `load` again and again, and gives `show` the latest data and the Problem, if there is one.
+ * The data is undefined until the first answer, and is kept through a failure.
+ * It rests while the page is hidden, unless `whileHidden`. Returns { refresh, stop }.
+ */
+export function follow(load, show, { everyMs = 2000, whileHidden = false } = {}) {
+  let data, timer, turn = 0, failures = 0;
+  const listening = new AbortController();
+
+  async function refresh() {
+    clearTimeout(timer);
+    const mine = ++turn;
+    if (listening.signal.aborted || (document.hidden && !whileHidden && data !== undefined)) return;
+    const [answer, problem] = await load().then((value) => [value, null], (error) => [data, error]);
+    if (mine !== turn) return;
+    [data, failures] = [answer, problem ? failures + 1 : 0];
+    timer = setTimeout(refresh, Math.max(everyMs, Math.min(everyMs * failures, LONGEST_PAUSE_MS)));
+    show(data, problem);
+  }
+
+  function stop() {
+    turn++;
+    clearTimeout(timer);
+    listening.abort();
+  }
+
+  document.addEventListener("visibilitychange", refresh, { signal: listening.signal });
+  addEventListener("online", refresh, { signal: listening.signal });
+  refresh();
+  return { refresh, stop };
+}

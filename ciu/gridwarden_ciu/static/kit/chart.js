@@ -1,0 +1,127 @@
+// Lines or bars against time. Pointer and arrow keys both read values off it.
+import { h, patch, svg } from "./dom.js";
+import { amount, day, moment, number, timeOfDay } from "./format.js";
+
+const MARGIN = { top: 22, right: 8, bottom: 22, left: 42 };
+const MINUTE_MS = 60_000, DAY_MS = 86_400_000;
+const TICKS_MIN = [1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 10_080, 43_200, 129_600];
+
+/**
+ * Returns a figure with a method `draw({ series, from, to, unit, barMs, ticks, when })`.
+ * A series is { name, points: [[ms, value], ...] }, in order of time; a null value is a gap.
+ * One with `limit: true` is drawn as a limit, and one with `below: true` hangs under the axis.
+ * With `barMs`, each point is a bar of that length. `ticks` ([[ms, label], ...]) and `when(ms)`
+ * replace the usual wording of times.
+ */
+export function chart({ label, height = 220 }) {
+  let plot, cursorMs = null;
+  const canvas = svg("svg", { height, role: "img", "aria-label": label, tabindex: 0 });
+  const caption = h("figcaption.row");
+  const figure = h("figure.chart", canvas, caption);
+  const times = () => [...new Set(plot?.series.flatMap(({ points }) => points.map(([ms]) => ms)))].sort((a, b) => a - b);
+
+  function render() {
+    if (!plot || !canvas.clientWidth) return;
+    const scale = scales(plot, canvas.clientWidth, height);
+    const x = cursorMs === null ? null : scale.x(cursorMs + (plot.barMs ?? 0) / 2);
+    patch(canvas, axes(plot, scale, height), plot.series.map((one, index) => marks(one, index, plot, scale)),
+      x !== null && svg("line.cursor", { x1: x, x2: x, y1: MARGIN.top, y2: height - MARGIN.bottom }));
+    patch(caption, legend(plot, cursorMs));
+  }
+
+  function point(ms) {
+    cursorMs = ms ?? null;
+    render();
+  }
+
+  canvas.onpointermove = canvas.onpointerdown = ({ offsetX }) => {
+    if (!plot) return;
+    const { x } = scales(plot, canvas.clientWidth, height);
+    const away = (ms) => Math.abs(x(ms + (plot.barMs ?? 0) / 2) - offsetX);
+    point(times().reduce((best, ms) => (best === null || away(ms) < away(best) ? ms : best), null));
+  };
+  canvas.onkeydown = ({ key }) => {
+    const step = { ArrowLeft: -1, ArrowRight: 1 }[key], all = times();
+    caption.ariaLive = "polite";
+    if (step) point(cursorMs === null ? all.at(-1) : (all[all.indexOf(cursorMs) + step] ?? cursorMs));
+  };
+  canvas.onpointerleave = ({ pointerType }) => pointerType === "mouse" && point(null);
+  canvas.onblur = () => {
+    caption.ariaLive = null;
+    point(null);
+  };
+  new ResizeObserver(render).observe(figure);
+  figure.draw = (next) => {
+    plot = next;
+    point(times().includes(cursorMs) ? cursorMs : null);
+  };
+  return figure;
+}
+
+function scales({ series, from, to, fromZero = true }, width, height) {
+  let [least, most] = fromZero ? [0, 0] : [Infinity, -Infinity];
+  for (const { points, below } of series) {
+    for (const [, value] of points.filter(([, value]) => value !== null)) {
+      [least, most] = [Math.min(least, below ? -value : value), Math.max(most, below ? -value : value)];
+    }
+  }
+  if (!(least < most)) [least, most] = Number.isFinite(least) ? [least, least + 1] : [0, 1];
+  const rough = (most - least) / 4, decade = 10 ** Math.floor(Math.log10(rough));
+  const step = decade * [1, 2, 5, 10].find((times) => times * decade >= rough);
+  const low = Math.floor(least / step), high = Math.ceil(most / step);
+  const across = width - MARGIN.left - MARGIN.right, down = height - MARGIN.top - MARGIN.bottom;
+  return {
+    across,
+    levels: Array.from({ length: high - low + 1 }, (_, index) => (low + index) * step),
+    x: (ms) => MARGIN.left + (across * (ms - from)) / (to - from || 1),
+    y: (value) => MARGIN.top + (down * (high - value / step)) / (high - low),
+  };
+}
+
+function axes(plot, { across, levels, x, y }, height) {
+  const unsigned = plot.series.some(({ below }) => below);
+  const fits = ([ms]) => x(ms) < MARGIN.left + across - 14;
+  return svg("g",
+    svg("text", { x: MARGIN.left - 6, y: 10, "text-anchor": "end" }, plot.unit),
+    levels.map((level) => [
+      svg(level ? "line.rule" : "line.zero", { x1: MARGIN.left, x2: MARGIN.left + across, y1: y(level), y2: y(level) }),
+      svg("text", { x: MARGIN.left - 6, y: y(level) + 4, "text-anchor": "end" }, number(unsigned ? Math.abs(level) : level, 3, 0)),
+    ]),
+    (plot.ticks ?? timeTicks(plot, across / 80)).filter(fits).map(([ms, text]) =>
+      svg("text", { x: x(ms), y: height - 5, "text-anchor": "middle" }, text)));
+}
+
+function timeTicks({ from, to }, most) {
+  const stepMs = MINUTE_MS * (TICKS_MIN.find((minutes) => (to - from) / (minutes * MINUTE_MS) <= Math.ceil(most)) ?? 525_600);
+  const offsetMs = new Date(from).getTimezoneOffset() * MINUTE_MS, ticks = [];
+  for (let ms = Math.ceil((from - offsetMs) / stepMs) * stepMs + offsetMs; ms <= to; ms += stepMs) {
+    ticks.push([ms, stepMs < DAY_MS ? timeOfDay(ms) : day(ms + DAY_MS / 12)]);
+  }
+  return ticks;
+}
+
+const colour = (series, index) => `series-${series.limit ? "limit" : (index % 3) + 1}`;
+
+function marks(series, index, { barMs }, { x, y }) {
+  const isBars = barMs && !series.limit;
+  const d = series.points.map(([ms, size], at) => {
+    if (size === null) return "";
+    const top = y(series.below ? -size : size).toFixed(1);
+    if (!isBars) return `${series.points[at - 1]?.[1] == null ? "M" : "L"}${x(ms).toFixed(1)} ${top}h0`;
+    const width = x(ms + barMs) - x(ms);
+    return `M${x(ms) + width * 0.14} ${y(0)}V${top}h${width * 0.72}V${y(0)}z`;
+  });
+  return svg(isBars ? "path.bars" : "path.line", { class: colour(series, index), d: d.join("") });
+}
+
+function legend({ series, unit, barMs, when = moment }, cursorMs) {
+  const entries = series.map((one, index) => {
+    const sample = barMs && !one.limit
+      ? svg("path.bars", { class: colour(one, index), d: one.below ? "M4 0h12l-6 10z" : "M4 10h12l-6-10z" })
+      : svg("path.line", { class: colour(one, index), d: "M1 5h18" });
+    const value = one.points.find(([ms]) => ms === cursorMs)?.[1];
+    return h("span", svg("svg", { viewBox: "0 0 20 10", "aria-hidden": true }, sample), one.name,
+      cursorMs !== null && h("strong", ` ${amount(value, unit)}`));
+  });
+  return [entries, cursorMs !== null && h("span.quiet", when(cursorMs))];
+}

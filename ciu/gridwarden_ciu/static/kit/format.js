@@ -1,0 +1,42 @@
+// Numbers and times, in the reader's own language and time zone.
+
+export const NO_VALUE = "–";
+
+export function number(value, digits = 1, least = digits) {
+  if (value == null) return NO_VALUE;
+  const options = { minimumFractionDigits: least, maximumFractionDigits: digits, signDisplay: "negative" };
+  return value.toLocaleString(undefined, options);
+}
+
+export const amount = (value, unit, digits = 1, least = digits) =>
+  value == null ? NO_VALUE : `${number(value, digits, least)}\u00a0${unit}`;
+
+/** A limit or a setting, which needs no trailing zero. */
+export const setting = (value, unit) => amount(value, unit, 1, 0);
+
+export const timeOfDay = (when) => new Date(when).toLocaleTimeString(undefined, { timeStyle: "short" });
+
+export const day = (when) =>
+  new Date(when).toLocaleDateString(undefined, { weekday: "short", day: "numeric", month: "short" });
+
+/** The time, with the day unless that is today. */
+export function moment(when) {
+  const isToday = new Date(when).toDateString() === new Date().toDateString();
+  return isToday ? timeOfDay(when) : `${day(when)}, ${timeOfDay(when)}`;
+}
+
+/** As "45 sec", "12 min" or "1 hr 30 min". */
+export function duration(seconds) {
+  const of = (value, unit) => value.toLocaleString(undefined, { style: "unit", unit });
+  if (seconds < 59.5) return of(Math.max(0, Math.round(seconds)), "second");
+  const minutes = Math.round(seconds / 60), hours = Math.floor(minutes / 60);
+  if (hours >= 48) return of(Math.round(hours / 24), "day");
+  return [hours && of(hours, "hour"), minutes % 60 && of(minutes % 60, "minute")].filter(Boolean).join(" ");
+}
+
+/** As "4:05" or "1:04:05". */
+export function countdown(seconds) {
+  const whole = Math.max(0, Math.ceil(seconds)), two = (value) => String(value).padStart(2, "0");
+  const hours = Math.floor(whole / 3600), minutes = Math.floor(whole / 60) % 60;
+  return `${hours ? `${hours}:${two(minutes)}` : minutes}:${two(whole % 60)}`;
+}
