@@ -5,7 +5,7 @@ import sys
 import click
 
 from gridwarden_analytics.errors import DataError
-from gridwarden_cli import demo, gateway, replay, twin
+from gridwarden_cli import demo, gateway, plan, replay, twin
 from gridwarden_control import InputError, Refused
 from gridwarden_control.errors import Unreachable
 
@@ -16,7 +16,7 @@ def gridwarden() -> None:
     """Holds a site to its agreed import and export limits. Try `gridwarden demo`."""
 
 
-for command in (demo.demo, *gateway.COMMANDS, replay.replay, *twin.COMMANDS):
+for command in (demo.demo, *gateway.COMMANDS, plan.plan, replay.replay, *twin.COMMANDS):
     gridwarden.add_command(command)
 
 

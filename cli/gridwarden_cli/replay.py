@@ -72,7 +72,7 @@ def replay(
 
     # A bar would be drawn over JSON that goes to the same terminal.
     wants_bar = sys.stderr.isatty() and not (as_json and sys.stdout.isatty())
-    with _progress_bar(rows.start_s, rows.end_s, wants_bar) as watchers:
+    with progress_bar(rows.start_s, rows.end_s, wants_bar) as watchers:
         watchers = [*watchers, sampler] if report else watchers
         summary = run(settings, rows, planned, step_s, watchers, on_event).summary
 
@@ -125,7 +125,7 @@ def _timeline(highlights: "Highlights", zone: tzinfo) -> list[tuple[str, str]]:
 
 
 @contextmanager
-def _progress_bar(
+def progress_bar(
     start_s: float, end_s: float, wanted: bool
 ) -> Iterator[list[Callable[["SimulatedSite"], None]]]:
     if not wanted:

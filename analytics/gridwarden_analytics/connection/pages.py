@@ -1,0 +1,165 @@
+"""The connection studies, for people."""
+
+from datetime import tzinfo
+
+from gridwarden_analytics.connection.charge import Charge
+from gridwarden_analytics.connection.comparison import Comparison, Option
+from gridwarden_analytics.connection.design import Assessment, OverloadSettings
+from gridwarden_analytics.plot import Bars, Chart, Line
+from gridwarden_analytics.report import Report, Table
+
+LONGEST_BAR_NAME = 36
+
+
+def charge_page(title: str, charge: Charge) -> Report:
+    figures = [("Connection charge", _pounds(charge.total))]
+    if charge.enhanced_total is not None:
+        figures += [
+            ("Minimum scheme", _pounds(charge.minimum_total)),
+            ("Enhanced scheme", _pounds(charge.enhanced_total)),
+        ]
+    unpaid = sum(line.cost - line.charge for line in charge.lines)
+    figures.append((f"Operator's part of the {charge.scheme} scheme", _pounds(max(0, unpaid))))
+    bars = [(_shortened(line.name), line.charge) for line in charge.lines]
+    sections = (_lines(f"The {charge.scheme} scheme", charge), Bars("The customer pays, £", bars))
+    rules = f"Rules used: {'; '.join(charge.rules)}."
+    return Report(title, figures, sections, [*charge.notes, rules, charge.basis])
+
+
+def design_page(title: str, design: Assessment) -> Report:
+    figures = [
+        ("Proposal", _verdict(design)),
+        (f"{design.direction.title()} limit", _flow(design.limit_kw, design.limit_a)),
+        ("State 2 limit", _flow(design.state_2_limit_kw, design.state_2_limit_a)),
+        ("Most that may be installed", f"{design.most_installed_kw:,.1f} kW"),
+    ]
+    bars = [(f"Agreed {design.direction} limit", design.limit_kw)]
+    if design.worst_case_kw is not None:
+        bars.append(("Worst case in state 2", design.worst_case_kw))
+    bars += [(f"{one.name.title()} limit", one.limit_kw) for one in design.criteria]
+    sections: list[Table | Bars] = [_criteria(design), Bars("Flows and limits, kW", bars)]
+    if design.overload:
+        sections.append(_overload(design.overload))
+    return Report(title, figures, sections, [*design.problems, *design.notes, design.basis])
+
+
+def comparison_page(title: str, result: Comparison, zone: tzinfo) -> Report:
+    design, saving = result.design, result.limitation_saves
+    figures = [
+        ("Preferred", result.preferred.title()),
+        (f"Limitation costs {'less' if saving > 0 else 'more'} by", _pounds(abs(saving))),
+        ("Limitation's design", _verdict(design)),
+        ("Curtailed", f"{result.curtailment.percent:.1f}%"),
+    ]
+    if result.break_even_value_per_kwh is not None:
+        figures.append(("Equal if energy is worth", f"£{result.break_even_value_per_kwh:,.3f}/kWh"))
+    sections = [_side_by_side(result), _costs(result), _profiles(result, zone), _criteria(design)]
+    notes = [*design.problems, *result.notes, *design.notes]
+    for name, option in _options(result):
+        if option.charge:
+            sections.append(_lines(f"Connection charge with {name.lower()}", option.charge))
+            notes += [f"{name}: {note}" for note in option.charge.notes]
+    return Report(title, figures, sections, [*notes, design.basis, result.basis])
+
+
+def _lines(heading: str, charge: Charge) -> Table:
+    rows = [
+        (
+            line.name,
+            _pounds(line.cost),
+            f"{100 * line.share:.1f}%",
+            _pounds(line.charge),
+            f"{line.rule}: {line.working}" if line.working else line.rule,
+        )
+        for line in charge.lines
+    ]
+    total = ("Total", _pounds(sum(line.cost for line in charge.lines)), "", _pounds(charge.total))
+    return Table(heading, ("Work", "Cost", "Share", "Charge", "Rule"), [*rows, (*total, "")])
+
+
+def _verdict(design: Assessment) -> str:
+    if design.acceptable is None:
+        return "None given"
+    if not design.acceptable:
+        return "Not acceptable"
+    return "Acceptable as far as assessed" if design.not_assessed else "Acceptable"
+
+
+def _criteria(design: Assessment) -> Table:
+    rows = [
+        (
+            one.name.title() + " (binds)" * (one.name == design.binding),
+            f"{one.limit_kw:,.1f} kW",
+            f"{one.limit_a:,.1f} A",
+            one.working,
+        )
+        for one in design.criteria
+    ]
+    rows += [(name.title(), "-", "-", "Not assessed") for name in design.not_assessed]
+    return Table(
+        "The most that may flow in state 2", ("Criterion", "Power", "Current", "Why"), rows
+    )
+
+
+def _overload(overload: OverloadSettings) -> Table:
+    places = (("Connection point", overload.at_connection_a), ("Device", overload.at_device_a))
+    within = f"{overload.operates_within_s:g} s"
+    rows = [(place, f"{amps:,.1f} A", within) for place, amps in places if amps is not None]
+    return Table("Overload protection instead", ("Fitted at", "Setting", "Operates within"), rows)
+
+
+def _options(result: Comparison) -> list[tuple[str, Option]]:
+    return [("Reinforcement", result.reinforcement), ("Limitation", result.limitation)]
+
+
+def _side_by_side(result: Comparison) -> Table:
+    both = (result.reinforcement, result.limitation)
+    years = len(result.limitation.present_cost_by_year) - 1
+    rows = [
+        ("Connection charge", *(_pounds(one.charge.total if one.charge else 0) for one in both)),
+        ("Paid at the start", *(_pounds(one.initial_cost) for one in both)),
+        ("Curtailed in the replay", "-", f"{result.curtailment.replayed_kwh:,.1f} kWh"),
+        ("Curtailed in a year", "-", f"{result.curtailment.yearly_kwh:,.0f} kWh"),
+        (
+            "Counted excursions in the replay",
+            "-",
+            f"{result.limitation.replayed.counted_excursions}",
+        ),
+        ("Each year, with lost energy", *(_pounds(one.yearly_cost) for one in both)),
+        (f"Present cost over {years} years", *(_pounds(one.present_cost) for one in both)),
+    ]
+    if (payback := result.reinforcement_pays_back_in_years) is not None:
+        rows.append(("Years until it is the cheaper", f"{payback}", "-"))
+    return Table("Side by side", ("", "Reinforcement", "Limitation"), rows)
+
+
+def _costs(result: Comparison) -> Chart:
+    lines = [
+        Line(name, range(len(option.present_cost_by_year)), option.present_cost_by_year)
+        for name, option in _options(result)
+    ]
+    return Chart("Cost so far, in today's £", lines, "Years")
+
+
+def _profiles(result: Comparison, zone: tzinfo) -> Chart:
+    sign = 1 if result.design.direction == "import" else -1
+    lines = []
+    for name, option in _options(result):
+        run, parts = option.replayed, len(option.replayed.profile_kw)
+        times_s = [run.start_s + run.duration_s * (part + 0.5) / parts for part in range(parts)]
+        lines.append(Line(name, times_s, [sign * kw for kw in run.profile_kw]))
+    ends_s = (run.start_s, run.start_s + run.duration_s)
+    lines.append(Line("Limit", ends_s, [result.design.limit_kw] * 2, "dashed"))
+    return Chart(f"Mean {result.design.direction} in the replays, kW", lines, zone=zone)
+
+
+def _pounds(amount: float) -> str:
+    return f"£{amount:,.0f}"
+
+
+def _flow(kw: float, amps: float) -> str:
+    return f"{kw:,.1f} kW, {amps:,.1f} A"
+
+
+def _shortened(name: str) -> str:
+    return name if len(name) <= LONGEST_BAR_NAME else name[: LONGEST_BAR_NAME - 3] + "..."

@@ -1,0 +1,133 @@
+"""`gridwarden plan`."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeVar
+from zoneinfo import ZoneInfo
+
+import click
+from msgspec import to_builtins
+
+from gridwarden_analytics.errors import DataError
+from gridwarden_cli.common import FILE, json_option, site_argument
+from gridwarden_cli.results import check_output, need_analytics_extra, report_option, show
+from gridwarden_control import InputError
+from gridwarden_control.parsing import parse
+
+T = TypeVar("T")
+
+# A longer step would let an ordinary excursion last the 15 s after which it counts.
+STEPS_S = (0.1, 10)
+study_argument = click.argument("path", metavar="STUDY", type=FILE)
+
+
+@click.group()
+def plan() -> None:
+    """Planning studies: capacity credit, G100's design limits and the cost of connecting."""
+
+
+@plan.command()
+@study_argument
+@report_option
+@json_option
+def capacity(path: Path, report: Path | None, as_json: bool) -> None:
+    """How far demand response lets a substation's peak grow."""
+    need_analytics_extra()
+    from gridwarden_analytics.capacity import CapacityStudy, capacity_credit
+    from gridwarden_analytics.capacity.page import capacity_page
+
+    check_output("--report", report, [path])
+    with _blaming(path):
+        result = capacity_credit(_read(path, CapacityStudy))
+    page = capacity_page(f"Capacity credit: {path.name}", result)
+    show(to_builtins(result), page, as_json, report)
+
+
+@plan.command()
+@study_argument
+@report_option
+@json_option
+def charge(path: Path, report: Path | None, as_json: bool) -> None:
+    """A connection's charge, by the rules before April 2023."""
+    from gridwarden_analytics.connection import ChargeStudy, connection_charge
+    from gridwarden_analytics.connection.pages import charge_page
+
+    check_output("--report", report, [path])
+    with _blaming(path):
+        result = connection_charge(_read(path, ChargeStudy))
+    page = charge_page(f"Connection charge: {path.name}", result)
+    show(to_builtins(result), page, as_json, report)
+
+
+@plan.command()
+@study_argument
+@report_option
+@json_option
+def design(path: Path, report: Path | None, as_json: bool) -> None:
+    """How much G100 lets a site install behind a limit."""
+    from gridwarden_analytics.connection import DesignStudy, assess_design
+    from gridwarden_analytics.connection.pages import design_page
+
+    check_output("--report", report, [path])
+    with _blaming(path):
+        result = assess_design(_read(path, DesignStudy))
+    page = design_page(f"G100 design assessment: {path.name}", result)
+    show(to_builtins(result), page, as_json, report)
+
+
+@plan.command()
+@study_argument
+@site_argument
+@click.argument("trace_file", metavar="TRACE", type=FILE)
+@click.option("--step", "step_s", type=float, default=1.0, show_default=True, help="In seconds.")
+@report_option
+@json_option
+def compare(
+    path: Path, site: Path, trace_file: Path, step_s: float, report: Path | None, as_json: bool
+) -> None:
+    """Reinforcement beside a limit, with curtailment from a replay."""
+    from gridwarden_agent.sitefile import load_site_file
+    from gridwarden_analytics import connection
+    from gridwarden_analytics.connection.pages import comparison_page
+    from gridwarden_cli import plan_replays
+    from gridwarden_simulator.trace import Trace
+
+    if not STEPS_S[0] <= step_s <= STEPS_S[1]:
+        raise InputError(f"--step {step_s:g} must be from {STEPS_S[0]} to {STEPS_S[1]} seconds.")
+    check_output("--report", report, [path, site, trace_file])
+    with _blaming(path):
+        study = _read(path, connection.ComparisonStudy)
+    settings, direction = load_site_file(site), study.design.direction
+    trace = Trace(trace_file, settings.site.phases)
+    with _blaming(trace_file):
+        plan_replays.check_trace(trace, direction, step_s)
+    with _blaming(site):
+        ratings = plan_replays.ratings(settings, trace, direction)
+    with _blaming(path):
+        connection.check_comparable(study, ratings)
+
+    free, limited = (
+        plan_replays.run(one, trace, step_s, wants_bar=sys.stderr.isatty())
+        for one in (plan_replays.without_limit(settings, direction), settings)
+    )
+    with _blaming(trace_file):
+        result = connection.compare(study, ratings, free, limited)
+    title = f"Reinforce or limit: {settings.site.id}, on {trace_file.name}"
+    page = comparison_page(title, result, ZoneInfo(settings.site.timezone))
+    show(to_builtins(result), page, as_json, report)
+
+
+def _read(path: Path, kind: type[T]) -> T:
+    from gridwarden_agent.tomlfile import read_toml
+
+    return parse(read_toml(path), kind)
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, DataError) as error:
+        raise error.at(path) from None
