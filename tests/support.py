@@ -4,6 +4,8 @@ import asyncio
 import inspect
 import os
 import shutil
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -37,3 +39,11 @@ async def until(condition, timeout_s=60):
         if time.monotonic() > deadline_s:
             raise AssertionError(f"never held: {inspect.getsource(condition).strip()}")
         await asyncio.sleep(0.02)
+
+
+async def gridwarden(*arguments):
+    """Runs the command to its end, while the test's own servers go on answering."""
+    command = [sys.executable, "-m", "gridwarden_cli", *map(str, arguments)]
+    return await asyncio.to_thread(
+        subprocess.run, command, stdin=subprocess.DEVNULL, capture_output=True, text=True
+    )

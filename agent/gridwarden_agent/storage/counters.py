@@ -16,6 +16,7 @@ from gridwarden_protocol.messages import Json
 from gridwarden_provisioning.files import FOR_GROUP, too_new, write_atomically
 
 FORMAT = 1
+UNREADABLE = (OSError, ValueError, RecursionError)
 Tables = dict[str, dict[str, Any]]
 Entry = tuple[str, Json]  # a record's kind and body
 
@@ -64,7 +65,7 @@ class Counters:
             return
         try:
             self.loaded = _load(path)
-        except (OSError, ValueError):
+        except UNREADABLE:
             self._fall_back(path)
 
     def save(self, kept: dict[str, Any]) -> None:
@@ -76,7 +77,7 @@ class Counters:
         try:
             self.loaded = _load(_previous(path))
             self.fault = "The saved counters could not be read, so the copy before them is in use."
-        except (OSError, ValueError):
+        except UNREADABLE:
             self.fault = "The saved counters could not be read, and have started from nothing."
 
 

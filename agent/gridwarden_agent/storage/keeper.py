@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 import msgspec
 
 from gridwarden_agent.storage.counters import Counters, Entry
-from gridwarden_agent.storage.outbox import Outbox
+from gridwarden_agent.storage.outbox import READING_KINDS, Outbox
 from gridwarden_control.saved import Snapshot
 from gridwarden_protocol.messages import Json
 
@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 RETRY_S = 1
 HUNG_AFTER_S = 10
-MOST_UNWRITTEN = 5000
+MOST_UNWRITTEN = 2500
 RECENT_EVENTS = 200
 
 
@@ -59,7 +59,8 @@ class Keeper:
     def add(self, kind: str, body: Json) -> None:
         if kind == "event":
             self.recent_events.append(body)
-        if len(self._unwritten) < MOST_UNWRITTEN:
+        # Readings may fill only half of the room, so that they never crowd out an event.
+        if len(self._unwritten) < MOST_UNWRITTEN * (1 if kind in READING_KINDS else 2):
             self._unwritten.append((kind, body))
         else:
             self.lost += 1

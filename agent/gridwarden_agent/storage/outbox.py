@@ -15,7 +15,7 @@ FORMAT = 1
 # Events outlast the limit on records, but a disk is finite too.
 MOST_EVENTS = 1_000_000
 HISTORY = {"event": 1000, "reading": 10_000}
-READINGS = "kind IN ('sample', 'reading')"
+READING_KINDS = ("sample", "reading")
 BATCH_BYTES = 32 * 1024
 SCHEMA = f"""
     BEGIN;
@@ -54,7 +54,7 @@ class Outbox:
             for kind, most in HISTORY.items():
                 self._remember(kind, [body for one, body in encoded if one == kind], most)
             waiting = self.waiting + len(encoded)
-            dropped = self._drop_oldest(waiting - self._most_records, READINGS)
+            dropped = self._drop_oldest(waiting - self._most_records, f"kind IN {READING_KINDS}")
             dropped += self._drop_oldest(waiting - dropped - max(MOST_EVENTS, self._most_records))
             if dropped or batch_id != self.batch_id:
                 database.execute(

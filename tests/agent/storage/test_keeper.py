@@ -1,0 +1,102 @@
+import asyncio
+import sqlite3
+from contextlib import asynccontextmanager
+
+import pytest
+
+from gridwarden_agent.storage import keeper as module
+from gridwarden_agent.storage.keeper import Keeper
+from gridwarden_agent.storage.outbox import Outbox
+from tests.support import until
+
+TRIP = {"type": "switch"}
+
+
+@pytest.fixture(autouse=True)
+def _quick_retries(monkeypatch):
+    monkeypatch.setattr(module, "RETRY_S", 0.01)
+
+
+@asynccontextmanager
+async def keeping(folder):
+    keeper = Keeper(folder, 100)
+    task = asyncio.create_task(keeper.run())
+    try:
+        yield keeper
+    finally:
+        task.cancel()
+        await asyncio.gather(task, return_exceptions=True)
+        await keeper.on_disk(lambda: None)
+        keeper.close()
+
+
+async def bodies_after_a_restart(folder):
+    async with keeping(folder) as keeper:
+        keeper.commit({})
+        await keeper.written.wait()
+        return [record.body for record in keeper.outbox.oldest()]
+
+
+def full_disk(*_):
+    raise sqlite3.OperationalError("database or disk is full")
+
+
+async def test_an_event_that_reached_the_outbox_is_not_entered_again(tmp_path):
+    async with keeping(tmp_path) as keeper:
+        keeper.add("event", TRIP)
+        keeper.commit({})
+        await keeper.written.wait()
+    assert await bodies_after_a_restart(tmp_path) == [TRIP]
+    assert await bodies_after_a_restart(tmp_path) == [TRIP]
+
+
+async def test_a_cut_between_the_counters_and_the_outbox_loses_no_event(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(Outbox, "add", full_disk)
+        async with keeping(tmp_path) as keeper:
+            keeper.add("event", TRIP)
+            keeper.commit({})
+            await until((tmp_path / "counters.json").exists)
+    assert await bodies_after_a_restart(tmp_path) == [TRIP]
+    assert await bodies_after_a_restart(tmp_path) == [TRIP]
+
+
+async def test_records_wait_in_bounded_memory_for_a_disk_that_is_full(tmp_path, monkeypatch):
+    monkeypatch.setattr(module, "MOST_UNWRITTEN", 3)
+    async with keeping(tmp_path) as keeper:
+        with monkeypatch.context() as patch:
+            patch.setattr(Outbox, "add", full_disk)
+            for number in range(3):
+                keeper.add("sample", {"n": number})
+            keeper.add("event", TRIP)
+            keeper.commit({})
+            await until((tmp_path / "counters.json").exists)
+        await keeper.written.wait()
+        assert [one.body for one in keeper.outbox.oldest()] == [{"n": 0}, {"n": 1}, {"n": 2}, TRIP]
+        assert keeper.lost == 0
+
+
+async def test_readings_give_way_to_events_in_memory_too(tmp_path, monkeypatch):
+    monkeypatch.setattr(module, "MOST_UNWRITTEN", 2)
+    async with keeping(tmp_path) as keeper:
+        for kind in ["sample"] * 5 + ["event"] * 5:
+            keeper.add(kind, {})
+        keeper.commit(None)
+        await keeper.written.wait()
+        assert [one.kind for one in keeper.outbox.oldest()] == ["sample"] * 2 + ["event"] * 2
+        assert keeper.lost == 6
+
+
+async def test_a_damaged_outbox_is_set_aside(tmp_path):
+    (tmp_path / "outbox.db").write_bytes(b"not a database" * 100)
+    async with keeping(tmp_path) as keeper:
+        assert "set aside" in keeper.outbox_fault
+        assert (tmp_path / "damaged-outbox.db").read_bytes() == b"not a database" * 100
+        assert keeper.outbox.waiting == 0
+
+
+async def test_an_outbox_that_cannot_be_opened_is_kept_in_memory(tmp_path):
+    (tmp_path / "outbox.db").mkdir()
+    assert await bodies_after_a_restart(tmp_path) == []
+    async with keeping(tmp_path) as keeper:
+        assert "in memory" in keeper.outbox_fault
