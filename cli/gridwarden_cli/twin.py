@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 import click
 
 from gridwarden_cli.common import FILE, FOLDER, need_twin_extra, run_service
+from gridwarden_cli.twin_broker import broker_config
 from gridwarden_control import InputError
 from gridwarden_control.parsing import shown
 
@@ -115,4 +116,5 @@ def _broker(url: str) -> tuple[str, int]:
     raise InputError(f"--broker {shown(url)} cannot be used. Write it like mqtts://host:8883.")
 
 
+twin.add_command(broker_config)
 COMMANDS = (twin,)

@@ -12,6 +12,7 @@ PrivateKey = ec.EllipticCurvePrivateKey
 PublicKey = ec.EllipticCurvePublicKey
 
 LARGEST_MESSAGE = 256 * 1024
+LARGEST_PACKET = LARGEST_MESSAGE + 1024  # with MQTT's header
 SIGN1_TAG = 18
 ALGORITHM, ES256 = 1, -7
 # Labels from COSE's private range.

@@ -1,14 +1,14 @@
 """Broker configurations that confine each gateway to its own two topics."""
 
 from collections.abc import Iterable
+from importlib.resources import files as shipped
 from pathlib import Path
+from string import Template
 from typing import Any, NamedTuple
 
 from gridwarden_protocol.channel import Way, topic
-from gridwarden_protocol.envelope import LARGEST_MESSAGE
+from gridwarden_protocol.envelope import LARGEST_PACKET
 from gridwarden_provisioning.certificates import TWIN_USER, gateway_user
-
-LARGEST_PACKET = LARGEST_MESSAGE + 1024
 
 
 class ServerFiles(NamedTuple):
@@ -41,6 +41,15 @@ def nats_config(
             "authorization": {"timeout": 60},
         },
         "authorization": {"users": [_user(TWIN_USER, "*", "down", "up"), *sites]},
+    }
+
+
+def mosquitto_files(host: str, port: int, folder: Path) -> dict[str, str]:
+    """The text of each, by its name in `folder`."""
+    values = {"host": host, "port": port, "folder": folder, "largest_packet": LARGEST_PACKET}
+    return {
+        name: Template((shipped(__package__) / name).read_text("utf-8")).substitute(values)
+        for name in ("mosquitto.conf", "mosquitto.acl")
     }
 
 

@@ -1,6 +1,7 @@
 """The twin's certificate authority."""
 
 import ipaddress
+import re
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -9,6 +10,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
+from gridwarden_protocol import InputError
 from gridwarden_protocol.envelope import PublicKey
 from gridwarden_provisioning.certificates import TWIN_NAME, TWIN_USER, gateway_user, named
 from gridwarden_provisioning.files import write_atomically
@@ -103,4 +105,6 @@ def _host_name(host: str) -> x509.GeneralName:
     try:
         return x509.IPAddress(ipaddress.ip_address(host))
     except ValueError:
-        return x509.DNSName(host)
+        if re.fullmatch(r"[A-Za-z0-9_.-]{1,253}", host):
+            return x509.DNSName(host)
+    raise InputError(f"{host!r} is not a host's name. Write it like twin.example.com, in ASCII.")

@@ -1,9 +1,48 @@
+"""Every test that uses `api` runs on both databases, unless it is marked `sqlite_only`."""
+
+import asyncio
+
 import pytest
 
+from gridwarden_twin.home import open_database
 from tests.twins import twin_api
 
 
+def pytest_generate_tests(metafunc):
+    if "database_url" in metafunc.fixturenames:
+        only_one = metafunc.definition.get_closest_marker("sqlite_only")
+        kinds = ["sqlite"] if only_one else ["sqlite", "postgresql"]
+        metafunc.parametrize("database_url", kinds, indirect=True)
+
+
+@pytest.fixture(scope="session")
+def empty_tables(postgres, tmp_path_factory):
+    """Copying a database is quicker than migrating a new one."""
+
+    async def migrated():
+        url = await postgres.new_database()
+        async with open_database(tmp_path_factory.mktemp("template"), url):
+            return url
+
+    return _apart(migrated())
+
+
 @pytest.fixture
-async def api(tmp_path):
-    async with twin_api(tmp_path / "twin") as api:
+def database_url(request):
+    """None is SQLite, in the twin's folder."""
+    if request.param == "sqlite":
+        return None
+    postgres, template = map(request.getfixturevalue, ("postgres", "empty_tables"))
+    return _apart(postgres.new_database(copy_of=template))
+
+
+@pytest.fixture
+async def api(tmp_path, database_url):
+    async with twin_api(tmp_path / "twin", database_url) as api:
         yield api
+
+
+def _apart(work):
+    """On a loop of its own, which leaves the test's alone."""
+    with asyncio.Runner(loop_factory=asyncio.new_event_loop) as runner:
+        return runner.run(work)
