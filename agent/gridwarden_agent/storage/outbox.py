@@ -3,6 +3,7 @@
 import secrets
 import sqlite3
 from collections.abc import Sequence
+from contextlib import closing, suppress
 from pathlib import Path
 
 import msgspec
@@ -17,6 +18,13 @@ MOST_EVENTS = 1_000_000
 HISTORY = {"event": 1000, "reading": 10_000}
 READING_KINDS = ("sample", "reading")
 BATCH_BYTES = 32 * 1024
+# A commit writes whole pages, and most commits hold one small record.
+SETTINGS = """
+    PRAGMA page_size = 512;
+    PRAGMA journal_mode = WAL;
+    PRAGMA synchronous = FULL;
+    PRAGMA cache_size = -256;
+"""
 SCHEMA = f"""
     BEGIN;
     CREATE TABLE waiting (number INTEGER PRIMARY KEY AUTOINCREMENT, kind TEXT, body BLOB);
@@ -35,6 +43,7 @@ class Outbox:
 
     def __init__(self, path: Path | str, most_records: int) -> None:
         self._most_records = most_records
+        self._acknowledged = 0
         database = self._database = sqlite3.connect(path, check_same_thread=False)
         try:
             self._open(path)
@@ -50,6 +59,7 @@ class Outbox:
     def add(self, entries: Sequence[Entry], batch_id: str) -> None:
         encoded = [(kind, msgspec.msgpack.encode(body)) for kind, body in entries]
         with self._database as database:
+            self._remove_acknowledged()
             database.executemany("INSERT INTO waiting (kind, body) VALUES (?, ?)", encoded)
             for kind, most in HISTORY.items():
                 self._remember(kind, [body for one, body in encoded if one == kind], most)
@@ -60,22 +70,24 @@ class Outbox:
                 database.execute(
                     "UPDATE outbox SET batch_id = ?, dropped = dropped + ?", (batch_id, dropped)
                 )
-        self.batch_id, self.waiting = batch_id, waiting - dropped
+        self.batch_id, self.waiting, self._acknowledged = batch_id, waiting - dropped, 0
         self.dropped += dropped
 
     def oldest(self) -> list[Record]:
         records, size = [], 0
-        query = "SELECT number, kind, body FROM waiting ORDER BY number LIMIT ?"
-        for number, kind, body in self._database.execute(query, (MOST_RECORDS,)).fetchall():
+        query = "SELECT number, kind, body FROM waiting WHERE number > ? ORDER BY number LIMIT ?"
+        rows = self._database.execute(query, (self._acknowledged, MOST_RECORDS)).fetchall()
+        for number, kind, body in rows:
             records.append(Record(number, kind, msgspec.msgpack.decode(body)))
             if (size := size + len(body)) > BATCH_BYTES:
                 break
         return records
 
     def acknowledge(self, up_to: int) -> None:
-        with self._database as database:
-            removed = database.execute("DELETE FROM waiting WHERE number <= ?", (up_to,)).rowcount
-        self.waiting -= removed
+        """They go with the next write, to spare the flash. The twin knows any that come again."""
+        query = "SELECT count(*) FROM waiting WHERE number > ? AND number <= ?"
+        self.waiting -= self._database.execute(query, (self._acknowledged, up_to)).fetchone()[0]
+        self._acknowledged = max(self._acknowledged, up_to)
 
     def history(self, kind: str, most: int) -> list[Json]:
         """The latest, oldest first."""
@@ -84,13 +96,17 @@ class Outbox:
         return [msgspec.msgpack.decode(body) for (body,) in reversed(rows)]
 
     def close(self) -> None:
-        self._database.close()
+        with closing(self._database), suppress(sqlite3.Error), self._database:
+            self._remove_acknowledged()
+
+    def _remove_acknowledged(self) -> None:
+        self._database.execute("DELETE FROM waiting WHERE number <= ?", (self._acknowledged,))
 
     def _open(self, path: Path | str) -> None:
         version = self._database.execute("PRAGMA user_version").fetchone()[0]
         if version > FORMAT:
             raise too_new(path, version)
-        self._database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
+        self._database.executescript(SETTINGS)
         if not version:
             self._database.executescript(SCHEMA.format(stream=secrets.token_hex(8)))
 

@@ -26,9 +26,18 @@ def held(outbox):
 def test_a_record_stays_until_it_is_acknowledged_even_across_a_restart(outbox, tmp_path):
     outbox.add(entries("event", range(5)), "a")
     outbox.acknowledge(outbox.oldest()[1].number)
+    outbox.close()
     with closing(Outbox(tmp_path / "outbox.db", 10)) as again:
         assert held(again) == entries("event", [2, 3, 4])
         assert (again.waiting, again.stream, again.batch_id) == (3, outbox.stream, "a")
+
+
+def test_an_acknowledgement_never_covers_a_later_record(outbox):
+    outbox.add(entries("event", [0]), "a")
+    outbox.acknowledge(50)
+    outbox.acknowledge(50)
+    outbox.add(entries("event", [1]), "b")
+    assert (held(outbox), outbox.waiting) == (entries("event", [1]), 1)
 
 
 def test_a_number_is_never_used_twice(outbox):
