@@ -1,0 +1,113 @@
+"""Bytes to rows of text, from CSV in any common spelling or from a workbook."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from gridwarden_analytics.errors import DataError
+from gridwarden_analytics.meter.dates import is_dated
+from gridwarden_analytics.meter.workbook import workbook_rows
+
+LARGEST_FILE = 64_000_000
+MOST_ROWS = 1_100_000
+MOST_CELLS = 12_000_000
+MOST_COLUMNS = 1_500
+SAMPLE_ROWS = 120
+SEPARATORS = "\t;|,"
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+SWALLOWED_ROW = re.compile(r"\n.{0,200}?\d[-/.:]\d\d.{0,40}?[\t;|,]")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: tuple[str, ...]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+def file_bytes(path: Path) -> bytes:
+    """One byte more than the limit at most, which is enough to refuse it."""
+    try:
+        with path.open("rb") as file:
+            return file.read(LARGEST_FILE + 1)
+    except OSError as error:
+        raise DataError(f"{path}: cannot be read: {error.strerror}.") from None
+
+
+def read_rows(data: bytes, sheet: str | None = None) -> tuple[list[Row], str]:
+    """The rows that hold anything, without empty cells at their ends, and the separator."""
+    if len(data) > LARGEST_FILE:
+        raise DataError(f"it is larger than {LARGEST_FILE // 10**6} MB. Split it by date.")
+    if data.startswith(b"PK\x03\x04"):
+        return _kept(workbook_rows(data, sheet)), ""
+    text = _decoded(data)
+    separator = max(SEPARATORS, key=lambda one: _fit(text[:200_000], one))
+    return _kept(_split(text, separator)), separator
+
+
+def _decoded(data: bytes) -> str:
+    encoding = next((name for mark, name in MARKS if data.startswith(mark)), "")
+    if not encoding and data[:200].count(0) > len(data[:200]) / 3:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeError:
+        # The wrong code page can only spoil a heading: digits are the same in all of them.
+        text = data.decode(encoding or "cp1252", errors="replace")
+    text = text.rstrip("\x1a\0")
+    if "\0" in text:
+        raise DataError("it is neither text nor an .xlsx workbook. Save it as CSV or .xlsx.")
+    return re.sub("[\ufeff\u200b\u200e\u200f]", "", text)
+
+
+def _fit(sample: str, separator: str) -> tuple[int, int]:
+    """The right separator leaves dates whole, each in a cell of its own."""
+    lines = islice(filter(str.strip, io.StringIO(sample, newline=None)), SAMPLE_ROWS)
+    rows = [cells for line in lines if len(cells := line.split(separator)) > 1]
+    return sum(any(is_dated(cell.strip(" \n\"'=")) for cell in row[:20]) for row in rows), len(rows)
+
+
+def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if reader.line_num > line and any(map(SWALLOWED_ROW.search, cells)):
+                raise csv.Error
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        raise DataError(f"line {line}: a quotation mark is never closed. Remove it.") from None
+
+
+def _kept(numbered: Iterable[tuple[int, list[str]]]) -> list[Row]:
+    rows: list[Row] = []
+    count = 0
+    for line, raw in numbered:
+        count += len(raw)
+        if line > MOST_ROWS or count > MOST_CELLS:
+            raise DataError(
+                f"it has more than {MOST_ROWS:,} rows or {MOST_CELLS:,} cells. Split it by date."
+            )
+        # Spreadsheets keep a cell as text by writing ="0012" or '0012.
+        cells = [cell.strip().removeprefix('="').strip("\"'") for cell in raw]
+        while cells and not cells[-1]:
+            cells.pop()
+        if len(cells) > MOST_COLUMNS:
+            raise DataError(f"line {line} has more than {MOST_COLUMNS:,} columns.")
+        if cells:
+            rows.append(Row(line, tuple(cells)))
+    if not rows:
+        raise DataError("it is empty.")
+    return rows

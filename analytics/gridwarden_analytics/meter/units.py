@@ -1,0 +1,71 @@
+"""The unit of a column, from wherever the file states it."""
+
+import math
+import re
+from statistics import median
+
+from gridwarden_analytics.errors import DataError
+from gridwarden_analytics.meter import words
+from gridwarden_analytics.meter.layout import Source
+from gridwarden_analytics.meter.options import MeterOptions
+from gridwarden_analytics.meter.sheet import Sheet
+from gridwarden_analytics.meter.words import UNITS, Unit
+
+RATING = re.compile(r"\d[\s_-]*[km]?wh?p?(?![a-z])", re.IGNORECASE)
+
+
+def unit_column(sheet: Sheet) -> int | None:
+    for column in range(len(sheet.headings)):
+        if any(cell.lower() in UNITS for cell in sheet.sample(column)):
+            return column
+    return None
+
+
+def settle_unit(
+    sheet: Sheet, source: Source, said: str, options: MeterOptions, name: str, notes: list[str]
+) -> Unit:
+    """`said` is the heading and the row's own labels. `name` is the file's."""
+    stated = words.units_in(said)
+    if options.unit:
+        unit = UNITS[options.unit.lower()]
+        if stated and unit not in stated:
+            notes.append(f"--unit {unit.name} overrides the unit that {source.name} states.")
+        return unit
+    if len(stated) == 1:
+        return stated.pop()
+    clues = {
+        "the title": words.units_in(RATING.sub("", " ".join(sheet.titles))),
+        "its volts and amps": _from_volts_and_amps(sheet, source),
+        "the file's name": words.units_in(RATING.sub("", name)),
+    }
+    for clue, units in clues.items():
+        if len(units) == 1 and not stated:
+            unit = units.pop()
+            notes.append(f"The unit is taken as {unit.name}, from {clue} (--unit).")
+            return unit
+    raise DataError(
+        f"nothing says whether {source.name} is energy or power, or in what unit. "
+        "Say so with --unit kWh, Wh, kW or W."
+    )
+
+
+def _from_volts_and_amps(sheet: Sheet, source: Source) -> set[Unit]:
+    """The units are a thousand apart, so neither power factor nor phases can mislead."""
+    volts, amps = (
+        [n for n, heading in enumerate(sheet.headings) if words.says(pattern, heading)]
+        for pattern in (words.VOLTS, words.AMPS)
+    )
+    if not (volts and amps and words.says(words.POWER, source.heading)):
+        return set()
+    apparent_kva = _typical(sheet, volts[0]) * _typical(sheet, amps[0]) / 1000
+    power = _typical(sheet, source.columns[0])
+    return {
+        unit
+        for unit in UNITS.values()
+        if unit.is_power and 0.2 * apparent_kva < power * unit.to_kilo < 4 * apparent_kva
+    }
+
+
+def _typical(sheet: Sheet, column: int) -> float:
+    cells = [cell for cell in sheet.sample(column) if re.fullmatch(r"[0-9]+([.,][0-9]+)?", cell)]
+    return median(float(cell.replace(",", ".")) for cell in cells) if cells else math.nan

@@ -1,0 +1,75 @@
+"""The cells of an .xlsx workbook, as the text that a CSV file would hold."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from datetime import datetime, time, timedelta
+from itertools import islice
+from typing import Any
+
+from gridwarden_analytics.errors import DataError, quoted
+from gridwarden_analytics.meter.dates import is_dated
+
+LARGEST_UNPACKED = 200_000_000
+HALF_SECOND = timedelta(seconds=0.5)
+
+
+def workbook_rows(data: bytes, name: str | None) -> Iterator[tuple[int, list[str]]]:
+    import openpyxl  # type: ignore[import-untyped]
+
+    try:
+        packed = zipfile.ZipFile(io.BytesIO(data))
+        if sum(part.file_size for part in packed.infolist()) > LARGEST_UNPACKED:
+            raise DataError(f"it unpacks to over {LARGEST_UNPACKED // 10**6} MB. Save it as CSV.")
+        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        yield from enumerate(_rows(_chosen(book.worksheets, name)), 1)
+    except DataError:
+        raise
+    except Exception:  # openpyxl lets out whatever its zip and XML readers raise
+        raise DataError(
+            "it is an archive or a damaged workbook. Unpack it, or save it again as .xlsx or CSV."
+        ) from None
+
+
+def _chosen(sheets: list[Any], name: str | None) -> Any:
+    if name is None:
+        found = [sheet for sheet in sheets if _has_dates(sheet)] or sheets[:1]
+    else:
+        found = [sheet for sheet in sheets if sheet.title.casefold() == name.casefold()]
+    if len(found) != 1:
+        fault = "several sheets hold dates" if found else f"there is no sheet {quoted(name)}"
+        titles = ", ".join(quoted(sheet.title) for sheet in (found or sheets)[:12])
+        raise DataError(f"{fault}. Choose with --sheet from {titles}.")
+    return found[0]
+
+
+def _has_dates(sheet: Any) -> bool:
+    """More than the one or two that a cover sheet may have."""
+    return sum(any(map(is_dated, row[:20])) for row in islice(_rows(sheet), 120)) > 2
+
+
+def _rows(sheet: Any) -> Iterator[list[str]]:
+    sheet.reset_dimensions()  # some programs write wrong ones, which would cut the data short
+    for row in sheet.iter_rows(values_only=True):
+        yield [_text(value) for value in row]
+
+
+def _text(value: object) -> str:
+    """Times are kept as fractions of a day, so they are rounded to the second."""
+    match value:
+        case None:
+            return ""
+        case datetime() if value.year <= 1900:  # how 24:00 comes back
+            return _text(timedelta(days=1, hours=value.hour, minutes=value.minute))
+        case datetime():
+            return (value + HALF_SECOND).isoformat(" ", "seconds")
+        case time():
+            seconds = value.second + value.microsecond / 1e6
+            return _text(timedelta(hours=value.hour, minutes=value.minute, seconds=seconds))
+        case timedelta():
+            minutes, seconds = divmod(round(value.total_seconds()), 60)
+            return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+        case _:
+            return str(value)
