@@ -2,6 +2,7 @@
 
 import asyncio
 from functools import partial
+from ipaddress import ip_network
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -9,11 +10,13 @@ from urllib.parse import urlsplit
 import click
 
 from gridwarden_cli.common import FILE, FOLDER, need_twin_extra, run_service
+from gridwarden_cli.origins import safe_origin
 from gridwarden_cli.twin_broker import broker_config
 from gridwarden_control import InputError
-from gridwarden_control.parsing import shown
+from gridwarden_control.parsing import parse, shown
 
 MQTTS_PORT = 8883
+DAYS = click.IntRange(1, 36_500)
 home_argument = click.argument("home", metavar="DIR", type=FOLDER)
 database_option = click.option(
     "--database",
@@ -68,17 +71,75 @@ def init(home: Path, database: str | None) -> None:
     show_default=True,
     help="For each token.",
 )
+@click.option(
+    "--webhook-network",
+    "webhook_networks",
+    type=ip_network,
+    metavar="CIDR",
+    multiple=True,
+    help="A private network that webhooks may call, such as 10.2.0.0/16.",
+)
+@click.option("--keep-samples-days", type=DAYS, default=90, show_default=True)
+@click.option(
+    "--keep-history-days",
+    type=DAYS,
+    default=1830,
+    show_default=True,
+    help="For load profiles, events, cleared alerts and finished orders.",
+)
 def run(listen: str, broker_listen: str, broker: str | None, **options: Any) -> None:
     """Run a worker, until SIGINT or SIGTERM."""
+    from gridwarden_twin.retention import Retention
     from gridwarden_twin.worker import Options, serve
 
+    public_url = options.pop("public_url")
     chosen = Options(
         listen=_listen("--listen", listen),
         broker_listen=_listen("--broker-listen", broker_listen),
         broker=_broker(broker) if broker else None,
+        public_url=public_url and safe_origin("--public-url", public_url),
+        retention=Retention(options.pop("keep_samples_days"), options.pop("keep_history_days")),
         **options,
     )
     run_service(partial(serve, chosen))
+
+
+@twin.command("admin-token")
+@home_argument
+@database_option
+@click.option("--name", default="recovered admin", help="What the audit log calls its holder.")
+def admin_token(home: Path, database: str | None, name: str) -> None:
+    """Print a new admin's token, when the others are lost. The twin may be running."""
+    from gridwarden_twin.api.routes import Label
+    from gridwarden_twin.home import recover_admin
+
+    label: Any = Label
+    click.echo(asyncio.run(recover_admin(home, database, parse(name, label, ("--name",)))))
+
+
+@twin.command()
+@home_argument
+@click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
+@database_option
+def backup(home: Path, file: Path, database: str | None) -> None:
+    """Save the keys and the database in one new FILE. The twin may be running."""
+    from gridwarden_twin.backup import back_up
+
+    saved = asyncio.run(back_up(home, database, file))
+    click.echo(f"Sites saved: {saved.rows['sites']}. {file} holds the twin's keys: keep it secret.")
+
+
+@twin.command()
+@home_argument
+@click.argument("file", type=FILE)
+@database_option
+def restore(home: Path, file: Path, database: str | None) -> None:
+    """Make a twin from a backup, in a new folder or an empty database."""
+    from gridwarden_twin import backup
+
+    saved = asyncio.run(backup.restore(file, home, database))
+    click.echo(f"Sites restored: {saved.rows['sites']}, as they were at {saved.taken}.")
+    click.echo("Revoke again any token or gateway that was revoked since then.")
 
 
 @twin.command("rotate-key")

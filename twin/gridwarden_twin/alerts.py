@@ -2,17 +2,18 @@
 
 import secrets
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import sqlalchemy as sa
 
 from gridwarden_ciu.words import CAUSES, SWITCH_FAULTS
 from gridwarden_control.events import iso_time
 from gridwarden_protocol.messages import Json
-from gridwarden_twin.store.database import Database, Db
+from gridwarden_twin.store.database import Database, Db, Row
 from gridwarden_twin.store.schema import alerts, sites, webhook_calls, webhooks
 
 MOST_AT_ONCE = 5000
+KINDS = ("state_3", "offline", "stuck_contactor", "not_fail_safe", "drift")
 
 
 def conditions(status: Json) -> dict[str, str]:
@@ -63,13 +64,25 @@ class Changes:
             for type, changes in (("alert.cleared", self._cleared), ("alert.raised", self._raised))
             for change in changes
         ]
-        calls = [
-            {"id": secrets.token_hex(12), "webhook_id": hook, "body": body, "due_s": self._now_s}
-            for hook in await db.scalars(sa.select(webhooks.c.id))
-            for body in bodies
-        ]
-        if calls:
-            await db.execute(webhook_calls.insert(), calls)
+        await queue_calls(db, await db.scalars(sa.select(webhooks.c.id)), bodies)
+
+
+async def queue_calls(db: Db, webhook_ids: Iterable[str], bodies: Sequence[Json]) -> None:
+    calls = [
+        {"id": secrets.token_hex(12), "webhook_id": hook, "body": body}
+        for hook in webhook_ids
+        for body in bodies
+    ]
+    if calls:
+        await db.execute(webhook_calls.insert().values(due_s=time.time()), calls)
+
+
+async def clear_all(db: Db, site: Row) -> None:
+    """For a site that has lost its gateway, since no report will come to clear them."""
+    changes = Changes(time.time())
+    none = changes.follow(site.id, site.alerts, {})
+    await db.execute(sites.update().where(sites.c.id == site.id).values(alerts=none))
+    await changes.store(db)
 
 
 async def raise_offline(database: Database) -> None:

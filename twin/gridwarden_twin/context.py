@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from gridwarden_twin.keyring import Keyring
 from gridwarden_twin.store.database import Database
+from gridwarden_twin.webhooks.reach import Reach
 
 
 @dataclass
@@ -19,3 +20,4 @@ class Twin:
     messages: Counter[str] = field(default_factory=Counter)  # "accepted", or why they were not
     desired_changed: asyncio.Event = field(default_factory=asyncio.Event)
     gateways_changed: asyncio.Event = field(default_factory=asyncio.Event)
+    webhook_reach: Reach = field(default_factory=Reach)

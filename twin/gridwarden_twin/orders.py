@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from msgspec import Meta
 
 from gridwarden_control import InputError, Refused
+from gridwarden_control.blci.windows import NOTICE_S
 from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import Strict
 from gridwarden_control.settings import Name
@@ -43,8 +44,7 @@ class Draft(NamedTuple):
     own_fields: Callable[[Recipient], Json | None] = lambda _: None
 
 
-async def recipients(db: Db, targets: Targets) -> list[Recipient]:
-    """Locks them. A name that is not known refuses the whole order."""
+async def check_targets(db: Db, targets: Targets) -> None:
     if not (targets.sites or targets.groups or targets.feeders):
         raise InputError('there is no target. Add "sites", "groups" or "feeders", as a list.')
     for noun, names, column in (
@@ -55,6 +55,11 @@ async def recipients(db: Db, targets: Targets) -> list[Recipient]:
         known = await db.scalars(sa.select(column).where(column.in_(names)).distinct())
         if unknown := sorted({*names} - {*known}):
             raise InputError(f"there is no {noun} called {some(unknown)}. Nothing was sent.")
+
+
+async def recipients(db: Db, targets: Targets) -> list[Recipient]:
+    """Locks them. A name that is not known refuses the whole order."""
+    await check_targets(db, targets)
     members = sa.select(memberships.c.site_id).where(memberships.c.group_id.in_(targets.groups))
     chosen = sa.union(
         members,
@@ -93,6 +98,8 @@ async def cancel(db: Db, order: Row, by: str) -> None:
     cancelling = orders.update().where(orders.c.id == order.id, orders.c.cancelled_s.is_(None))
     if not (await db.execute(cancelling.values(cancelled_s=time.time()))).rowcount:
         return
+    if time.time() >= _last_effect_s(order):
+        raise Refused("too_late", "It has ended or expired, so it cannot be cancelled.")
     its_own = deliveries.c.order_id == order.id
     listed = (await db.execute(deliveries.select().where(its_own, deliveries.c.listed))).all()
     if not listed:
@@ -100,9 +107,8 @@ async def cancel(db: Db, order: Row, by: str) -> None:
     await _withdraw(db, its_own)
     await _announce(db, order.id)
     if undoing := _undoing(order):
-        to = [Recipient(one.site_id, len(listed) > 1) for one in listed]
-        # An emergency that arrived late runs past its stated end.
-        await issue(db, Draft(undoing, max(order.expires_s, time.time()) + DAY_S, by), to)
+        to = [Recipient(one.site_id, one.as_group) for one in listed]
+        await issue(db, Draft(undoing, _last_effect_s(order) + DAY_S, by), to)
 
 
 def share_of_rating_kw(percent: float, recipient: Recipient) -> float:
@@ -116,6 +122,12 @@ def share_of_rating_kw(percent: float, recipient: Recipient) -> float:
 
 def some(names: Sequence[str]) -> str:
     return ", ".join(names[:5]) + (f" or {len(names) - 5} more" if names[5:] else "")
+
+
+def _last_effect_s(order: Row) -> float:
+    """An emergency that arrived late is warned of, and then runs for its whole length."""
+    is_emergency = order.kind == "window" and order.body["kind"] == "emergency"
+    return float(order.expires_s + (NOTICE_S + DAY_S if is_emergency else 0))
 
 
 def _undoing(order: Row) -> Json | None:

@@ -16,6 +16,8 @@ from aiohttp import web
 
 from gridwarden_control import InputError
 from gridwarden_control.errors import Unreachable
+from gridwarden_control.g100 import HOUR_S
+from gridwarden_firmware.launcher import tell_systemd
 from gridwarden_provisioning.access import ServerFiles
 from gridwarden_provisioning.files import sole_use, write_atomically
 from gridwarden_twin.alerts import raise_offline
@@ -25,6 +27,10 @@ from gridwarden_twin.home import first_admin, open_database
 from gridwarden_twin.keyring import Keyring
 from gridwarden_twin.link.broker import EmbeddedBroker
 from gridwarden_twin.link.exchange import Exchange
+from gridwarden_twin.retention import Retention, prune
+from gridwarden_twin.rollouts.course import Conductor
+from gridwarden_twin.webhooks.delivery import deliver_due
+from gridwarden_twin.webhooks.reach import Network, Reach
 
 log = logging.getLogger(__name__)
 Address = tuple[str, int]
@@ -46,6 +52,8 @@ class Options(NamedTuple):
     broker: Address | None = None
     tls: tuple[Path, Path] | None = None  # a certificate chain and its key
     requests_per_s: float = 200
+    webhook_networks: tuple[Network, ...] = ()
+    retention: Retention = Retention()
 
 
 async def serve(options: Options, stop: asyncio.Event) -> None:
@@ -65,19 +73,21 @@ async def serve(options: Options, stop: asyncio.Event) -> None:
         where = f"[{host}]" if ":" in host else host
         url = options.public_url or f"http{'s' if tls else ''}://{where}:{options.listen[1]}"
         twin = Twin(database, keyring, url, options.broker or (host, options.broker_listen[1]))
+        twin.webhook_reach = Reach(options.webhook_networks)
         chores = await _start_link(stack, twin, options, files)
         runner = web.AppRunner(
             application(twin, options.requests_per_s), access_log=None, shutdown_timeout=2
         )
         await runner.setup()
         stack.push_async_callback(runner.cleanup)
-        tasks = [asyncio.create_task(chore) for chore in (*chores, _watch_silence(twin))]
+        tasks = [asyncio.create_task(chore) for chore in (*chores, *_own_chores(twin, options))]
         stack.push_async_callback(_cancel, tasks)
         try:
             await web.TCPSite(runner, *options.listen, ssl_context=tls).start()
         except OSError as error:
             raise InputError(f"--listen cannot be used: {error.strerror}.") from None
         log.info("The twin is at %s.", url)
+        tell_systemd("READY=1")
         await stop.wait()
 
 
@@ -119,6 +129,15 @@ async def _start_link(
         keep_doing(exchange.answer_reports, 0),
         keep_doing(exchange.push_desired, 0.5, twin.desired_changed),
         keep_doing(partial(asyncio.to_thread, twin.keyring.reload), 2),
+    ]
+
+
+def _own_chores(twin: Twin, options: Options) -> list[Chore]:
+    return [
+        _watch_silence(twin),
+        keep_doing(Conductor(twin).step, 1),
+        keep_doing(partial(deliver_due, twin), 1),
+        keep_doing(partial(prune, twin.database, options.retention), HOUR_S),
     ]
 
 

@@ -13,7 +13,7 @@ from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import Strict
 from gridwarden_control.settings import Name
 from gridwarden_protocol.messages import Json
-from gridwarden_twin.api.routes import ADMINS, Call, Done, Label, Limit, Page, Paging, Routes
+from gridwarden_twin.api.routes import ADMINS, STAFF, Call, Done, Label, Limit, Page, Paging, Routes
 from gridwarden_twin.store.schema import audit, sites, tokens
 from gridwarden_twin.tokens import Role, is_valid, issue_token
 
@@ -44,9 +44,21 @@ class Token(msgspec.Struct):
     revoked: str | None
 
 
+class Holder(msgspec.Struct):
+    id: str
+    name: str
+    role: Role
+
+
 class TokenFilter(Strict, frozen=True, kw_only=True):
     after: Label = ""
     limit: Limit = 1000
+
+
+@routes.on("GET", "/me", STAFF)
+async def get_caller(call: Call) -> Holder:
+    """Read whose token this is, and its role."""
+    return Holder(call.caller.token_id, call.caller.name, call.caller.role)
 
 
 @routes.on("POST", "/tokens", ADMINS, 201)
@@ -85,10 +97,13 @@ async def list_tokens(call: Call, query: TokenFilter) -> Page[Token]:
 @routes.on("DELETE", "/tokens/{id}", ADMINS)
 async def revoke_token(call: Call) -> Done:
     """Revoke a token at once. The last admin's cannot be."""
+    # Locked, or two admins could revoke each other at the same moment.
+    admins = sa.select(tokens.c.id).where(tokens.c.role == "admin", is_valid())
+    await call.db.execute(admins.order_by(tokens.c.id).with_for_update())
     revoking = tokens.update().values(revoked_s=sa.func.coalesce(tokens.c.revoked_s, time.time()))
     revoked = await call.db.execute(revoking.where(tokens.c.id == call.id))
     call.found(revoked.rowcount or None, "token")
-    if not await call.db.scalar(sa.select(tokens.c.id).where(tokens.c.role == "admin", is_valid())):
+    if not await call.db.scalar(admins):
         raise Refused("last_admin", "That is the last admin's token. Make another first.")
     return Done(call.id)
 

@@ -3,43 +3,36 @@
 from functools import cache, partial
 from pathlib import Path
 
-import sqlalchemy as sa
 from aiohttp import web
 
 from gridwarden_ciu import http
 from gridwarden_ciu.view import add_customer_page
-from gridwarden_control.errors import Unreachable
 from gridwarden_protocol.messages import Json
 from gridwarden_twin.api import (
     access,
     alerts,
     customer,
     gateways,
+    monitoring,
     openapi,
     orders,
     readings,
+    rollouts,
     sending,
     sites,
+    webhooks,
 )
 from gridwarden_twin.api.dispatch import Dispatcher
-from gridwarden_twin.api.routes import ANYONE, PREFIX, Call, Routes
+from gridwarden_twin.api.routes import ANYONE, PREFIX, Routes
 from gridwarden_twin.context import Twin
+from gridwarden_twin.releases import add_repository
 
 STATIC = Path(__file__).parent.parent / "static"
 routes = Routes()
 
 
-@routes.on("GET", "/health", ANYONE)
-async def get_health(call: Call) -> Json:
-    """Answer 200 while the database and the broker can both be reached, and 503 otherwise."""
-    await call.db.execute(sa.select(1))
-    if not call.twin.broker_is_connected:
-        raise Unreachable("The broker does not answer.")
-    return {"database": True, "broker": True}
-
-
 @routes.on("GET", "/openapi.json", ANYONE)
-async def get_openapi(call: Call) -> Json:
+async def get_openapi() -> Json:
     """Read this document."""
     return _document()
 
@@ -50,8 +43,11 @@ PARTS = (
     gateways,
     sending,
     orders,
+    rollouts,
     alerts,
+    webhooks,
     access,
+    monitoring,
     customer,
 )
 ROUTES = [*routes, *(route for part in PARTS for route in part.routes)]
@@ -59,12 +55,14 @@ ROUTES = [*routes, *(route for part in PARTS for route in part.routes)]
 
 def application(twin: Twin, requests_per_s: float) -> web.Application:
     app, dispatcher = http.application(), Dispatcher(twin, requests_per_s)
+    monitoring.measure_requests(app)
     for route in ROUTES:
         path = PREFIX + route.path.replace("{id}", "{id:[A-Za-z0-9_-]+}")
         app.router.add_route(route.method, path, partial(dispatcher.serve, route))
     app.router.add_get("/", http.page(STATIC / "fleet.html"))
     app.router.add_static("/console", STATIC)
     add_customer_page(app)
+    add_repository(app, twin)
     return app
 
 

@@ -1,9 +1,9 @@
 """What every call goes through: token, role, rate, types, one transaction, and the audit log."""
 
+import asyncio
 import hashlib
 import json
 import re
-import time
 from contextlib import suppress
 from typing import Any, get_args
 
@@ -14,11 +14,12 @@ from msgspec import inspect as kinds
 from gridwarden_ciu import http
 from gridwarden_control import InputError
 from gridwarden_control.parsing import parse, parse_json_object, parse_tagged, shown
+from gridwarden_protocol.messages import Json
+from gridwarden_twin import audit
 from gridwarden_twin.api import repeats
 from gridwarden_twin.api.rates import RateLimit
 from gridwarden_twin.api.routes import GATEWAYS_CHANGED, Call, Route
 from gridwarden_twin.context import Twin
-from gridwarden_twin.store.schema import audit
 from gridwarden_twin.tokens import Caller, identify
 
 LARGEST_UPLOAD = 10 * 1024 * 1024
@@ -36,19 +37,21 @@ class Dispatcher:
 
     async def serve(self, route: Route, request: web.Request) -> web.StreamResponse:
         caller = await self._admit(route, request)
-        options = dict(request.query)
+        options = _options(request)
         is_dry_run = route.method != "GET" and _flag("dry_run", options.pop("dry_run", "false"))
         arguments = (
             {"query": _query(options, route.types["query"])} if "query" in route.types else {}
         )
-        if options and not arguments and route.method != "GET":
-            raise InputError(f"{shown(min(options))} is not an option here. Only dry_run is.")
         if route.method == "GET":
-            async with self._twin.database.reading() as db:
-                answer = await route.handler(Call(request, self._twin, db, caller), **arguments)
+            answer = await self._read(route, request, caller, arguments)
             return answer if isinstance(answer, web.StreamResponse) else http.answer(answer)
+        if options and not arguments:
+            raise InputError(f"{shown(min(options))} is not an option here. Only dry_run is.")
         content = await _content(route, request)
-        if "body" in route.types:
+        if route.reader:
+            query = arguments.get("query")
+            arguments["body"] = await asyncio.to_thread(route.reader, content, query)
+        elif "body" in route.types:
             arguments["body"] = _body(content, route.types["body"])
         answer = await self._write(route, request, caller, arguments, content, is_dry_run)
         return http.answer(msgspec.Raw(answer), 200 if is_dry_run else route.status)
@@ -70,6 +73,14 @@ class Dispatcher:
             raise http.Problem(403, "not_allowed", detail)
         return caller
 
+    async def _read(
+        self, route: Route, request: web.Request, caller: Caller, arguments: dict[str, Any]
+    ) -> object:
+        if "call" not in route.types:
+            return await route.handler(**arguments)
+        async with self._twin.database.reading() as db:
+            return await route.handler(Call(request, self._twin, db, caller), **arguments)
+
     async def _write(
         self,
         route: Route,
@@ -90,8 +101,8 @@ class Dispatcher:
             if is_dry_run:
                 await db.rollback()
                 return answer
-            entry = _audit_entry(request, caller, arguments.get("body"), result)
-            await db.execute(audit.insert().values(time_s=time.time(), entry=entry))
+            body = content if route.reader else arguments.get("body")
+            await audit.record(db, _audit_entry(request, caller, body, result))
             if repeat:
                 await repeat.remember(db, answer)
         self._twin.desired_changed.set()
@@ -111,6 +122,13 @@ def _body(content: bytes, kind: Any) -> object:
         return content
     fields = parse_json_object(content)
     return parse_tagged(fields, get_args(kind)) if get_args(kind) else parse(fields, kind)
+
+
+def _options(request: web.Request) -> dict[str, str]:
+    for name in request.query:
+        if len(request.query.getall(name)) > 1:
+            raise InputError(f"{shown(name)} is given twice. Write a list like groups=a,b.")
+    return dict(request.query)
 
 
 def _query(options: dict[str, str], kind: Any) -> object:
@@ -139,7 +157,7 @@ def _flag(name: str, text: str) -> bool:
     return text == "true"
 
 
-def _audit_entry(request: web.Request, caller: Caller, body: object, result: object) -> object:
+def _audit_entry(request: web.Request, caller: Caller, body: object, result: object) -> Json:
     if isinstance(body, bytes):
         body = {"bytes": len(body), "sha256": hashlib.sha256(body).hexdigest()}
     fields = msgspec.to_builtins(body) or {}

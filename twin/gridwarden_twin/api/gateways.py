@@ -11,7 +11,7 @@ from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import HOUR_S
 from gridwarden_control.parsing import Strict
 from gridwarden_provisioning.invitation import Application, Enrolment
-from gridwarden_twin import gateways, orders
+from gridwarden_twin import alerts, gateways, orders
 from gridwarden_twin.api.routes import ANYONE, GATEWAYS_CHANGED, INSTALLERS, Call, Done, Routes
 from gridwarden_twin.store.schema import sites
 
@@ -72,5 +72,7 @@ async def renew_gateway(call: Call) -> Done:
 async def revoke_gateway(call: Call) -> Done:
     """Revoke the gateway, and any invitation, at once. The site runs on by itself."""
     call.request[GATEWAYS_CHANGED] = True
-    await gateways.revoke(call.db, await call.site())
+    site = await call.site()
+    await gateways.revoke(call.db, site)
+    await alerts.clear_all(call.db, site)
     return Done(call.id)

@@ -2,10 +2,19 @@
 
 import time
 
+from aiohttp import web
+
 from gridwarden_ciu.http import Problem
 
 MOST_TRACKED = 10_000
 BURST_S = 5
+
+
+class TooFast(Problem):
+    def response(self) -> web.Response:
+        response = super().response()
+        response.headers["Retry-After"] = "1"
+        return response
 
 
 class RateLimit:
@@ -24,4 +33,4 @@ class RateLimit:
             del self._full_at_s[next(iter(self._full_at_s))]
         if not allowed:
             detail = f"At most {self._per_second:g} such requests a second are taken. Slow down."
-            raise Problem(429, "too_many_requests", detail)
+            raise TooFast(429, "too_many_requests", detail)

@@ -4,6 +4,7 @@ import hashlib
 import os
 import time
 
+import sqlalchemy as sa
 from aiohttp import web
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
@@ -25,6 +26,9 @@ class Repeat:
         self._request_sha256 = _digest(request.method, request.raw_path, body.hex()).hex()
 
     async def earlier_answer(self, db: Db) -> bytes | None:
+        if db.dialect.name == "postgresql":  # a repeat waits for the first, as it does on SQLite
+            lock = sa.literal(int(self._key_sha256[:15], 16), sa.BigInteger)
+            await db.execute(sa.select(sa.func.pg_advisory_xact_lock(lock)))
         query = idempotency.select().where(idempotency.c.key_sha256 == self._key_sha256)
         if (row := (await db.execute(query)).first()) is None:
             return None

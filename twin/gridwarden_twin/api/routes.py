@@ -19,6 +19,7 @@ from gridwarden_twin.tokens import Caller, Role
 T = TypeVar("T")
 Handler = TypeVar("Handler", bound=Callable[..., Awaitable[Any]])
 Roles = tuple[Role, ...] | None
+Reader = Callable[[bytes, Any], object]
 
 PREFIX = "/api/v1"
 ANYONE: Roles = None
@@ -93,6 +94,7 @@ class Route:
     status: int
     handler: Callable[..., Awaitable[Any]]
     types: Mapping[str, Any]
+    reader: Reader | None = None
 
     @property
     def description(self) -> str:
@@ -100,14 +102,19 @@ class Route:
 
 
 class Routes(list[Route]):
-    """A `body` of bytes is an uploaded file. A handler that returns a Response makes its own."""
+    """A handler that returns a Response makes its own, and a GET with no `call` needs no database.
+
+    A `body` of bytes is an uploaded file. With a `reader`, the handler's `body` is what that makes
+    of the file and the query, in a thread and before the transaction, so a slow file stops nobody.
+    """
 
     def on(
-        self, method: str, path: str, roles: Roles, status: int = 200
+        self, method: str, path: str, roles: Roles, status: int = 200, reader: Reader | None = None
     ) -> Callable[[Handler], Handler]:
         def add(handler: Handler) -> Handler:
             types = get_type_hints(handler, include_extras=True)
-            self.append(Route(method, path, roles, status, handler, types))
+            types |= {"body": bytes} if reader else {}
+            self.append(Route(method, path, roles, status, handler, types, reader))
             return handler
 
         return add

@@ -1,0 +1,154 @@
+"""One file that holds a twin: its keys, and its tables as they were at one moment.
+
+It is a zip archive that belongs to neither database, so it also moves a twin between them.
+"""
+
+import os
+import tempfile
+import time
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
+
+import msgspec
+import sqlalchemy as sa
+
+from gridwarden_control import InputError
+from gridwarden_control.events import iso_time
+from gridwarden_provisioning.files import make_folder, sole_use, write_atomically
+from gridwarden_twin.audit import record_on_host
+from gridwarden_twin.home import open_database, open_existing
+from gridwarden_twin.store.database import Db
+from gridwarden_twin.store.schema import metadata
+
+MANIFEST = "gridwarden-backup.json"
+ROWS_AT_ONCE = 2000
+
+
+class Manifest(msgspec.Struct):
+    taken: str
+    revision: str
+    keys: list[str]
+    rows: dict[str, int]
+
+
+async def back_up(home: Path, url: str | None, path: Path) -> Manifest:
+    """Workers go on writing meanwhile."""
+    async with open_existing(home, url) as database, database.reading() as db:
+        await db.exec_driver_sql(
+            "BEGIN" if database.is_sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"
+        )
+        manifest = Manifest(iso_time(time.time() // 1), await _revision(db), [], {})
+        try:
+            with _new_archive(path) as archive:
+                for table in metadata.sorted_tables:
+                    manifest.rows[table.name] = await _save_table(db, table, archive)
+                # Keys are only ever added, so those read last serve every row above.
+                for key in sorted(filter(Path.is_file, (home / "keys").rglob("*"))):
+                    manifest.keys.append(key.relative_to(home).as_posix())
+                    archive.writestr(manifest.keys[-1], key.read_bytes())
+                archive.writestr(MANIFEST, msgspec.json.encode(manifest))
+        except OSError as error:
+            raise InputError(f"{path}: no backup was made: {error.strerror or error}.") from None
+    return manifest
+
+
+async def restore(path: Path, home: Path, url: str | None) -> Manifest:
+    """All or nothing, into an empty database. Keys that the folder already has are kept."""
+    with _checked_archive(path) as (archive, manifest), sole_use(home, "twin"):
+        keys = _missing_keys(archive, manifest, home)
+        async with open_database(home, url) as database, database.writing() as db:
+            await _check_fit(db, manifest, path)
+            for table in metadata.sorted_tables:
+                if await _load_table(db, table, archive) != manifest.rows.get(table.name, 0):
+                    raise InputError(f"{path}: rows of {table.name} are missing. Use another.")
+            await record_on_host(db, "twin restore", {"taken": manifest.taken})
+            for key, content in keys.items():
+                make_folder(key.parent)
+                write_atomically(key, content)
+    return manifest
+
+
+@contextmanager
+def _new_archive(path: Path) -> Iterator[ZipFile]:
+    """Readable only by its owner, and given its name only when it is whole."""
+    if path.exists():
+        raise InputError(f"{path} is already there, and was left alone. Choose a new name.")
+    with tempfile.NamedTemporaryFile(dir=path.parent, prefix=".backup-", delete=False) as draft:
+        try:
+            with ZipFile(draft, "w", ZIP_DEFLATED) as archive:
+                yield archive
+            draft.flush()
+            os.fsync(draft.fileno())
+            Path(draft.name).replace(path)
+        finally:
+            Path(draft.name).unlink(missing_ok=True)
+
+
+@contextmanager
+def _checked_archive(path: Path) -> Iterator[tuple[ZipFile, Manifest]]:
+    try:
+        archive = ZipFile(path)
+        manifest = msgspec.json.decode(archive.read(MANIFEST), type=Manifest)
+        if archive.testzip() or {*manifest.keys} - {*archive.namelist()}:
+            raise BadZipFile
+    except (BadZipFile, KeyError, ValueError, EOFError, OSError, RuntimeError, zlib.error):
+        raise InputError(f"{path} is damaged, or not a twin's backup. Use another.") from None
+    with archive:
+        yield archive, manifest
+
+
+def _missing_keys(archive: ZipFile, manifest: Manifest, home: Path) -> dict[Path, bytes]:
+    keys = {home / name: archive.read(name) for name in manifest.keys}
+    for key, content in keys.items():
+        if not key.resolve().is_relative_to((home / "keys").resolve()):
+            raise InputError(f"{archive.filename} names a key outside keys/. Use another backup.")
+        if key.exists() and key.read_bytes() != content:
+            raise InputError(f"{key} is not the one in the backup. Restore into a new folder.")
+    return {key: content for key, content in keys.items() if not key.exists()}
+
+
+async def _check_fit(db: Db, manifest: Manifest, path: Path) -> None:
+    if manifest.revision != await _revision(db) or manifest.rows.keys() - metadata.tables.keys():
+        raise InputError(
+            f"{path}: its format ({manifest.revision}) is from another version of Gridwarden. "
+            "Restore it with the version that made it, and then upgrade."
+        )
+    for table in metadata.sorted_tables:
+        if (await db.execute(table.select().limit(1))).first():
+            raise InputError(
+                "The database already holds a twin, and was left alone. "
+                "Restore into a new folder, or an empty database."
+            )
+
+
+async def _save_table(db: Db, table: sa.Table, archive: ZipFile) -> int:
+    count = 0
+    names = [str(column.name) for column in table.c]
+    async with db.stream(table.select()) as result:
+        async for rows in result.partitions(ROWS_AT_ONCE):
+            part = msgspec.msgpack.encode([names, [tuple(row) for row in rows]])
+            archive.writestr(f"tables/{table.name}/{count:012}.msgpack", part)
+            count += len(rows)
+    return count
+
+
+async def _load_table(db: Db, table: sa.Table, archive: ZipFile) -> int:
+    count = 0
+    for part in archive.namelist():
+        if part.startswith(f"tables/{table.name}/"):
+            names, rows = msgspec.msgpack.decode(archive.read(part))
+            await db.execute(table.insert(), [dict(zip(names, row, strict=True)) for row in rows])
+            count += len(rows)
+    number: Any = table.autoincrement_column
+    if count and number is not None and db.dialect.name == "postgresql":
+        sequence = sa.func.pg_get_serial_sequence(table.name, number.name)
+        await db.execute(sa.select(sa.func.setval(sequence, sa.func.max(number))))
+    return count
+
+
+async def _revision(db: Db) -> str:
+    return str(await db.scalar(sa.text("SELECT version_num FROM alembic_version")))

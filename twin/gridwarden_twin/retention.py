@@ -1,0 +1,81 @@
+"""Removes what is past keeping. The audit log, and whatever still stands, is never removed."""
+
+import time
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from gridwarden_control.g100 import DAY_S
+from gridwarden_twin.store.database import Database
+from gridwarden_twin.store.schema import (
+    alerts,
+    deliveries,
+    events,
+    idempotency,
+    orders,
+    readings,
+    sites,
+    webhook_calls,
+)
+
+# Each transaction is short, so that reports are not kept waiting.
+ROWS_AT_ONCE = 2000
+REPEATS_KEPT_S = DAY_S
+FAILED_CALLS_KEPT = 100_000
+
+
+class Retention(NamedTuple):
+    sample_days: int = 90
+    history_days: int = 1830  # load profiles, events, cleared alerts and finished orders
+
+
+async def prune(database: Database, keep: Retention) -> None:
+    now_s = time.time()
+    history_s = now_s - keep.history_days * DAY_S
+    # Events are numbered as they are stored, so only the first few need be looked at.
+    first_events = sa.select(events.c.number).order_by(events.c.number).limit(ROWS_AT_ONCE)
+    for key, is_old in (
+        (readings.c.number, _measured_before("sample", now_s - keep.sample_days * DAY_S)),
+        (readings.c.number, _measured_before("reading", history_s)),
+        (events.c.number, events.c.number.in_(first_events) & (events.c.stored_s < history_s)),
+        (alerts.c.number, alerts.c.cleared_s < history_s),
+        (idempotency.c.key_sha256, idempotency.c.time_s < now_s - REPEATS_KEPT_S),
+        (webhook_calls.c.number, _is_surplus_call()),
+    ):
+        removal = key.table.delete().where(
+            key.in_(sa.select(key).where(is_old).limit(ROWS_AT_ONCE))
+        )
+        while await _remove(database, removal):
+            pass
+    await _prune_orders(database, history_s)
+
+
+def _measured_before(kind: str, before_s: float) -> sa.ColumnElement[bool]:
+    by_index = readings.c.site_id.in_(sa.select(sites.c.id))
+    return by_index & (readings.c.kind == kind) & (readings.c.last_s < before_s)
+
+
+def _is_surplus_call() -> sa.ColumnElement[bool]:
+    failed = webhook_calls.alias()
+    newest = sa.select(failed.c.number).where(failed.c.due_s.is_(None))
+    cut = newest.order_by(failed.c.number.desc()).offset(FAILED_CALLS_KEPT).limit(1)
+    return webhook_calls.c.due_s.is_(None) & (webhook_calls.c.number <= cut.scalar_subquery())
+
+
+async def _prune_orders(database: Database, before_s: float) -> None:
+    """A setting is kept, however old, while some site is still meant to have it."""
+    stands = sa.exists().where(deliveries.c.order_id == orders.c.id, deliveries.c.listed)
+    finished = orders.c.issued_s < before_s, (orders.c.expires_s < before_s) | ~stands
+    async with database.reading() as db:
+        order_ids = (await db.scalars(sa.select(orders.c.id).where(*finished))).all()
+    for order_id in order_ids:
+        await _remove(
+            database,
+            deliveries.delete().where(deliveries.c.order_id == order_id),
+            orders.delete().where(orders.c.id == order_id),
+        )
+
+
+async def _remove(database: Database, *removals: sa.Delete) -> int:
+    async with database.writing() as db:
+        return sum([(await db.execute(removal)).rowcount for removal in removals])
