@@ -51,6 +51,7 @@ sites = Table(
     Column("renew_at_s", Double),
     Column("next_key", LargeBinary),
     Column("next_serial", Text),
+    Column("next_certificate", Text),
     Column("customer_sha256", Text),
     # Its link.
     _needed("run", LargeBinary, b""),
@@ -145,6 +146,32 @@ alerts = Table(
     Column("cleared_s", Double),
     Index("alerts_by_site", "site_id", "kind"),
     sqlite_autoincrement=True,
+)
+rollouts = Table(
+    "rollouts",
+    metadata,
+    _number(),
+    Column("id", Text, nullable=False, unique=True),
+    _needed("plan", Json),
+    _needed("by", Text),
+    _needed("created_s", Double),
+    _needed("state", Text),
+    Column("why", Json),
+    _needed("wave", sa.Integer),
+    Column("soak_ends_s", Double),
+    sqlite_autoincrement=True,
+)
+rollout_sites = Table(
+    "rollout_sites",
+    metadata,
+    Column("rollout_id", Text, primary_key=True),
+    _site_id(primary_key=True),
+    Column("wave", sa.Integer),
+    Column("state", Text, nullable=False, index=True),
+    Column("detail", Json),
+    Column("order_id", Text),
+    Column("deadline_s", Double),
+    Column("was_in_state_3", sa.Boolean),
 )
 webhooks = Table(
     "webhooks",

@@ -135,6 +135,7 @@ def upgrade() -> None:
         sa.Column("renew_at_s", sa.Double(), nullable=True),
         sa.Column("next_key", sa.LargeBinary(), nullable=True),
         sa.Column("next_serial", sa.Text(), nullable=True),
+        sa.Column("next_certificate", sa.Text(), nullable=True),
         sa.Column("customer_sha256", sa.Text(), nullable=True),
         sa.Column("run", sa.LargeBinary(), nullable=False),
         sa.Column("sequence", sa.BigInteger(), nullable=False),
@@ -151,6 +152,34 @@ def upgrade() -> None:
     )
     op.create_index(op.f("ix_sites_feeder"), "sites", ["feeder"])
     op.create_index(op.f("ix_sites_push_at_s"), "sites", ["push_at_s"])
+    op.create_table(
+        "rollouts",
+        sa.Column("number", COUNTER, nullable=False),
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("plan", sa.Text(), nullable=False),
+        sa.Column("by", sa.Text(), nullable=False),
+        sa.Column("created_s", sa.Double(), nullable=False),
+        sa.Column("state", sa.Text(), nullable=False),
+        sa.Column("why", sa.Text(), nullable=True),
+        sa.Column("wave", sa.Integer(), nullable=False),
+        sa.Column("soak_ends_s", sa.Double(), nullable=True),
+        sa.PrimaryKeyConstraint("number"),
+        sa.UniqueConstraint("id"),
+        sqlite_autoincrement=True,
+    )
+    op.create_table(
+        "rollout_sites",
+        sa.Column("rollout_id", sa.Text(), nullable=False),
+        sa.Column("site_id", sa.Text(), nullable=False),
+        sa.Column("wave", sa.Integer(), nullable=True),
+        sa.Column("state", sa.Text(), nullable=False),
+        sa.Column("detail", sa.Text(), nullable=True),
+        sa.Column("order_id", sa.Text(), nullable=True),
+        sa.Column("deadline_s", sa.Double(), nullable=True),
+        sa.Column("was_in_state_3", sa.Boolean(), nullable=True),
+        sa.PrimaryKeyConstraint("rollout_id", "site_id"),
+    )
+    op.create_index(op.f("ix_rollout_sites_state"), "rollout_sites", ["state"])
     op.create_table(
         "tokens",
         sa.Column("id", sa.Text(), nullable=False),
