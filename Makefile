@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench docs constraints
+.PHONY: demo test soak lint bench docs constraints
 
 demo: $(VENV)/ready
 	$(BIN)/gridwarden demo
 
 test: $(VENV)/ready
 	$(BIN)/pytest -n 3 --dist worksteal
+
+soak: $(VENV)/ready
+	GRIDWARDEN_SOAK=1 $(BIN)/pytest -n auto --dist worksteal -rP tests/campaigns
 
 lint: $(VENV)/ready
 	$(BIN)/ruff check .
