@@ -1,1 +1,4 @@
-"""Signed releases, their download, and the two slots that a gateway runs them from."""
+"""Releases, and how they reach a gateway. docs/updates.md describes it.
+
+Nothing is imported here: the running agent uses `launcher`, and must not load tuf.
+"""

@@ -1,0 +1,1 @@
+"""Takes a release across the fleet: a canary, and then waves."""
