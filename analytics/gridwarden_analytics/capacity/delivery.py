@@ -35,7 +35,6 @@ def deliveries(response: Response) -> Iterator[Delivery]:
     With probability `coincidence` all deliver the same share. Otherwise they are independent.
     """
     one = _on_even_steps(response)
-    step_mw = response.capacity_mw / (len(one) - 1)
     independent = np.ones(1)
     for count in range(1, response.facilities + response.spare_facilities + 1):
         # Not by FFT: its noise would drown the rare shortfalls that decide the credit.
@@ -43,7 +42,7 @@ def deliveries(response: Response) -> Iterator[Delivery]:
         if count >= response.facilities:
             mixed = (1 - response.coincidence) * independent
             mixed[::count] += response.coincidence * one
-            yield Delivery(np.arange(len(mixed)) * step_mw, mixed)
+            yield Delivery(np.linspace(0, count * response.capacity_mw, len(mixed)), mixed)
 
 
 def _on_even_steps(response: Response) -> Floats:

@@ -6,12 +6,13 @@ from typing import Annotated
 from msgspec import Meta
 
 from gridwarden_analytics.errors import DataError
-from gridwarden_analytics.study import Share, Study
+from gridwarden_analytics.study import Study
 
 MOST_POINTS = 500
 # A table typed to three or four places seldom adds up exactly.
 PROBABILITY_TOLERANCE = 0.005
 
+Share = Annotated[float, Meta(ge=0, le=1)]
 Megawatts = Annotated[float, Meta(ge=0.001, le=10_000)]
 Pair = Annotated[tuple[Share, Share], Meta(description="a pair from 0 to 1, like [0.1, 0.85]")]
 Pairs = Annotated[tuple[Pair, ...], Meta(min_length=1, max_length=MOST_POINTS)]

@@ -8,6 +8,7 @@ import msgspec
 from gridwarden_analytics.connection.charge_study import ChargeStudy, Scheme, Work, check_study
 from gridwarden_analytics.connection.shares import (
     Share,
+    Shared,
     extension_share,
     flexible_shares,
     reinforcement_share,
@@ -62,11 +63,11 @@ def connection_charge(study: ChargeStudy) -> Charge:
 
 
 def _lines(scheme: Scheme, study: ChargeStudy) -> list[Line]:
-    shares = [(work, reinforcement_share(work, study)) for work in scheme.reinforcement]
+    shares: list[Shared] = [(one, reinforcement_share(one, study)) for one in scheme.reinforcement]
     return [
         _line(work, share)
         for work, share in (
-            *_with_high_cost(list(shares), study),
+            *_with_high_cost(shares, study),
             *((work, extension_share(work)) for work in scheme.extension),
             *(flexible_shares(study.flexible) if study.flexible else ()),
             *_upkeep(scheme, study),
@@ -84,9 +85,7 @@ def _total(lines: list[Line]) -> int:
     return sum(line.charge for line in lines)
 
 
-def _with_high_cost(
-    shares: list[tuple[Work, Share]], study: ChargeStudy
-) -> list[tuple[Work, Share]]:
+def _with_high_cost(shares: list[Shared], study: ChargeStudy) -> list[Shared]:
     """A generator pays in full for reinforcement above the cap. The rest is apportioned.
 
     The text does not say which work the excess belongs to, so each gives up the same fraction.
@@ -95,10 +94,11 @@ def _with_high_cost(
     apportioned = sum(work.cost for work, share in shares if share.working)
     if not study.generation or apportioned <= cap:
         return shares
-    within = [
-        (Work(name=work.name, cost=work.cost * cap / apportioned) if share.working else work, share)
-        for work, share in shares
-    ]
+
+    def within_cap(work: Work) -> Work:
+        return Work(name=f"{work.name}, within the cap", cost=work.cost * cap / apportioned)
+
+    within = [(within_cap(work) if share.working else work, share) for work, share in shares]
     name = f"Reinforcement above £{study.rules.high_cost_per_kw:,g}/kW"
     return [*within, (Work(name=name, cost=apportioned - cap), Share(1, "High-cost cap (5.15)"))]
 
@@ -107,7 +107,7 @@ def _high_cost_cap(study: ChargeStudy) -> float:
     return study.rules.high_cost_per_kw * study.increase_kva * study.power_factor
 
 
-def _upkeep(scheme: Scheme, study: ChargeStudy) -> list[tuple[Work, Share]]:
+def _upkeep(scheme: Scheme, study: ChargeStudy) -> list[Shared]:
     works = (*scheme.reinforcement, *scheme.extension)
     added = sum(work.cost for work in works if work.extra_for == "customer")
     percent = study.rules.upkeep_percent

@@ -99,4 +99,4 @@ def _voltage(voltage: Voltage, study: DesignStudy) -> tuple[float, str]:
         )
     if voltage.volts == limit_v:
         return voltage.at_kw, f"Reaches {limit_v:,g} V"
-    return voltage.at_kw, f"The most studied: {voltage.volts:,g} V, against {limit_v:,g} V"
+    return voltage.at_kw, f"The most studied, at {voltage.volts:,g} V. Add idle_volts to go further"

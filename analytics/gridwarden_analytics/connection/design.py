@@ -86,10 +86,10 @@ def assess_design(study: DesignStudy) -> Assessment:
 
 def _problems(study: DesignStudy, binding: Criterion, worst_kw: float | None) -> Iterator[str]:
     agreed_kw = round(study.agreed_kw, 3)
-    the_limit = f"The {study.direction} limit of {agreed_kw:,.1f} kW"
-    allowed = f"the {binding.name} limit of {binding.limit_kw:,.1f} kW"
+    the_limit = f"The {study.direction} limit of {agreed_kw:,.10g} kW"
+    allowed = f"the {binding.name} limit of {binding.limit_kw:,.10g} kW"
     if worst_kw is not None and worst_kw > binding.limit_kw:
-        yield f"In state 2, {worst_kw:,.1f} kW could flow, which is above {allowed}."
+        yield f"In state 2, {worst_kw:,.10g} kW could flow, which is above {allowed}."
     if agreed_kw > binding.limit_kw:
         yield f"{the_limit} is itself above {allowed}."
     elif study.protection and agreed_kw > round(protection_rating_kw(study.protection, study), 3):
@@ -114,7 +114,7 @@ def _notes(study: DesignStudy, binding: Criterion, worst_kw: float | None) -> It
     device_kw = study.overload.device_kw if study.overload else None
     if device_kw and device_kw + study.other_load_kw > study.agreed_kw:
         yield (
-            f"Protection on the device alone would let {device_kw + study.other_load_kw:,.1f} kW "
+            f"Protection on the device alone would let {device_kw + study.other_load_kw:,.10g} kW "
             "flow, which is above the limit. Fit it at the connection point."
         )
 

@@ -1,5 +1,6 @@
 """The connection studies, for people."""
 
+import math
 from datetime import tzinfo
 
 from gridwarden_analytics.connection.charge import Charge
@@ -19,7 +20,7 @@ def charge_page(title: str, charge: Charge) -> Report:
             ("Enhanced scheme", _pounds(charge.enhanced_total)),
         ]
     unpaid = sum(line.cost - line.charge for line in charge.lines)
-    figures.append((f"Operator's part of the {charge.scheme} scheme", _pounds(max(0, unpaid))))
+    figures.append(("Paid by others", _pounds(max(0, unpaid))))
     bars = [(_shortened(line.name), line.charge) for line in charge.lines]
     sections = (_lines(f"The {charge.scheme} scheme", charge), Bars("The customer pays, £", bars))
     rules = f"Rules used: {'; '.join(charge.rules)}."
@@ -27,11 +28,12 @@ def charge_page(title: str, charge: Charge) -> Report:
 
 
 def design_page(title: str, design: Assessment) -> Report:
+    most_kw = math.floor(design.most_installed_kw * 10) / 10  # down, so that it can be followed
     figures = [
         ("Proposal", _verdict(design)),
         (f"{design.direction.title()} limit", _flow(design.limit_kw, design.limit_a)),
         ("State 2 limit", _flow(design.state_2_limit_kw, design.state_2_limit_a)),
-        ("Most that may be installed", f"{design.most_installed_kw:,.1f} kW"),
+        ("Most that may be installed", f"{most_kw:,.1f} kW"),
     ]
     bars = [(f"Agreed {design.direction} limit", design.limit_kw)]
     if design.worst_case_kw is not None:
@@ -53,7 +55,8 @@ def comparison_page(title: str, result: Comparison, zone: tzinfo) -> Report:
     ]
     if result.break_even_value_per_kwh is not None:
         figures.append(("Equal if energy is worth", f"£{result.break_even_value_per_kwh:,.3f}/kWh"))
-    sections = [_side_by_side(result), _costs(result), _profiles(result, zone), _criteria(design)]
+    charts = (_costs(result), _profiles(result, zone))
+    sections: list[Table | Chart] = [_side_by_side(result), *charts, _criteria(design)]
     notes = [*design.problems, *result.notes, *design.notes]
     for name, option in _options(result):
         if option.charge:

@@ -26,6 +26,9 @@ class Share(NamedTuple):
     working: str = ""  # the sum behind an apportionment
 
 
+Shared = tuple[Work, Share]
+
+
 def extension_share(work: Work) -> Share:
     if work.extra_for == "operator":
         return Share(0, "The operator's own addition (5.6)")
@@ -49,7 +52,7 @@ def reinforcement_share(work: Reinforcement, study: ChargeStudy) -> Share:
     return _apportioned(work, study)
 
 
-def flexible_shares(flexible: Flexible) -> list[tuple[Work, Share]]:
+def flexible_shares(flexible: Flexible) -> list[Shared]:
     rule = f"Flexible connection, type {flexible.type} (5.32B)"
     managing = 0 if flexible.type == "2" else 1 / flexible.participants
     parts = (
