@@ -7,8 +7,9 @@ from typing import Literal, NamedTuple
 import sqlalchemy as sa
 
 from gridwarden_provisioning.keys import new_token, token_hash
+from gridwarden_twin.phones import CALLER_PREFIX, paired
 from gridwarden_twin.store.database import Db
-from gridwarden_twin.store.schema import sites, tokens
+from gridwarden_twin.store.schema import phones, sites, tokens
 
 Role = Literal["admin", "operator", "installer", "viewer", "customer"]
 
@@ -43,6 +44,8 @@ async def identify(db: Db, token: str) -> Caller | None:
     query = tokens.select().where(tokens.c.sha256 == sha256, is_valid())
     if row := (await db.execute(query)).first():
         return Caller(row.id, row.name, row.role, row.site_id)
+    if phone := (await db.execute(paired(phones.c.sha256 == sha256))).first():
+        return Caller(CALLER_PREFIX + phone.id, "customer", "customer", phone.site_id)
     own = sites.c.id == token.partition(".")[0], sites.c.customer_sha256 == sha256
     site_id = await db.scalar(sa.select(sites.c.id).where(*own)) if token.isprintable() else None
     return Caller(f"site:{site_id}", "customer", "customer", site_id) if site_id else None

@@ -31,6 +31,7 @@ from gridwarden_twin.retention import Retention, prune
 from gridwarden_twin.rollouts.course import Conductor
 from gridwarden_twin.webhooks.delivery import deliver_due
 from gridwarden_twin.webhooks.reach import Network, Reach
+from gridwarden_twin.webpush.sender import send_due
 
 log = logging.getLogger(__name__)
 Address = tuple[str, int]
@@ -137,6 +138,7 @@ def _own_chores(twin: Twin, options: Options) -> list[Chore]:
         _watch_silence(twin),
         keep_doing(Conductor(twin).step, 1),
         keep_doing(partial(deliver_due, twin), 1),
+        keep_doing(partial(send_due, twin), 1),
         keep_doing(partial(prune, twin.database, options.retention), HOUR_S),
     ]
 

@@ -1,53 +1,116 @@
 """The customer's routes. A customer's token shows one site, and no other."""
 
 import time
-from typing import Literal
+from typing import Any, Literal
 
+import msgspec
 import sqlalchemy as sa
 
-from gridwarden_ciu.view import CUSTOMER_EVENTS, customer_view
+from gridwarden_ciu import view
 from gridwarden_control.events import iso_time
+from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import Strict
 from gridwarden_protocol.messages import MOST_MESSAGES, Json
+from gridwarden_twin import history
+from gridwarden_twin.api.phones import calling_phone_id
 from gridwarden_twin.api.routes import CUSTOMERS, Call, Done, Routes
 from gridwarden_twin.api.sites import is_online
 from gridwarden_twin.orders import Draft, Recipient, issue
+from gridwarden_twin.store.database import Row
 from gridwarden_twin.store.schema import deliveries, events, orders
 
 routes = Routes()
 # A supply must not switch long after its customer has given up waiting.
 COMMAND_LIFETIME_S = 120
+SEARCHED_EVENTS = 1000
 
 
 class OwnCommand(Strict, frozen=True):
     do: Literal["disconnect", "reconnect", "reset"]
 
 
+class OwnOutcome(msgspec.Struct, omit_defaults=True):
+    """`state` is pending, applied, refused, cancelled or expired."""
+
+    state: str
+    reason: str | None = None
+    detail: str | None = None
+
+
 @routes.on("GET", "/ciu", CUSTOMERS)
 async def get_own_site(call: Call) -> Json:
-    """Read the site's status, with its messages and events, newest first."""
+    """Read the site's status, its age in seconds, and its messages, newest first."""
     site = await call.site(call.caller.site_id)
-    sent = (
-        sa.select(orders.c.issued_s, orders.c.body)
-        .join(deliveries, deliveries.c.order_id == orders.c.id)
-        .where(deliveries.c.site_id == site.id, deliveries.c.state != "cancelled")
-        .where(orders.c.kind == "message")
-        .order_by(orders.c.number.desc())
+    sent = _own_orders(call, orders.c.kind == "message", deliveries.c.state != "cancelled")
+    rows = await call.db.execute(sent.order_by(orders.c.number.desc()).limit(MOST_MESSAGES))
+    age_s = site.heard_s and round(max(0, time.time() - site.heard_s), 1)
+    source = view.Source(
+        "twin", site.name or site.id, is_online(site), age_s, calling_phone_id(call)
     )
-    messages = [
-        {"time": iso_time(issued_s), "by": "utility", "text": body["text"], "kind": body["kind"]}
-        for issued_s, body in await call.db.execute(sent.limit(MOST_MESSAGES))
-    ]
-    latest = sa.select(events.c.body).where(events.c.site_id == site.id)
-    latest = latest.order_by(events.c.number.desc()).limit(CUSTOMER_EVENTS)
-    history = list(await call.db.scalars(latest))[::-1]
-    status = {**(site.status or {}), "id": site.id, "online": is_online(site)}
-    return customer_view(status, messages, history)
+    return view.customer_view(
+        {**(site.status or {}), "id": site.id}, source, [*map(_message, rows)]
+    )
+
+
+@routes.on("GET", "/ciu/events", CUSTOMERS)
+async def list_own_events(call: Call) -> view.OwnEvents:
+    """List the latest events that concern the customer, newest first."""
+    # Moves between states 1 and 2 can outnumber everything else a hundred to one.
+    notable = sa.type_coerce(events.c.body, sa.Text).not_like('%"type":"cls_state"%')
+    latest = sa.select(events.c.body).where(events.c.site_id == call.caller.site_id, notable)
+    latest = latest.order_by(events.c.number.desc()).limit(SEARCHED_EVENTS)
+    return view.own_events(await call.db.scalars(latest))
+
+
+@routes.on("GET", "/ciu/usage", CUSTOMERS)
+async def get_own_usage(call: Call) -> view.Usage:
+    """Read eight days of energy, as [start_s, import_kwh, export_kwh, measured_s]."""
+    site, now_s = await call.site(call.caller.site_id), time.time()
+    span = history.Span(now_s - view.USAGE_S, now_s + DAY_S)
+    return view.usage(await history.intervals(call.db, site.id, span), now_s)
+
+
+@routes.on("POST", "/ciu/messages/{id}/read", CUSTOMERS)
+async def mark_message_read(call: Call) -> Done:
+    """Say that a message has been read. Its delivery's stage becomes `read`."""
+    site = await call.site(call.caller.site_id)
+    message = await _own_order(call, orders.c.kind == "message")
+    own = deliveries.c.order_id == message.id, deliveries.c.site_id == site.id
+    await call.db.execute(deliveries.update().where(*own).values(stage="read"))
+    return Done(message.id)
 
 
 @routes.on("POST", "/ciu/commands", CUSTOMERS, 202)
 async def send_own_command(call: Call, body: OwnCommand) -> Done:
-    """Disconnect, reconnect or reset as the customer. The site's events show what came of it."""
+    """Disconnect, reconnect or reset as the customer. It lapses unless it arrives in 2 minutes."""
     site, fields = await call.site(call.caller.site_id), {"do": body.do}
     draft = Draft(fields, time.time() + COMMAND_LIFETIME_S, call.caller.name, "customer")
     return Done(await issue(call.db, draft, [Recipient(site.id, as_group=False)]))
+
+
+@routes.on("GET", "/ciu/commands/{id}", CUSTOMERS)
+async def get_own_command(call: Call) -> OwnOutcome:
+    """Read what came of one of the customer's commands."""
+    order = await _own_order(call, orders.c.party == "customer")
+    if order.state == "pending" and order.expires_s < time.time():
+        return OwnOutcome("expired")
+    return OwnOutcome(order.state, **order.why or {})
+
+
+def _own_orders(call: Call, *conditions: sa.ColumnElement[bool]) -> sa.Select[*tuple[Any, ...]]:
+    return (
+        sa.select(orders, *deliveries.c["state", "why", "stage"])
+        .join(deliveries, deliveries.c.order_id == orders.c.id)
+        .where(deliveries.c.site_id == call.caller.site_id, *conditions)
+    )
+
+
+async def _own_order(call: Call, kind: sa.ColumnElement[bool]) -> Row:
+    found = await call.db.execute(_own_orders(call, orders.c.id == call.id, kind))
+    return call.found(found.first(), "order")
+
+
+def _message(order: Row) -> Json:
+    sent = {"id": order.id, "time": iso_time(order.issued_s), "by": "utility"}
+    text, kind = order.body["text"], order.body["kind"]
+    return sent | {"text": text, "kind": kind, "read": order.stage == "read"}

@@ -204,6 +204,43 @@ tokens = Table(
     Column("expires_s", Double),
     Column("revoked_s", Double),
 )
+# `customer_sha256` is the site's at the time of pairing.
+pairings = Table(
+    "pairings",
+    metadata,
+    _site_id(primary_key=True),
+    Column("sha256", Text, nullable=False, unique=True),
+    _needed("customer_sha256", Text),
+    _needed("expires_s", Double),
+)
+phones = Table(
+    "phones",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("sha256", Text, nullable=False, unique=True),
+    _site_id(),
+    _needed("customer_sha256", Text),
+    _needed("name", Text),
+    _needed("paired_s", Double),
+    Column("subscription", Json),
+    Index("phones_by_site", "site_id"),
+)
+pushes = Table(
+    "pushes",
+    metadata,
+    _number(),
+    Column("receipt", Text, nullable=False, unique=True),
+    _needed("phone_id", Text),
+    _needed("type", Text),
+    _needed("event", Json),
+    _needed("state", Text),
+    _needed("attempts", sa.Integer, 0),
+    _needed("queued_s", Double),
+    _needed("expires_s", Double),
+    Column("due_s", Double, index=True),
+    Index("pushes_by_phone", "phone_id", "number"),
+    sqlite_autoincrement=True,
+)
 # Triggers refuse any change to a row.
 audit = Table(
     "audit",

@@ -31,13 +31,17 @@ export class Session {
     addEventListener("hashchange", () => /[#&]token=/.test(location.hash) && location.reload());
   }
 
+  // A tab holds on to its own token, so signing in to another site cannot change what it controls.
   get token() {
-    return this.storage.getItem(this.key);
+    return sessionStorage.getItem(this.key) ?? this.storage.getItem(this.key);
   }
 
   set token(token) {
-    if (token) this.storage.setItem(this.key, token);
-    else this.storage.removeItem(this.key);
+    const old = this.token;
+    for (const storage of [sessionStorage, this.storage]) {
+      if (token) storage.setItem(this.key, token);
+      else if (storage.getItem(this.key) === old) storage.removeItem(this.key);
+    }
   }
 
   /** The Response for a route under /api/v1, or a page's `next`. Throws a Problem. */

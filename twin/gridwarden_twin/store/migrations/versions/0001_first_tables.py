@@ -213,5 +213,45 @@ def upgrade() -> None:
         sa.Column("secret", sa.Text(), nullable=False),
         sa.PrimaryKeyConstraint("id"),
     )
+    op.create_table(
+        "pairings",
+        sa.Column("site_id", sa.Text(), nullable=False),
+        sa.Column("sha256", sa.Text(), nullable=False),
+        sa.Column("customer_sha256", sa.Text(), nullable=False),
+        sa.Column("expires_s", sa.Double(), nullable=False),
+        sa.PrimaryKeyConstraint("site_id"),
+        sa.UniqueConstraint("sha256"),
+    )
+    op.create_table(
+        "phones",
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("sha256", sa.Text(), nullable=False),
+        sa.Column("site_id", sa.Text(), nullable=False),
+        sa.Column("customer_sha256", sa.Text(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("paired_s", sa.Double(), nullable=False),
+        sa.Column("subscription", sa.Text(), nullable=True),
+        sa.PrimaryKeyConstraint("id"),
+        sa.UniqueConstraint("sha256"),
+    )
+    op.create_index("phones_by_site", "phones", ["site_id"])
+    op.create_table(
+        "pushes",
+        sa.Column("number", COUNTER, nullable=False),
+        sa.Column("receipt", sa.Text(), nullable=False),
+        sa.Column("phone_id", sa.Text(), nullable=False),
+        sa.Column("type", sa.Text(), nullable=False),
+        sa.Column("event", sa.Text(), nullable=False),
+        sa.Column("state", sa.Text(), nullable=False),
+        sa.Column("attempts", sa.Integer(), nullable=False),
+        sa.Column("queued_s", sa.Double(), nullable=False),
+        sa.Column("expires_s", sa.Double(), nullable=False),
+        sa.Column("due_s", sa.Double(), nullable=True),
+        sa.PrimaryKeyConstraint("number"),
+        sa.UniqueConstraint("receipt"),
+        sqlite_autoincrement=True,
+    )
+    op.create_index(op.f("ix_pushes_due_s"), "pushes", ["due_s"])
+    op.create_index("pushes_by_phone", "pushes", ["phone_id", "number"])
     for statement in APPEND_ONLY[op.get_bind().dialect.name]:
         op.execute(statement)

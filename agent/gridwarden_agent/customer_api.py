@@ -1,0 +1,69 @@
+"""The customer's routes on the gateway. The twin has the same ones."""
+
+import msgspec
+from aiohttp import web
+
+from gridwarden_agent.doorkeeper import Doorkeeper
+from gridwarden_agent.gateway import Gateway
+from gridwarden_agent.storage.outbox import HISTORY
+from gridwarden_ciu import http, view
+from gridwarden_control import Order, parse_command
+from gridwarden_control.recorder import Interval
+
+
+class CustomerApi:
+    def __init__(self, gateway: Gateway, door: Doorkeeper) -> None:
+        self._gateway = gateway
+        self._keeper = gateway.keeper
+        self._admit = door.admit_customer
+
+    def routes(self) -> list[web.RouteDef]:
+        return [
+            web.get("/api/v1/ciu", self._site),
+            web.get("/api/v1/ciu/events", self._events),
+            web.get("/api/v1/ciu/usage", self._usage),
+            web.post("/api/v1/ciu/commands", self._command),
+            web.post("/api/v1/ciu/messages/{id}/read", self._mark_read),
+        ]
+
+    async def _site(self, request: web.Request) -> web.Response:
+        site_id, phone = self._gateway.site_file.site.id, self._admit(request)
+        source, messages = view.Source("gateway", site_id, phone=phone), self._keeper.kept.messages
+        return http.answer(view.customer_view(self._gateway.status(), source, messages))
+
+    async def _events(self, request: web.Request) -> web.Response:
+        self._admit(request)
+        events = await self._keeper.on_disk(self._keeper.outbox.history, "event", HISTORY["event"])
+        return http.answer(view.own_events(reversed(events)))
+
+    async def _usage(self, request: web.Request) -> web.Response:
+        self._admit(request)
+        gateway, keeper = self._gateway, self._keeper
+        most = int(view.USAGE_S / 60 / gateway.site_file.site.recording_min)
+        now_s = gateway.timekeeper.now().wall_s
+
+        def add_up() -> view.Usage:
+            recorded = keeper.outbox.history("reading", most)
+            return view.usage((msgspec.convert(one, Interval) for one in recorded), now_s)
+
+        return http.answer(await keeper.on_disk(add_up))
+
+    async def _command(self, request: web.Request) -> web.Response:
+        self._admit(request)
+        order = Order(parse_command(await http.json_body(request)), "customer", on_site=True)
+        if refusal := await self._gateway.cycle.obey(order):
+            raise refusal
+        return http.answer({"state": "applied"})
+
+    async def _mark_read(self, request: web.Request) -> web.Response:
+        """The receipt is an event, so it waits in the outbox for as long as the link is down."""
+        self._admit(request)
+        message_id, messages = request.match_info["id"], self._keeper.kept.messages
+        message = next((one for one in messages if one.get("id") == message_id), None)
+        if message is None:
+            raise http.Problem(404, "no_such_message", "There is no such message.")
+        if not message["read"]:
+            message["read"] = True
+            self._gateway.logbook.note("message_read", id=message_id)
+            self._gateway.cycle.submit([], lambda _: None)  # which saves it
+        return http.answer({"id": message_id})

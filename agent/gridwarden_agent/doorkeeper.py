@@ -1,0 +1,56 @@
+"""Decides who may use the local API, and slows down whoever guesses."""
+
+import math
+import secrets
+
+from aiohttp import web
+
+from gridwarden_agent.credentials import Credentials, Guesses
+from gridwarden_agent.phones import Phones
+from gridwarden_agent.sitefile import SiteFile
+from gridwarden_ciu import http
+from gridwarden_provisioning.keys import token_hash, token_matches
+
+
+class Doorkeeper:
+    def __init__(self, site_file: SiteFile) -> None:
+        self._credentials = Credentials(site_file)
+        self._installer_guesses, self._customer_guesses = Guesses(), Guesses()
+        self.phones = Phones(site_file, self._credentials)
+        self.reader_token = secrets.token_urlsafe(24)
+
+    def admit_reader(self, request: web.Request) -> None:
+        """Whoever may read the state folder, or the installer."""
+        if not token_matches(http.bearer_token(request), token_hash(self.reader_token)):
+            self.admit_installer(request)
+
+    def admit_installer(self, request: web.Request) -> None:
+        token = http.bearer_token(request)
+        check_patience(self._installer_guesses)
+        if not self._credentials.accepts("installer", token):
+            self._installer_guesses.add()
+            raise _bad_token("installer")
+
+    def admit_customer(self, request: web.Request) -> str | None:
+        """The phone's id, if it is a paired one.
+
+        A right token is taken even after many wrong ones, so a stranger cannot blind the phone.
+        """
+        token = http.bearer_token(request)
+        if self._credentials.accepts("customer", token):
+            return None
+        if phone := self.phones.holding(token):
+            return phone.id
+        check_patience(self._customer_guesses)
+        self._customer_guesses.add()
+        raise _bad_token("customer")
+
+
+def check_patience(guesses: Guesses) -> None:
+    if wait_s := math.ceil(guesses.wait_s):
+        raise http.Problem(429, "too_many_guesses", f"Too many wrong tries. Wait {wait_s} s.")
+
+
+def _bad_token(holder: str) -> http.Problem:
+    detail = f"This needs the {holder}'s token, from `gridwarden token`."
+    return http.Problem(401, "bad_token", detail)

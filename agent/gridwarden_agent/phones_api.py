@@ -1,0 +1,69 @@
+"""The gateway's routes for pairing, which the customer and the installer both have."""
+
+from collections.abc import Callable
+from functools import partial
+
+from aiohttp import web
+
+from gridwarden_agent.credentials import Guesses
+from gridwarden_agent.doorkeeper import Doorkeeper, check_patience
+from gridwarden_agent.gateway import Gateway
+from gridwarden_ciu import http
+from gridwarden_ciu.pairing import NewPhone
+from gridwarden_control import InputError
+from gridwarden_control.events import iso_time
+from gridwarden_control.parsing import parse
+
+Admit = Callable[[web.Request], object]
+LONGEST_HOST = 260
+
+
+class PhonesApi:
+    def __init__(self, gateway: Gateway, door: Doorkeeper) -> None:
+        self._gateway = gateway
+        self._door = door
+        self._guesses = Guesses()
+
+    def routes(self) -> list[web.RouteDef]:
+        routes, door = [web.post("/api/v1/ciu/phones", self._pair)], self._door
+        for prefix, admit in (
+            ("/api/v1/ciu", door.admit_customer),
+            ("/api/v1", door.admit_installer),
+        ):
+            routes += [
+                web.post(f"{prefix}/pairings", partial(self._invite, admit)),
+                web.get(f"{prefix}/phones", partial(self._list, admit)),
+                web.delete(f"{prefix}/phones/{{id}}", partial(self._unpair, admit)),
+            ]
+        return routes
+
+    async def _invite(self, admit: Admit, request: web.Request) -> web.Response:
+        """The new phone is sent to the address at which this caller found the gateway."""
+        admit(request)
+        if len(request.host) > LONGEST_HOST or not request.host.isascii():
+            raise InputError("the Host header is not an address that a phone could open.")
+        origin = f"{request.scheme}://{request.host}"
+        return http.answer(
+            await self._gateway.keeper.on_disk(self._door.phones.invite, origin), 201
+        )
+
+    async def _pair(self, request: web.Request) -> web.Response:
+        gateway, new = self._gateway, parse(await http.json_body(request), NewPhone)
+        check_patience(self._guesses)
+        self._guesses.add()  # before the wait for the disk, which many could enter at once
+        when = iso_time(gateway.timekeeper.now().wall_s // 1)
+        paired = await gateway.keeper.on_disk(self._door.phones.pair, new, when)
+        self._guesses = Guesses()
+        return http.answer(paired, 201)
+
+    async def _list(self, admit: Admit, request: web.Request) -> web.Response:
+        admit(request)
+        phones = self._door.phones.paired()
+        items = [{"id": one.id, "name": one.name, "paired": one.paired} for one in phones]
+        return http.answer({"items": items})
+
+    async def _unpair(self, admit: Admit, request: web.Request) -> web.Response:
+        admit(request)
+        phone_id = request.match_info["id"]
+        await self._gateway.keeper.on_disk(self._door.phones.unpair, phone_id)
+        return http.answer({"id": phone_id})

@@ -1,0 +1,75 @@
+// The customer's three commands. The site judges each; this only says beforehand what it would say.
+import { confirm, toast } from "../kit/dialogs.js";
+import { h } from "../kit/dom.js";
+import { duration } from "../kit/format.js";
+import { icon } from "../kit/icons.js";
+import { leftOf, session } from "./site.js";
+import { explain, t } from "./texts.js";
+
+const ASK_EVERY_MS = 500;
+const LAPSES_MS = 130_000;
+const WAITS = ["locked_out", "too_soon"];
+const SHAPES = { disconnect: "power", reconnect: "power", reset: "reset" };
+// For each command: "waiting", or the refusal that it last met.
+const progress = {};
+
+export function actionButton(name, site, app) {
+  const bar = site.reachable ? BARS[name]?.(site) : t("refused.offline");
+  const waiting = progress[name] === "waiting";
+  const attributes = {
+    class: name === "disconnect" ? "bad" : "primary",
+    "aria-disabled": Boolean(bar || waiting),
+    "aria-describedby": `${name}-why`,
+    onclick: () => bar || waiting || act(name, app),
+  };
+  return h(".stack.tight.personal", { key: name },
+    h("button", attributes, icon(SHAPES[name]), t(name)),
+    h("small", { id: `${name}-why` }, waiting ? t("action.waiting") : bar),
+    h("p.error", { role: "alert" }, !bar && !waiting && progress[name]));
+}
+
+export function forgetRefusals() {
+  for (const name in progress) if (progress[name] !== "waiting") delete progress[name];
+}
+
+// Why a command cannot work yet, and when it will.
+const BARS = {
+  reconnect(site) {
+    const { holds, lockout_s } = site.switch;
+    if (holds.includes("customer") || holds.includes("state_lost")) return null;
+    if (holds.length) return t(`refused.held_by.${holds.includes("installer") ? "installer" : "utility"}`);
+    return t("refused.locked_out", { wait: duration(leftOf(lockout_s, site)) });
+  },
+  reset(site) {
+    const { reset_in_s, resets_left, test_mode } = site.cls, waitS = leftOf(reset_in_s, site);
+    if (waitS) return t("refused.too_soon", { wait: duration(waitS) });
+    return resets_left === 0 && !test_mode ? t("refused.no_resets_left") : null;
+  },
+};
+
+async function act(name, { redraw, refresh }) {
+  const body = [h("p", t(`${name}.warn`)), name === "disconnect" && h("small", t("not_isolation"))];
+  const tone = name === "disconnect" ? "bad" : "info";
+  if (!(await confirm({ title: t(`${name}.ask`), body, action: t(name), cancel: t("cancel"), tone }))) return;
+  progress[name] = "waiting";
+  redraw();
+  const outcome = await outcomeOf(name).catch((problem) => problem);
+  const isDone = outcome.state === "applied";
+  await refresh();
+  // Now that the status is fresh, BARS explains a wait, and counts it down.
+  progress[name] = isDone || WAITS.includes(outcome.reason) ? null : explain(outcome);
+  if (isDone) toast(t(`${name}.done`));
+  redraw();
+}
+
+/** The gateway answers at once. The twin gives an id, and has the answer when the site sends it. */
+async function outcomeOf(name) {
+  const { id, state } = await session.post("/ciu/commands", { do: name });
+  if (!id) return { state };
+  for (const endMs = Date.now() + LAPSES_MS; Date.now() < endMs && session.token; ) {
+    await new Promise((resolve) => setTimeout(resolve, ASK_EVERY_MS));
+    const outcome = await session.get(`/ciu/commands/${id}`).catch(() => ({ state: "pending" }));
+    if (outcome.state !== "pending") return { reason: "expired", ...outcome };
+  }
+  return { reason: "expired" };
+}

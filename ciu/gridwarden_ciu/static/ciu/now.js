@@ -1,0 +1,99 @@
+// The first page: the supply's state and its reason, the power bar, and the newest message.
+import { h, patch } from "../kit/dom.js";
+import { amount, countdown, duration, moment, number, setting } from "../kit/format.js";
+import { icon } from "../kit/icons.js";
+import { badge, banner, card, empty, facts, loading, powerBar } from "../kit/parts.js";
+import { actionButton, forgetRefusals } from "./actions.js";
+import { message } from "./messages.js";
+import { leftOf } from "./site.js";
+import { limitText, t } from "./texts.js";
+
+export function open(app) {
+  const element = h("div", loading(t("loading")));
+  return { element, update: (site) => patch(element, page(site, app)), close: forgetRefusals };
+}
+
+function page(site, app) {
+  const [newest] = site.messages, running = site.demand?.windows.filter((limit) => limit.running) ?? [];
+  return h(".grid",
+    h(".stack", hero(site), site.cls?.state === 3 && failure(site, app)),
+    h(".stack",
+      h("section.card", { key: "message" }, newest ? message(newest, app) : empty("message", t("messages.none"))),
+      running.map((limit) => runningLimit(limit, site)),
+      site.switch && ownSwitch(site, app)));
+}
+
+function stateOf({ time, switch: relay, cls, demand, power_kw }) {
+  const on = (tone, reason) => ({ tone, title: t("state.on"), reason: t(reason) });
+  if (!time) return { tone: "neutral", title: t("state.unknown") };
+  if (relay?.faults.length) return { tone: "bad", title: t("state.fault"), reason: t(`fault.${relay.faults[0]}`) };
+  if (relay?.commanded === "open") {
+    const causes = new Set([relay.cause, ...relay.holds].map((cause) => t(`off.${cause}`)));
+    return { tone: "bad", shape: "power", title: t("state.off"), reason: [...causes].join(" ") };
+  }
+  if (demand?.alarm) return on("warning", "state.alarm");
+  if (cls?.state === 3) return on("warning", "state.held");
+  if (cls?.state === 4) return on("info", "state.agreed");
+  if (power_kw === null) return on("warning", "state.no_reading");
+  if (cls?.test_mode) return on("info", "state.testing");
+  return on("good", cls?.state === 2 ? "state.adjusting" : "state.normal");
+}
+
+function hero(site) {
+  const { tone, shape = tone, title, reason } = stateOf(site);
+  const isWaiting = site.switch?.lockout_s > 0 && !site.switch.holds.length;
+  return h("section.card.hero.live",
+    h(".state", { class: tone }, icon(shape), h("div", h("h2", { "aria-live": "polite" }, title), h("p.quiet", reason))),
+    isWaiting && backOnIn(leftOf(site.switch.lockout_s, site)),
+    power(site),
+    site.switch?.commanded === "open" && h("small", t("not_isolation")));
+}
+
+function backOnIn(waitS) {
+  return h(".countdown", { key: "countdown" },
+    h("p.quiet", t(waitS ? "countdown" : "countdown.due")),
+    h("p.figure", { role: "timer" }, countdown(waitS)),
+    h("small", t("countdown.advice")));
+}
+
+function power(site) {
+  const kw = site.power_kw == null ? null : Math.abs(site.power_kw), way = site.power_kw < 0 ? "export" : "import";
+  const limitKw = site[`${way}_limit_kw`], spareKw = kw === null || limitKw == null ? null : limitKw - kw;
+  const limit = limitKw == null ? t("power.no_limit") : t("power.limit", { limit: setting(limitKw, "kW") });
+  const tone = site.demand?.alarm ? (spareKw < 0 ? "bad" : "warning") : spareKw < 0 ? "warning" : "info";
+  const fullKw = site.demand?.rated_kw ?? Math.max(site.import_limit_kw ?? 0, site.export_limit_kw ?? 0, 2 * kw);
+  const text = `${t(`limit.${way}`, { power: amount(kw, "kW") })}. ${limit}`;
+  return h(".stack.tight", { key: "power" },
+    h("p.quiet", t(`power.${way}`)),
+    h("p.figure", number(kw), h("small", " kW")),
+    powerBar({ kw, limitKw, fullKw, tone, label: t("power.bar"), text }),
+    h(".row.apart.number",
+      h("small", spareKw !== null && t(spareKw < 0 ? "power.over" : "power.spare", { power: amount(Math.abs(spareKw), "kW") })),
+      h("strong", limit)));
+}
+
+function failure(site, app) {
+  const { failures, resets_left } = site.cls;
+  const needsReset = failures.some(({ cause }) => cause !== "communication");
+  return banner({ key: "failure", tone: "bad", title: t("failure") },
+    failures.map(({ cause, detail }) => h("p", t(`failure.${cause}`) ?? detail)),
+    !needsReset && h("p", t("failure.self_clearing")),
+    needsReset && resets_left !== null && h("p", h("b", t("resets_left", { count: resets_left }))),
+    needsReset && h(".info", actionButton("reset", site, app)));
+}
+
+function runningLimit(limit, site) {
+  const isEmergency = limit.kind === "emergency";
+  return h("section.card.live", { key: limit.id },
+    h(".row.apart", h("h2", t(isEmergency ? "limit.running.emergency" : "limit.running")),
+      badge(isEmergency ? "bad" : "info", duration((Date.parse(limit.end) - site.nowMs) / 1000), "clock")),
+    facts([[t("limit.value"), limitText(limit)], [t("limit.ends"), moment(limit.end)]]));
+}
+
+function ownSwitch(site, app) {
+  const { commanded, holds } = site.switch;
+  return h(".personal", { key: "switch" }, card(t("supply"),
+    commanded === "open" && actionButton("reconnect", site, app),
+    !holds.includes("customer") && actionButton("disconnect", site, app),
+    commanded !== "open" && h("small", t("not_isolation"))));
+}

@@ -1,0 +1,62 @@
+// Picks the catalogue, and puts events and limits into its words.
+import { amount, duration, setting, timeOfDay } from "../kit/format.js";
+import en from "./en.js";
+
+const CATALOGUES = { en };
+export const language = navigator.languages.map((tag) => tag.split("-")[0]).find((one) => one in CATALOGUES) ?? "en";
+const texts = { ...en, ...CATALOGUES[language] };
+
+/** Undefined for a key that is not known, as when a newer gateway names a new cause. */
+export const t = (key, values = {}) => texts[key]?.replace(/\{(\w+)\}/g, (_, name) => values[name]);
+
+/** A Problem, or a command's outcome. The server's own words serve for a reason that is not known. */
+export const explain = ({ reason, message, detail }) => t(`refused.${reason}`) ?? detail ?? message;
+
+export function limitText(limit) {
+  const parts = ["import", "export"].flatMap((way) => {
+    const [whole, phases] = [limit[`${way}_kw`], limit[`${way}_kw_per_phase`]];
+    const of = (power) => t(`limit.${way}`, { power });
+    return [
+      whole != null && of(setting(whole, "kW")),
+      phases?.length && t("limit.by_phase", { limit: of(phases.map((kw) => setting(kw, "kW")).join(" / ")) }),
+    ];
+  }).filter(Boolean);
+  return parts.length ? parts.reduce((first, second) => t("and", { first, second })) : t("limit.phases_only");
+}
+
+const told = (tone, title, detail) => ({ tone, title, detail });
+const aboutLimit = (event) => told("info", t(`event.${event.type}`), limitText(event));
+const onOrOver = ({ type, on }) => told("info", t(on === false ? `event.${type}.over` : `event.${type}`));
+
+const EVENTS = {
+  switch({ position, cause, lockout_min }) {
+    if (position !== "open") return told("good", t("state.on"), t(`on.${cause}`));
+    const wait = lockout_min && t("event.lockout", { duration: duration(lockout_min * 60) });
+    return told("bad", t("state.off"), [t(`off.${cause}`), wait].filter(Boolean).join(" "));
+  },
+  switch_fault: ({ on, fault }) =>
+    on ? told("bad", t("state.fault"), t(`fault.${fault}`)) : told("good", t("event.switch_fault.over")),
+  demand_alarm: ({ on }) => (on ? told("warning", t("event.alarm"), t("alarm")) : told("good", t("event.alarm.over"))),
+  failure: ({ cause }) => told("bad", t("failure"), t(`failure.${cause}`)),
+  failure_cleared: ({ cause }) => told("good", t("event.failure_cleared"), t(`failure.${cause}`)),
+  reset: ({ by }) => told("info", t(`event.reset.${by}`)),
+  limit_warning: (event) => told("warning", t("event.limit_warning"), t("event.limit_warning.detail", {
+    limit: limitText(event),
+    duration: duration(event.duration_min * 60),
+    start: timeOfDay(event.start),
+    demand: amount(event.demand_kw, "kW"),
+  })),
+  limit_started: aboutLimit,
+  limit_ended: aboutLimit,
+  limit_cancelled: aboutLimit,
+  excursion_counted: () => told("warning", t("event.excursion_counted")),
+  remote_limit: onOrOver,
+  remote_limit_expired: onOrOver,
+  test_mode: onOrOver,
+  state_4: onOrOver,
+  notice: ({ kind, text }) => told("warning", t(`notice.${kind}`) ?? t("notice.text"), text),
+  test: () => told("good", t("event.test")),
+};
+
+/** Gives { tone, title, detail }, for the history and for notifications alike. */
+export const tell = (event) => EVENTS[event.type]?.(event) ?? told("info", t("event.other"));

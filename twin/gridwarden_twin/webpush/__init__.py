@@ -1,0 +1,1 @@
+"""Web Push: warnings and disconnections, sent to phones whose app is closed."""
