@@ -46,6 +46,8 @@ class Cycle:
         self._fault: tuple[str | None, float] = None, -math.inf
         self._switch: tuple[bool | None, float] = None, -math.inf
         self._stepped_s = time.monotonic()
+        self.steps = 0
+        self.is_sound = False  # whether the last step was taken with no fault
 
     def submit(self, orders: Sequence[Order], settle: Callable[[Refusals], None]) -> None:
         """What `settle` changes in the kept state is saved in one write with the orders' effect."""
@@ -85,6 +87,7 @@ class Cycle:
             self._fault = fault, now.monotonic_s
             outputs = self._controller.make_safe(fault)
             outputs = outputs._replace(refusals=[Refused("internal", fault)] * len(orders))
+        self.steps, self.is_sound = self.steps + 1, not (fault or self._keeper.fault)
         refusals = iter(outputs.refusals)
         for batch, settle in waiting:
             settle([next(refusals) for _ in batch])

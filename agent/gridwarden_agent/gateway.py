@@ -24,15 +24,17 @@ BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 
 
 class Gateway:
-    def __init__(self, site_file: SiteFile, wiring: Wiring) -> None:
+    def __init__(self, site_file: SiteFile, wiring: Wiring, on_trial: bool = False) -> None:
         self.site_file = site_file
         keeper = self.keeper = Keeper(site_file.state_dir, site_file.uplink.outbox_records)
         clock = self.timekeeper = Timekeeper(
             site_file.site.battery_clock, keeper.kept.clock_floor_s
         )
         logbook = self.logbook = Logbook(keeper, clock)
-        start = Start(keeper.kept.core, _boot_id(), keeper.fault_at_start)
+        start = Start(keeper.kept.core, _boot_id(), keeper.fault_at_start, on_trial)
         self._controller = Controller(site_file, clock.now(), start)
+        self.end_trial = self._controller.end_trial
+        self.software: Json | None = None  # the updater keeps this
         switch = self._controller.status().switch
         was_closed = switch.commanded == "closed" if switch and switch.commanded else None
         self._room = PlantRoom(site_file, wiring, logbook.remark, was_closed)
@@ -54,6 +56,7 @@ class Gateway:
             "equipment": msgspec.to_builtins(self._room.health()),
             "outbox": {"waiting": outbox.waiting, "dropped": outbox.dropped + self.keeper.lost},
             "link": self._uplink.status(),
+            "software": self.software,
         }
 
     async def run(self, stop: asyncio.Event) -> None:

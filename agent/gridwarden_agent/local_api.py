@@ -36,6 +36,7 @@ class LocalApi:
                 web.get("/api/v1/readings", self._readings),
                 web.post("/api/v1/commands", self._command),
                 web.post("/api/v1/messages", self._message),
+                web.post("/api/v1/update", self._update),
                 *CustomerApi(self._gateway, self._door).routes(),
                 *PhonesApi(self._gateway, self._door).routes(),
                 web.get("/installer", pages.page(STATIC / "index.html")),
@@ -75,6 +76,12 @@ class LocalApi:
         if refusal := await self._gateway.cycle.obey(order):
             raise refusal
         return http.answer({"state": "applied"})
+
+    async def _update(self, request: web.Request) -> web.Response:
+        self._door.admit_installer(request)
+        order_id, body = secrets.token_hex(8), await http.json_body(request)
+        self._gateway.inbox.on_update(order_id, body | {"do": "update"}, None)
+        return http.answer({"id": order_id})
 
     async def _message(self, request: web.Request) -> web.Response:
         self._door.admit_installer(request)

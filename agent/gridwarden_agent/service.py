@@ -2,7 +2,9 @@
 
 import asyncio
 import logging
+import signal
 from contextlib import suppress
+from pathlib import Path
 
 import msgspec
 from aiohttp import web
@@ -10,8 +12,13 @@ from aiohttp import web
 from gridwarden_agent.addresses import TcpAddress, parse_listen
 from gridwarden_agent.gateway import Gateway
 from gridwarden_agent.local_api import LocalApi
+from gridwarden_agent.reload import load_again, load_wired
 from gridwarden_agent.sitefile import SiteFile
-from gridwarden_agent.wiring import Wiring
+from gridwarden_agent.updates.installation import find_installation, guard_state
+from gridwarden_agent.updates.updater import Updater
+from gridwarden_agent.watchdog import feed_watchdog, notify
+from gridwarden_control import InputError
+from gridwarden_firmware.launcher import START_AGAIN
 from gridwarden_provisioning.files import FOR_GROUP, sole_use, write_atomically
 
 log = logging.getLogger(__name__)
@@ -20,20 +27,84 @@ RETRY_PORT_S = 10
 EVERYWHERE = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
-async def serve(site_file: SiteFile, wiring: Wiring, stop: asyncio.Event) -> None:
-    with sole_use(site_file.state_dir, "agent"):
-        gateway = Gateway(site_file, wiring)
+async def serve(path: Path, stop: asyncio.Event) -> None:
+    await Service(path.absolute(), stop).run()
+
+
+class Service:
+    """A reload and a switch both begin with a clean stop, which leaves devices at safe levels."""
+
+    def __init__(self, path: Path, stop: asyncio.Event) -> None:
+        self._path = path
+        self._loaded = load_wired(path)
+        self._stop = stop
+        self._wind_down = asyncio.Event()
+        self._is_switching = False
+
+    async def run(self) -> None:
+        with sole_use(self._loaded.site_file.state_dir, "agent"):
+            stopping = asyncio.create_task(self._wind_down_when_stopped())
+            try:
+                while not (self._stop.is_set() or self._is_switching):
+                    self._wind_down.clear()
+                    await self._control()
+            finally:
+                stopping.cancel()
+        if not self._stop.is_set():
+            raise SystemExit(START_AGAIN)
+
+    async def _control(self) -> None:
+        site_file, installed = self._loaded.site_file, find_installation()
+        if installed and installed.trial:
+            guard_state(site_file.state_dir, installed.is_on_trial)
+        # The start after a failed trial is spared too: it meets whatever that trial left behind.
+        gateway = Gateway(*self._loaded, on_trial=bool(installed and installed.trial))
+        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, self._reload, gateway)
+        notify(f"STATUS=Controlling {site_file.site.id}.")
         api = LocalApi(gateway)
         runner = web.AppRunner(api.application(), access_log=None, shutdown_timeout=1)
         await runner.setup()
-        opening = asyncio.create_task(_open_door(runner, site_file, api.reader_token))
+        chores = [
+            _open_door(runner, site_file, api.reader_token),
+            feed_watchdog(gateway.cycle, self._wind_down),
+        ]
+        if installed:
+            chores.append(Updater(gateway, installed, self._path, self._switch).run())
+        tasks = [asyncio.create_task(chore) for chore in chores]
         try:
-            await gateway.run(stop)
+            await gateway.run(self._wind_down)
         finally:
-            opening.cancel()
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks)
             await runner.cleanup()
             with suppress(OSError):
                 site_file.door_path.unlink()
+
+    def _reload(self, gateway: Gateway) -> None:
+        try:
+            loaded = load_again(self._path, self._loaded)
+        except InputError as error:
+            gateway.logbook.note("reload", applied=False, detail=str(error))
+            return
+        if loaded == self._loaded:
+            log.info("The site file has not changed.")
+            return
+        gateway.logbook.note("reload", applied=True, detail=None)
+        self._loaded = loaded
+        self._end("RELOADING=1")
+
+    def _switch(self) -> None:
+        self._is_switching = True
+        self._end("STOPPING=1")
+
+    async def _wind_down_when_stopped(self) -> None:
+        await self._stop.wait()
+        self._end("STOPPING=1")
+
+    def _end(self, message: str) -> None:
+        self._wind_down.set()
+        notify(message)
 
 
 async def _open_door(runner: web.AppRunner, site_file: SiteFile, reader_token: str) -> None:

@@ -13,6 +13,7 @@ from gridwarden_agent.equipment.catalogue import UnknownProfile, find_profile
 from gridwarden_agent.equipment.profile import Kind
 from gridwarden_agent.link.settings import UplinkSettings
 from gridwarden_agent.tomlfile import read_toml
+from gridwarden_agent.updates.settings import UpdateSettings
 from gridwarden_control import InputError, Settings
 from gridwarden_control.checks import check_settings
 from gridwarden_control.parsing import Strict, parse
@@ -36,6 +37,7 @@ class SiteFile(Settings, frozen=True, kw_only=True):
     device: Annotated[tuple[Device, ...], Meta(max_length=500)] = ()
     local: Local = Local()
     uplink: UplinkSettings = UplinkSettings()
+    updates: UpdateSettings = UpdateSettings()
 
     @property
     def state_dir(self) -> Path:

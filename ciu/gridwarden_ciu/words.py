@@ -39,6 +39,15 @@ VOLTAGES = {
     "very_low": "is much too low",
     "dead": "has gone",
 }
+UPDATES = {
+    "downloading": "is being downloaded",
+    "ready": "is ready to start",
+    "trial": "is being tried",
+    "updated": "is now in use",
+    "failed": "was not installed",
+    "rolled_back": "failed its trial, and the one before is back",
+    "cancelled": "was called off",
+}
 NOTICES = {
     "text": "Message",
     "disconnection_due": "Your supply is due to be disconnected",
@@ -122,12 +131,25 @@ def _sentence(event: Json) -> str:
             return f"The {event['name']} is working again."
         case "equipment_fault" | "equipment_warning":
             return f"Trouble with the {event['name']}. {event['detail']}"
+        case "device_isolated" if event["on"]:
+            return f"The {event['name']} was cut off, because it did not cut back when told to."
+        case "device_isolated":
+            return f"The {event['name']} is connected again."
         case "not_left_safe":
             return f"The controller stopped without reaching: {', '.join(event['names'])}."
         case "certificate" if event["renewed"]:
             return "The gateway has renewed its certificate."
         case "certificate":
             return "The gateway's new certificate did not work, so it has kept the old one."
+        case "message_read":
+            return "The customer has read a message."
+        case "update":
+            fact = f"Software version {event['version']} {UPDATES[event['stage']]}."
+            return f"{fact} {event['detail']}" if event["detail"] else fact
+        case "reload" if event["applied"]:
+            return "The gateway has taken up new settings."
+        case "reload":
+            return f"The gateway has kept its settings. {event['detail']}"
         case "outbox_fault":
             return str(event["detail"])
     return _order_sentence(event)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from gridwarden_cli.journal import use_journal_if_present
 from gridwarden_control import InputError
 
 if TYPE_CHECKING:
@@ -31,14 +32,9 @@ def token_option(whose: str) -> Callable[[Callable[..., None]], Callable[..., No
 
 
 def load_wired(path: Path) -> tuple["SiteFile", "Wiring"]:
-    from gridwarden_agent.sitefile import load_site_file
-    from gridwarden_agent.wiring import wire
+    from gridwarden_agent import reload
 
-    site_file = load_site_file(path)
-    try:
-        return site_file, wire(site_file)
-    except InputError as error:
-        raise error.at(path) from None
+    return reload.load_wired(path)
 
 
 def need_twin_extra() -> None:
@@ -56,6 +52,7 @@ def print_json(value: object) -> None:
 def run_service(serve: Callable[[asyncio.Event], Coroutine[Any, Any, None]]) -> None:
     """Runs it with an event that SIGINT and SIGTERM set."""
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    use_journal_if_present()
     # These log every failed request. Our own code reports each change of health once.
     logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
     for chatty in ("transitions", "alembic"):

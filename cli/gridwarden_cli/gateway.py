@@ -32,11 +32,11 @@ VERDICTS = {
 @click.command()
 @site_argument
 def agent(site: Path) -> None:
-    """Run the gateway service, until SIGINT or SIGTERM."""
+    """Run the gateway service, until SIGINT or SIGTERM. SIGHUP reads the site file again."""
     _import_aiohttp_lightly()
     from gridwarden_agent.service import serve
 
-    run_service(partial(serve, *load_wired(site)))
+    run_service(partial(serve, site))
 
 
 @click.command()
@@ -102,7 +102,7 @@ def send(site: Path, do: str, fields: tuple[str, ...], token: str) -> None:
     from gridwarden_agent.client import local_door
     from gridwarden_agent.sitefile import load_site_file
 
-    body = {"do": do, **dict(map(_field, fields))}
+    body = {"do": do, **dict(map(parse_field, fields))}
     local_door(load_site_file(site), token).call("/commands", body)
     click.echo("Done.")
 
@@ -130,7 +130,7 @@ def _import_aiohttp_lightly() -> None:
         os.environ.update({ROOTS: before} if before else {})
 
 
-def _field(text: str) -> tuple[str, object]:
+def parse_field(text: str) -> tuple[str, object]:
     name, equals, value = text.partition("=")
     if not equals:
         raise InputError(f"{shown(text)} has no value. Write it like minutes=10.")

@@ -7,19 +7,20 @@ from typing import NamedTuple
 from gridwarden_control import saved as saving
 from gridwarden_control.blci.load_control import LoadControl
 from gridwarden_control.checks import check_settings
-from gridwarden_control.clock import Clock, Now
+from gridwarden_control.clock import Clock, Now, Timer
 from gridwarden_control.cls.failures import COMMUNICATION, INTERNAL
 from gridwarden_control.cls.scheme import Scheme
 from gridwarden_control.commands import ClsCommand, Order
 from gridwarden_control.errors import InputError, Refused
 from gridwarden_control.events import Event, Journal, iso_time
-from gridwarden_control.links import Links
+from gridwarden_control.links import HEALTHY_FOR_S, METER, Links
 from gridwarden_control.readings import DIRECTIONS, Direction, Readings, is_valid, power_kw
 from gridwarden_control.recorder import Interval, Recorder
 from gridwarden_control.settings import BlciSettings, Settings
 from gridwarden_control.status import DeviceStatus, PhaseStatus, Status
 from gridwarden_control.steering.allocator import Allocator
-from gridwarden_control.steering.headroom import Targets
+from gridwarden_control.steering.escalation import Escalation
+from gridwarden_control.steering.headroom import Targets, with_demand_limits
 
 CHECKPOINT_S = 900
 BUSY_CHECKPOINT_S = 30
@@ -57,6 +58,8 @@ class Controller:
         links = self._links = Links(settings, clock)
         self._recorder = Recorder(settings.site, saved.recorder, clock)
         self._allocator = Allocator(settings, clock)
+        self._escalation = Escalation(self._allocator.devices, settings.meter.lag_s, clock, journal)
+        self._meter_is_back, self._is_blind = Timer(clock), False
         cls, blci, site = settings.cls, settings.blci, settings.site
         self._cls = Scheme(settings, cls, saved.cls, links, clock, journal) if cls else None
         self._blci = LoadControl(site, blci, saved.blci, links, clock, journal) if blci else None
@@ -101,6 +104,10 @@ class Controller:
         self._allocator.confine(DIRECTIONS, ())
         return self._outputs(DIRECTIONS, [], [])
 
+    def end_trial(self) -> None:
+        """From now on, a fault is the release's own."""
+        self._on_trial = False
+
     def snapshot(self, stopped_safely: bool = False) -> saving.Snapshot:
         self._saved.running = not stopped_safely
         return saving.snapshot(self._saved)
@@ -126,6 +133,7 @@ class Controller:
                     device.settings.kind,
                     round(device.setpoint_a, 2),
                     None if device.name in silent else round(device.measured_a, 2),
+                    device.name in self._escalation.cut_off,
                 )
                 for device in self._allocator.devices
             ],
@@ -140,7 +148,7 @@ class Controller:
             for at_s in saved.unclean_starts_s
             if saved.boot_id == start.boot_id and now.monotonic_s - at_s <= UNCLEAN_PERIOD_S
         ]
-        if saved.running and saved.boot_id == start.boot_id:
+        if saved.running and saved.boot_id == start.boot_id and not start.on_trial:
             recent_s.append(now.monotonic_s)
         saved.boot_id, saved.unclean_starts_s = start.boot_id, recent_s
         self._set_fault(start.fault)
@@ -201,21 +209,35 @@ class Controller:
         if not self._allocator.devices:
             return ()
         if cls and cls.agreed_a is not None:
+            self._escalation.update((), ())
             self._allocator.hold(cls.agreed_a)
             return ()
-        restricted = cls.failures.restricted if cls else DIRECTIONS if self._fault else ()
-        self._allocator.confine(restricted, links.stopped)
+        restricted = cls.failures.restricted if cls else self._restricted_without_cls()
+        self._allocator.confine(restricted, links.stopped.union(self._escalation.cut_off))
         if links.meter and links.meter_is_fresh:
             self._allocator.steer(links.meter, self._targets())
+        # Isolators that state 3 has opened already need no second reason.
+        overloads = [one for one in self._allocator.overloads if one[0] not in restricted]
+        self._escalation.update(overloads if links.meter else (), links.stopped)
         return restricted
+
+    def _restricted_without_cls(self) -> Collection[Direction]:
+        """There is no state 3, but devices are no more left to run blind than in it."""
+        is_lost = METER in self._links.lost
+        is_back = self._meter_is_back.has_held(not is_lost, HEALTHY_FOR_S)
+        if is_lost and not self._is_blind:
+            self._is_blind, detail = True, "No answer from: meter."
+            self._journal.note("failure", cause=COMMUNICATION, directions=[], detail=detail)
+        elif is_back and self._is_blind and self._links.meter_is_fresh:
+            self._is_blind = False
+            self._journal.note("failure_cleared", cause=COMMUNICATION)
+        return DIRECTIONS if self._fault or self._is_blind else ()
 
     def _targets(self) -> Targets:
         limits_a = self._cls.limits.in_force_a if self._cls else {}
         if not self._blci:
             return Targets(limits_a, {})
-        aim = 1 - self._blci.settings.landing_margin_percent / 100
-        limits_kw = self._blci.windows.in_force_kw
-        return Targets(limits_a, {channel: aim * kw for channel, kw in limits_kw.items()})
+        return with_demand_limits(limits_a, self._blci.windows.in_force_kw, self._blci.settings)
 
     def _limit_kw(self, direction: Direction) -> float | None:
         site, limits_kw = self._settings.site, []
@@ -254,7 +276,7 @@ class Controller:
         }
         outputs = Outputs(
             self._allocator.setpoints_a,
-            isolated,
+            isolated.union(self._escalation.cut_off),
             self._blci.switch.closed if self._blci else None,
             journal.events,
             intervals,

@@ -8,11 +8,11 @@ import msgspec
 from gridwarden_agent.cycle import Cycle, Refusals
 from gridwarden_agent.storage.keeper import Keeper
 from gridwarden_agent.timekeeper import Timekeeper
-from gridwarden_control import InputError, Order, parse_command
+from gridwarden_control import InputError, Order, Refused, parse_command
 from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import parse
-from gridwarden_protocol.messages import MOST_MESSAGES, Desired, Instruction, Notice
+from gridwarden_protocol.messages import MOST_MESSAGES, Desired, Instruction, Json, Notice
 
 MOST_REMEMBERED = 2000
 
@@ -24,15 +24,17 @@ class Inbox:
         self._kept = keeper.kept
         self._timekeeper = timekeeper
         self._under_way: set[str] = set()
+        self.expired = 0
         self.on_applied: Callable[[], None] = lambda: None
+        self.on_update: Callable[[str, Json, float | None], None] = _refuse_update
 
-    def take(self, desired: Desired, is_first: bool) -> None:
-        """`is_first` is for the first on a connection."""
+    def take(self, desired: Desired, is_whole: bool) -> None:
+        """`is_whole` is for the answer to a report that asked for all of it."""
         now = self._timekeeper.now()
         if not now.trusted:  # expiry cannot be judged; the twin sends it again with the time
             return
         done = self._kept.done
-        if desired.version < self._kept.applied or is_first:
+        if desired.version < self._kept.applied or is_whole:
             self._repeat_lost_outcomes(desired)
         known = {*done, *self._under_way}
         new = [one for one in desired.instructions if one.id not in known]
@@ -43,8 +45,9 @@ class Inbox:
             self._begin(instruction, now.wall_s)
         self._cycle.submit([], partial(self._complete, desired, now.wall_s))
 
-    def show(self, notice: Notice, sender: str, issued_s: float) -> None:
+    def show(self, notice: Notice, sender: str, issued_s: float, id: str) -> None:
         message = {"time": iso_time(issued_s), "by": sender, **msgspec.to_builtins(notice)}
+        message |= {"id": id, "read": False}
         self._kept.messages = [message, *self._kept.messages][:MOST_MESSAGES]
 
     def _repeat_lost_outcomes(self, desired: Desired) -> None:
@@ -57,12 +60,16 @@ class Inbox:
         fields = dict(instruction.body)
         try:
             if wall_s >= instruction.expires_s:
+                self.expired += 1
                 self._conclude(instruction, "expired")
             elif fields.get("do") == "report":  # the outcome itself brings one
                 self._conclude(instruction, "applied")
+            elif fields.get("do") in ("update", "cancel_update"):
+                self.on_update(instruction.id, fields, instruction.expires_s)
+                self._conclude(instruction, "applied")
             elif fields.get("do") == "message":
                 del fields["do"]
-                self.show(parse(fields, Notice), "utility", instruction.issued_s)
+                self.show(parse(fields, Notice), "utility", instruction.issued_s, instruction.id)
                 self._conclude(instruction, "applied")
             else:
                 command = parse_command(fields)
@@ -70,6 +77,8 @@ class Inbox:
                 self._cycle.submit([order], partial(self._settle, instruction))
         except InputError as error:
             self._conclude(instruction, "refused", reason="not_understood", detail=str(error))
+        except Refused as refusal:
+            self._settle(instruction, [refusal])
 
     def _settle(self, instruction: Instruction, refusals: Refusals) -> None:
         if refusal := refusals[0]:
@@ -93,3 +102,7 @@ class Inbox:
             for id, dealt in list(self._kept.done.items())[-MOST_REMEMBERED:]
             if id in listed or wall_s < dealt[0] + DAY_S
         }
+
+
+def _refuse_update(*_: object) -> None:
+    raise Refused("no_slots", "This gateway was not set up by `gridwarden install`.")

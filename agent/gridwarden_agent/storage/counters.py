@@ -29,6 +29,7 @@ class Kept(msgspec.Struct):
     done: dict[str, tuple[float, Json]] = {}
     traffic: tuple[str, int] = ("", 0)  # a month, and the link's bytes in it
     messages: list[Json] = []
+    update: Json | None = None  # the latest, and how far it has come
     # Records are saved with the change that they describe, and reach the outbox afterwards.
     batch_id: str = ""
     batch: list[Entry] = []

@@ -1,0 +1,1 @@
+"""The agent's part in an update: when to switch, and whether the new release is sound."""
