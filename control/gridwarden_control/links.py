@@ -5,6 +5,7 @@ from gridwarden_control.readings import MeterReading, Readings
 from gridwarden_control.settings import DeviceSettings, Settings
 
 DEFAULT_DROPOUT_S = 5.0
+HEALTHY_FOR_S = 10
 METER = "meter"
 
 
@@ -27,20 +28,20 @@ class Links:
         self.all_heard_s: float | None = None
 
     def update(self, readings: Readings) -> None:
-        self.meter_is_fresh = readings.meter is not None
-        if self.meter_is_fresh:
+        self.meter_is_fresh = readings.meter is not None and not readings.meter_is_stale
+        if readings.meter is not None:
             self.meter = readings.meter
         self.lost = []
         self.stopped = set()
         self.all_heard_s = self._clock.now_s
-        self._expect(METER, self.meter_is_fresh)
+        self._expect(METER, readings.meter is not None)
         if self.lost:
             self.meter = None
         for device in self._devices:
             if device.isolator:
                 self._watch_isolator(device.name, readings.isolators_closed.get(device.name))
             answered = device.name in readings.devices_a
-            if answered or not self._may_be_silent(device):
+            if answered or not self._may_be_silent(device, device.name in readings.unsteered):
                 self._expect(device.name, answered)
             elif self._has_dropped_out(device.name):
                 self.stopped.add(device.name)
@@ -66,9 +67,10 @@ class Links:
                 self._grace_from_s[name] = self._clock.now_s
             self._isolator_closed[name] = closed
 
-    def _may_be_silent(self, device: DeviceSettings) -> bool:
+    def _may_be_silent(self, device: DeviceSettings, unsteered: bool) -> bool:
         """A device that has stopped, or is cut off, is no danger (G100 11.5.1.2)."""
-        if device.stops_when_silent or self._isolator_closed.get(device.name) is False:
+        stops = device.stops_when_silent and not unsteered
+        if stops or self._isolator_closed.get(device.name) is False:
             return True
         closed_s = self._grace_from_s.get(device.name)
         if closed_s is None:

@@ -1,7 +1,7 @@
 """What the core is told about the site in each step."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Literal, NamedTuple
 
 Direction = Literal["import", "export"]
@@ -54,3 +54,7 @@ class Readings(NamedTuple):
     switch_closed: bool | None = None
     # What is wrong with the gateway itself, for as long as it is wrong.
     fault: str | None = None
+    # The meter answers, but has repeated itself for so long that it may be frozen.
+    meter_is_stale: bool = False
+    # Devices that take no orders and may be running, so that their silence is not a stop.
+    unsteered: Collection[str] = ()

@@ -70,6 +70,7 @@ class DeviceStatus(msgspec.Struct, frozen=True):
     kind: str
     setpoint_a: float
     measured_a: float | None
+    cut_off: bool = False  # by its isolator, for not obeying
 
 
 class Status(msgspec.Struct, frozen=True):

@@ -33,6 +33,10 @@ SENTENCES = {
     "remote_limit_expired": [
         "The utility's limit has run out. The site is now held to 60 A import and 16 A export."
     ],
+    "device_isolated": [
+        "The pv was cut off, because it did not cut back when told to.",
+        "The pv is connected again.",
+    ],
     "voltage": ["The voltage on L1 is too high: 254 V."],
     "limit_warning": [
         "A limit of 100 kW import and 5/6/7.5 kW export by phase is coming, for 60 min. "

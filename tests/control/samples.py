@@ -2,12 +2,12 @@
 
 from functools import cache
 
-from tests.control.harness import DAY, HOUR, blci_site, cls_site
+from tests.control.harness import DAY, HOUR, PV, blci_site, cls_site
 
 
 @cache
 def sample_events():
-    sites = _eventful_cls(), _eventful_blci()
+    sites = _eventful_cls(), _eventful_blci(), _runaway_inverter()
     return [event.as_json() for site in sites for _, event in site.log]
 
 
@@ -43,6 +43,13 @@ def _eventful_blci():
     site.run(5)
     site.order("reconnect", release="customer")
     site.order("reconnect", "utility")
+    return site
+
+
+def _runaway_inverter():
+    site = cls_site([PV | {"isolator": {}, "stops_when_silent": True}])
+    site.silent.add("pv")
+    site.excursion(12, then_s=HOUR)
     return site
 
 

@@ -119,3 +119,46 @@ def test_saving_and_restoring_changes_no_trip_and_no_lockout(every_s):
     undisturbed = history(restarts=False)
     assert len(undisturbed) > 6
     assert history(restarts=True) == undisturbed
+
+
+def window_in_two_hours(kind="restricted"):
+    site = blci_site()
+    site.window("w", kind, in_s=2 * HOUR, for_s=2 * HOUR, import_kw=100, short_notice=False)
+    return site
+
+
+def notice_and_length_min(site):
+    site.run(6 * HOUR, step_s=MINUTE)
+    (warned,), (started,), (ended,) = (
+        site.times(f"limit_{stage}") for stage in ("warning", "started", "ended")
+    )
+    return (started - warned) / MINUTE, (ended - started) / MINUTE
+
+
+@pytest.mark.parametrize(("kind", "length_min"), [("restricted", 80), ("emergency", 120)])
+def test_a_power_cut_that_delays_the_warning_delays_the_start(kind, length_min):
+    site = window_in_two_hours(kind)
+    site.power_cut(100 * MINUTE)
+    assert notice_and_length_min(site) == pytest.approx((60, length_min), abs=1)
+
+
+def test_a_power_cut_after_the_warning_moves_nothing():
+    site = window_in_two_hours()
+    site.run(70 * MINUTE, step_s=MINUTE)
+    site.power_cut(30 * MINUTE)
+    assert notice_and_length_min(site) == (60, 120)
+
+
+@pytest.mark.parametrize("at_min", [30, 70], ids=["before the warning", "after it"])
+def test_a_clock_put_forward_does_not_shorten_the_warning(at_min):
+    site = window_in_two_hours()
+    site.run(at_min * MINUTE, step_s=MINUTE)
+    site.step_clock(HOUR)
+    assert notice_and_length_min(site)[0] == 60
+
+
+def test_a_warning_that_falls_due_between_two_steps_does_not_delay_the_start():
+    site = window_in_two_hours()
+    site.run(HOUR + 20, step_s=70)
+    site.run(HOUR, step_s=10)
+    assert site.times("limit_started") == [2 * HOUR]

@@ -59,9 +59,13 @@ class Booking(msgspec.Struct, kw_only=True):
     start_delay_s: int
     end_delay_s: int
     short_notice: bool = False
-    warned: bool = False
+    warned_s: float | None = None
     began_s: float | None = None
     runs_for_s: float = 0.0
+
+    @property
+    def warned(self) -> bool:
+        return self.warned_s is not None
 
     def site_kw(self, direction: Direction) -> float | None:
         return dict(self.limits_kw).get(Channel(direction, 0))
@@ -143,11 +147,19 @@ class Windows:
         if booking.began_s is not None:
             start_s = clock.wall_s - clock.since(booking.began_s)
             return start_s, start_s + booking.runs_for_s
-        # Arrival is reckoned back from now, so a step of the clock cannot eat the notice.
-        arrived_s = clock.wall_s - clock.since(booking.arrived_s)
+        # The warning is reckoned back from now, so a step of the clock cannot eat the notice.
+        warned_s = clock.wall_s - clock.since(self._warned_s(booking))
         return span_with_notice(
-            booking.kind, booking.start_wall_s, booking.end_wall_s, arrived_s, booking.short_notice
+            booking.kind, booking.start_wall_s, booking.end_wall_s, warned_s, booking.short_notice
         )
+
+    def _warned_s(self, booking: Booking) -> float:
+        """A warning that falls due within a step is on time. One due in a power cut is late."""
+        if booking.warned_s is not None:
+            return booking.warned_s
+        clock = self._clock
+        overdue_s = clock.wall_s - (booking.start_wall_s - NOTICE_S)
+        return max(booking.arrived_s, clock.now_s - min(overdue_s, clock.step_s))
 
     def _wait(self, booking: Booking, demand_kw: float | None) -> None:
         wall_s = self._clock.wall_s
@@ -158,7 +170,7 @@ class Windows:
             self._finish(booking, "limit_expired")
             return
         if not booking.warned:
-            booking.warned = True
+            booking.warned_s = self._warned_s(booking)
             self._journal.record(
                 "limit_warning",
                 **booking.as_fields(),

@@ -13,14 +13,13 @@ from gridwarden_control.cls.voltage import VoltageWatch
 from gridwarden_control.errors import Refused
 from gridwarden_control.events import Journal, iso_time
 from gridwarden_control.g100 import G100
-from gridwarden_control.links import Links
+from gridwarden_control.links import HEALTHY_FOR_S, Links
 from gridwarden_control.machine import StateMachine, Transition
 from gridwarden_control.parsing import shown, suggest
 from gridwarden_control.readings import DIRECTIONS, Direction
 from gridwarden_control.settings import ClsSettings, Settings
 from gridwarden_control.status import ClsStatus, FailureStatus
 
-HEALTHY_FOR_S = 10
 # Far below any meter's resolution. It keeps rounding from reading "at the limit" as "above it".
 RESOLUTION_A = 1e-6
 

@@ -7,10 +7,9 @@ from gridwarden_control.readings import DIRECTIONS, Direction, MeterReading
 from gridwarden_control.settings import Settings
 from gridwarden_control.steering.device import Steered, approach
 from gridwarden_control.steering.headroom import Targets
-from gridwarden_control.steering.side import Pace, Side
+from gridwarden_control.steering.side import Side
 from gridwarden_control.steering.storage import Outlook, steer_storage
 
-RISE_TIME_S = 2.0
 # After a silence, the first reading is not taken to stand for all of it.
 LONGEST_PACE_S = 2.0
 
@@ -28,6 +27,8 @@ class Allocator:
             if (members := [one for one in self.devices if one.settings.can_cause(direction)])
         }
         self._steered_s = clock.now_s
+        # Where the last reading was past a limit: each a direction and a phase.
+        self.overloads: set[tuple[Direction, int]] = set()
 
     @property
     def setpoints_a(self) -> dict[str, float]:
@@ -60,17 +61,23 @@ class Allocator:
     def steer(self, reading: MeterReading, targets: Targets) -> None:
         """Call this with each new meter reading, and never with an old one."""
         clock = self._clock
-        seconds = min(clock.now_s - self._steered_s, max(clock.step_s, LONGEST_PACE_S))
+        longest_s = max(clock.step_s, LONGEST_PACE_S)
+        seconds = min(clock.now_s - self._steered_s, longest_s)
         self._steered_s = clock.now_s
         settling = approach(seconds, self._usual_time_s)
         for device in self.devices:
             device.remember(clock.now_s, settling)
-        pace = Pace(seconds, approach(seconds, RISE_TIME_S))
+            device.waited_s = min(device.waited_s + seconds, longest_s)
         outlook: Outlook = {}
+        self.overloads = set()
         for direction, side in self._sides.items():
             rooms = side.headroom.of(reading, targets)
-            side.steer(rooms, pace)
+            side.steer(rooms, seconds)
             outlook[direction] = side, rooms
-        steer_storage(self._stores, outlook, pace)
+            for phase, room in enumerate(rooms):
+                if room.excess_a > 0:
+                    self.overloads.add((direction, phase))
+        steer_storage(self._stores, outlook)
         for device in self.devices:
-            device.heard = False
+            if device.heard:
+                device.heard, device.waited_s = False, 0.0

@@ -30,7 +30,9 @@ class Steered:
         self.floor_a = 0.0
         self.measured_a = 0.0
         self.heard = False  # since the last meter reading
+        self.waited_s = 0.0  # since it was last heard, and so could last be raised
         self.stopped_s: float | None = None
+        self.started_s = -math.inf
         self.usual_a = 0.0
         oldest_s = max(site.meter.lag_s, OLDEST_READING_S)
         self.history = History(oldest_s)

@@ -1,12 +1,13 @@
 """How much more current each phase can carry in one direction."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from gridwarden_control.blci.windows import Channel
 from gridwarden_control.g100 import G100
-from gridwarden_control.readings import SIGN, Direction, MeterReading, Phase, power_kw
-from gridwarden_control.settings import Settings
+from gridwarden_control.readings import DIRECTIONS, SIGN, Direction, MeterReading, Phase, power_kw
+from gridwarden_control.settings import BlciSettings, Settings
 
 # The default margin is the greatest of these three.
 MARGIN_OF_LIMIT = 0.01
@@ -42,6 +43,20 @@ UNLIMITED = Room(math.inf, math.inf)
 class Targets(NamedTuple):
     limits_a: dict[Direction, float]
     limits_kw: dict[Channel, float]
+    thresholds_kw: Mapping[Direction, float] = {}
+    landing_margin: float = 0.0  # the share of a demand limit or threshold to stay below it
+
+
+def with_demand_limits(
+    limits_a: dict[Direction, float], limits_kw: dict[Channel, float], blci: BlciSettings
+) -> Targets:
+    """The CLS's limits, and everything that would open the switch."""
+    margin = blci.landing_margin_percent / 100
+    if blci.threshold_a is not None:
+        aim_a = (1 - margin) * blci.threshold_a
+        limits_a = {way: min(aim_a, limits_a.get(way, aim_a)) for way in DIRECTIONS}
+    given = zip(DIRECTIONS, (blci.threshold_import_kw, blci.threshold_export_kw), strict=True)
+    return Targets(limits_a, limits_kw, {way: kw for way, kw in given if kw is not None}, margin)
 
 
 class Headroom:
@@ -77,6 +92,8 @@ class Headroom:
             room = UNLIMITED if limit_a is None else self._under_current_limit(phase, limit_a)
             if targets.limits_kw:
                 room = self._under_demand_limits(room, reading, number, targets)
+            if self._direction in targets.thresholds_kw:
+                room = self._under_threshold(room, reading, number, targets)
             if self._aim_v and not phase.is_dead(self._nominal_v):
                 spare_v = self._sign * (phase.voltage_v - self._aim_v)
                 room = room.at_most(spare_v * self._amperes_per_volt)
@@ -104,10 +121,22 @@ class Headroom:
         phase = reading[number - 1]
         amperes_per_kw = 1000 / phase.working_voltage_v(self._nominal_v)
         for channel, phases, part in ((0, reading, self._parts[number - 1]), (number, (phase,), 1)):
-            aim_kw = targets.limits_kw.get(Channel(self._direction, channel))
-            if aim_kw is not None:
+            limit_kw = targets.limits_kw.get(Channel(self._direction, channel))
+            if limit_kw is not None:
+                aim_kw = (1 - targets.landing_margin) * limit_kw
                 spare_kw = aim_kw - self._sign * power_kw(phases)
                 excess_kw = -spare_kw - DEMAND_TOLERANCE * aim_kw
                 scale = part * amperes_per_kw
                 room = room.at_most(spare_kw * scale, excess_kw * scale)
         return room
+
+    def _under_threshold(
+        self, room: Room, reading: MeterReading, number: int, targets: Targets
+    ) -> Room:
+        """A threshold may be zero, where a share of it would be no margin at all."""
+        threshold_kw = targets.thresholds_kw[self._direction]
+        volts = reading[number - 1].working_voltage_v(self._nominal_v)
+        scale = self._parts[number - 1] * 1000 / volts
+        spare_a = (threshold_kw - self._sign * power_kw(reading)) * scale
+        margin_a = max(self.margin_a, targets.landing_margin * threshold_kw * scale)
+        return room.at_most(spare_a - margin_a, -spare_a)

@@ -1,12 +1,11 @@
 """Steers the devices that push one way: generation for export, loads for import."""
 
 from itertools import groupby
-from typing import NamedTuple
 
 from gridwarden_control.clock import Clock, Timer
 from gridwarden_control.readings import SIGN, Direction
 from gridwarden_control.settings import Settings
-from gridwarden_control.steering.device import Steered
+from gridwarden_control.steering.device import Steered, approach
 from gridwarden_control.steering.headroom import Headroom, Room
 from gridwarden_control.steering.sharing import Shares, share
 
@@ -18,17 +17,18 @@ RUN_DOWN_S = 5.0
 LONGEST_PATIENCE_S = 20.0
 # A stop costs a device its whole minimum off time, so storage has this long to make room first.
 GRACE_S = 3.0
+# The meter shows a start before the device reports it, and it then looks like somebody else's load.
+STARTING_S = 20.0
 # The share of its rating by which a level may rise each second, however small its gap.
 CREEP = 0.002
+RISE_TIME_S = 2.0
 
 
-class Pace(NamedTuple):
-    seconds: float  # since the last meter reading
-    rise: float  # the share of a gap to close in that time
-
-    def step_a(self, gap_a: float, rating_a: float) -> float:
-        """How much of a gap to close now."""
-        return max(0.0, min(gap_a, gap_a * self.rise + CREEP * rating_a * self.seconds))
+def rise_a(device: Steered, gap_a: float) -> float:
+    """How much of a gap to close now. One that is polled slowly takes fewer, longer steps."""
+    seconds = device.waited_s
+    step_a = gap_a * approach(seconds, RISE_TIME_S) + CREEP * device.rating_a * seconds
+    return max(0.0, min(gap_a, step_a))
 
 
 class Side:
@@ -63,14 +63,15 @@ class Side:
         self.overdrive_a = [0.0 for _ in phases]
         self.unheeded = [False for _ in phases]
 
-    def steer(self, rooms: list[Room], pace: Pace) -> None:
+    def steer(self, rooms: list[Room], seconds: float) -> None:
+        """`seconds` is the time since the last meter reading."""
         for phase, room in enumerate(rooms):
             self._move_budget(phase, room)
             self._watch_excess(phase, room.excess_a)
         shares = self._shares = share(self._tiers, self._budget_a, self._clock.now_s)
         for device in self._devices:
-            self._lower(device, shares[device], pace)
-        self._raise(rooms, pace)
+            self._lower(device, self._spared_a(device, shares[device], rooms), seconds)
+        self._raise(rooms)
         for device in self._devices:
             setpoint_a = self._overdriven_a(device) if any(self.overdrive_a) else device.level_a
             device.setpoint_a = setpoint_a if device.heard else min(setpoint_a, device.setpoint_a)
@@ -111,7 +112,16 @@ class Side:
         self.unheeded[phase] = timer.has_held(over, self._patience_s)
         self._must_stop[phase] = over and timer.has_held(over, self._patience_s + RUN_DOWN_S)
 
-    def _lower(self, device: Steered, share_a: float, pace: Pace) -> None:
+    def _spared_a(self, device: Steered, share_a: float, rooms: list[Room]) -> float:
+        """One that has just started is stopped only when the meter itself shows no room."""
+        min_a = device.settings.min_a
+        if not share_a < min_a <= device.level_a:
+            return share_a
+        is_starting = self._clock.now_s - device.started_s < STARTING_S
+        has_room = all(rooms[phase].to_cut_a >= 0 for phase in device.phases)
+        return min_a if is_starting and has_room else share_a
+
+    def _lower(self, device: Steered, share_a: float, seconds: float) -> None:
         min_a = device.settings.min_a
         if grace := self._grace.get(device):
             has_no_room = share_a < min_a <= device.level_a
@@ -119,11 +129,11 @@ class Side:
                 share_a = min_a
         if any(self.unheeded) and any(self.unheeded[phase] for phase in device.phases):
             least_a = 0.0 if any(self._must_stop[phase] for phase in device.phases) else min_a
-            run_down_a = device.level_a - device.rating_a * pace.seconds / RUN_DOWN_S
+            run_down_a = device.level_a - device.rating_a * seconds / RUN_DOWN_S
             share_a = min(share_a, max(least_a, run_down_a))
         device.lower_to(share_a, self._clock.now_s)
 
-    def _raise(self, rooms: list[Room], pace: Pace) -> None:
+    def _raise(self, rooms: list[Room]) -> None:
         """Spends only room that the meter shows, and that no device holds or has been promised."""
         shares = self._shares
         wanting = [one for one in self._devices if one.heard and shares[one] > one.level_a]
@@ -138,13 +148,14 @@ class Side:
             min_a = device.settings.min_a
             own_free_a = min([free_a[phase] for phase in device.phases])
             if device.level_a < min_a:
-                rise_a = min_a if own_free_a >= min_a else 0.0
+                step_a = min_a if own_free_a >= min_a else 0.0
+                device.started_s = self._clock.now_s
             else:
                 gap_a = min(shares[device] - device.level_a, own_free_a)
-                rise_a = pace.step_a(gap_a, device.rating_a)
-            device.level_a = min(device.level_a + rise_a, device.ceiling_a)
+                step_a = rise_a(device, gap_a)
+            device.level_a = min(device.level_a + step_a, device.ceiling_a)
             for phase in device.phases:
-                free_a[phase] -= rise_a
+                free_a[phase] -= step_a
 
     def _overdriven_a(self, device: Steered) -> float:
         if not device.level_a:

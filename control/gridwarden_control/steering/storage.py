@@ -5,18 +5,18 @@ import math
 from gridwarden_control.readings import SIGN, Direction
 from gridwarden_control.steering.device import Steered
 from gridwarden_control.steering.headroom import Room
-from gridwarden_control.steering.side import RUN_DOWN_S, Pace, Side
+from gridwarden_control.steering.side import RUN_DOWN_S, Side, rise_a
 
 Outlook = dict[Direction, tuple[Side, list[Room]]]
 
 
-def steer_storage(stores: list[Steered], outlook: Outlook, pace: Pace) -> None:
+def steer_storage(stores: list[Steered], outlook: Outlook) -> None:
     """Each store works from what it is measured to do, so a full or flat one holds nobody up."""
     for store in stores:
         if not store.heard:
             continue
-        may_charge_a, most_charge_a = _bounds_a(store, stores, "import", outlook, pace)
-        may_discharge_a, most_discharge_a = _bounds_a(store, stores, "export", outlook, pace)
+        may_charge_a, most_charge_a = _bounds_a(store, stores, "import", outlook)
+        may_discharge_a, most_discharge_a = _bounds_a(store, stores, "export", outlook)
         level_a = min(max(store.settings.resting_a, -may_discharge_a), may_charge_a)
         if -most_discharge_a <= most_charge_a:
             level_a = min(max(level_a, -most_discharge_a), most_charge_a)
@@ -26,7 +26,7 @@ def steer_storage(stores: list[Steered], outlook: Outlook, pace: Pace) -> None:
 
 
 def _bounds_a(
-    store: Steered, stores: list[Steered], direction: Direction, outlook: Outlook, pace: Pace
+    store: Steered, stores: list[Steered], direction: Direction, outlook: Outlook
 ) -> tuple[float, float]:
     """How far it may drift in this direction in this step, and how far it may be at all."""
     side, rooms = outlook[direction]
@@ -41,5 +41,5 @@ def _bounds_a(
         surely_a = min(surely_a, least_a + part * spare_a)
         at_most_a = min(at_most_a, most_a + part * (rooms[phase].to_cut_a - kept_a))
         if side.unheeded[phase]:
-            at_most_a = min(at_most_a, level_a - store.rating_a * pace.seconds / RUN_DOWN_S)
-    return level_a + pace.step_a(surely_a - level_a, store.rating_a), at_most_a
+            at_most_a = min(at_most_a, level_a - store.rating_a * store.waited_s / RUN_DOWN_S)
+    return level_a + rise_a(store, surely_a - level_a), at_most_a

@@ -107,6 +107,7 @@ class Loop:
         self.silent = set()  # "meter", or the names of devices
         self.deaf = set()  # devices that answer, but keep their old set-points
         self.gains = dict.fromkeys(self.plant.devices, flaws.gain)
+        self.unsteered = set()
         self.time_s = 0.0
         self._step_s = step_s
         self._kw_per_a = KW_PER_A * settings.site.phases
@@ -138,10 +139,13 @@ class Loop:
         heard_a = {
             name: a for name, a in self._devices(devices_a).items() if name not in self.silent
         }
-        readings = Readings(None if "meter" in self.silent else shown, heard_a, {}, True)
+        closed = {name: name not in self.plant.isolated for name in devices_a}
+        shown = None if "meter" in self.silent else shown
+        readings = Readings(shown, heard_a, closed, True, unsteered=self.unsteered)
         orders, self._orders = self._orders, []
         outputs = self._controller.step(Now(self.time_s, START_S + self.time_s), readings, orders)
         self.events += outputs.events
+        self.plant.isolated = outputs.isolated
         for name, setpoint_a in self._setpoints(outputs.setpoints_a).items():
             if name not in self.deaf:
                 self.plant.command({name: setpoint_a * self.gains[name]})

@@ -91,3 +91,33 @@ def test_the_switch_still_opens_when_steering_is_not_enough(step_s):
     restrict(loop, import_kw=30)
     assert loop.run(60, load_a=60).setpoint_a("car")[-1] == 0
     assert opened(loop)
+
+
+@pytest.mark.parametrize(
+    ("device", "threshold", "landed_kw"),
+    [
+        (charger(), {"threshold_import_kw": 25}, 24.5),
+        (charger(), {"threshold_a": 30}, 20.1),
+        (pv(), {"threshold_a": 20}, -13.4),
+        (pv(), {"threshold_export_kw": 10}, -9.8),
+        (pv(), {"threshold_export_kw": 0}, 0.15),
+    ],
+)
+def test_devices_land_under_a_standing_threshold(device, threshold, landed_kw, step_s):
+    loop = Loop(site(device, phases=3, blci={"rated_kw": 100, **threshold}), step_s)
+    for load_a in (15, 5, 15):
+        run = loop.run(60, load_a=load_a, sun_a=43 if device["kind"] == "generation" else 0)
+    assert site_kw(run) == pytest.approx(landed_kw, abs=0.1)
+    assert not opened(loop)
+
+
+def test_without_a_cls_a_lost_meter_still_brings_safe_levels_until_it_is_back(step_s):
+    loop = three_phase(charger(safe_a=6), pv(isolator={}), step_s=step_s)
+    loop.run(40, load_a=5, sun_a=43)
+    loop.silent.add("meter")
+    assert loop.run(7)[-1].setpoints_a == {"car": 6, "pv": 0}
+    loop.silent.clear()
+    assert loop.run(9)[-1].setpoints_a == {"car": 6, "pv": 0}
+    assert loop.plant.isolated == {"pv"}
+    assert loop.run(40)[-1].devices_a == pytest.approx({"car": 32, "pv": 43}, abs=0.1)
+    assert [event.type for event in loop.events] == ["started", "failure", "failure_cleared"]
