@@ -4,14 +4,17 @@ from typing import Literal
 
 import msgspec
 
-from gridwarden_agent.entries import Device
+from gridwarden_agent.addresses import GpioAddress
+from gridwarden_agent.entries import Device, Relay
 from gridwarden_agent.sitefile import SiteFile, isolator_role
-from gridwarden_agent.wiring import Wiring
+from gridwarden_agent.wiring import Wired, Wiring
 from gridwarden_control.g100 import G100
 from gridwarden_control.readings import DIRECTIONS
 
 Verdict = Literal["yes", "declared", "no"]
 WORST_FIRST: tuple[Verdict, ...] = ("no", "declared", "yes")
+# After this many of its time constants, a device is down to 5%.
+LAGS_TO_STOP = 3
 ADD_ISOLATOR = 'add an isolator that a watchdog holds in (profile = "wago-750")'
 
 
@@ -31,10 +34,20 @@ class FailSafety(msgspec.Struct, frozen=True):
 
 def assess(site_file: SiteFile, wiring: Wiring) -> FailSafety:
     prospects = [_prospect(device, site_file, wiring) for device in site_file.device]
-    if switch := wiring.get("switch"):
-        prospects.append(Prospect("switch", "yes", f"It {switch.profile.if_gateway_dies}."))
+    if site_file.switch:
+        prospects.append(_switch_prospect(site_file.switch, wiring["switch"]))
     verdicts = [prospect.fail_safe for prospect in prospects]
     return FailSafety(min(verdicts, key=WORST_FIRST.index, default="yes"), prospects)
+
+
+def _switch_prospect(switch: Relay, wired: Wired) -> Prospect:
+    """It cannot break a limit by moving, but it should not move."""
+    if switch.pulse_s:
+        return Prospect("switch", "yes", "It stays as it is.")
+    remedy = "To keep its position, use a latching contactor and pulse_s."
+    on_gpio = isinstance(wired.address, GpioAddress)
+    behaviour = f"It {wired.profile.if_gateway_dies}."
+    return Prospect("switch", "yes", behaviour, remedy if on_gpio else None)
 
 
 def _prospect(device: Device, site_file: SiteFile, wiring: Wiring) -> Prospect:
@@ -47,7 +60,7 @@ def _prospect(device: Device, site_file: SiteFile, wiring: Wiring) -> Prospect:
         behaviour = f"It {profile.if_gateway_dies}."
     else:
         behaviour = f"It stops by itself after {profile.fallback_s:g} s."
-        if profile.fallback_s + device.lag_s <= in_time_s:
+        if profile.fallback_s + LAGS_TO_STOP * device.lag_s <= in_time_s:
             return Prospect(name, "yes", behaviour)
         behaviour += f" With its lag, that is more than {in_time_s:g} s."
     limited = [way for way in DIRECTIONS if cls and cls.limit_a(way) is not None]

@@ -10,7 +10,10 @@ from gridwarden_agent.equipment.catalogue import find_profile
 from gridwarden_agent.equipment.profile import Link, Profile
 from gridwarden_agent.sitefile import SiteFile, kind_of, place_of
 from gridwarden_control import InputError
+from gridwarden_control.links import DEFAULT_DROPOUT_S
 from gridwarden_control.parsing import parse
+
+LAST_SERIAL_UNIT = 247
 
 
 class Wired(NamedTuple):
@@ -31,6 +34,12 @@ class Wired(NamedTuple):
             (self.entry.coil,) if isinstance(self.entry, Device) and self.profile.is_relay else ()
         )
 
+    @property
+    def contact(self) -> int | None:
+        return (
+            self.entry.contact_input if self.coils and not isinstance(self.entry, Meter) else None
+        )
+
 
 Wiring = dict[str, Wired]
 
@@ -43,6 +52,7 @@ def wire(site_file: SiteFile) -> Wiring:
             link = parse(structs.asdict(profile.link) | entry.link, Link, ("link",))
             wired = Wired(entry, parse_address(entry.address), profile, link)
             _check_alone(role, wired, site_file)
+            _check_pace(wired, site_file)
             for other_role, other in wiring.items():
                 _check_beside(wired, other_role, other)
         except InputError as error:
@@ -55,8 +65,13 @@ def _check_alone(role: str, wired: Wired, site_file: SiteFile) -> None:
     entry, profile = wired.entry, wired.profile
     if isinstance(wired.address, GpioAddress) != (entry.profile == "gpio"):
         raise InputError('profile = "gpio" and a gpio:// address go only with each other.')
-    if entry.profile == "gpio" and getattr(entry, "contact_input", None) in wired.coils:
+    if entry.profile == "gpio" and wired.contact in wired.coils:
         raise InputError("coil and contact_input are the same line. Give each its own.")
+    if isinstance(wired.address, SerialAddress) and not 1 <= entry.unit <= LAST_SERIAL_UNIT:
+        raise InputError(
+            f"unit = {entry.unit} must be from 1 to {LAST_SERIAL_UNIT} on a serial bus, "
+            "where every device obeys a write to 0."
+        )
     if len(set(wired.coils)) < len(wired.coils):
         raise InputError("coil and open_coil are the same. Give each its own.")
     if profile.fallback_s and not isinstance(entry, Meter) and profile.is_relay:
@@ -76,6 +91,26 @@ def _check_alone(role: str, wired: Wired, site_file: SiteFile) -> None:
         raise InputError(f"min_a = {entry.min_a:g} must be at least {least_a:g} for this device.")
 
 
+def _check_pace(wired: Wired, site_file: SiteFile) -> None:
+    entry, profile, link = wired.entry, wired.profile, wired.link
+    dropout_s = site_file.cls.dropout_s if site_file.cls else DEFAULT_DROPOUT_S
+    patience_s = min(dropout_s, profile.fallback_s or dropout_s)
+    gaps = {"poll_s": (link.poll_s, patience_s), "gap_s": (link.gap_s, patience_s)}
+    if profile.fallback_s and not profile.fed_by_reads:
+        gaps["write_gap_s"] = link.write_gap_s, profile.fallback_s
+    for name, (gap_s, silent_s) in gaps.items():
+        if gap_s > silent_s / 2:
+            raise InputError(
+                f"its link's {name} = {gap_s:g} must be at most {silent_s / 2:g}, since "
+                f"{silent_s:g} s of silence is a failure. Lower it in link = {{ ... }}."
+            )
+    if isinstance(entry, Meter) and entry.frozen_s <= entry.lag_s:
+        raise InputError(
+            f"frozen_s = {entry.frozen_s:g} must be more than lag_s = {entry.lag_s:g}, or a slow "
+            "meter would be taken for a frozen one."
+        )
+
+
 def _check_beside(wired: Wired, other_role: str, other: Wired) -> None:
     place, address = place_of(other_role), wired.address
     same_line = isinstance(address, SerialAddress) and str(address) == str(other.address)
@@ -85,6 +120,11 @@ def _check_beside(wired: Wired, other_role: str, other: Wired) -> None:
         return
     if shared := set(wired.coils) & set(other.coils):
         raise InputError(f"coil = {min(shared)} is already used by {place}.")
+    if wired.contact is not None and wired.contact == other.contact:
+        raise InputError(f"contact_input = {wired.contact} is already used by {place}.")
+    crossed = wired.contact in other.coils or other.contact in wired.coils
+    if crossed and isinstance(address, GpioAddress):
+        raise InputError(f"it shares a line with {place}. Give each coil and contact its own.")
     if wired.coils and other.coils and wired.profile.fallback_s != other.profile.fallback_s:
         raise InputError(
             f"it shares a module with {place}, and a watchdog drops all of a module's outputs. "

@@ -41,10 +41,10 @@ class Rig:
         *,
         models: Mapping[str, str] = {},
         buses: Iterable[Bus] = (),
-        clock: Callable[[], float] = time.monotonic,
+        clock: Callable[[], float] | None = None,
     ) -> None:
         self.plant = Plant(settings, physics)
-        self._timeline = Timeline(clock, self.plant.advance)
+        self._timeline = Timeline(clock or time.monotonic, self.plant.advance)
         self.equipment = wire(settings, self.plant, self._timeline, models, physics.seed)
         self.inverters = {
             name: one for name, one in self.equipment.items() if isinstance(one, Inverter)

@@ -3,7 +3,10 @@
 import asyncio
 import math
 import time
-from collections.abc import Awaitable, Callable, Sequence
+from collections import defaultdict
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from contextlib import asynccontextmanager, nullcontext
+from dataclasses import dataclass, field
 from typing import Literal
 
 from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient, ModbusBaseClient
@@ -16,25 +19,40 @@ from gridwarden_agent.equipment.profile import Link
 
 Area = Literal["holding", "input", "coil", "contact"]
 Request = Callable[[ModbusBaseClient], Awaitable[ModbusPDU]]
+Fits = Callable[[ModbusPDU], bool]
 
 # Each try at a dead unit holds a shared line for a timeout, so all the dead take turns at it.
-DEAD_AFTER_FAILURES = 3
+DEAD_AFTER_FAILURES = 2
 TIMEOUTS_BETWEEN_TRIES = 4
+# RTU frames are told apart by a silence of 3.5 characters, each of 11 bits.
+FRAME_GAP_BITS, LEAST_FRAME_GAP_S = 38.5, 0.00175
 GATEWAY_EXCEPTIONS = (10, 11)
 EXCEPTIONS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 6: "busy"}
+
+
+@dataclass
+class Conversation:
+    """Where things stand with one unit, however many roles it plays."""
+
+    turn: asyncio.Lock = field(default_factory=asyncio.Lock)
+    failures: int = 0
+    heard_s: float = -math.inf
+    written_s: float = -math.inf
+    unanswered: set[tuple[Area, int]] = field(default_factory=set)
 
 
 class Bus:
     def __init__(self, address: TcpAddress | SerialAddress) -> None:
         self.address = address
-        self.units = 0
-        self.turn_of_the_dead = asyncio.Lock()
-        self._line = asyncio.Lock()
+        self.units: dict[int, Conversation] = defaultdict(Conversation)
+        self._line, self._queue, self._queue_of_the_dead = (asyncio.Lock() for _ in range(3))
+        self._quiet_until_s = self._dead_wait_until_s = -math.inf
         self._client: ModbusBaseClient | None = None
 
-    async def exchange(self, request: Request, timeout_s: float) -> ModbusPDU | None:
+    async def exchange(self, request: Request, timeout_s: float, urgent: bool) -> ModbusPDU | None:
         """None is silence. Closing the connection after it discards whatever arrives late."""
-        async with self._line:
+        async with nullcontext() if urgent else self._queue, self._line:
+            await _sleep_until(self._quiet_until_s)
             try:
                 client = await self._connected(timeout_s)
                 client.ctx.comm_params.timeout_connect = timeout_s  # also its reply timeout
@@ -44,6 +62,21 @@ class Bus:
                 if (task := asyncio.current_task()) and task.cancelling():
                     raise asyncio.CancelledError from None  # pymodbus had made it an error
                 return None
+            finally:
+                if isinstance(self.address, SerialAddress):
+                    gap_s = max(LEAST_FRAME_GAP_S, FRAME_GAP_BITS / self.address.baud)
+                    self._quiet_until_s = time.monotonic() + gap_s
+
+    @asynccontextmanager
+    async def turn_of_the_dead(self, timeout_s: float) -> AsyncIterator[None]:
+        """Only a try that fails makes the next wait, so all return at once with their cable."""
+        async with self._queue_of_the_dead:
+            await _sleep_until(self._dead_wait_until_s)
+            try:
+                yield
+            except NoAnswer:
+                self._dead_wait_until_s = time.monotonic() + TIMEOUTS_BETWEEN_TRIES * timeout_s
+                raise
 
     def close(self) -> None:
         if self._client:
@@ -79,21 +112,25 @@ class Bus:
 
 
 class Unit:
-    """One device on a bus, spoken to at its own pace."""
+    """One device on a bus, spoken to at its own pace. An urgent one goes before the rest."""
 
-    def __init__(self, bus: Bus, number: int, link: Link) -> None:
-        bus.units += 1
+    def __init__(self, bus: Bus, number: int, link: Link, urgent: bool = False) -> None:
         self.link = link
         self._bus = bus
         self._number = number
-        self._failures = 0
-        self._quiet_until_s = -math.inf
-        self._unanswered: set[tuple[Area, int]] = set()
+        self._urgent = urgent
+        self._talk = bus.units[number]
+
+    @property
+    def may_write(self) -> bool:
+        """Whether a write would go out without waiting for the device's gap between writes."""
+        return time.monotonic() >= self._talk.written_s + self.link.write_gap_s
 
     async def read(self, area: Area, address: int, count: int) -> list[int]:
-        if (area, count) in self._unanswered:
-            await self._get_in_step(area, address, count)
-        return await self._read(area, address, count)
+        async with self._talk.turn:
+            if (area, count) in self._talk.unanswered:
+                await self._get_in_step(area, address, count)
+            return await self._read(area, address, count)
 
     async def write(self, address: int, words: Sequence[int], single: bool = False) -> None:
         def request(client: ModbusBaseClient) -> Awaitable[ModbusPDU]:
@@ -101,14 +138,22 @@ class Unit:
                 return client.write_register(address, words[0], device_id=self._number)
             return client.write_registers(address, list(words), device_id=self._number)
 
-        await self._ask(request, lambda reply: reply.address == address, f"a write to {address}")
+        await self._write(request, lambda reply: reply.address == address, f"a write to {address}")
 
     async def write_coil(self, address: int, on: bool) -> None:
-        await self._ask(
+        await self._write(
             lambda client: client.write_coil(address, on, device_id=self._number),
             lambda reply: (reply.address, reply.bits[0]) == (address, on),
             f"a write to coil {address}",
         )
+
+    async def _write(self, request: Request, fits: Fits, what: str) -> None:
+        await _sleep_until(self._talk.written_s + self.link.write_gap_s)
+        async with self._talk.turn:
+            try:
+                await self._ask(request, fits, what)
+            finally:
+                self._talk.written_s = time.monotonic()
 
     async def _get_in_step(self, area: Area, address: int, count: int) -> None:
         """A reply says how long it is, but not what was asked, so a late one could pass for this.
@@ -122,7 +167,7 @@ class Unit:
         except Declined:
             pass
         finally:
-            self._unanswered.discard((area, other))
+            self._talk.unanswered.discard((area, other))
 
     async def _read(self, area: Area, address: int, count: int) -> list[int]:
         is_bits = area in ("coil", "contact")
@@ -141,27 +186,30 @@ class Unit:
                 return len(reply.bits) == 8 * math.ceil(count / 8)
             return len(reply.registers) == count
 
-        self._unanswered.add((area, count))
-        reply = await self._ask(request, fits, f"a read of {count} from {address}")
+        unanswered = self._talk.unanswered
+        was_in_step = not unanswered
+        unanswered.add((area, count))
+        try:
+            reply = await self._ask(request, fits, f"a read of {count} from {address}")
+        except Declined:
+            if was_in_step:  # otherwise the refusal may itself be a late reply
+                unanswered.clear()
+            raise
+        unanswered.clear()
         return [int(bit) for bit in reply.bits[:count]] if is_bits else list(reply.registers)
 
-    async def _ask(
-        self, request: Request, fits: Callable[[ModbusPDU], bool], what: str
-    ) -> ModbusPDU:
-        if (wait_s := self._quiet_until_s - time.monotonic()) > 0:
-            await asyncio.sleep(wait_s)
-        timeout_s = self.link.timeout_s
-        if self._failures >= DEAD_AFTER_FAILURES and self._bus.units > 1:
-            async with self._bus.turn_of_the_dead:
-                await asyncio.sleep(TIMEOUTS_BETWEEN_TRIES * timeout_s)
-        reply = await self._bus.exchange(request, timeout_s)
-        self._quiet_until_s = time.monotonic() + self.link.gap_s
-        code = reply.exception_code if reply and reply.isError() else None
-        if reply is None or code in GATEWAY_EXCEPTIONS or not (code or fits(reply)):
-            self._failures += 1
-            raise NoAnswer(self._silence())
-        self._failures = 0
-        self._unanswered.clear()
+    async def _ask(self, request: Request, fits: Fits, what: str) -> ModbusPDU:
+        bus, talk, timeout_s = self._bus, self._talk, self.link.timeout_s
+        await _sleep_until(talk.heard_s + self.link.gap_s)
+        must_wait = talk.failures >= DEAD_AFTER_FAILURES and len(bus.units) > 1 and not self._urgent
+        async with bus.turn_of_the_dead(timeout_s) if must_wait else nullcontext():
+            reply = await bus.exchange(request, timeout_s, self._urgent)
+            talk.heard_s = time.monotonic()
+            code = reply.exception_code if reply and reply.isError() else None
+            if reply is None or code in GATEWAY_EXCEPTIONS or not (code or fits(reply)):
+                talk.failures += 1
+                raise NoAnswer(self._silence())
+        talk.failures = 0
         if code:
             raise Declined(
                 f"Unit {self._number} at {self._bus.address} refused {what}: "
@@ -178,3 +226,8 @@ class Unit:
             else "that no second client is using the device"
         )
         return f"No valid answer from unit {self._number} at {address}. Check the unit, {check}."
+
+
+async def _sleep_until(due_s: float) -> None:
+    if (wait_s := due_s - time.monotonic()) > 0:
+        await asyncio.sleep(wait_s)

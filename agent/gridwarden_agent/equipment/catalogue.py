@@ -3,12 +3,14 @@
 from functools import cache
 from pathlib import Path
 
+from gridwarden_agent.entries import Device, Meter, Relay
 from gridwarden_agent.equipment.profile import Control, Kind, Point, Profile, Reading
 from gridwarden_agent.tomlfile import read_toml
 from gridwarden_control import InputError
 from gridwarden_control.parsing import parse, shown, suggest
 
 SHIPPED = Path(__file__).parent / "profiles"
+PULSED = "motorised-breaker"
 
 
 class UnknownProfile(InputError):
@@ -17,9 +19,11 @@ class UnknownProfile(InputError):
 
 @cache
 def shipped(kind: Kind) -> dict[str, Path]:
-    """Any relay can also switch a load on and off."""
+    """Any held relay can also switch a load on and off."""
     own = {path.stem: path for path in sorted((SHIPPED / kind).glob("*.toml"))}
-    return own | shipped("relay") if kind == "load" else own
+    if kind != "load":
+        return own
+    return own | {name: path for name, path in shipped("relay").items() if name != PULSED}
 
 
 def find_profile(name: str, kind: Kind) -> Profile:
@@ -52,10 +56,32 @@ def _check(profile: Profile, kind: Kind) -> None:
         raise InputError(f"a {kind} profile needs a [[reading]] table.")
     if kind != "meter" and bool(profile.reading) != bool(profile.control):
         raise InputError("a device's profile needs both [[reading]] and [[control]].")
+    _check_defaults(profile, kind)
     for reading in profile.reading:
         _check_reading(reading, kind)
+    setups = [*profile.setup, *(setup for one in profile.control for setup in one.setup)]
+    for setting in (one for setup in setups for one in (*setup.before, *setup.want, *setup.after)):
+        _check_scale(setting)
+        if len(setting.addresses) > 1 or setting.factor_at is not None:
+            raise InputError("[[setup]] takes one address for each setting, and no factor_at.")
     for control in profile.control:
-        _check_control(control, kind, profile.fallback_s)
+        _check_control(control, kind, None if profile.fed_by_reads else profile.fallback_s)
+
+
+def _check_defaults(profile: Profile, kind: Kind) -> None:
+    """Here, so that the message names the profile and not the site file."""
+    entry: dict[str, object] = {"profile": "-", "address": "-"}
+    if kind == "meter":
+        parse(entry | profile.defaults, Meter, ("defaults",))
+    elif profile.is_relay:
+        parse(entry | profile.defaults, Relay, ("defaults",))
+    else:
+        entry |= {"name": "any", "kind": kind, "rating_a": 1}
+        parse(entry | profile.defaults, Device, ("defaults",))
+    if own := profile.defaults.keys() & entry.keys():
+        raise InputError(f"[defaults] {min(own)} belongs in the site file. Remove it.")
+    if kind == "load" and profile.defaults.get("pulse_s"):
+        raise InputError("a load needs a relay that is held, not pulsed. Choose another profile.")
 
 
 def _check_reading(reading: Reading, kind: Kind) -> None:

@@ -1,11 +1,12 @@
 """An inverter, a battery or a charger."""
 
 import time
-from contextlib import suppress
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
 
 from gridwarden_agent.entries import Device
 from gridwarden_agent.equipment.bus import Unit
-from gridwarden_agent.equipment.faults import Declined, Fault
+from gridwarden_agent.equipment.faults import Declined, Fault, NoAnswer
 from gridwarden_agent.equipment.profile import Profile
 from gridwarden_agent.equipment.registers import Registers
 from gridwarden_agent.equipment.setpoint import Setpoint
@@ -15,6 +16,8 @@ from gridwarden_control.settings import SiteSettings
 # A reading this many times the rating is a wrong scale, not a measurement.
 BEYOND_RATING = 2
 DOUBT_S = 2
+# Below this share of its rating, a device is only standing by.
+RUNNING = 0.02
 
 
 class DeviceDriver:
@@ -29,6 +32,7 @@ class DeviceDriver:
         self._believed_s = 0.0
         self._setpoint: Setpoint | None = None
         self.level_a = 0.0
+        self.is_unsteered = False
         self.volts = site.nominal_voltage * len(entry.phase_indexes(site.phases))
         self._nominal_w = entry.rating_a * self.volts
 
@@ -38,22 +42,29 @@ class DeviceDriver:
 
     async def prepare(self) -> None:
         device = await Registers.of(self._unit, self._profile)
-        self._reading, self._readings = device.choose(self._profile.reading)
-        self._control, self._controls = device.choose(self._profile.control)
+        try:
+            self._reading, self._readings = device.choose(self._profile.reading)
+            self._control, self._controls = device.choose(self._profile.control)
+        except Fault:
+            self.is_unsteered = True
+            raise
         self._setpoint = Setpoint(
             self._control, self._controls, self._entry.rating_a, self._nominal_w, self._log
         )
         await self._setpoint.prepare()
         self._setup.forget()
         # The limit goes first, since setting up can take seconds. It may be refused until then.
-        with suppress(Declined):
-            await self._setpoint.hold(self.level_a, self.volts)
+        async with self._giving_orders():
+            with suppress(Declined):
+                await self._setpoint.hold(self.level_a, self.volts)
 
     async def act(self) -> None:
         assert self._setpoint
-        if await self._setup.keep(self._controls, (*self._profile.setup, *self._control.setup)):
-            self._setpoint.forget()
-        await self._setpoint.hold(self.level_a, self.volts)
+        async with self._giving_orders():
+            if await self._setup.keep(self._controls, (*self._profile.setup, *self._control.setup)):
+                self._setpoint.forget()
+            await self._setpoint.hold(self.level_a, self.volts)
+        self.is_unsteered &= self._setpoint.is_doubtful
 
     async def read(self) -> float | None:
         """Amperes per phase. None is a reading that is not yet to be believed."""
@@ -72,3 +83,16 @@ class DeviceDriver:
         if abs(amperes) > BEYOND_RATING * self._entry.rating_a:
             raise Fault("It reads far beyond its rating. Check rating_a and the profile.")
         return amperes if self._entry.kind == "storage" else max(0.0, amperes)
+
+    @asynccontextmanager
+    async def _giving_orders(self) -> AsyncIterator[None]:
+        """One that refuses them while it runs cannot be trusted to stop. A sleeping one can."""
+        try:
+            yield
+        except NoAnswer:
+            raise
+        except Fault:
+            with suppress(Fault):
+                running = abs(await self.read() or 0.0) > RUNNING * self._entry.rating_a
+                self.is_unsteered |= running
+            raise

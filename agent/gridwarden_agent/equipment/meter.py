@@ -14,6 +14,8 @@ from gridwarden_control.settings import SiteSettings
 # No supply is this far above nominal.
 HIGHEST_VOLTAGE = 1.5
 LEAST_CURRENT_A = 1.0
+# With no current only the voltage can change, and a stiff supply may hold its last digit for long.
+IDLE_FROZEN_S = 600
 
 
 class MeterDriver:
@@ -28,6 +30,7 @@ class MeterDriver:
         self._setup = SetupKeeper(log)
         self._last: MeterReading = ()
         self._changed_s = 0.0
+        self.is_stale = False
 
     async def prepare(self) -> None:
         self._device = await Registers.of(self._unit, self._profile)
@@ -79,8 +82,12 @@ class MeterDriver:
         now_s = time.monotonic()
         if reading != self._last or all(phase.is_dead(self._nominal_v) for phase in reading):
             self._last, self._changed_s = reading, now_s
-        elif now_s - self._changed_s > self._entry.frozen_s:
+        is_idle = not any(phase.current_a for phase in reading)
+        still_s = now_s - self._changed_s
+        self.is_stale = not is_idle and still_s > self._entry.lag_s
+        frozen_s = IDLE_FROZEN_S if is_idle else self._entry.frozen_s
+        if still_s > frozen_s:
             raise Fault(
-                f"It is frozen: no value has changed for {self._entry.frozen_s:g} s. "
+                f"It is frozen: no value has changed for {frozen_s:g} s. "
                 "Restart it, or whatever relays its readings."
             )

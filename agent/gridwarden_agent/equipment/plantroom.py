@@ -51,12 +51,16 @@ class PlantRoom:
         self._logs = {role: Log(partial(note, role)) for role in wiring}
         self._buses: dict[Address, Bus] = {}
         self._stations: dict[str, Station[Any]] = {}
-        self._ct_watch = CtWatch(site_file)
+        # A load on a relay is not measured, and its thermostat may have turned it off.
+        measured = [one for one in site_file.device if not wiring[one.name].profile.is_relay]
+        self._ct_watch = CtWatch(site, measured, site_file.meter.standing_load)
+        self._switch_is_open = False
         self._ct_fault: str | None = None
         self._latest_a: dict[str, float] = {}
         self._phases = {one.name: one.phase_indexes(site.phases) for one in site_file.device}
         profile, log = wiring["meter"].profile, self._logs["meter"]
-        self._add("meter", MeterDriver(site_file.meter, profile, site, self._unit("meter"), log))
+        meter = MeterDriver(site_file.meter, profile, site, self._unit("meter"), log)
+        self._meter = self._add("meter", meter)
         switch = site_file.switch
         self._switch = self._relay("switch", switch, switch_was_closed) if switch else None
         self._devices = {device.name: self._device(device) for device in site_file.device}
@@ -86,11 +90,15 @@ class PlantRoom:
         devices_a = {name: fresh[name] for name in self._devices if name in fresh}
         isolators = {name: fresh.get(isolator_role(name)) for name in self._isolators}
         self._latest_a |= devices_a
+        if "switch" in fresh:
+            self._switch_is_open = not fresh["switch"]
         return Readings(
             self._believed(samples["meter"]),
             devices_a,
             {name: closed for name, closed in isolators.items() if closed is not None},
             samples.get("switch"),
+            meter_is_stale=self._meter.is_stale,
+            unsteered={name for name, device in self._devices.items() if device.is_unsteered},
         )
 
     def write(self, outputs: Outputs) -> None:
@@ -136,7 +144,7 @@ class PlantRoom:
         devices_a = {
             name: a for name, a in self._latest_a.items() if not self._stations[name].fault
         }
-        switch_open = self._switch is not None and self._switch.closed is False
+        switch_open = self._switch_is_open or bool(self._switch and self._switch.closed is False)
         self._ct_fault = self._ct_watch.fault(time.monotonic(), reading, devices_a, switch_open)
         volts = [phase.working_voltage_v(self._site.nominal_voltage) for phase in reading]
         for name, device in self._devices.items():
@@ -174,7 +182,8 @@ class PlantRoom:
     def _unit(self, role: str) -> Unit:
         entry, address, _, link = self._wiring[role]
         assert not isinstance(address, GpioAddress)
-        return Unit(self._buses.setdefault(address, Bus(address)), entry.unit, link)
+        bus = self._buses.setdefault(address, Bus(address))
+        return Unit(bus, entry.unit, link, urgent=role == "meter")
 
     def _add(self, role: str, driver: AnyDriver) -> AnyDriver:
         self._stations[role] = Station(role, driver, self._wiring[role].link.poll_s)

@@ -1,29 +1,47 @@
 """Faults of a current transformer, which the meter itself reports as good readings."""
 
 import math
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
-from gridwarden_agent.sitefile import SiteFile
+from gridwarden_agent.entries import Device
 from gridwarden_control.readings import MeterReading
+from gridwarden_control.settings import SiteSettings
 
 OPEN_AFTER_S = 3
 # Devices that carry this share of their rating are never cancelled to the last digit.
 CARRYING = 0.02
 # With its devices stopped, a site with no standing load cannot show that the CT was mended.
 TRY_AGAIN_S = 600
+MOST_RELAPSES = 3
+
 # A change of this share of the devices' rating is a test of which way the meter moves.
 TELLING_STEP = 0.08
 LONGEST_STEP_S = 30
-WRONG_WAY = (-1.6, -0.4)
-MOST_WRONG_STEPS = 4
+# How nearly the meter must mirror the devices: in each step, and over the longer trial.
+STEP_TOLERANCE, TRIAL_TOLERANCE = 0.15, 0.4
+MOST_WRONG_STEPS = 5
+# Long enough for the longest dropout time to pass, and the devices to reach their safe levels.
+TRIAL_S = 25
 
 
 class OpenCircuit:
+    """A meter that is blind only to export looks mended once generation stops, and relapses."""
+
     def __init__(self, standing_load: bool) -> None:
         self._standing_load = standing_load
         self._since_s: float | None = None
+        self._onsets_s: deque[float] = deque(maxlen=MOST_RELAPSES)
 
     def found(self, now_s: float, reads_nothing: bool, should_flow: bool) -> bool:
+        if self._is_open(now_s, reads_nothing, should_flow):
+            if self._since_s is not None and self._since_s not in self._onsets_s:
+                self._onsets_s.append(self._since_s)
+            return True
+        return len(self._onsets_s) == MOST_RELAPSES and now_s - self._onsets_s[0] < TRY_AGAIN_S
+
+    def _is_open(self, now_s: float, reads_nothing: bool, should_flow: bool) -> bool:
         if self._since_s is not None and reads_nothing:
             lasted_s = now_s - self._since_s
             if lasted_s >= OPEN_AFTER_S and (self._standing_load or lasted_s < TRY_AGAIN_S):
@@ -34,41 +52,61 @@ class OpenCircuit:
         return False
 
 
+class Flows(NamedTuple):
+    time_s: float
+    devices_a: float
+    meter_a: float
+
+    def went_wrong_way(self, before: "Flows", tolerance: float = STEP_TOLERANCE) -> bool:
+        ratio = (self.meter_a - before.meter_a) / (self.devices_a - before.devices_a)
+        return abs(ratio + 1) < tolerance
+
+
 class Reversal:
-    """A load can cancel one step of the devices by chance, but not several in a row."""
+    """Devices follow the load, so a load can mimic a reversed CT for several steps.
+
+    Suspicion withholds the meter, which cuts the devices. No load asked for that cut, so how the
+    meter follows it settles the matter.
+    """
 
     def __init__(self, step_a: float) -> None:
         self._step_a = step_a
-        self._from = (-math.inf, 0.0, 0.0)
-        self._wrong_steps = 0
+        self._from = Flows(-math.inf, 0.0, 0.0)
+        self._wrong_steps = 0  # in a row, with the sign of their direction
+        self._is_proven = False
 
-    def found(self, now_s: float, devices_a: float, meter_a: float) -> bool:
-        if self._wrong_steps >= MOST_WRONG_STEPS:
+    def found(self, flows: Flows) -> bool:
+        if self._is_proven:
             return True
-        since_s, devices_were_a, meter_was_a = self._from
-        if now_s - since_s <= LONGEST_STEP_S:
-            if abs(devices_a - devices_were_a) <= self._step_a:
-                return False
-            ratio = (meter_a - meter_was_a) / (devices_a - devices_were_a)
-            wrong = WRONG_WAY[0] < ratio < WRONG_WAY[1]
-            self._wrong_steps = self._wrong_steps + 1 if wrong else 0
-        self._from = now_s, devices_a, meter_a
+        change_a = flows.devices_a - self._from.devices_a
+        since_s = flows.time_s - self._from.time_s
+        has_stepped = abs(change_a) > self._step_a
+        if abs(self._wrong_steps) >= MOST_WRONG_STEPS:
+            if since_s >= TRIAL_S:
+                self._is_proven = has_stepped and flows.went_wrong_way(self._from, TRIAL_TOLERANCE)
+                self._from, self._wrong_steps = flows, 0
+            return True
+        if since_s > LONGEST_STEP_S:
+            self._from = flows
+        elif has_stepped:
+            way = 1 if change_a > 0 else -1
+            run = max(0, self._wrong_steps * way) + 1 if flows.went_wrong_way(self._from) else 0
+            self._from, self._wrong_steps = flows, run * way
         return False
 
 
 class CtWatch:
-    """Sets the meter against what the devices say that they are doing."""
+    """Sets the meter against what the devices measure for themselves."""
 
-    def __init__(self, site_file: SiteFile) -> None:
-        site = site_file.site
+    def __init__(self, site: SiteSettings, devices: Sequence[Device], standing_load: bool) -> None:
         self._nominal_v = site.nominal_voltage
-        self._standing_load = site_file.meter.standing_load
+        self._standing_load = standing_load
         self._on_phase = [
-            [device for device in site_file.device if phase in device.phase_indexes(site.phases)]
+            [device for device in devices if phase in device.phase_indexes(site.phases)]
             for phase in range(site.phases)
         ]
         self._ratings_a = [sum(device.rating_a for device in on) for on in self._on_phase]
-        self._open = [OpenCircuit(self._standing_load) for _ in self._on_phase]
+        self._open = [OpenCircuit(standing_load) for _ in self._on_phase]
         self._reversal = [Reversal(TELLING_STEP * rating_a) for rating_a in self._ratings_a]
 
     def fault(
@@ -82,15 +120,16 @@ class CtWatch:
             ]
             carrying = sum(map(abs, flows_a)) > CARRYING * self._ratings_a[index]
             live = not (switch_open or phase.is_dead(self._nominal_v))
-            nothing = live and phase.current_a == 0
+            nothing = live and phase.power_w == 0
             if self._open[index].found(now_s, nothing, carrying or self._standing_load):
                 faults.append(
-                    f"L{index + 1} reads 0 A while current flows. Its CT circuit is open."
+                    f"L{index + 1} reads nothing while current flows. Its CT circuit is open, or "
+                    "the meter does not measure export."
                 )
             meter_a = phase.power_w / phase.working_voltage_v(self._nominal_v)
-            if self._reversal[index].found(now_s, sum(flows_a), meter_a):
+            if self._reversal[index].found(Flows(now_s, sum(flows_a), meter_a)):
                 faults.append(
-                    f"L{index + 1} moves the wrong way when devices change. Turn its CT round, or "
-                    "set reversed_cts, then restart the agent."
+                    f"L{index + 1} moves the wrong way when devices change. If this lasts, turn "
+                    "its CT round or set reversed_cts, then restart the agent."
                 )
         return " ".join(faults) or None

@@ -100,6 +100,7 @@ class Profile(Strict, frozen=True, kw_only=True):
     tested: str = "nothing"
     # How long after its last contact the device stops by itself, once the agent has set it up.
     fallback_s: Seconds | None = None
+    fed_by_reads: bool = False
     if_gateway_dies: str = "keeps its last set-point"
     advice: str = ""
     defaults: dict[str, Any] = {}  # noqa: RUF012

@@ -133,6 +133,8 @@ class PulsedBreaker:
 class OnOffLoad:
     """A load on a relay. It has no meter, so it is taken to draw its rating while it is on."""
 
+    is_unsteered = False
+
     def __init__(self, entry: Device, terminals: Terminals, profile: Profile) -> None:
         self._rating_a = entry.rating_a
         self._relay = HeldRelay(entry, terminals, profile)

@@ -11,7 +11,7 @@ from gridwarden_agent.equipment.setup import Log
 READ_BACK_S = 3
 # Shares of the rating. A smaller change is not worth a write.
 DEAD_BAND = 0.001
-FLASH_DEAD_BAND = 0.05
+FLASH_STEP = 0.05
 FLASH_RISE_GAP_S = 300
 # Three tries fit inside the device's own timeout.
 REFRESHES_PER_TIMEOUT = 3
@@ -32,6 +32,7 @@ class Setpoint:
         self._refresh_s = math.inf if control.flash else control.refresh_s
         self._written: float | None = None
         self._written_a = 0.0
+        self._is_started = False
         self._written_s = self._looked_s = -math.inf
 
     async def prepare(self) -> None:
@@ -40,6 +41,10 @@ class Setpoint:
             if (watts := await registers.number(point)) and watts > 0:
                 self._full_scale_w = watts
                 break
+
+    @property
+    def is_doubtful(self) -> bool:
+        return self._written is None
 
     def forget(self) -> None:
         self._written = None
@@ -51,20 +56,30 @@ class Setpoint:
     async def hold(self, level_a: float, volts: float) -> None:
         control = self._control
         level_a = 0.0 if 0 < level_a < control.least_a else min(level_a, control.most_a)
+        if control.flash:  # in whole steps, so that a restless load is not a write each cycle
+            step_a = FLASH_STEP * self._rating_a
+            stepped_a = math.trunc(round(level_a / step_a, 6)) * step_a
+            level_a = max(stepped_a, control.least_a) if level_a > 0 else stepped_a
         if control.read_back and time.monotonic() - self._looked_s >= READ_BACK_S:
             await self._read_back()
         if self._is_due(level_a):
             await self._write(level_a, volts)
+        elif self._written and not self._is_started and self._registers.unit.may_write:
+            await self._run(True)
 
     def _is_due(self, level_a: float) -> bool:
         since_s = time.monotonic() - self._written_s
-        if since_s < self._registers.unit.link.write_gap_s:
+        if not self._registers.unit.may_write:
             return False
-        if self._written is None or since_s >= self._refresh_s:
+        if self._written is None:
+            return True
+        if self._written and not self._is_started and level_a >= self._written_a:
+            return False  # the next write is the one that starts it
+        if since_s >= self._refresh_s:
             return True
         change = abs(level_a - self._written_a) / self._rating_a
         if self._control.flash and abs(level_a) > abs(self._written_a):
-            return change >= FLASH_DEAD_BAND and since_s >= FLASH_RISE_GAP_S
+            return since_s >= FLASH_RISE_GAP_S
         return change >= DEAD_BAND or (change > 0 and level_a == 0)
 
     async def _read_back(self) -> None:
@@ -100,16 +115,21 @@ class Setpoint:
         ]
         start = registers.address(point) - sum(map(len, encoded[: control.words.index("value")]))
         words = [word for part in encoded for word in part]
-        was_running = bool(self._written)
+        self._is_started = control.run_at is None or (self._is_started and bool(self._written))
         self._written = None  # a write that is not acknowledged may still have landed
         if value or control.run_at is None:
             await registers.unit.write(start, words, control.single_write)
-        if control.run_at is not None and not (value and was_running):
-            await registers.unit.write(control.run_at, [int(bool(value))], single=True)
+        else:
+            await self._run(False)
         self._written, self._written_a, self._written_s = value, level_a, time.monotonic()
         self._log.flash_writes += control.flash
         if control.seconds_left:
             await self._follow_timeout(control.seconds_left)
+
+    async def _run(self, on: bool) -> None:
+        assert self._control.run_at is not None
+        await self._registers.unit.write(self._control.run_at, [int(on)], single=True)
+        self._is_started = on
 
     def _in_its_unit(self, level_a: float, volts: float) -> float:
         if self._control.unit == "amperes":

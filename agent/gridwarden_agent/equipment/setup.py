@@ -6,7 +6,7 @@ import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 
-from gridwarden_agent.equipment.faults import Fault
+from gridwarden_agent.equipment.faults import Fault, NoAnswer
 from gridwarden_agent.equipment.profile import Setting, Setup
 from gridwarden_agent.equipment.registers import Registers
 from gridwarden_control.g100 import DAY_S
@@ -66,11 +66,23 @@ class SetupKeeper:
                 f"Register {at} is stored in flash and keeps being changed, so it is now left "
                 "alone. Find the second writer, then restart the agent."
             )
-        await registers.store(setting)
+        try:
+            await registers.store(setting)
+        except NoAnswer:  # it may have landed all the same
+            self._count_wear(at)
+            raise
+        self._count_wear(at)
+
+    def _count_wear(self, at: int) -> None:
         self._written_s[at].append(time.monotonic())
         self._log.flash_writes += 1
 
 
 async def _wrong(registers: Registers, setup: Setup) -> list[Setting]:
     """One at a time, since the registers between two settings may not exist."""
-    return [one for one in setup.want if await registers.number(one) != one.value]
+    return [one for one in setup.want if not _holds(one, await registers.number(one))]
+
+
+def _holds(setting: Setting, found: float | None) -> bool:
+    """Neither a scaled count nor a 32-bit float comes back as exactly what was meant."""
+    return found is not None and math.isclose(found, setting.value, rel_tol=2e-7)

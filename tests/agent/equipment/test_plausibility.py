@@ -1,0 +1,120 @@
+"""An open CT and a frozen meter are found. A quiet or a restless site is not taken for one."""
+
+import random
+
+import pytest
+
+from gridwarden_agent.equipment.plausibility import CtWatch, Flows, Reversal
+from gridwarden_simulator.equipment import meter as simulated_meter
+from gridwarden_simulator.plant import Physics
+from tests.agent.equipment.installation import car, garage, solar
+from tests.agent.equipment.simulated_time import in_simulated_time
+from tests.control.steering import loop
+from tests.sites import works
+
+STEP_S = 0.25
+
+
+def hob(chance):
+    size_a, period_s = chance.uniform(4, 14), chance.uniform(2, 20)
+    return lambda at_s: 2 + size_a * (at_s % period_s < period_s / 2)
+
+
+def ramps(chance):
+    """Such as a car that is not steered, which generation then follows at half its pace."""
+    size_a, period_s = chance.uniform(15, 40), chance.uniform(10, 60)
+    return lambda at_s: size_a * min(1, max(0, 2 - abs(at_s % period_s / period_s * 6 - 3)))
+
+
+def workshop(chance):
+    return lambda _: abs(chance.gauss(15, 8))
+
+
+def alarms(load, seed, for_s):
+    """The times at which the watch would have withheld a sound meter."""
+    chance = random.Random(seed)
+    device = chance.choice([loop.pv(), loop.pv(rating_a=16), loop.battery(), loop.charger()])
+    settings = loop.site(device, export_limit_a=chance.choice([0, 16]), import_limit_a=45)
+    flaws = loop.Flaws(lag_s=chance.uniform(0.3, 4), device_hold_s=chance.choice([0, 1]))
+    site = loop.Loop(settings, STEP_S, flaws, Physics(noise_a=chance.choice([0, 0.5]), seed=seed))
+    watch, load_a, sun_a = CtWatch(settings.site, settings.device, False), load(chance), 43
+    for step in range(round(for_s / STEP_S)):
+        if device["kind"] != "generation" or chance.random() < 0.01:
+            sun_a = chance.uniform(5, 43) * (device["kind"] == "generation")
+        site.run(STEP_S, load_a=load_a(step * STEP_S), sun_a=sun_a)
+        if watch.fault(site.time_s, site.plant.meter(), site.plant.devices_a(), False):
+            yield site.time_s
+
+
+@pytest.mark.parametrize("load", [hob, ramps, workshop])
+def test_a_restless_site_raises_no_alarm(load):
+    assert [seed for seed in range(8) if any(alarms(load, seed, for_s=200))] == []
+
+
+def test_a_load_that_mimics_a_reversed_ct_is_found_out_by_the_cut():
+    reversal = Reversal(step_a=3)
+    for step in range(7):
+        suspected = reversal.found(Flows(step, devices_a=-4 * step, meter_a=4 * step))
+    assert suspected
+    reversal.found(Flows(40, devices_a=0, meter_a=44))
+    assert not reversal.found(Flows(41, devices_a=0, meter_a=44))
+
+
+@in_simulated_time
+async def test_an_open_ct_is_a_failure_and_never_zero_amps(install):
+    tables = solar() | {"site": {"id": "farm", "phases": 3}}
+    async with install(tables) as site:
+        await site.run(15, load_a=2, sun_a=43)
+        site.equipment["meter"].open_cts = {2}
+        await site.run(15)
+        assert (site.status.cls.state, site.current_a("pv") < 0.1) == (3, True)
+        assert "L2 reads nothing" in site.fault("meter")
+        site.equipment["meter"].open_cts = ()
+        await site.run(11)
+        assert site.status.cls.state == 1
+
+
+@in_simulated_time
+async def test_with_a_standing_load_it_is_found_though_no_device_runs(install):
+    async with install(solar(meter={"standing_load": True})) as site:
+        site.equipment["meter"].open_cts = {1}
+        await site.run(10, load_a=2)
+        assert site.failures == ["communication"]
+
+
+@in_simulated_time
+async def test_an_empty_house_on_a_perfectly_steady_supply_is_no_fault(install, monkeypatch):
+    monkeypatch.setattr(simulated_meter, "JITTER_V", 0)
+    async with install(solar(), physics=Physics()) as site:
+        assert set(await site.run(60, load_a=0)) == {0}
+        assert site.failures == []
+
+
+@in_simulated_time
+async def test_nor_is_a_steady_load_on_a_slow_and_coarse_meter(install):
+    tables = solar(meter={"profile": "carlo-gavazzi-em340", "lag_s": 5})
+    async with install(tables, physics=Physics()) as site:
+        site.equipment["meter"].refresh_s = 5
+        await site.run(60, load_a=3)
+        assert site.failures == []
+
+
+@in_simulated_time
+async def test_nor_is_a_heater_that_its_own_thermostat_has_turned_off(install):
+    async with install(garage(car("modbus-relay", "heater")), physics=Physics()) as site:
+        site.rig.plant.devices["heater"].available_a = 0
+        await site.run(20, load_a=0)
+        assert (site.status.devices[0].measured_a, site.failures) == (16, [])
+
+
+@in_simulated_time
+async def test_nor_is_a_switch_that_is_slow_to_close(install):
+    tables = works(meter={"standing_load": True}, switch={"profile": "motorised-breaker"})
+    async with install(tables) as site:
+        site.equipment["switch"].travel_s = 8
+        await site.run(1, load_a=50)
+        for do in ("disconnect", "reconnect"):
+            site.order(do)
+            for _ in range(10):
+                await site.run(1)
+                assert site.fault("meter") is None
