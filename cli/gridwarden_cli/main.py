@@ -5,7 +5,7 @@ import sys
 import click
 
 from gridwarden_analytics.errors import DataError
-from gridwarden_cli import demo, gateway, meter, plan, replay, twin
+from gridwarden_cli import demo, gateway, meter, operate, plan, replay, twin
 from gridwarden_control import InputError, Refused
 from gridwarden_control.errors import Unreachable
 
@@ -19,6 +19,7 @@ def gridwarden() -> None:
 for command in (demo.demo, *gateway.COMMANDS, plan.plan, replay.replay, *twin.COMMANDS):
     gridwarden.add_command(command)
 gridwarden.add_command(meter.meter)
+gridwarden.add_command(operate.fleet)
 
 
 def main() -> None:

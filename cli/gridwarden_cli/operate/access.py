@@ -1,0 +1,99 @@
+"""`gridwarden fleet tokens`, `webhooks` and `audit`: the admin's jobs."""
+
+from typing import Any
+
+import click
+
+from gridwarden_cli.operate.session import Session, changing, connected, given, path_of, table
+
+ROLES = ("admin", "operator", "installer", "viewer", "customer")
+id_argument = click.argument("chosen", metavar="ID")
+
+
+@click.group()
+def tokens() -> None:
+    """Give and take away access."""
+
+
+@tokens.command("list")
+@connected
+def list_tokens(twin: Session) -> None:
+    """List tokens, without their secrets."""
+    items = list(twin.every("/tokens"))
+    twin.show(items, table(items, "id", "name", "role", "site", "expires", "revoked"))
+
+
+@tokens.command("add")
+@click.argument("name")
+@click.option("--role", type=click.Choice(ROLES), required=True)
+@click.option("--site", help="A customer's.")
+@click.option("--valid-days", type=float)
+@connected
+def add_token(twin: Session, **fields: Any) -> None:
+    """Print a new token, this once. NAME is what the audit log calls its holder."""
+    issued = twin.change("POST", "/tokens", given(fields))
+    twin.show(issued, [issued["token"]])
+
+
+@tokens.command()
+@id_argument
+@changing
+def revoke(twin: Session, chosen: str) -> None:
+    """Revoke a token, at once."""
+    twin.show(twin.change("DELETE", path_of("tokens", chosen)), ["Revoked."])
+
+
+@click.group()
+def webhooks() -> None:
+    """Have alerts sent to other systems."""
+
+
+@webhooks.command("list")
+@connected
+def list_webhooks(twin: Session) -> None:
+    """List webhooks, with the calls that have not got through."""
+    items = list(twin.every("/webhooks"))
+    twin.show(items, table(items, "id", "url", "waiting", "failed", "last_error"))
+
+
+@webhooks.command("add")
+@click.argument("address")
+@connected
+def add_webhook(twin: Session, address: str) -> None:
+    """Add a webhook, and print the secret that signs its calls, this once."""
+    added = twin.change("POST", "/webhooks", {"url": address})
+    twin.show(added, table([added], "id", "secret"))
+
+
+@webhooks.command()
+@id_argument
+@changing
+def remove(twin: Session, chosen: str) -> None:
+    """Remove a webhook, and the calls that it has yet to take."""
+    twin.show(twin.change("DELETE", path_of("webhooks", chosen)), ["Removed."])
+
+
+@webhooks.command()
+@id_argument
+@connected
+def test(twin: Session, chosen: str) -> None:
+    """Send a test call."""
+    queued = twin.change("POST", path_of("webhooks", chosen, "/test"))
+    twin.show(queued, ["Queued. If it fails, `gridwarden fleet webhooks list` says why."])
+
+
+@webhooks.command()
+@id_argument
+@connected
+def retry(twin: Session, chosen: str) -> None:
+    """Make the calls that have failed again, now."""
+    twin.show(twin.change("POST", path_of("webhooks", chosen, "/retry")), ["Queued."])
+
+
+@click.command()
+@click.option("--after", type=int, help="Start after the entry with this number.")
+@connected
+def audit(twin: Session, after: int | None) -> None:
+    """List who changed what, oldest first."""
+    items = list(twin.every("/audit", after=after))
+    twin.show(items, table(items, "number", "time", "by", "action", "body"))

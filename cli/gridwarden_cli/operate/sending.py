@@ -1,0 +1,172 @@
+"""`gridwarden fleet send`."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+
+from gridwarden_cli.common import FILE
+from gridwarden_cli.gateway import parse_field
+from gridwarden_cli.operate.session import (
+    Command,
+    Json,
+    Session,
+    changing,
+    given,
+    table,
+    table_options,
+    unused_columns,
+)
+from gridwarden_control import InputError
+from gridwarden_control.events import iso_time
+from gridwarden_control.g100 import HOUR_S
+from gridwarden_control.parsing import parse_time_s, shown
+
+MOST_HOURS = 8784
+INTERVAL = "17:00-20:00,import_kw=50"
+lifetime_option = click.option(
+    "--expires-in-s", type=float, help="If it has not arrived by then, it never runs."
+)
+
+
+def targeted(command: Command) -> Command:
+    for noun in ("feeder", "group", "site"):
+        command = click.option(f"--{noun}", f"{noun}s", multiple=True, help="Repeatable.")(command)
+    return changing(command)
+
+
+def limits(command: Command) -> Command:
+    for way in ("export", "import"):
+        share = click.option(f"--{way}-percent", type=float, help="Of each site's rating.")
+        command = click.option(f"--{way}-kw", type=float)(share(command))
+    return command
+
+
+@click.group()
+def send() -> None:
+    """Send an order to sites, groups or feeders."""
+
+
+@send.command()
+@click.option("--start", required=True, help="Such as 2026-01-31T17:00+02:00, or now.")
+@click.option("--end")
+@click.option("--hours", type=float, help="In place of --end.")
+@click.option("--emergency", is_flag=True, help="It replaces other limits, for 1 to 24 hours.")
+@click.option("--short-notice", is_flag=True, help="Do not wait out the hour's warning.")
+@limits
+@targeted
+def window(
+    twin: Session, start: str, end: str | None, hours: float | None, emergency: bool, **fields: Any
+) -> None:
+    """Limit demand between two times."""
+    start_s = time.time() // 1 if start == "now" else parse_time_s(start)
+    if end is not None and hours is None:
+        end_s = parse_time_s(end)
+    elif end is None and hours is not None and 0 < hours <= MOST_HOURS:
+        end_s = start_s + hours * HOUR_S
+    else:
+        raise InputError(f"Give either --end, or --hours above 0 and up to {MOST_HOURS}.")
+    span = {"start": iso_time(start_s), "end": iso_time(end_s)}
+    _send(twin, "/windows", fields | span | {"kind": "emergency" if emergency else "restricted"})
+
+
+@send.command()
+@click.argument("file", type=FILE)
+@click.option("--timezone", help="Of the times in it that have no offset.")
+@click.option("--stage", type=int, help="Take the slots of this stage and those below.")
+@click.option("--days", type=int, help="How far ahead to go.  [default: 14]")
+@click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="For 01/02/2026.")
+@table_options
+@limits
+@targeted
+def timetable(twin: Session, file: Path, **options: Any) -> None:
+    """Send a window for each slot of a CSV, xlsx or iCalendar timetable."""
+    result = twin.change("POST", "/imports/timetable", file, **options)
+    left_out = [
+        f"Left out, {why.replace('_', ' ')}: {count}." for why, count in result["left_out"].items()
+    ]
+    windows = table(result["windows"], "id", "start", "end", "sites", "warning")
+    twin.show(result, [*windows, *left_out, *unused_columns(result)])
+
+
+@send.command()
+@click.option("--weekdays", multiple=True, help=f"Up to five times, like {INTERVAL}.")
+@click.option("--weekends", multiple=True, help="The same.")
+@targeted
+def schedule(twin: Session, weekdays: list[str], weekends: list[str], **targets: Any) -> None:
+    """Replace the weekly schedule. Its times are each site's own."""
+    if not (weekdays or weekends):
+        raise InputError("Add --weekdays or --weekends. To end a schedule, cancel its order.")
+    days = {"weekdays": [*map(_interval, weekdays)], "weekends": [*map(_interval, weekends)]}
+    _send(twin, "/schedules", targets | days)
+
+
+@send.command()
+@click.argument("text")
+@click.option("--kind", help="A kind of notice, in place of plain text.")
+@lifetime_option
+@targeted
+def message(twin: Session, **fields: Any) -> None:
+    """Show customers a message of up to 160 characters."""
+    _send(twin, "/messages", fields)
+
+
+@send.command()
+@click.option("--import-limit-a", type=float)
+@click.option("--export-limit-a", type=float)
+@click.option("--for-s", type=float, default=3600, show_default=True)
+@targeted
+def limit(twin: Session, **fields: Any) -> None:
+    """Tighten the CLS's limits for a time. With neither limit, lift the last one."""
+    _send(twin, "/commands", fields | {"do": "remote_limit"})
+
+
+@send.command()
+@click.option("--contact", required=True, help="Who spoke to the customer.")
+@click.option("--reason", required=True)
+@lifetime_option
+@targeted
+def reset(twin: Session, **fields: Any) -> None:
+    """Reset a CLS that is held in state 3."""
+    _send(twin, "/commands", fields | {"do": "reset"})
+
+
+@send.command()
+@click.argument("changes", metavar="NAME=VALUE...", nargs=-1, required=True)
+@targeted
+def settings(twin: Session, changes: list[str], **targets: Any) -> None:
+    """Change [blci] settings: `settings averaging_min=10 --group farms`."""
+    _send(twin, "/commands", targets | {"do": "configure", "blci": dict(map(parse_field, changes))})
+
+
+def _add_plain_command(do: str, meaning: str) -> None:
+    @send.command(do, help=meaning)
+    @lifetime_option
+    @targeted
+    def command(twin: Session, **fields: Any) -> None:
+        _send(twin, "/commands", fields | {"do": do})
+
+
+_add_plain_command("disconnect", "Open the switch.")
+_add_plain_command("reconnect", "Lift the utility's disconnect.")
+_add_plain_command("report", "Ask for a report now.")
+
+
+def _send(twin: Session, route: str, fields: Json) -> None:
+    if not (fields["sites"] or fields["groups"] or fields["feeders"]):
+        raise InputError("There is no target. Add --site, --group or --feeder.")
+    sent = twin.change("POST", route, given(fields))
+    lines = [f"It goes to {sent['sites']} site{'s' * (sent['sites'] != 1)}."]
+    lines += [f"It runs from {sent['start']} to {sent['end']}."] if "start" in sent else []
+    lines += [sent["warning"]] if sent.get("warning") else []
+    lines += [] if twin.is_dry_run else [f"Follow it: gridwarden fleet orders show {sent['id']}"]
+    twin.show(sent, lines)
+
+
+def _interval(text: str) -> Json:
+    times, *fields = (part.strip() for part in text.split(","))
+    start, _, end = times.partition("-")
+    if not (end and fields):
+        raise InputError(f"{shown(text)} is not an interval. Write it like {INTERVAL}.")
+    return {"start": start, "end": end, **dict(map(parse_field, fields))}

@@ -1,0 +1,177 @@
+"""What every fleet command has: a way to the twin, and a way to print its answer."""
+
+import functools
+import ssl
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote, urlencode
+
+import click
+
+from gridwarden_cli.common import FILE, json_option, print_json, token_option
+from gridwarden_cli.origins import safe_origin
+from gridwarden_control import InputError, Refused
+from gridwarden_control.errors import Unreachable
+
+Json = dict[str, Any]
+Command = Callable[..., None]
+LARGEST_UPLOAD = 10 * 1024 * 1024
+MOST_WAITS = 10
+
+
+class Session:
+    def __init__(self, url: str, token: str, authority: Path | None, as_json: bool, dry: bool):
+        from gridwarden_agent.client import Door
+
+        self._door = Door(safe_origin("--url", url), token.strip(), authority and _trust(authority))
+        self.as_json = as_json
+        self.is_dry_run = dry
+
+    def get(self, route: str, **query: object) -> Any:
+        return _patiently(lambda: self._door.call(_with_query(route, query)))
+
+    def download(self, route: str, **query: object) -> bytes:
+        return bytes(_patiently(lambda: self._door.fetch(_with_query(route, query))))
+
+    def every(self, route: str, **query: object) -> Iterator[Json]:
+        """The items of all its pages."""
+        page = self.get(route, **query)
+        yield from page["items"]
+        while page["next"]:
+            page = self.get(page["next"].removeprefix("/api/v1"))
+            yield from page["items"]
+
+    def change(
+        self, method: str, route: str, body: Json | Path | None = None, **query: object
+    ) -> Any:
+        content = _read(body) if isinstance(body, Path) else body
+        route = _with_query(route, query | {"dry_run": self.is_dry_run})
+        return _patiently(lambda: self._door.call(route, content, method))
+
+    def show(self, result: object, lines: Iterable[str]) -> None:
+        if self.as_json:
+            print_json(result)
+        else:
+            for line in lines:
+                click.echo(printable(line))
+        if self.is_dry_run:
+            click.echo("That was a dry run. Nothing was changed.", err=True)
+
+
+def connected(command: Command) -> Command:
+    """Gives the command a Session as its first argument."""
+
+    @click.option(
+        "--url", envvar="GRIDWARDEN_URL", show_envvar=True, required=True, help="The twin."
+    )
+    @token_option("Your token.")
+    @click.option(
+        "--authority",
+        envvar="GRIDWARDEN_AUTHORITY",
+        show_envvar=True,
+        type=FILE,
+        help="The twin's keys/authority.pem, where it uses its own certificate.",
+    )
+    @json_option
+    @functools.wraps(command)
+    def run(url: str, token: str, authority: Path | None, as_json: bool, **options: Any) -> None:
+        command(Session(url, token, authority, as_json, options.pop("dry_run", False)), **options)
+
+    return run
+
+
+def changing(command: Command) -> Command:
+    option = click.option("--dry-run", is_flag=True, help="Say what would happen, and do nothing.")
+    return option(connected(command))
+
+
+def table_options(command: Command) -> Command:
+    encoding = click.option("--encoding", help="Of a file that is not Unicode, such as cp1252.")
+    return encoding(click.option("--sheet", help="Of a workbook that has several.")(command))
+
+
+def unused_columns(imported: Json) -> list[str]:
+    return [f"This column was not used: {name}." for name in imported["unused_columns"]]
+
+
+def path_of(collection: str, name: str, rest: str = "") -> str:
+    return f"/{collection}/{quote(name, safe='', errors='replace')}{rest}"
+
+
+def given(fields: Mapping[str, object]) -> Json:
+    """The options that were not left out. Zero is a value."""
+    return {
+        name: value
+        for name, value in fields.items()
+        if value not in (None, ()) and value is not False
+    }
+
+
+def table(items: Iterable[Json], *columns: str) -> list[str]:
+    rows = [[_cell(item.get(column)) for column in columns] for item in items]
+    if not rows:
+        return ["There are none."]
+    return aligned([[column.upper() for column in columns], *rows])
+
+
+def aligned(rows: Iterable[Iterable[object]]) -> list[str]:
+    cells = [[_cell(value) for value in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+
+
+def printable(text: str) -> str:
+    """Names and details come from other people, and must not steer the terminal."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, dict):
+        return " ".join(f"{name}={_cell(inner)}" for name, inner in value.items()) or "-"
+    if isinstance(value, list):
+        return ",".join(map(_cell, value)) or "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return "-" if value in (None, "") else printable(str(value))
+
+
+def _with_query(route: str, query: Mapping[str, object]) -> str:
+    pairs = {
+        name: "true" if value is True else ",".join(value) if isinstance(value, tuple) else value
+        for name, value in given(query).items()
+    }
+    return f"{route}?{urlencode(pairs, errors='replace')}" if pairs else route
+
+
+def _patiently(ask: Callable[[], Any]) -> Any:
+    """A request that was too soon did nothing, so it is safe to send again."""
+    for _ in range(MOST_WAITS):
+        try:
+            return ask()
+        except Refused as refusal:
+            if refusal.reason != "too_many_requests":
+                raise
+            time.sleep(1)
+    raise Unreachable("The twin keeps asking us to slow down. Is this token in use elsewhere?")
+
+
+def _read(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            content = file.read(LARGEST_UPLOAD + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    if len(content) > LARGEST_UPLOAD:
+        raise InputError(f"{path}: a file may be at most 10 MB. Split it.")
+    return content
+
+
+def _trust(authority: Path) -> ssl.SSLContext:
+    try:
+        return ssl.create_default_context(cafile=authority)
+    except OSError:
+        raise InputError(f"--authority {authority} is not a PEM certificate.") from None

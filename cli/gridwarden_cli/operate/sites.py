@@ -1,0 +1,138 @@
+"""`gridwarden fleet sites`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from gridwarden_cli.common import FILE
+from gridwarden_cli.operate.session import (
+    Command,
+    Json,
+    Session,
+    aligned,
+    changing,
+    connected,
+    given,
+    path_of,
+    table,
+    table_options,
+    unused_columns,
+)
+from gridwarden_control import InputError
+
+site_argument = click.argument("site")
+FACTS = ("id", "name", "headline", "feeder", "groups", "rated_kw", "online", "heard", "power_kw")
+
+
+def details(command: Command) -> Command:
+    for option in (
+        click.option("--rated-kw", type=float, help="What a percentage limit is a share of."),
+        click.option("--group", "groups", multiple=True, help="Once for each of its groups."),
+        click.option("--feeder"),
+        click.option("--name"),
+    ):
+        command = option(command)
+    return command
+
+
+@click.group()
+def sites() -> None:
+    """List, add and change sites, and invite their gateways."""
+
+
+@sites.command("list")
+@click.option("--group")
+@click.option("--feeder")
+@connected
+def list_sites(twin: Session, **which: str | None) -> None:
+    """List sites, with their power and alerts."""
+    items = list(twin.every("/sites", limit=1000, **which))
+    twin.show(items, table(items, "id", "name", "feeder", "power_kw", "alerts", "headline"))
+
+
+@sites.command()
+@site_argument
+@connected
+def show(twin: Session, site: str) -> None:
+    """Show a site's state, and whether it is as desired."""
+    found = twin.get(path_of("sites", site))
+    twin.show(found, _facts(found))
+
+
+@sites.command()
+@site_argument
+@details
+@changing
+def add(twin: Session, site: str, **fields: Any) -> None:
+    """Add a site."""
+    added = twin.change("POST", "/sites", {"id": site, **given(fields)})
+    twin.show(added, [f"Added {site}. For its gateway: gridwarden fleet sites invite {site}"])
+
+
+@sites.command()
+@site_argument
+@details
+@changing
+def change(twin: Session, site: str, **fields: Any) -> None:
+    """Change a site. Groups replace those it had; --group '' or --feeder '' leaves it with none."""
+    if not (changes := given(fields)):
+        raise InputError("Nothing is to be changed. Add --name, --feeder, --group or --rated-kw.")
+    changes |= {"feeder": None} if changes.get("feeder") == "" else {}
+    changes |= {"groups": []} if changes.get("groups") == ("",) else {}
+    changed = twin.change("PATCH", path_of("sites", site), changes)
+    twin.show(changed, _facts(changed))
+
+
+@sites.command("import")
+@click.argument("file", type=FILE)
+@click.option("--invite", is_flag=True, help="Print an enrolment token for each new site.")
+@click.option("--valid-h", type=float, help="How long those tokens last.  [default: 168]")
+@table_options
+@changing
+def import_sites(twin: Session, file: Path, **options: Any) -> None:
+    """Add the sites in a CSV or xlsx list: all of them, or none."""
+    result = twin.change("POST", "/imports/sites", file, **options)
+    columns = ["id", "name", "feeder", "groups", "rated_kw", *["token"] * options["invite"]]
+    lines = [*table(result["added"], *columns), f"Added: {len(result['added'])}."]
+    lines += [f"Already there: {result['unchanged']}."] if result["unchanged"] else []
+    twin.show(result, lines + unused_columns(result))
+
+
+@sites.command()
+@site_argument
+@click.option("--valid-h", type=float, default=168, show_default=True)
+@connected
+def invite(twin: Session, site: str, valid_h: float) -> None:
+    """Print a one-time token for `gridwarden enrol`. It replaces the site's gateway when used."""
+    invited = twin.change("POST", path_of("sites", site, "/invitations"), {"valid_h": valid_h})
+    twin.show(invited, [invited["token"]])
+
+
+@sites.command()
+@site_argument
+@changing
+def revoke(twin: Session, site: str) -> None:
+    """Shut a site's gateway out, at once. The site runs on by itself, and its history stays."""
+    done = twin.change("DELETE", path_of("sites", site, "/gateway"))
+    twin.show(done, [f"The gateway of {site} is revoked."])
+
+
+@sites.command()
+@site_argument
+@connected
+def events(twin: Session, site: str) -> None:
+    """List a site's events, oldest first."""
+    items = list(twin.every(path_of("sites", site, "/events")))
+    rows = [one | {"details": event_details(one)} for one in items]
+    twin.show(items, table(rows, "time", "type", "details"))
+
+
+def event_details(event: Json) -> Json:
+    return {name: event[name] for name in event if name not in ("number", "time", "type")}
+
+
+def _facts(site: Json) -> list[str]:
+    limits = ("import_limit_kw", "export_limit_kw", "alerts", "drift")
+    versions = f"{site['desired']['version']} desired, {site['reported']['version']} reported"
+    return aligned([*((name, site[name]) for name in (*FACTS, *limits)), ("version", versions)])
