@@ -45,15 +45,20 @@ def file_bytes(path: Path) -> bytes:
         raise DataError(f"{path}: cannot be read: {error.strerror}.") from None
 
 
-def read_rows(data: bytes, sheet: str | None = None) -> tuple[list[Row], str]:
-    """The rows that hold anything, without empty cells at their ends, and the separator."""
+def read_rows(
+    data: bytes, sheet: str | None = None, verbatim: bool = False
+) -> tuple[list[Row], str]:
+    """The rows that hold anything, without empty cells at their ends, and the separator.
+
+    `verbatim` leaves quotation marks at a cell's ends, for a table that holds names.
+    """
     if len(data) > LARGEST_FILE:
         raise DataError(f"it is larger than {LARGEST_FILE // 10**6} MB. Split it by date.")
     if data.startswith(b"PK\x03\x04"):
-        return _kept(workbook_rows(data, sheet)), ""
+        return _kept(workbook_rows(data, sheet), verbatim), ""
     text = _decoded(data)
     separator = max(SEPARATORS, key=lambda one: _fit(text[:200_000], one))
-    return _kept(_split(text, separator)), separator
+    return _kept(_split(text, separator), verbatim), separator
 
 
 def _decoded(data: bytes) -> str:
@@ -91,7 +96,7 @@ def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
         raise DataError(f"line {line}: a quotation mark is never closed. Remove it.") from None
 
 
-def _kept(numbered: Iterable[tuple[int, list[str]]]) -> list[Row]:
+def _kept(numbered: Iterable[tuple[int, list[str]]], verbatim: bool) -> list[Row]:
     rows: list[Row] = []
     count = 0
     for line, raw in numbered:
@@ -101,7 +106,8 @@ def _kept(numbered: Iterable[tuple[int, list[str]]]) -> list[Row]:
                 f"it has more than {MOST_ROWS:,} rows or {MOST_CELLS:,} cells. Split it by date."
             )
         # Spreadsheets keep a cell as text by writing ="0012" or '0012.
-        cells = [cell.strip().removeprefix('="').strip("\"'") for cell in raw]
+        cells = [cell.strip() for cell in raw]
+        cells = cells if verbatim else [cell.removeprefix('="').strip("\"'") for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
         if len(cells) > MOST_COLUMNS:
