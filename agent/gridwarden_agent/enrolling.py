@@ -20,18 +20,28 @@ def enrol(site_file: SiteFile, token: str) -> None:
             f"{site_id!r}. Use the right token, or change [site] id."
         )
     authority = _pinned_authority(invitation)
-    tls = ssl.create_default_context()  # the API may also have a public certificate
-    tls.load_verify_locations(cadata=authority)
     identity = Identity(site_file.state_dir, site_id)
     application = Application(
         id=site_id, secret=invitation.secret.hex(), csr=identity.signing_request()
     )
-    answer = Door(invitation.twin_url, tls=tls).call("/enrol", msgspec.to_builtins(application))
+    answer = _door(invitation, authority).call("/enrol", msgspec.to_builtins(application))
     try:
         enrolment = msgspec.convert(answer, Enrolment)
     except msgspec.ValidationError as error:
         raise InputError(f"The twin's answer is not an enrolment: {error}.") from None
     identity.install(msgspec.structs.replace(enrolment, authority=authority))
+
+
+def twin_door(token: str) -> Door:
+    """The twin that made this token. The token is not spent."""
+    invitation = Invitation.from_token(token)
+    return _door(invitation, _pinned_authority(invitation))
+
+
+def _door(invitation: Invitation, authority: str) -> Door:
+    tls = ssl.create_default_context()  # the API may also have a public certificate
+    tls.load_verify_locations(cadata=authority)
+    return Door(invitation.twin_url, tls=tls)
 
 
 def _pinned_authority(invitation: Invitation) -> str:

@@ -12,7 +12,8 @@ PULSE_S = 0.5
 
 def notify(message: str) -> None:
     if PULSE_VARIABLE not in os.environ:
-        return tell_systemd(message)
+        tell_systemd(message)
+        return
     with suppress(OSError):
         descriptor = int(os.environ[PULSE_VARIABLE])
         os.set_blocking(descriptor, False)

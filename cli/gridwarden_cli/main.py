@@ -5,7 +5,19 @@ import sys
 import click
 
 from gridwarden_analytics.errors import DataError
-from gridwarden_cli import demo, gateway, meter, operate, plan, replay, twin
+from gridwarden_cli import (
+    demo,
+    gateway,
+    meter,
+    operate,
+    plan,
+    release,
+    replay,
+    response,
+    settle,
+    twin,
+    upkeep,
+)
 from gridwarden_control import InputError, Refused
 from gridwarden_control.errors import Unreachable
 
@@ -18,8 +30,11 @@ def gridwarden() -> None:
 
 for command in (demo.demo, *gateway.COMMANDS, plan.plan, replay.replay, *twin.COMMANDS):
     gridwarden.add_command(command)
-gridwarden.add_command(meter.meter)
+for group in (meter.meter, response.response, settle.settle):
+    gridwarden.add_command(group)
 gridwarden.add_command(operate.fleet)
+for command in (release.release, *upkeep.COMMANDS):
+    gridwarden.add_command(command)
 
 
 def main() -> None:

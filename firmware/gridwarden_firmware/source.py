@@ -41,7 +41,7 @@ class Budget:
             raise Unfit(
                 "over_budget",
                 f"It needs {count / 1e6:.2f} MB more, and {self._spent / 1e6:.2f} of this month's "
-                f"{self._most_bytes / 1e6:g} MB are used. Raise [updates] month_mb, or use a stick.",
+                f"{self._most_bytes / 1e6:g} MB are used. Raise [updates] month_mb.",
             )
 
     def spend(self, count: int) -> None:

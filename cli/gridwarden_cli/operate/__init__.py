@@ -9,6 +9,8 @@ MODULES = {
     "send": "sending",
     "orders": "following",
     "alerts": "following",
+    "rollouts": "rollouts",
+    "versions": "rollouts",
     "export": "exports",
     "tokens": "access",
     "webhooks": "access",

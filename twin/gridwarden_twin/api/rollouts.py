@@ -10,7 +10,18 @@ import sqlalchemy as sa
 from gridwarden_control import Refused
 from gridwarden_control.events import iso_time
 from gridwarden_control.parsing import Strict
-from gridwarden_twin.api.routes import OPERATORS, STAFF, Call, Label, Limit, Page, Paging, Routes
+from gridwarden_protocol.messages import Json
+from gridwarden_twin.api.routes import (
+    ANYONE,
+    OPERATORS,
+    STAFF,
+    Call,
+    Label,
+    Limit,
+    Page,
+    Paging,
+    Routes,
+)
 from gridwarden_twin.releases import published, repository_of
 from gridwarden_twin.rollouts.course import Course
 from gridwarden_twin.rollouts.plan import LIVE, Plan, create, software_of
@@ -80,6 +91,18 @@ async def list_releases(call: Call) -> Releases:
     found = (await published(call.twin))[::-1]
     expires = repository_of(call.twin).targets().expires.isoformat() if found else None
     return Releases([Release(one.version, one.platform, one.replaces) for one in found], expires)
+
+
+@routes.on("GET", "/releases/root", ANYONE)
+async def get_release_root(call: Call) -> Json:
+    """Read the repository's latest TUF root. `gridwarden install` calls this."""
+    if not (repository := repository_of(call.twin)).exists:
+        raise Refused(
+            "no_repository",
+            "The twin has no release repository. Copy one to releases/ in its folder, "
+            "or install with --trust.",
+        )
+    return repository.latest("root").to_dict()
 
 
 @routes.on("GET", "/versions", STAFF)

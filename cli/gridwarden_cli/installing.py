@@ -1,0 +1,104 @@
+"""What `gridwarden install` does. What can be checked is checked before the token is spent."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+from gridwarden_agent import enrolling
+from gridwarden_agent.reload import load_wired
+from gridwarden_agent.sitefile import load_site_file
+from gridwarden_control import InputError
+from gridwarden_control.errors import Unreachable
+from gridwarden_firmware import image, slot
+from gridwarden_firmware.bundle import Release
+from gridwarden_firmware.image import UNIT, Image
+from gridwarden_firmware.launcher import Slots
+
+SYSTEM_PYTHON = "/usr/bin/python3"
+
+
+def install(
+    bundle_path: Path, site: Path, token: str | None, trust: Path | None, root: Path | None
+) -> Release:
+    """With no `root` it is this machine, where the service is also started."""
+    if root is None and os.geteuid() != 0:
+        raise InputError("Installing needs root. Use sudo, or --root DIR for an image.")
+    target = Image((root or Path("/")).absolute())
+    files, trusted = _site_files(site), _trusted_root(token, trust)
+    os.umask(0o022)
+    try:
+        with tempfile.TemporaryDirectory(prefix="gridwarden-") as scratch:
+            unpacked, release, _ = image.fill(Slots(Path(scratch)), bundle_path)
+            if root is None:
+                slot.rehearse(unpacked, site.absolute(), SYSTEM_PYTHON)
+            target.add_system_files(unpacked)
+        for name, content in files.items():
+            image.put(target.site_path.parent / name, content)
+        if token:
+            enrolling.enrol(load_site_file(target.site_path), token)
+        if root is None:
+            _run("systemd-sysusers")
+            _run("systemctl", "daemon-reload")
+            _run("systemctl", "stop", UNIT)
+        _add_software(target.slots, bundle_path, trusted)
+    except OSError as error:
+        raise InputError(f"{error.filename or target.root}: {error.strerror}.") from None
+    if root is None:
+        _start(target)
+    elif shutil.which("systemd-sysusers") and os.geteuid() == 0:
+        _run("systemd-sysusers", f"--root={target.root}")
+    return release
+
+
+def _site_files(site: Path) -> dict[Path, bytes]:
+    """The site file, and the profiles of its own that lie beside it."""
+    site_file, folder = load_wired(site).site_file, site.absolute().parent
+    if site_file.state_dir != folder / "state":
+        raise InputError(f"{site}: the service keeps its own state folder. Remove state_dir.")
+    files = {Path("site.toml"): site.read_bytes()}
+    for _, entry in site_file.entries():
+        if (profile := Path(entry.profile)).suffix == ".toml":
+            if ".." in profile.parts or not profile.is_relative_to(folder):
+                raise InputError(f"{site}: move {profile} beside it, to be installed with it.")
+            files[profile.relative_to(folder)] = profile.read_bytes()
+    return files
+
+
+def _trusted_root(token: str | None, trust: Path | None) -> bytes:
+    if trust:
+        content = trust.read_bytes()
+    elif token:
+        content = enrolling.twin_door(token).fetch("/releases/root")
+    else:
+        raise InputError("It could never be updated. Give --token, or --trust with a root.json.")
+    try:
+        image.check_root(content)
+    except InputError as error:
+        raise error.at(trust or "The twin's release root") from None
+    return content
+
+
+def _add_software(slots: Slots, bundle_path: Path, trusted: bytes) -> None:
+    idle, _, sha256 = image.fill(slots, bundle_path)
+    shutil.rmtree(slots.folder / "metadata", ignore_errors=True)  # it may be another repository's
+    image.trust(slots, trusted)
+    slot.seal(idle, sha256)
+    slots.make_current(idle)
+
+
+def _start(target: Image) -> None:
+    _run("chown", "-hR", "gridwarden:gridwarden", str(target.home))
+    if shutil.which("udevadm"):
+        _run("udevadm", "control", "--reload")
+        _run("udevadm", "trigger", "--subsystem-match=gpio")
+    _run("systemctl", "start", UNIT)
+
+
+def _run(*command: str) -> None:
+    try:
+        subprocess.run(command, capture_output=True, text=True, check=True)
+    except (OSError, subprocess.CalledProcessError) as error:
+        said = getattr(error, "stderr", None) or str(error)
+        raise Unreachable(f"`{' '.join(command)}` failed: {said.strip()}") from None

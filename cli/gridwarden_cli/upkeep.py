@@ -1,0 +1,83 @@
+"""The commands that install a gateway, update it on site, and find what is wrong with it."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from gridwarden_cli.common import (
+    FILE,
+    FOLDER,
+    json_option,
+    load_wired,
+    print_json,
+    site_argument,
+    token_option,
+)
+from gridwarden_control import InputError
+
+
+@click.command()
+@click.argument("bundle", type=FILE)
+@site_argument
+@click.option("--token", envvar="GRIDWARDEN_ENROLMENT", show_envvar=True, help="To enrol with.")
+@click.option("--trust", type=FILE, help="The repository's N.root.json. By default, the twin's.")
+@click.option("--root", type=FOLDER, help="Install into this image, and start nothing.")
+def install(
+    bundle: Path, site: Path, token: str | None, trust: Path | None, root: Path | None
+) -> None:
+    """Install the agent as a systemd service, enrol it, and start it."""
+    from gridwarden_cli import installing
+
+    release = installing.install(bundle, site, token, trust, root)
+    then = "It starts at boot." if root else "Check it: gridwarden doctor /etc/gridwarden/site.toml"
+    click.echo(f"Installed {release.version} for {release.platform}. {then}")
+
+
+@click.command()
+@site_argument
+@click.argument("repository", metavar="REPO", type=FOLDER)
+@click.option("--version", help="By default, the newest there.")
+@token_option("The installer's token.")
+def update(site: Path, repository: Path, version: str | None, token: str) -> None:
+    """Have the running agent update itself from a copy of the repository, as on a USB stick."""
+    from gridwarden_agent.client import local_door
+    from gridwarden_agent.sitefile import load_site_file
+    from gridwarden_firmware.repository import Repository
+
+    if not (releases := Repository(repository).releases()):
+        raise InputError(f"{repository}: nothing is published there.")
+    order = {"version": version or releases[-1].version, "source": str(repository.absolute())}
+    local_door(load_site_file(site), token).call("/update", order)
+    click.echo(f"Updating to {order['version']}. Follow it with: gridwarden doctor {site}")
+
+
+@click.command()
+@site_argument
+@json_option
+def doctor(site: Path, as_json: bool) -> None:
+    """Check the clock, disk, certificate, devices, link and updates. Exits 1 on any fault."""
+    from gridwarden_agent.doctor import examine
+
+    findings = examine(load_wired(site)[0])
+    if as_json:
+        print_json({"findings": [one._asdict() for one in findings]})
+    else:
+        for one in findings:
+            click.echo(f"{one.verdict:<8}{one.check:<13}{one.detail}")
+            if one.fix:
+                click.echo(f"{'':<21}{one.fix}")
+    sys.exit(any(one.verdict == "fault" for one in findings))
+
+
+@click.command(hidden=True)
+@site_argument
+def rehearse(site: Path) -> None:
+    """Asked of a new release by the one before it: can it run this site, and be updated itself?"""
+    import gridwarden_agent.service
+    import gridwarden_firmware.stage  # noqa: F401
+
+    load_wired(site)
+
+
+COMMANDS = (install, update, doctor, rehearse)

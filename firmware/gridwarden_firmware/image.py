@@ -1,0 +1,78 @@
+"""Lays the service out under a root: this machine's own, or that of an image."""
+
+import os
+from pathlib import Path
+
+from tuf.api.exceptions import RepositoryError
+from tuf.api.metadata import Metadata, Root
+
+from gridwarden_firmware import bundle, slot
+from gridwarden_firmware.launcher import Slots, write_durably
+from gridwarden_firmware.stage import TRUST
+from gridwarden_protocol import InputError
+
+UNIT = "gridwarden-agent.service"
+# Where each of a release's own files goes, and its mode.
+SYSTEM_FILES = {
+    "launcher.py": ("opt/gridwarden/launcher.py", 0o644),
+    f"systemd/{UNIT}": (f"etc/systemd/system/{UNIT}", 0o644),
+    "systemd/gridwarden.sysusers": ("etc/sysusers.d/gridwarden.conf", 0o644),
+    "systemd/gridwarden.rules": ("etc/udev/rules.d/60-gridwarden.rules", 0o644),
+    "systemd/gridwarden.sh": ("usr/local/bin/gridwarden", 0o755),
+}
+
+
+class Image:
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self.site_path = root / "etc/gridwarden/site.toml"
+        self.launcher_path = root / SYSTEM_FILES["launcher.py"][0]
+        self.home = root / "var/lib/gridwarden"
+        self.state_dir = self.home / "state"
+        self.slots = Slots(self.home / "software")
+
+    def add_system_files(self, unpacked: Path) -> None:
+        for name, (place, mode) in SYSTEM_FILES.items():
+            put(self.root / place, (unpacked / "lib/gridwarden_firmware" / name).read_bytes(), mode)
+        _link(self.root / f"etc/systemd/system/multi-user.target.wants/{UNIT}", f"../{UNIT}")
+        self.state_dir.mkdir(mode=0o750, parents=True, exist_ok=True)
+        beside_site = self.site_path.with_name("state")
+        _link(beside_site, os.path.relpath(self.state_dir, beside_site.parent))
+
+
+def fill(slots: Slots, bundle_path: Path) -> tuple[Path, bundle.Release, str]:
+    """Unpacks a bundle that its installer vouches for into the idle slot, which is not sealed."""
+    idle = slots.idle
+    slot.clear(idle)
+    try:
+        sha256 = bundle.expand(bundle_path, idle / slot.TAR)
+        bundle.extract(idle / slot.TAR, idle)
+        return idle, bundle.inspect(idle / slot.TAR), sha256
+    except InputError as error:
+        raise error.at(bundle_path) from None
+
+
+def check_root(content: bytes) -> None:
+    try:
+        metadata = Metadata[Root].from_bytes(content)
+        if not isinstance(metadata.signed, Root):
+            raise RepositoryError(f"it is {metadata.signed.type} metadata")
+        metadata.signed.verify_delegate("root", metadata.signed_bytes, metadata.signatures)
+    except RepositoryError as error:
+        raise InputError(f"it is not a repository's N.root.json, as signed: {error}.") from None
+
+
+def trust(slots: Slots, root: bytes) -> None:
+    put(slots.folder / TRUST, root)
+
+
+def put(path: Path, content: bytes, mode: int = 0o644) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_durably(path, content)
+    path.chmod(mode)
+
+
+def _link(path: Path, to: str) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.unlink(missing_ok=True)
+    path.symlink_to(to)
