@@ -26,6 +26,10 @@ LONGEST_WAIT_FOR_DISK_S = 1
 LAST_WRITES_S = 6
 
 
+class Drill(Exception):
+    """A failure that the installer asked for."""
+
+
 class Cycle:
     def __init__(
         self,
@@ -48,6 +52,14 @@ class Cycle:
         self._stepped_s = time.monotonic()
         self.steps = 0
         self.is_sound = False  # whether the last step was taken with no fault
+        self._drill_is_due = False
+
+    def drill(self) -> None:
+        """Makes the next cycle fail, for commissioning (G100 Table 2, test 9)."""
+        cls = self._controller.status().cls
+        if not (cls and cls.test_mode):
+            raise Refused("not_testing", "A drill is allowed only in test mode.")
+        self._drill_is_due = True
 
     def submit(self, orders: Sequence[Order], settle: Callable[[Refusals], None]) -> None:
         """What `settle` changes in the kept state is saved in one write with the orders' effect."""
@@ -78,6 +90,9 @@ class Cycle:
         waiting, self._waiting = self._waiting, []
         orders = [order for batch, _ in waiting for order in batch]
         try:
+            if self._drill_is_due:
+                self._drill_is_due = False
+                raise Drill
             readings = readings._replace(fault=fault or self._keeper.fault)
             outputs = self._controller.step(now, readings, orders)
         except Exception as error:  # whatever it was, the site must end up safe

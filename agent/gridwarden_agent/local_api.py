@@ -35,6 +35,7 @@ class LocalApi:
                 web.get("/api/v1/events", self._events),
                 web.get("/api/v1/readings", self._readings),
                 web.post("/api/v1/commands", self._command),
+                web.post("/api/v1/drill", self._drill),
                 web.post("/api/v1/messages", self._message),
                 web.post("/api/v1/update", self._update),
                 *CustomerApi(self._gateway, self._door).routes(),
@@ -82,6 +83,11 @@ class LocalApi:
         order_id, body = secrets.token_hex(8), await http.json_body(request)
         self._gateway.inbox.on_update(order_id, body | {"do": "update"}, None)
         return http.answer({"id": order_id})
+
+    async def _drill(self, request: web.Request) -> web.Response:
+        self._door.admit_installer(request)
+        self._gateway.cycle.drill()
+        return http.answer({"state": "applied"})
 
     async def _message(self, request: web.Request) -> web.Response:
         self._door.admit_installer(request)
