@@ -43,4 +43,9 @@ def _welcome(links: dict[str, Any]) -> None:
     lines = ["", "Every site, live:", f"  {links['console_url']}", "", "Each customer's phone:"]
     for site in links["sites"]:
         lines += [f"  {site['name']}", f"  {site['ciu_url']}"]
+    lines += [
+        "",
+        "Clouds, load steps, faults, and each installer's page:",
+        f"  {links['demo_url']}",
+    ]
     click.echo("\n".join([*lines, "", "The equipment is simulated. Ctrl-C stops everything."]))

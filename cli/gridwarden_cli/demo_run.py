@@ -6,18 +6,19 @@ from contextlib import AsyncExitStack
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlencode
 
 from gridwarden_agent.client import Door
 from gridwarden_agent.credentials import Credentials
 from gridwarden_agent.sitefile import load_site_file
+from gridwarden_cli.demo_panel import Links, Panel
 from gridwarden_cli.demo_sites import DemoSite
+from gridwarden_cli.demo_upsets import Mast, Upsets
 from gridwarden_cli.fleet import HOST, LocalAgent, LocalTwin, free_ports, when_ready
 from gridwarden_cli.simulated import simulated_site
 from gridwarden_control import InputError
 from gridwarden_provisioning.files import sole_use
 from gridwarden_twin.children import Child
-
-Links = dict[str, Any]
 
 
 class Demo:
@@ -53,19 +54,29 @@ class Demo:
         starts = [asyncio.create_task(self._start_site(twin, site)) for site in self._sites]
         self._tasks += starts
         sites = await asyncio.gather(*starts)
-        console_url = f"{twin.url}/#token={twin.token}"
+        demo_url = await self._stack.enter_async_context(Panel(sites).serving())
         announce(
-            {"twin_url": twin.url, "token": twin.token, "console_url": console_url, "sites": sites}
+            {
+                "twin_url": twin.url,
+                "token": twin.token,
+                # The twin knows nothing of the demo, so the console learns of it from its link.
+                "console_url": f"{twin.url}/#{urlencode({'token': twin.token, 'demo': demo_url})}",
+                "demo_url": demo_url,
+                "sites": [links for links, _ in sites],
+            }
         )
 
-    async def _start_site(self, twin: LocalTwin, site: DemoSite) -> Links:
+    async def _start_site(self, twin: LocalTwin, site: DemoSite) -> tuple[Links, Upsets]:
         path = self._folder / site.id / "site.toml"
         tables = site.tables | {"local": {"listen": f"{HOST}:{free_ports(1)[0]}"}}
         rig = await self._stack.enter_async_context(simulated_site(path, tables))
-        self._tasks.append(asyncio.create_task(rig.play(site.rows)))
+        mast = Mast(twin.broker_port)
+        upsets = Upsets(site, rig, mast)
+        self._tasks.append(asyncio.create_task(upsets.run()))
         site_file = load_site_file(path)
         rated_kw = site_file.blci.rated_kw if site_file.blci else None
         await twin.enrol(site_file, name=site.name, groups=["demo"], rated_kw=rated_kw)
+        self._stack.callback((await mast.carry(site_file)).close)
         credentials = Credentials(site_file)
         ciu_token, installer_token = credentials.issue("customer"), credentials.issue("installer")
         agent = LocalAgent(path, site_file)
@@ -76,14 +87,17 @@ class Demo:
         self._tasks.append(asyncio.create_task(agent.child.supervise()))
         if site.window_kw:
             await _send_window(twin, site)
-        return {
+        links = {
             "id": site.id,
             "name": site.name,
             "local_url": agent.url,
             "ciu_url": f"{twin.url}/ciu#token={ciu_token}",
             "ciu_token": ciu_token,
+            "local_ciu_url": f"{agent.url}/ciu#token={ciu_token}",
+            "installer_url": f"{agent.url}/installer#token={installer_token}",
             "installer_token": installer_token,
         }
+        return links, upsets
 
 
 def _has_reported(customer: Door) -> bool:

@@ -21,6 +21,7 @@ class DemoSite(NamedTuple):
     tables: Tables
     rows: Iterator[Row]
     window_kw: float | None = None  # a limit for the twin to send it
+    step_kw: float = 0  # what its button switches on
 
 
 def demo_sites(count: int, trace: Trace | None) -> list[DemoSite]:
@@ -42,20 +43,22 @@ def _business_park(number: int) -> DemoSite:
         "device": [_array(220), *chargers],
     }
     rows = generate(Character(base_kw=22, appliances_kw=(12, 9), pv_kw=150), seed=number)
-    return _site("park", number, "Business park with solar and chargers", 3, tables, rows)
+    site = _site("park", number, "Business park with solar and chargers", 3, tables, rows)
+    return site._replace(step_kw=20)
 
 
 def _solar_home(number: int) -> DemoSite:
     cls = {"installation": "domestic", "export_limit_a": 16, "import_limit_a": 80}
     rows = generate(Character(base_kw=0.4, appliances_kw=(2.8, 1.9), pv_kw=10), seed=number)
-    return _site("home", number, "Solar home", 1, {"cls": cls, "device": [_array(43.5)]}, rows)
+    site = _site("home", number, "Solar home", 1, {"cls": cls, "device": [_array(43.5)]}, rows)
+    return site._replace(step_kw=7)
 
 
 def _bulk_supply(number: int) -> DemoSite:
     blci = {"rated_kw": 500, "averaging_min": 1, "open_min": 1, "open_increment_min": 0}
     rows = generate(Character(base_kw=230, appliances_kw=(90, 60)), seed=number)
     site = _site("works", number, "Bulk supply point", 3, {"blci": blci, "switch": SWITCH}, rows)
-    return site._replace(window_kw=290)
+    return site._replace(window_kw=290, step_kw=120)
 
 
 def _traced(trace: Trace) -> DemoSite:
@@ -75,9 +78,9 @@ def _traced(trace: Trace) -> DemoSite:
         "switch": SWITCH,
         "device": [_array(array_a)],
     }
-    return _site(
-        "trace", 1, f"Site playing {trace.path.name}"[:160], phases, tables, _looped(trace)
-    )
+    name = f"Site playing {trace.path.name}"[:160]
+    site = _site("trace", 1, name, phases, tables, _looped(trace))
+    return site._replace(step_kw=0 if trace.injects_on else rated_kw // 6)
 
 
 def _looped(trace: Trace) -> Iterator[Row]:

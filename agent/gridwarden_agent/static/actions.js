@@ -1,0 +1,133 @@
+// What the installer can do on site: the switch, test mode, a reset, a message and pairing.
+import { follow } from "/static/kit/api.js";
+import { confirm, dialog, toast } from "/static/kit/dialogs.js";
+import { h, patch } from "/static/kit/dom.js";
+import { countdown, duration, moment, setting } from "/static/kit/format.js";
+import { field, form } from "/static/kit/forms.js";
+import { icon } from "/static/kit/icons.js";
+import { badge, banner, card, empty, facts, loading, qrCode } from "/static/kit/parts.js";
+import { attempts, command, session } from "./session.js";
+
+const NOT_ISOLATION = "This switch is not a point of isolation. Isolate, lock off and prove dead before you work.";
+const HOLDERS = { utility: "the utility", utility_group: "the utility", installer: "you", customer: "the customer", state_lost: "a lost record" };
+const NOTICES = {
+  text: "Message",
+  disconnection_due: "Disconnection is due",
+  interruption_due: "An interruption is due",
+  limit_reduction_due: "A lower limit is due",
+  appliance_disconnected: "An appliance was disconnected",
+  appliance_reconnected: "An appliance was reconnected",
+};
+
+export function open(site, app) {
+  const [own, forCustomer] = [[site.switch && supply(app), site.cls && failure(app), site.cls && testMode(app)], [phones(app), message()]];
+  const parts = [...own, ...forCustomer].filter(Boolean), column = (some) => h(".stack", some.map((part) => part?.element));
+  return {
+    element: h(".grid.wide", column(own), column(forCustomer)),
+    update: (latest) => parts.forEach((part) => part.update?.(latest)),
+    close: () => parts.forEach((part) => part.close?.()),
+  };
+}
+
+function supply(app) {
+  const element = h("section.card.live"), { attempt, error } = attempts(app);
+  const ask = (action, warning, fields, tone) => h("button", {
+    key: action,
+    class: tone,
+    onclick: attempt(async () => {
+      const body = [h("p", warning), h("small", NOT_ISOLATION)];
+      if (await confirm({ title: `${action}?`, body, action, tone })) await command(fields, "Done.", app);
+    }),
+  }, action);
+  const starting = "Unless something else holds it open, the supply comes on at once. Make sure that nobody is working on it.";
+
+  function update({ switch: { position, holds, lockout_s } }) {
+    const mark = position === "closed" ? badge("good", "Closed") : position ? badge("bad", "Open", "power") : badge("neutral", "Not known");
+    patch(element, h(".row.apart", h("h2", "Supply switch"), mark),
+      (holds.length > 0 || lockout_s > 0) && facts([
+        holds.length > 0 && ["Held open by", [...new Set(holds.map((hold) => HOLDERS[hold] ?? hold))].join(" and ")],
+        lockout_s > 0 && ["Lockout ends in", countdown(lockout_s)],
+      ]),
+      h(".row", { key: "buttons" },
+        !holds.includes("installer") && ask("Disconnect", "The whole site loses power. Only an installer on site can undo this.", { do: "disconnect" }, "bad"),
+        (holds.length > 0 || lockout_s > 0) && ask("Reconnect", starting, { do: "reconnect" }),
+        holds.includes("customer") && ask("Release the customer's hold", starting, { do: "reconnect", release: "customer" })),
+      error(), banner({ key: "isolation", tone: "warning", title: "Not a point of isolation" }, h("p", "Isolate, lock off and prove dead before you work.")));
+  }
+  return { element, update };
+}
+
+function failure(app) {
+  const element = h("section.card.live"), { attempt, error } = attempts(app);
+  const onclick = attempt(async () => {
+    const body = h("p", "The devices will start again.");
+    if (await confirm({ title: "Reset the CLS?", body, action: "Reset" })) await command({ do: "reset" }, "Reset.", app);
+  });
+  const update = ({ cls: { failures, reset_in_s } }) => patch(element,
+    h(".row.apart", h("h2", "CLS failure"), failures.length ? badge("bad", "State 3") : badge("good", "None")),
+    failures.map(({ detail, since }) => h("p", detail, " ", h("small", `Since ${moment(since)}.`))),
+    reset_in_s > 0 && h("p", `A non-domestic site must wait 4 hours. It can be reset in ${duration(reset_in_s)}.`),
+    failures.length > 0 && [h(".row", { key: "reset" }, h("button.primary", { onclick }, icon("reset"), "Reset")), error()]);
+  return { element, update };
+}
+
+function testMode(app) {
+  const running = h(".stack"), { attempt, error } = attempts(app);
+  const limit = (way, label) => field({ name: `${way}_limit_a`, label, type: "number", min: 0, placeholder: "As installed" });
+  const start = form({ action: "Start test mode", submit: (values) => command({ do: "test_mode", ...values }, "Test mode is on.", app) },
+    h("p.quiet", "Limits can only be lowered. Resets are free, and the real counters are untouched."),
+    h(".grid", limit("export", "Export limit (A)"), limit("import", "Import limit (A)"),
+      field({ name: "minutes", label: "Minutes", type: "number", value: 60, required: true, step: 1, min: 1, max: 60 })));
+  const onclick = attempt(() => command({ do: "end_test_mode" }, "The real limits are back.", app));
+
+  function update({ cls }) {
+    start.hidden = cls.test_mode;
+    patch(running, cls.test_mode && [
+      facts([["Export limit", setting(cls.export_limit_a, "A")], ["Import limit", setting(cls.import_limit_a, "A")]]),
+      h(".row", h("button.primary", { onclick }, "End test mode")), error(),
+    ]);
+  }
+  return { element: card("Test mode", start, running), update };
+}
+
+function message() {
+  async function submit(values, element) {
+    await session.post("/messages", values);
+    element.reset();
+    toast("It is on the customer's page on this gateway.");
+  }
+  return {
+    element: card("Message to the customer", form({ action: "Send", submit },
+      field({ name: "kind", label: "Kind", options: NOTICES }),
+      field({ name: "text", label: "Text", type: "textarea", rows: 3, required: true, maxlength: 160, hint: "Up to 160 characters." }))),
+  };
+}
+
+function phones(app) {
+  const element = h("section.card"), { attempt, error } = attempts(app);
+  let paired;
+  const following = follow(() => session.get("/phones"), (page) => {
+    paired = page?.items;
+    update();
+  });
+
+  async function pair() {
+    const { code, qr, lasts_s } = await session.post("/pairings");
+    const box = dialog("Pair a phone", h("p.quiet", `Have the customer scan this, on the site's network. It works once, for ${duration(lasts_s)}.`),
+      qrCode(qr, "QR code for pairing"), h("p.code", code), h("button", { onclick: () => box.close() }, "Done"));
+  }
+
+  async function unpair({ id, name }) {
+    const body = h("p", "It will no longer see or switch the supply.");
+    if (await confirm({ title: `Unpair ${name}?`, body, action: "Unpair", tone: "bad" })) await session.delete(`/phones/${id}`);
+    await following.refresh();
+  }
+
+  const entry = (phone) => h("li", { key: phone.id }, icon("phone"),
+    h("div", h("p", phone.name), h("small", `Paired ${moment(phone.paired)}`)),
+    h("button.small", { "aria-label": `Unpair ${phone.name}`, onclick: attempt(() => unpair(phone)) }, "Unpair"));
+  const update = () => patch(element, h("h2", "Customer's phones"),
+    !paired ? loading() : paired.length ? h("ul.list", paired.map(entry)) : empty("phone", "No phone is paired with this gateway."),
+    h(".row", { key: "pair" }, h("button", { onclick: attempt(pair) }, icon("plus"), "Pair a phone")), error());
+  return { element, update, close: following.stop };
+}

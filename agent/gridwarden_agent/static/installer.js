@@ -1,0 +1,84 @@
+// The installer's page, which stands in for the standard's hand-held unit.
+import { follow } from "/static/kit/api.js";
+import { fill, h, patch } from "/static/kit/dom.js";
+import { FieldError, field, form } from "/static/kit/forms.js";
+import { banner, card, loading, tabs, theme } from "/static/kit/parts.js";
+import { router } from "/static/kit/router.js";
+import * as actions from "./actions.js";
+import * as commissioning from "./commissioning.js";
+import * as equipment from "./equipment.js";
+import * as live from "./live.js";
+import * as parameters from "./parameters.js";
+import { session } from "./session.js";
+
+const PAGES = {
+  live: { title: "Live", icon: "bolt", module: live },
+  equipment: { title: "Health", icon: "shield", module: equipment },
+  parameters: { title: "Parameters", icon: "sliders", module: parameters },
+  actions: { title: "Actions", icon: "power", module: actions },
+  commissioning: { title: "Commission", icon: "checklist", module: commissioning },
+};
+const [top, notices, main] = [".top > .page", "#notices", "#page"].map((place) => document.querySelector(place));
+const brand = (name) => h("h1.brand", h("img", { src: "/static/icon.svg", alt: "" }), h("span", name));
+
+function showSite() {
+  let site, problem, current;
+  const app = { redraw, refresh: () => following.refresh() };
+  const pages = Object.fromEntries(Object.entries(PAGES).map(([name, page]) =>
+    [name, { ...page, open: () => page.module.open(site, app) }]));
+  fill(main, loading());
+  const following = follow(() => session.get("/overview"), (...answer) => {
+    [site, problem] = answer;
+    if (site && !problem) live.remember(site);
+    redraw();
+  }, { everyMs: 1000 });
+
+  function redraw() {
+    if (site) current ??= router(main, pages, redraw);
+    patch(top, brand(site?.id ?? "Installer"), current && h("nav.tabs", { "aria-label": "Pages" }, tabs(pages, current.name)),
+      h("button.plain.small", { onclick: signOut }, "Sign out"));
+    patch(notices, problem && trouble(problem, site), site?.cls?.test_mode && testing());
+    document.body.classList.toggle("stale", Boolean(problem));
+    current?.update(site);
+  }
+
+  function signOut() {
+    session.token = null;
+    session.onSignedOut();
+  }
+
+  session.onSignedOut = (refusal) => {
+    following.stop();
+    current?.stop();
+    for (const box of document.querySelectorAll("dialog")) box.close();
+    showSignIn(refusal);
+  };
+}
+
+const trouble = (problem, site) => banner(
+  { key: "trouble", tone: "warning", shape: "offline", role: "alert", title: problem.status ? problem.message : "The gateway does not answer" },
+  site && h("p", `What you see is from ${new Date(site.time).toLocaleTimeString()}. Trying again.`));
+
+const testing = () => banner({ key: "testing", tone: "info", title: "Test mode is on" },
+  h("p", "It ends by itself within an hour, and at any restart."));
+
+function showSignIn(refusal) {
+  async function submit({ token }) {
+    await session.call("GET", "/overview", undefined, { Authorization: `Bearer ${encodeURI(token)}` }).catch((problem) => {
+      throw problem.status === 401 ? new FieldError("token", "That is not this gateway's installer token.") : problem;
+    });
+    session.token = token;
+    showSite();
+  }
+  const hint = ["From ", h("code", "gridwarden token SITE installer"), "."];
+  fill(top, brand("Installer"), h("div"));
+  fill(notices);
+  fill(main, h(".stack.sign-in",
+    refusal && banner({ tone: "info", role: "alert", title: "That token no longer works" }),
+    card("Sign in to this gateway", form({ action: "Sign in", submit },
+      field({ name: "token", label: "Installer's token", type: "password", required: true, autocomplete: "off", hint })))));
+}
+
+theme();
+if (session.token) showSite();
+else showSignIn();

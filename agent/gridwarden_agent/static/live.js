@@ -1,0 +1,77 @@
+// Readings on each phase, what the controller is doing about them, and what has happened lately.
+import { chart } from "/static/kit/chart.js";
+import { h, patch } from "/static/kit/dom.js";
+import { amount, moment, number, setting } from "/static/kit/format.js";
+import { badge, banner, card, empty, facts, powerBar, table } from "/static/kit/parts.js";
+
+const CHART_MS = 180_000;
+const GAP_MS = 5000;
+const STATES = { 1: "1, normal", 2: "2, excursion", 3: "3, failed", 4: "4, without the CLS" };
+let recent = [];
+
+export function remember({ time, phases }) {
+  const ms = Date.parse(time), lastMs = recent.at(-1)?.ms;
+  if (ms - lastMs > GAP_MS) recent.push({ ms: lastMs + 1, phases: [] });
+  recent = [...recent.filter((one) => one.ms > ms - CHART_MS && one.ms < ms), { ms, phases }];
+}
+
+export function open() {
+  const [state, readings, control, log] = [h("div"), h(".stack"), h(".stack"), h("div")];
+  const figure = chart({ label: "Current on each phase. Import is positive.", height: 180 });
+  const element = h(".stack", state, h(".grid.wide",
+    h(".stack", h("section.card.live", readings, figure), control), card("Log", log)));
+
+  function update(site) {
+    patch(state, h(".live", banner({ tone: site.tone, title: site.headline })));
+    patch(readings, power(site), phaseTable(site));
+    patch(control, site.devices.length > 0 && devices(site), h("section.card.live", h("h2", "Controller"), controller(site)));
+    patch(log, site.log.length ? h("ol.list.log", site.log.slice(0, 15).map(entry)) : empty("clock", "Nothing has happened lately."));
+    figure.draw(currents());
+  }
+  return { element, update };
+}
+
+function power(site) {
+  const way = site.power_kw < 0 ? "export" : "import", limitKw = site[`${way}_limit_kw`];
+  const kw = site.power_kw === null ? null : Math.abs(site.power_kw);
+  const limit = limitKw === null ? `No ${way} limit` : `Limit ${setting(limitKw, "kW")}`;
+  const bar = { kw, limitKw, fullKw: site.demand?.rated_kw ?? 2 * kw, tone: kw > (limitKw ?? Infinity) ? "warning" : "info" };
+  return [
+    h(".row.apart", h("p.figure", number(kw, 2), h("small", ` kW ${way}`)), h("strong.number", limit)),
+    powerBar({ ...bar, label: "Power against the limit", text: `${amount(kw, "kW")} ${way}. ${limit}` }),
+  ];
+}
+
+const phaseTable = ({ phases }) => phases.length === 0 ? empty("offline", "The meter gives no reading.") : table([
+  { title: "Phase", cell: (phase) => phase.id },
+  { title: "Voltage", number: true, cell: (phase) => amount(phase.voltage_v, "V") },
+  { title: "Current", number: true, cell: (phase) => amount(phase.current_a, "A") },
+  { title: "Import", number: true, cell: (phase) => amount(phase.power_kw, "kW", 2) },
+], phases.map((phase, index) => ({ ...phase, id: `L${index + 1}` })));
+
+function currents() {
+  const signed = (phase) => (phase ? phase.current_a * (phase.power_kw < 0 ? -1 : 1) : null);
+  const series = Array.from({ length: Math.max(...recent.map(({ phases }) => phases.length)) }, (_, index) =>
+    ({ name: `L${index + 1}`, points: recent.map(({ ms, phases }) => [ms, signed(phases[index])]) }));
+  const to = Math.max(recent.at(-1).ms, recent[0].ms + CHART_MS / 3);
+  return { series, from: recent[0].ms, to, unit: "A", when: (ms) => new Date(ms).toLocaleTimeString() };
+}
+
+const devices = (site) => h("section.card.live", { key: "devices" }, h("h2", "Devices"), table([
+  { title: "Device", cell: (device) => [device.name, " ", device.cut_off && badge("bad", "Cut off")] },
+  { title: "Set-point", number: true, cell: (device) => amount(device.setpoint_a, "A") },
+  { title: "Measured", number: true, cell: (device) => amount(device.measured_a, "A") },
+], site.devices));
+
+const controller = ({ cls, switch: relay, demand }) => facts([
+  cls && ["CLS state", STATES[cls.state]],
+  cls?.import_limit_a != null && ["Import limit", setting(cls.import_limit_a, "A")],
+  cls?.export_limit_a != null && ["Export limit", setting(cls.export_limit_a, "A")],
+  cls && ["Counted excursions in 24 h", cls.counted_excursions],
+  cls?.resets_left != null && ["Customer's resets left", cls.resets_left],
+  relay && ["Switch", relay.position === relay.commanded ? relay.position ?? "not known" : `${relay.position}, told to be ${relay.commanded}`],
+  demand && ["Demand limit, import", setting(demand.import_kw, "kW")],
+  demand && ["Demand limit, export", setting(demand.export_kw, "kW")],
+]);
+
+const entry = ({ time, text }) => h("li", h("time", { datetime: time }, moment(time)), h("div", text));

@@ -1,0 +1,67 @@
+"""The demo's own page of buttons, on a loopback port of its own."""
+
+import math
+import secrets
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import Any
+
+from aiohttp import web
+
+from gridwarden_ciu import http, pages
+from gridwarden_cli.demo_upsets import Upsets
+from gridwarden_cli.fleet import HOST
+from gridwarden_provisioning.keys import token_hash, token_matches
+
+STATIC = Path(__file__).parent / "demo_static"
+Links = dict[str, Any]
+
+
+class Panel:
+    def __init__(self, sites: list[tuple[Links, Upsets]]) -> None:
+        self._sites = {links["id"]: (links, upsets) for links, upsets in sites}
+        self._token = secrets.token_urlsafe(24)
+
+    @asynccontextmanager
+    async def serving(self) -> AsyncIterator[str]:
+        """Gives the page's link, which holds its token."""
+        app = http.application()
+        app.router.add_get("/", pages.page(STATIC / "index.html"))
+        app.router.add_get("/api/v1/sites", self._list)
+        for method in ("POST", "DELETE"):
+            app.router.add_route(method, "/api/v1/sites/{id}/{upset}", self._press)
+        pages.add_files(app, "/demo", STATIC)
+        pages.add_files(app, "/static", pages.STATIC)
+        runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+        await runner.setup()
+        try:
+            await web.TCPSite(runner, HOST, 0).start()
+            yield f"http://{HOST}:{runner.addresses[0][1]}/#token={self._token}"
+        finally:
+            await runner.cleanup()
+
+    def _admit(self, request: web.Request) -> None:
+        if not token_matches(http.bearer_token(request), token_hash(self._token)):
+            raise http.Problem(401, "bad_token", "Open the link that `gridwarden demo` printed.")
+
+    async def _list(self, request: web.Request) -> web.Response:
+        self._admit(request)
+        items = [links | {"upsets": _states(upsets)} for links, upsets in self._sites.values()]
+        return http.answer({"items": items})
+
+    async def _press(self, request: web.Request) -> web.Response:
+        self._admit(request)
+        site, name = self._sites.get(request.match_info["id"]), request.match_info["upset"]
+        if site is None or name not in site[1].offered:
+            raise http.Problem(404, "no_such_upset", "That site has no such button.")
+        upsets = site[1]
+        (upsets.start if request.method == "POST" else upsets.end)(name)
+        return http.answer({"upsets": _states(upsets)})
+
+
+def _states(upsets: Upsets) -> list[dict[str, Any]]:
+    return [
+        {"id": name, **upset._asdict(), "left_s": math.ceil(upsets.left_s(name))}
+        for name, upset in upsets.offered.items()
+    ]
