@@ -87,9 +87,7 @@ class Life:
     def judge(self):
         site, cls = self.site, self.settings.cls
         for event in site.events:
-            if event.type == "started":
-                self.state = 1
-            elif event.type == "cls_state":
+            if event.type == "cls_state":
                 self.state = event.fields["state"]
                 self.seen[event.fields["cause"]] += 1
         site.events.clear()
@@ -98,7 +96,8 @@ class Life:
             for phase in self.plant.meter()
             for direction in ("import", "export")
         )
-        self.over_s = self.over_s + 1 if is_over and site.controller and self.state != 3 else 0
+        is_at_large = is_over and site.controller and site.controller.status().cls.state != 3
+        self.over_s = self.over_s + 1 if is_at_large else 0
         # One that begins while the meter is briefly silent is timed from when it is seen.
         began_blind = site.time_s - self.over_s < self.blind_until_s
         allowed_s = cls.response_time_s + 1 + (cls.dropout_s if began_blind else 0)
