@@ -1,0 +1,167 @@
+"""What every check works with: the site under its test limits, and the installer's hands."""
+
+import math
+import time
+from collections.abc import AsyncIterator, Iterable
+from contextlib import asynccontextmanager, suppress
+from itertools import groupby
+
+from gridwarden_agent.commissioning.ports import Action, Agent, Installer
+from gridwarden_agent.commissioning.record import Abandoned, Check, Limits, Moment
+from gridwarden_agent.commissioning.watch import Sample, Watch
+from gridwarden_agent.entries import Device
+from gridwarden_agent.sitefile import SiteFile
+from gridwarden_control import InputError, Refused
+from gridwarden_control.errors import Unreachable
+from gridwarden_control.readings import DIRECTIONS, Direction
+
+TEST_SHARE = 0.5  # G100 14.4
+TOLERANCE, LEAST_TOLERANCE_A = 0.02, 0.2  # G100 11.2
+AT_ONCE_S = 15  # what G100 11.5.1 means by "immediately"
+RESTART_S = 300  # for equipment to start up, and an inverter to reconnect
+RENEW_TEST_MODE_S = 900
+
+
+class Bench:
+    def __init__(self, site_file: SiteFile, agent: Agent, installer: Installer) -> None:
+        if site_file.cls is None or not site_file.device:
+            raise InputError("there is no CLS to commission. It needs [cls] and a [[device]].")
+        self.site_file = site_file
+        self.cls = site_file.cls
+        self.devices = site_file.device
+        self.agent = agent
+        self.installer = installer
+        self.watch = Watch(agent)
+        self.real_limits_a: Limits = {
+            way: limit_a for way in DIRECTIONS if (limit_a := self.cls.limit_a(way)) is not None
+        }
+        self.test_limits_a = {
+            way: round(TEST_SHARE * a, 2) for way, a in self.real_limits_a.items()
+        }
+        self.tolerance_a = max(LEAST_TOLERANCE_A, TOLERANCE * max(self.real_limits_a.values()))
+        # What the installer has still to put back, latest last.
+        self.owed: list[tuple[Action, str]] = []
+        self._testing_from_s = -math.inf
+
+    def causing(self, *directions: Direction) -> list[Device]:
+        return [one for one in self.devices if any(map(one.can_cause, directions))]
+
+    def push_a(self, sample: Sample, direction: Direction) -> float:
+        return sample.push_a(self.causing(direction), direction, self.site_file.site.phases)
+
+    def above_safe(self, sample: Sample, devices: Iterable[Device]) -> list[Device]:
+        """Of those that answer."""
+        return [
+            one for one in devices if abs(sample.devices_a.get(one.name, 0.0)) > safe_ceiling_a(one)
+        ]
+
+    async def start_test_mode(self) -> None:
+        """It ends by itself after an hour, which a whole run can outlast."""
+        age_s = time.monotonic() - self._testing_from_s
+        if self.watch.latest.testing and age_s < RENEW_TEST_MODE_S:
+            return
+        await self.agent.order("end_test_mode")
+        limits = {f"{way}_limit_a": limit_a for way, limit_a in self.test_limits_a.items()}
+        await self.agent.order("test_mode", **limits)
+        self._testing_from_s = time.monotonic()
+
+    async def make_ready(self) -> Sample:
+        """Each check starts in state 1, under the test limits, with everything answering."""
+        await self.start_test_mode()
+        if await self.watch.until(lambda now: now.state == 3, 1):
+            await self.reset(RESTART_S)
+        ready = await self.watch.until(
+            lambda now: now.state == 1 and now.testing and not now.faults, RESTART_S
+        )
+        if ready is None:
+            raise Abandoned(f"The site did not settle in state 1. {self.watch.latest.troubles()}")
+        return ready
+
+    async def let_run(self, devices: Iterable[Device]) -> Sample:
+        """A device that is idle cannot be seen to stop. Storage may rightly rest."""
+        wanted = [one for one in devices if one.kind != "storage"]
+        rest_s = max((one.min_off_s for one in wanted if one.min_a), default=0.0)
+
+        def running(now: Sample) -> bool:
+            return now.state == 1 and all(is_running(now, one) for one in wanted)
+
+        await self.watch.until(running, rest_s + 2 * AT_ONCE_S)
+        await self.watch.wait(3)
+        return self.watch.latest
+
+    async def reset(self, within_s: float) -> float | None:
+        """Returns how long it took to leave state 3. In test mode, a reset costs nothing."""
+        from_s = time.monotonic()
+        while time.monotonic() - from_s <= within_s:
+            with suppress(Refused, Unreachable):  # the cause may take a moment to go
+                if (await self.agent.status())["cls"]["test_mode"]:
+                    await self.agent.order("reset")
+            if left := await self.watch.until(lambda now: now.state in (1, 2), 1):
+                return left.time_s - from_s
+        return None
+
+    async def confirm_reset(self, check: Check, within_s: float = AT_ONCE_S) -> None:
+        reset_s = await self.reset(within_s)
+        check.measure("reset_s", reset_s)
+        troubles = self.watch.latest.troubles()
+        check.require(reset_s is not None, f"It could not be reset in {within_s:g} s. {troubles}")
+
+    @asynccontextmanager
+    async def meanwhile(
+        self, do: tuple[Action, str], undo: tuple[Action, str]
+    ) -> AsyncIterator[None]:
+        """If the run is interrupted, the undoing stays owed."""
+        self.owed.append(undo)
+        await self.installer.do(*do)
+        try:
+            yield
+        except Abandoned:
+            await self.put_back(undo)
+            raise
+        await self.put_back(undo)
+
+    async def put_back(self, undo: tuple[Action, str]) -> None:
+        if undo in self.owed:
+            await self.installer.do(*undo)
+            self.owed.remove(undo)
+
+    def require_no_long_excursion(self, check: Check, samples: list[Sample]) -> None:
+        """G100 14.5. Only the time for which the meter answered can be judged."""
+
+        def over(now: Sample) -> bool:
+            return any(
+                phase.flow_a(way) > limit_a + self.tolerance_a
+                for way, limit_a in self.test_limits_a.items()
+                for phase in now.phases
+            )
+
+        runs = [list(run) for is_over, run in groupby(samples, over) if is_over]
+        longest_s = max((run[-1].time_s - run[0].time_s for run in runs), default=0.0)
+        if any(sample.phases for sample in samples):
+            check.measure("longest_over_limit_s", longest_s)
+        check.require(
+            longest_s <= self.cls.response_time_s,
+            f"The current stayed above the test limit for {longest_s:.0f} s. "
+            f"The most allowed is {self.cls.response_time_s} s.",
+        )
+
+    def plot(self, check: Check, zero_s: float, direction: Direction | None = None) -> None:
+        """Keeps a sample each second, and both sides of each change of state."""
+        way = direction or next(one for one in reversed(DIRECTIONS) if self.causing(one))
+        check.direction, check.limit_a = way, self.test_limits_a.get(way)
+        samples = self.watch.since(zero_s - 5)
+        for _, run in groupby(samples, lambda now: (now.state, math.floor(now.time_s - zero_s))):
+            now = next(run)
+            heard = any(one.name in now.devices_a for one in self.causing(way))
+            devices_a = round(self.push_a(now, way), 2) if heard else None
+            moment = Moment(round(now.time_s - zero_s, 2), now.state, now.flow_a(way), devices_a)
+            check.trace.append(moment)
+
+
+def safe_ceiling_a(device: Device) -> float:
+    return device.safe_a + max(LEAST_TOLERANCE_A, TOLERANCE * device.rating_a)
+
+
+def is_running(sample: Sample, device: Device) -> bool:
+    least_a = safe_ceiling_a(device) + TOLERANCE * device.rating_a
+    return abs(sample.devices_a.get(device.name, 0.0)) > least_a

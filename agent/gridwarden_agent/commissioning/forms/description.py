@@ -1,0 +1,71 @@
+"""The scheme in words, from its settings."""
+
+from gridwarden_agent.addresses import GpioAddress, SerialAddress
+from gridwarden_agent.commissioning.forms.diagram import diagram
+from gridwarden_agent.commissioning.forms.markup import Markup, joined, paragraphs, table
+from gridwarden_agent.commissioning.forms.parts import Case, amperes
+from gridwarden_agent.commissioning.limits import in_words
+from gridwarden_agent.failsafe import assess
+from gridwarden_agent.wiring import Wired
+
+FAIL_SAFE = {"yes": "Yes", "declared": "As declared by the installer", "no": "NO"}
+INTERNAL_FAILURE = (
+    "An error in the control cycle, a stalled cycle, or counters that cannot be read or saved "
+    "give state 3, which holds until it is reset. The counters and state 3 are kept on disk."
+)
+
+
+def operation(case: Case) -> Markup:
+    cls, site = case.site_file.cls, case.site_file.site
+    assert cls
+    text = paragraphs(
+        f"A gateway reads the meter at the connection point, in a cycle of {site.cycle_s:g} s, "
+        f"and steers the devices to keep each phase within {in_words(case.record.real_limits_a)} "
+        f"(state 1). Above a limit (state 2) it cuts them at once. An excursion of more than "
+        f"{cls.response_time_s} s, or too many shorter ones, gives state 3: the devices that "
+        "could cause it go to their safe levels, and their isolators open.",
+        "The limits are in a file on the gateway, and no command can raise them. Test mode needs "
+        "the installer's token, can only lower the limits, and ends by itself within an hour and "
+        "at any restart.",
+    )
+    return joined([text, diagram(case.site_file, case.wiring)])
+
+
+def failures(case: Case) -> Markup:
+    site_file = case.site_file
+    assert site_file.cls
+    prospects = {one.name: one for one in assess(site_file, case.wiring).devices}
+    text = paragraphs(
+        f"If the meter, an isolator or a device loses its power or its link, state 3 follows after "
+        f"{site_file.cls.dropout_s:g} s of silence. A device that stops by itself when its link is "
+        "lost is the exception. If the gateway fails, each device acts as follows."
+    )
+    rows = [
+        (
+            one.name,
+            amperes(one.safe_a),
+            f"{prospects[one.name].if_gateway_dies} {prospects[one.name].remedy or ''}",
+            FAIL_SAFE[prospects[one.name].fail_safe],
+        )
+        for one in site_file.device
+    ]
+    return joined([text, table(("Device", "Safe level", "Without the gateway", "Fail-safe"), rows)])
+
+
+def media(case: Case) -> Markup:
+    rows = [(role, one.profile.title, _medium(one)) for role, one in case.wiring.items()]
+    text = paragraphs(
+        "Every answer is checked against its request, and a missing or implausible one counts as "
+        "silence. Modbus has no authentication, so these links must be on a private network. "
+        "The scheme needs no internet connection."
+    )
+    return joined([table(("Component or device", "Profile", "Link"), rows), text])
+
+
+def _medium(wired: Wired) -> str:
+    address, unit = wired.address, wired.entry.unit
+    if isinstance(address, GpioAddress):
+        return f"Hard-wired, {address}"
+    if isinstance(address, SerialAddress):
+        return f"Modbus RTU, {address}, {address.baud} baud, unit {unit}"
+    return f"Modbus TCP, {address}, unit {unit}"

@@ -1,0 +1,98 @@
+"""A single-line diagram of the scheme: power on the left, and the gateway's links on the right."""
+
+from itertools import groupby
+
+from gridwarden_agent.commissioning.forms.markup import Markup, joined, tag
+from gridwarden_agent.entries import Device
+from gridwarden_agent.sitefile import SiteFile
+from gridwarden_agent.wiring import Wiring
+
+WIDTH, ROW, BOX_HEIGHT = 680, 58, 40
+BUS_X, BOX_X, BOX_WIDTH, TRUNK_X = 90, 220, 320, 612
+LONGEST_LABEL = 52
+MOST_ROWS = 10  # beyond this, devices that are alike share a box
+
+
+def diagram(site_file: SiteFile, wiring: Wiring) -> Markup:
+    phases = f"{site_file.site.phases} × {site_file.site.nominal_voltage:g} V"  # noqa: RUF001
+    meter_y = y = 30 + ROW
+    shapes = [
+        _box(10, 30, 160, "Distribution network", phases),
+        _box(TRUNK_X - 60, 30, 120, "Gateway", "principal component"),
+        tag("circle", cx=BUS_X, cy=y, r=9, class_="ct"),
+        tag("text", "CT", x=BUS_X - 15, y=y + 4, text_anchor="end"),
+        _line(BUS_X + 9, y, BOX_X, y, "link"),
+        _linked(y, "Meter at the connection point", wiring["meter"].profile.title),
+    ]
+    if site_file.switch:
+        y += ROW
+        shapes += [_line(BUS_X, y, BOX_X, y, "link"), _contact(BUS_X, y)]
+        shapes.append(_linked(y, "Load control switch", "not part of the CLS"))
+    for group in _groups(site_file):
+        y += ROW
+        shapes.append(_device(y, group, wiring))
+    shapes.append(_line(TRUNK_X, meter_y - ROW + BOX_HEIGHT // 2, TRUNK_X, y, "link"))
+    y += ROW
+    shapes.append(_line(BUS_X, y, BOX_X, y, "power"))
+    shapes.append(_box(BOX_X, y, BOX_WIDTH, "Other loads and generation", "not controlled"))
+    drawing = tag(
+        "svg",
+        _line(BUS_X, 30, BUS_X, y, "power"),
+        *shapes,
+        viewBox=f"0 0 {WIDTH} {y + 26}",
+        role="img",
+        aria_label="Diagram of the scheme",
+    )
+    caption = "The scheme. Solid lines carry power, and dashed lines measurement and control."
+    return tag("figure", drawing, tag("figcaption", caption), class_="diagram")
+
+
+def _groups(site_file: SiteFile) -> list[list[Device]]:
+    if len(site_file.device) <= MOST_ROWS:
+        return [[device] for device in site_file.device]
+
+    def likeness(device: Device) -> tuple[str, str, float, bool]:
+        return device.kind, device.profile, device.rating_a, bool(device.isolator)
+
+    return [list(alike) for _, alike in groupby(sorted(site_file.device, key=likeness), likeness)]
+
+
+def _device(y: int, group: list[Device], wiring: Wiring) -> Markup:
+    first = group[0]
+    name = first.name if len(group) == 1 else f"{first.name} and {len(group) - 1} like it"
+    title = f"{name}: {first.kind}, {first.rating_a:g} A"
+    shapes = [_line(BUS_X, y, BOX_X, y, "power")]
+    if first.isolator:
+        x, over_y = (BUS_X + BOX_X) // 2, y - ROW // 2
+        shapes += [_line(x, y, x, over_y, "link"), _line(x, over_y, TRUNK_X, over_y, "link")]
+        shapes += [_contact(x, y), tag("text", "isolator", x=x, y=y + 22, text_anchor="middle")]
+    return joined([*shapes, _linked(y, title, wiring[first.name].profile.title)])
+
+
+def _linked(y: int, title: str, detail: str) -> Markup:
+    link = _line(BOX_X + BOX_WIDTH, y, TRUNK_X, y, "link")
+    return joined([link, _box(BOX_X, y, BOX_WIDTH, title, detail)])
+
+
+def _box(x: int, y: int, width: int, title: str, detail: str) -> Markup:
+    centred = {"x": x + width // 2, "text_anchor": "middle"}
+    return joined(
+        [
+            tag("rect", x=x, y=y - BOX_HEIGHT // 2, width=width, height=BOX_HEIGHT, rx=3),
+            tag("text", _short(title), y=y - 3, class_="title", **centred),
+            tag("text", _short(detail), y=y + 12, **centred),
+        ]
+    )
+
+
+def _contact(x: int, y: int) -> Markup:
+    square = tag("rect", x=x - 9, y=y - 9, width=18, height=18)
+    return joined([square, _line(x - 9, y + 9, x + 9, y - 9, "power")])
+
+
+def _line(x1: int, y1: int, x2: int, y2: int, kind: str) -> Markup:
+    return tag("line", x1=x1, y1=y1, x2=x2, y2=y2, class_=kind)
+
+
+def _short(text: str) -> str:
+    return text if len(text) <= LONGEST_LABEL else f"{text[: LONGEST_LABEL - 1]}…"

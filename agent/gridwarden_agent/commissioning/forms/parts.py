@@ -1,0 +1,116 @@
+"""What the three forms share."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from gridwarden_agent.commissioning.forms.markup import Markup, fields, joined, section, tag
+from gridwarden_agent.commissioning.record import Check, Record
+from gridwarden_agent.commissioning.signing import Seal
+from gridwarden_agent.sitefile import SiteFile
+from gridwarden_agent.wiring import Wiring
+
+STYLE = Path(__file__).with_name("forms.css")
+OUTCOMES = {
+    "passed": "Passed",
+    "failed": "FAILED",
+    "not_run": "Not run",
+    "not_applicable": "Does not apply",
+}
+VERDICTS = {
+    "passed": "Every test passed.",
+    "failed": "Commissioning FAILED. The CLS must not be put in service.",
+    "interrupted": "Commissioning was interrupted, and is not complete.",
+    "unfinished": "Commissioning is not complete.",
+}
+REHEARSAL = "Rehearsal on simulated equipment. Nothing was measured on a site. Not for submission."
+
+
+class Case(NamedTuple):
+    record: Record
+    seal: Seal
+    site_file: SiteFile
+    wiring: Wiring
+
+
+def page(case: Case, letter: str, title: str, *sections: str) -> str:
+    record = case.record
+    name = f"G100/2 Form {letter}"
+    # A site's id holds only letters, digits, - and _, so it is safe inside a style sheet.
+    foot = f"{'REHEARSAL, ' if record.simulated else ''}{name}, {record.site_id}"
+    style = f'{STYLE.read_text("utf-8")}@page {{ @bottom-left {{ content: "{foot}"; }} }}'
+    head = tag(
+        "head",
+        Markup('<meta charset="utf-8">'),
+        Markup('<meta name="viewport" content="width=device-width, initial-scale=1">'),
+        tag("title", f"{name}: {record.site_id}"),
+        tag("style", Markup(style)),
+    )
+    body = tag(
+        "body",
+        tag("p", REHEARSAL, class_="rehearsal") if record.simulated else "",
+        tag("header", tag("p", f"{name} · {record.site_id}"), tag("h1", title)),
+        *sections,
+        _provenance(case),
+    )
+    return f"<!doctype html>\n{tag('html', head, body, lang='en-GB')}\n"
+
+
+def verdict(record: Record) -> Markup:
+    lines = [
+        tag("p", f"{check.title} ({check.clause}): {' '.join(check.failures)}")
+        for check in record.checks
+        if check.outcome == "failed"
+    ]
+    if record.earlier_attempts:
+        count = len(record.earlier_attempts)
+        lines.append(tag("p", f"Failed attempts that were repeated: {count}. Form B lists them."))
+    if not record.limits_restored:
+        lines.append(tag("p", "The real limits were NOT confirmed after the tests."))
+    headline = tag("p", tag("strong", VERDICTS[record.verdict]))
+    return tag("div", headline, *lines, class_=f"verdict {record.verdict}")
+
+
+def outcome(check: Check) -> Markup:
+    return tag("span", OUTCOMES[check.outcome], class_=f"outcome {check.outcome}")
+
+
+def remarks(check: Check) -> Markup:
+    return joined(tag("p", text, class_="remark") for text in (*check.failures, *check.notes))
+
+
+def figure(check: Check, name: str, unit: str) -> str:
+    """Blank where it was not measured."""
+    value = check.measured.get(name)
+    return "" if value is None else f"{value:.{1 if unit == 's' else 2}f}\u00a0{unit}"
+
+
+def amperes(value_a: float | None) -> str:
+    return "" if value_a is None else f"{round(value_a, 2):g}\u00a0A"
+
+
+def all_passed(checks: Iterable[Check]) -> bool | None:
+    """None until all have been run, unless one has failed."""
+    outcomes = {check.outcome for check in checks}
+    return False if "failed" in outcomes else None if "not_run" in outcomes else True
+
+
+def addressee() -> Markup:
+    return section("To", fields("Network operator", "Address", "E-mail address"))
+
+
+def customer() -> Markup:
+    labels = ("Customer (name)", "Address", "Post code", "Contact person", "Telephone number")
+    return section("Customer", fields(*labels, "E-mail address", "MPAN(s)", "Customer signature"))
+
+
+def _provenance(case: Case) -> Markup:
+    record, seal = case.record, case.seal
+    resumed = "".join(f", resumed {time}" for time in record.resumed)
+    return tag(
+        "footer",
+        tag("p", f"{record.software}, to {record.standard}. It is not type-tested."),
+        tag("p", f"Tests began {record.started}{resumed}, and ended {record.ended}."),
+        tag("p", "Record SHA-256 ", tag("code", seal.record_sha256)),
+        tag("p", "Gateway key SHA-256 ", tag("code", seal.key_sha256)),
+    )

@@ -1,0 +1,95 @@
+"""Lowering the limits for the tests, putting them back, and seeing the site run under them."""
+
+import time
+from itertools import groupby, pairwise
+
+from gridwarden_agent.commissioning.bench import Bench
+from gridwarden_agent.commissioning.injection import RECONNECT
+from gridwarden_agent.commissioning.orientation import check_orientation
+from gridwarden_agent.commissioning.ports import Prepare
+from gridwarden_agent.commissioning.record import Check, Limits
+from gridwarden_control.readings import DIRECTIONS
+
+SETTLE_S, WATCH_S = 20, 60
+# A swing is a set-point that turns back by this share of its rating. A cloud makes one or two.
+SWING, MOST_SWINGS, MOST_EXCURSIONS = 0.1, 4, 3
+
+
+async def limits_in_force(bench: Bench) -> Limits:
+    cls = (await bench.agent.status())["cls"]
+    return {way: a for way in DIRECTIONS if (a := cls[f"{way}_limit_a"]) is not None}
+
+
+def in_words(limits_a: Limits) -> str:
+    return " and ".join(f"{limit_a:g} A of {way}" for way, limit_a in limits_a.items())
+
+
+async def reduce_limits(bench: Bench, check: Check) -> None:
+    await bench.installer.do(
+        Prepare(),
+        f"The limits will be lowered to {in_words(bench.test_limits_a)}. Commission every device "
+        "first. See that each can run (sun, a car), and keep other loads low and steady.",
+    )
+    await bench.start_test_mode()
+    await _verify(bench, check, bench.test_limits_a)
+    await bench.make_ready()
+
+
+async def recheck_orientation(bench: Bench, check: Check) -> None:
+    if RECONNECT not in bench.owed:  # the run was resumed
+        bench.owed.append(RECONNECT)
+    await bench.put_back(RECONNECT)
+    await check_orientation(bench, check)
+
+
+async def restore_limits(bench: Bench, check: Check) -> None:
+    await bench.agent.order("end_test_mode")
+    await _verify(bench, check, bench.real_limits_a)
+
+
+async def check_no_hunting(bench: Bench, check: Check) -> None:
+    await bench.watch.wait(SETTLE_S)
+    zero_s = time.monotonic()
+    samples = await bench.watch.wait(WATCH_S)
+    check.measure("watched_s", WATCH_S)
+    if troubled := [now for now in samples if now.state not in (1, 2)]:
+        check.failures.append(f"It did not run normally. {troubled[0].troubles()}")
+        return
+    excursions = sum(before.state == 1 and now.state == 2 for before, now in pairwise(samples))
+    check.measure("excursions", excursions)
+    check.require(
+        excursions <= MOST_EXCURSIONS, f"It entered state 2 {excursions} times in {WATCH_S} s."
+    )
+    swings = {
+        one.name: count_swings([now.setpoints_a[one.name] for now in samples], SWING * one.rating_a)
+        for one in bench.devices
+    }
+    check.measure("swings", max(swings.values()))
+    check.failures += [
+        f"{name} hunts: its set-point swung {count} times in {WATCH_S} s. Check its lag_s."
+        for name, count in swings.items()
+        if count > MOST_SWINGS
+    ]
+    bench.plot(check, zero_s)
+    check.limit_a = bench.real_limits_a.get(check.direction or "export")
+
+
+def count_swings(levels_a: list[float], least_a: float) -> int:
+    """Changes of direction, between moves of at least `least_a`."""
+    rises, low_a, high_a = [], levels_a[0], levels_a[0]
+    for level_a in levels_a:
+        low_a, high_a = min(low_a, level_a), max(high_a, level_a)
+        if high_a - low_a >= least_a:
+            rises.append(level_a == high_a)
+            low_a = high_a = level_a
+    return max(0, len(list(groupby(rises))) - 1)
+
+
+async def _verify(bench: Bench, check: Check, wanted_a: Limits) -> None:
+    found_a = await limits_in_force(bench)
+    for way, limit_a in found_a.items():
+        check.measure(f"{way}_limit_a", limit_a)
+    check.require(
+        found_a == wanted_a,
+        f"The limits in force are {in_words(found_a)}, and should be {in_words(wanted_a)}.",
+    )

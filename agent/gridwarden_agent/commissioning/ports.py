@@ -1,0 +1,141 @@
+"""The two things that the sequence needs: a running agent, and somebody with hands."""
+
+import asyncio
+from typing import Any, NamedTuple, Protocol
+
+from gridwarden_agent.client import local_door
+from gridwarden_agent.commissioning.record import Check
+from gridwarden_agent.gateway import Gateway
+from gridwarden_agent.sitefile import SiteFile
+from gridwarden_control import Order, parse_command
+from gridwarden_control.readings import Direction
+from gridwarden_protocol.messages import Json
+
+GATEWAY = "the gateway"  # no role has this name, since a device's name holds no space
+
+
+class Agent(Protocol):
+    """Each call raises Unreachable while the agent is down, and an order may raise Refused."""
+
+    async def status(self) -> Json: ...
+
+    async def events(self) -> list[Json]:
+        """The latest, oldest first."""
+
+    async def order(self, do: str, **fields: Any) -> None: ...
+
+    async def drill(self) -> None:
+        """Makes the control cycle fail once."""
+
+
+class Cut(NamedTuple):
+    """Of the power or the data link of a role, a hub or the gateway."""
+
+    target: str
+    power: bool
+    mend: bool = False
+
+
+class Load(NamedTuple):
+    phase: int
+    on: bool
+
+
+class Inject(NamedTuple):
+    """Each of `timed` is amperes and seconds. After them, `then_a` is held."""
+
+    direction: Direction
+    timed: tuple[tuple[float, float], ...]
+    then_a: float
+
+
+class Reconnect(NamedTuple):
+    """The test set comes off, and the meter has its CTs again."""
+
+
+class Prepare(NamedTuple):
+    """Work that changes nothing which a simulator models."""
+
+
+class LoadCurrent(NamedTuple):
+    """Asks for the amperes that the test load draws."""
+
+
+class StoppingTime(NamedTuple):
+    """Asks for the seconds that these devices took to reach their safe levels after the cut."""
+
+    names: tuple[str, ...]
+
+
+Action = Cut | Load | Inject | Reconnect | Prepare
+Question = LoadCurrent | StoppingTime
+
+
+class Installer(Protocol):
+    """A person is shown `words`. A simulator acts on what comes with them."""
+
+    async def do(self, action: Action, words: str) -> None:
+        """Returns once it is done or, for a timed injection, once it has begun."""
+
+    async def measure(self, question: Question, words: str) -> float | None:
+        """None means that it never happened."""
+
+    async def will_repeat(self, failed: Check) -> bool: ...
+
+    def begin(self, check: Check) -> None: ...
+
+    def end(self, check: Check) -> None: ...
+
+    def warn(self, words: str) -> None: ...
+
+
+class AgentOverHttp:
+    """Through the local API, which checks the installer's token and limits guesses at it."""
+
+    def __init__(self, site_file: SiteFile, token: str) -> None:
+        self._site_file = site_file
+        self._token = token
+
+    async def status(self) -> Json:
+        return await self._call("/status")
+
+    async def events(self) -> list[Json]:
+        return list((await self._call("/events"))["items"])
+
+    async def order(self, do: str, **fields: Any) -> None:
+        await self._call("/commands", {"do": do, **fields})
+
+    async def drill(self) -> None:
+        await self._call("/drill", {})
+
+    async def _call(self, route: str, body: Json | None = None) -> Json:
+        door = local_door(self._site_file, self._token)  # its port may change at a restart
+        call = asyncio.ensure_future(asyncio.to_thread(door.call, route, body))
+        try:
+            answer: Json = await asyncio.shield(call)
+        except asyncio.CancelledError:
+            # Left in flight, it could start test mode after the order that was to end it.
+            await asyncio.gather(call, return_exceptions=True)
+            raise
+        return answer
+
+
+class AgentInProcess:
+    """For a caller that has already checked the installer's token."""
+
+    def __init__(self, gateway: Gateway) -> None:
+        self._gateway = gateway
+
+    async def status(self) -> Json:
+        return self._gateway.status()
+
+    async def events(self) -> list[Json]:
+        return list(self._gateway.keeper.recent_events)
+
+    async def order(self, do: str, **fields: Any) -> None:
+        order = Order(parse_command({"do": do, **fields}), "installer", on_site=True)
+        if refusal := await self._gateway.cycle.obey(order):
+            raise refusal
+
+    async def drill(self) -> None:
+        self._gateway.cycle.drill()

@@ -1,0 +1,80 @@
+"""What a commissioning run found. Whatever was not measured is None."""
+
+from typing import Literal
+
+import msgspec
+
+from gridwarden_control.readings import Direction
+
+Stage = Literal["precautions", "fail_safe", "operation", "completion"]
+Outcome = Literal["passed", "failed", "not_run", "not_applicable"]
+Verdict = Literal["passed", "failed", "interrupted", "unfinished"]
+Limits = dict[Direction, float]
+
+
+class Moment(msgspec.Struct, frozen=True, array_like=True):
+    """A point of a plot. Currents are positive in the direction that the check is about."""
+
+    time_s: float
+    state: int | None
+    meter_a: float | None
+    devices_a: float | None
+
+
+class Check(msgspec.Struct, kw_only=True):
+    """`failures` says why it failed, and `notes` what else a reader should know."""
+
+    id: str
+    stage: Stage
+    title: str
+    clause: str
+    outcome: Outcome = "not_run"
+    started: str | None = None
+    measured: dict[str, float] = {}
+    failures: list[str] = []
+    notes: list[str] = []
+    direction: Direction | None = None
+    limit_a: float | None = None
+    trace: list[Moment] = []
+
+    def require(self, holds: bool, otherwise: str) -> None:
+        if not holds:
+            self.failures.append(otherwise)
+
+    def measure(self, name: str, value: float | None) -> None:
+        if value is not None:
+            self.measured[name] = round(value, 2)
+
+
+class Record(msgspec.Struct, kw_only=True):
+    """`earlier_attempts` holds the checks that failed and were then repeated."""
+
+    format: int = 1
+    site_id: str
+    software: str
+    standard: str
+    simulated: bool
+    settings: dict[str, object]
+    hubs: list[str]
+    real_limits_a: Limits
+    test_limits_a: Limits
+    tolerance_a: float
+    started: str
+    resumed: list[str] = []
+    ended: str | None = None
+    verdict: Verdict = "unfinished"
+    limits_restored: bool = False
+    checks: list[Check] = []
+    earlier_attempts: list[Check] = []
+    # When the agent had last started, from just before its power is cut until that is judged.
+    start_before_power_cut: str | None = None
+
+    def of_stage(self, stage: Stage) -> list[Check]:
+        return [check for check in self.checks if check.stage == stage]
+
+    def check(self, id: str) -> Check | None:
+        return next((check for check in self.checks if check.id == id), None)
+
+
+class Abandoned(Exception):
+    """A check cannot go on. The text is the reason for which it fails."""

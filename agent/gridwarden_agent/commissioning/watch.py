@@ -1,0 +1,131 @@
+"""Watches the agent all the time, so that no measurement waits on a key press."""
+
+import asyncio
+import time
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from gridwarden_agent.commissioning.ports import Agent
+from gridwarden_agent.entries import Device
+from gridwarden_control import Phase
+from gridwarden_control.errors import Unreachable
+from gridwarden_control.readings import SIGN, Direction
+from gridwarden_protocol.messages import Json
+
+LOOK_EVERY_S = 0.25
+MOST_SAMPLES = 20_000  # more than test mode can last
+
+
+class Sample(NamedTuple):
+    """Whatever is silent or at fault is left out. With the agent down, that is everything."""
+
+    time_s: float
+    state: int | None = None
+    cause: str | None = None
+    testing: bool = False
+    phases: tuple[Phase, ...] = ()
+    devices_a: dict[str, float] = {}  # noqa: RUF012
+    setpoints_a: dict[str, float] = {}  # noqa: RUF012
+    faults: dict[str, str] = {}  # noqa: RUF012
+
+    def flow_a(self, direction: Direction) -> float | None:
+        """On the worst phase."""
+        return max((phase.flow_a(direction) for phase in self.phases), default=None)
+
+    def push_a(self, devices: Iterable[Device], direction: Direction, phases: int) -> float:
+        """What these devices drive that way, on the worst phase."""
+        on_phase_a = [SIGN[direction] * self._drawn_a(devices, n, phases) for n in range(phases)]
+        return max(on_phase_a)
+
+    def unexplained_a(self, devices: Iterable[Device], index: int) -> float:
+        """The active import on a phase that the devices which answer do not account for."""
+        phase = self.phases[index]
+        active_a = phase.power_w / phase.voltage_v if phase.voltage_v else 0.0
+        return active_a - self._drawn_a(devices, index, len(self.phases))
+
+    def troubles(self) -> str:
+        if self.state is None:
+            return "The agent does not answer."
+        cause = f" ({self.cause})" if self.cause else ""
+        faults = [f"{role}: {fault}" for role, fault in self.faults.items()]
+        return " ".join([f"It is in state {self.state}{cause}.", *faults])
+
+    def _drawn_a(self, devices: Iterable[Device], index: int, phases: int) -> float:
+        return sum(
+            self.devices_a.get(device.name, 0.0) * (-1 if device.kind == "generation" else 1)
+            for device in devices
+            if index in device.phase_indexes(phases)
+        )
+
+
+Condition = Callable[[Sample], bool]
+
+
+class Watch:
+    def __init__(self, agent: Agent) -> None:
+        self._agent = agent
+        self.samples = [Sample(time.monotonic())]
+        self._error: Exception | None = None
+
+    @property
+    def latest(self) -> Sample:
+        return self.samples[-1]
+
+    async def run(self) -> None:
+        while True:
+            try:
+                self.samples.append(_sample(await self._agent.status()))
+            except Unreachable:
+                self.samples.append(Sample(time.monotonic()))
+            except Exception as error:  # such as a token that has been replaced
+                self._error = error
+                return
+            del self.samples[:-MOST_SAMPLES]
+            await asyncio.sleep(LOOK_EVERY_S)
+
+    def forget(self) -> None:
+        del self.samples[:-1]
+
+    def since(self, from_s: float) -> list[Sample]:
+        return [sample for sample in self.samples if sample.time_s >= from_s]
+
+    async def wait(self, for_s: float) -> list[Sample]:
+        from_s = time.monotonic()
+        await self.until(lambda _: False, for_s)
+        return self.since(from_s)
+
+    async def until(
+        self, holds: Condition, within_s: float, from_s: float | None = None
+    ) -> Sample | None:
+        """The first sample for which it holds, counting from now or from an earlier time."""
+        looked_s = time.monotonic() if from_s is None else from_s
+        deadline_s = looked_s + within_s
+        while True:
+            if self._error:
+                raise self._error
+            for sample in self.since(looked_s):
+                if sample.time_s <= deadline_s and holds(sample):
+                    return sample
+                looked_s = sample.time_s
+            if time.monotonic() > deadline_s:
+                return None
+            await asyncio.sleep(LOOK_EVERY_S)
+
+
+def _sample(status: Json) -> Sample:
+    faults = {one["name"]: one["fault"] for one in status["equipment"] if one["fault"]}
+    phases = [] if "meter" in faults else status["phases"]
+    return Sample(
+        time.monotonic(),
+        status["cls"]["state"],
+        status["cls"]["cause"],
+        status["cls"]["test_mode"],
+        tuple(Phase(one["voltage_v"], one["current_a"], one["power_kw"] * 1000) for one in phases),
+        {
+            one["name"]: one["measured_a"]
+            for one in status["devices"]
+            if one["measured_a"] is not None and one["name"] not in faults
+        },
+        {one["name"]: one["setpoint_a"] for one in status["devices"]},
+        faults,
+    )

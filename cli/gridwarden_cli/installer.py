@@ -1,0 +1,157 @@
+"""The installer's commands, from finding a device to the signed forms."""
+
+import asyncio
+import logging
+import sys
+import time
+from pathlib import Path
+
+import click
+
+from gridwarden_cli.common import FILE, FOLDER, json_option, load_wired, print_json, site_argument
+from gridwarden_control import InputError
+
+READINGS = (
+    ("power_w", "Power", "W, in its own sign"),
+    ("current_a", "Current", "A"),
+    ("frequency_hz", "Frequency", "Hz"),
+    ("rating_w", "Rating", "W"),
+    ("limit_percent", "Limit", "%"),
+)
+
+
+@click.command()
+@click.argument("address")
+@click.option("--unit", type=click.IntRange(0, 255), default=1, show_default=True)
+@click.option(
+    "--voltage",
+    type=click.IntRange(50, 100_000),
+    default=230,
+    show_default=True,
+    help="Phase to neutral, to turn its rating into amperes.",
+)
+@json_option
+def probe(address: str, unit: int, voltage: int, as_json: bool) -> None:
+    """Identify the SunSpec device at ADDRESS, and suggest its site-file lines. It only reads."""
+    import msgspec
+
+    from gridwarden_agent.probe import probe
+
+    _quieten_libraries()
+    found = msgspec.to_builtins(asyncio.run(probe(address, unit, voltage)))
+    if as_json:
+        print_json(found)
+        return
+    click.echo(f"# {found['manufacturer']} {found['model']}")
+    click.echo(f"# SunSpec models: {', '.join(map(str, found['sunspec_models']))}")
+    for name, label, unit_words in READINGS:
+        value = "not given" if found[name] is None else f"{found[name]:.10g} {unit_words}"
+        click.echo(f"# {label}: {value}")
+    click.echo("\n".join(found["site_file_lines"]))
+
+
+@click.command()
+@click.argument("site", type=click.Path(dir_okay=False, path_type=Path), default="site.toml")
+@click.option("--id", default="my-site", show_default=True)
+@click.option("--timezone", default="Europe/London", show_default=True)
+@click.option("--phases", type=click.Choice([1, 3]), default=1, show_default=True)
+@click.option(
+    "--installation",
+    type=click.Choice(["domestic", "non-domestic"]),
+    default="domestic",
+    show_default=True,
+)
+@click.option("--export-limit-a", type=float, default=16, show_default=True)
+@click.option("--import-limit-a", type=float, help="Not enforced unless it is given.")
+def init(site: Path, export_limit_a: float, import_limit_a: float | None, **values: object) -> None:
+    """Write a commented site file to start from."""
+    from gridwarden_agent.template import write_site_file
+
+    write_site_file(site, export_limit_a, import_limit_a, **values)
+    click.echo(f"Wrote {site}. Edit the lines marked CHANGE, then run: gridwarden check {site}")
+
+
+@click.command()
+@site_argument
+@click.option("--simulate", is_flag=True, help="Rehearse unattended, on simulated equipment.")
+@click.option("--resume", is_flag=True, help="Go on with a run that was cut short.")
+@click.option(
+    "--hub", "hubs", multiple=True, help="A network switch or converter to test. Repeatable."
+)
+@click.option("--out", type=FOLDER, help="An empty folder for the forms.  [default: a new one]")
+@click.option(
+    "--token",
+    envvar="GRIDWARDEN_TOKEN",
+    show_envvar=True,
+    help="The installer's token. It is asked for if it is not given.",
+)
+@json_option
+def commission(
+    site: Path,
+    simulate: bool,
+    resume: bool,
+    hubs: tuple[str, ...],
+    out: Path | None,
+    token: str | None,
+    as_json: bool,
+) -> None:
+    """Run the G100 site tests, and write Forms A, B and C. Exits 1 unless every test passes."""
+    from gridwarden_cli import commission_run
+
+    site_file, wiring = load_wired(site)
+    out = out or Path(f"{'rehearsal' if simulate else 'forms'}-{site_file.site.id}-{_stamp()}")
+    _quieten_libraries()
+    if resume and (simulate or hubs):
+        raise InputError("--resume goes on with the last real run. Drop --simulate and --hub.")
+    if simulate:
+        record = commission_run.simulated(site, hubs, out)
+    elif sys.stdin and sys.stdin.isatty():
+        token = token or click.prompt("Installer's token", hide_input=True, err=True)
+        record = commission_run.on_site(site_file, wiring, token.strip(), hubs, resume, out)
+    else:
+        raise InputError(
+            "commissioning prompts for work on site, so it needs a terminal. "
+            "To rehearse unattended, add --simulate."
+        )
+    restored = record.limits_restored
+    if as_json:
+        failures = [words for check in record.checks for words in check.failures]
+        summary = {"verdict": record.verdict, "simulated": simulate, "failures": failures}
+        print_json(summary | {"limits_restored": restored, "folder": str(out)})
+    else:
+        limits = "are back in force" if restored else "are NOT confirmed"
+        what = "Rehearsal" if simulate else "Commissioning"
+        click.echo(f"{what} {record.verdict}. The real limits {limits}. The forms are in {out}.")
+    sys.exit(0 if record.verdict == "passed" and restored else 1)
+
+
+@click.command("verify-record")
+@click.argument("record_file", metavar="RECORD", type=FILE)
+@click.option("--key", metavar="SHA256", help="The gateway's key, as printed on the signed forms.")
+@json_option
+def verify_record(record_file: Path, key: str | None, as_json: bool) -> None:
+    """Check a commissioning record's signature. Exits 1 if the record was changed."""
+    from gridwarden_agent.commissioning.signing import verify
+
+    record, seal = verify(record_file, key)
+    found = {"id": record.site_id, "verdict": record.verdict, "simulated": record.simulated}
+    if as_json:
+        print_json(found | seal._asdict() | {"key_checked": key is not None})
+        return
+    what = "a REHEARSAL" if record.simulated else "commissioning"
+    click.echo(f"The signature holds. It records {what} of {record.site_id!r}: {record.verdict}.")
+    click.echo(f"Record SHA-256       {seal.record_sha256}\nGateway key SHA-256  {seal.key_sha256}")
+    if key is None:
+        click.echo("Anyone can make a key. Compare both lines with the signed forms.")
+
+
+def _stamp() -> str:
+    return time.strftime("%Y%m%d-%H%M%S")
+
+
+def _quieten_libraries() -> None:
+    """Silence and failures are what these commands look for, and they report them in words."""
+    logging.disable(logging.CRITICAL)
+
+
+COMMANDS = (probe, init, commission, verify_record)
