@@ -1,7 +1,7 @@
 """One end of the conversation between a site and the twin."""
 
 import time
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 
@@ -19,6 +19,14 @@ def topic(site_id: str, way: Way) -> str:
 
 def site_of(topic_name: str) -> str:
     return topic_name.partition("/")[2].rpartition("/")[0]
+
+
+class Replayed(Rejected):
+    """It is genuine, but no newer than one already heard."""
+
+    def __init__(self, message: Any) -> None:
+        super().__init__("replayed")
+        self.message = message
 
 
 class Channel:
@@ -45,9 +53,9 @@ class Channel:
 
     def open(self, sealed: bytes, kind: type[Message]) -> Message:
         letter = unseal(sealed, self.peer, self.topic_in.encode())
+        message = payload.decode(letter.payload, kind)
         self.sent = max(self.sent, letter.heard)
         if letter.sequence <= self.received:
-            raise Rejected("replayed")
-        message = payload.decode(letter.payload, kind)
+            raise Replayed(message)
         self.received = letter.sequence
         return message

@@ -14,6 +14,7 @@ PublicKey = ec.EllipticCurvePublicKey
 LARGEST_MESSAGE = 256 * 1024
 LARGEST_PACKET = LARGEST_MESSAGE + 1024  # with MQTT's header
 SIGN1_TAG = 18
+BYTE_STRING, SIZE_FOLLOWS = 0x40, 24  # in CBOR's first byte of an item
 ALGORITHM, ES256 = 1, -7
 # Labels from COSE's private range.
 SEQUENCE, HEARD = -65537, -65538
@@ -41,19 +42,20 @@ def seal(letter: Letter, key: PrivateKey, binding: bytes) -> bytes:
     header = cbor2.dumps({ALGORITHM: ES256, SEQUENCE: letter.sequence, HEARD: letter.heard})
     r, s = utils.decode_dss_signature(key.sign(_signed(header, binding, letter.payload), ECDSA))
     signature = r.to_bytes(SCALAR_BYTES) + s.to_bytes(SCALAR_BYTES)
-    return cbor2.dumps(cbor2.CBORTag(SIGN1_TAG, [header, {}, letter.payload, signature]))
+    return _envelope(header, letter.payload, signature)
 
 
 def unseal(message: bytes, key: PublicKey, binding: bytes) -> Letter:
     if len(message) > LARGEST_MESSAGE:
         raise Rejected("oversized")
-    match _decode(message):
-        case cbor2.CBORTag(tag=tag, value=[bytes(header), _, bytes(payload), bytes(signature)]) if (
-            tag == SIGN1_TAG
-        ):
-            _verify(signature, _signed(header, binding, payload), key)
-        case _:
-            raise Rejected("malformed")
+    # A general decoder would also build numbers, dates and patterns for a stranger. So the three
+    # strings are cut out, and must make this very message again.
+    header, rest = _cut_string(message[2:])
+    payload, rest = _cut_string(rest[1:])
+    signature, _ = _cut_string(rest)
+    if _envelope(header, payload, signature) != message:
+        raise Rejected("malformed")
+    _verify(signature, _signed(header, binding, payload), key)
     labels = _decode(header)
     if not isinstance(labels, Mapping) or labels.get(ALGORITHM) != ES256:
         raise Rejected("malformed")
@@ -61,6 +63,27 @@ def unseal(message: bytes, key: PublicKey, binding: bytes) -> Letter:
     if not all(isinstance(number, int) and 0 <= number < LAST_SEQUENCE for number in numbers):
         raise Rejected("malformed")
     return Letter(labels[SEQUENCE], labels[HEARD], payload)
+
+
+def unverified_payload(message: bytes) -> bytes:
+    """Only for finding the key with which to `unseal` it."""
+    _, rest = _cut_string(message[2:LARGEST_MESSAGE])
+    return _cut_string(rest[1:])[0]
+
+
+def _envelope(header: bytes, payload: bytes, signature: bytes) -> bytes:
+    return cbor2.dumps(cbor2.CBORTag(SIGN1_TAG, [header, {}, payload, signature]))
+
+
+def _cut_string(data: bytes) -> tuple[bytes, bytes]:
+    """The byte string with which `data` starts, and what follows it."""
+    size, start = data[0] - BYTE_STRING if data else -1, 1
+    if not 0 <= size <= SIZE_FOLLOWS + 2:
+        raise Rejected("malformed")
+    if size >= SIZE_FOLLOWS:
+        start += 2 ** (size - SIZE_FOLLOWS)
+        size = int.from_bytes(data[1:start])
+    return data[start : start + size], data[start + size :]
 
 
 def _signed(header: bytes, binding: bytes, payload: bytes) -> bytes:

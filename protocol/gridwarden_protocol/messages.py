@@ -57,6 +57,7 @@ class Report(msgspec.Struct, frozen=True, kw_only=True, array_like=True):
     customer_token_sha256: Annotated[str, Meta(pattern=r"^([0-9a-f]{64})?\Z")] | None = None
     csr: Pem = ""
     key_is_on_trial: bool = False
+    certificate: Pem = ""  # when unanswered: a twin restored from a backup may not know the key
 
 
 class Instruction(msgspec.Struct, frozen=True, kw_only=True, array_like=True):

@@ -13,11 +13,14 @@ from typing import Any, NamedTuple
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
+from gridwarden_protocol.client import SturdyClient
 from gridwarden_protocol.traffic import wire_bytes
 
 log = logging.getLogger(__name__)
 
 BACK_OFF = 16
+CONNECT_S = 30  # a modem on NB-IoT may first have to wake
+CLOSE_S = 2
 
 
 class Broker(NamedTuple):
@@ -49,7 +52,7 @@ class Pipe:
         self._loop = asyncio.get_running_loop()
         self._tls = ssl.create_default_context(cafile=broker.authority)
         self._tls.load_cert_chain(broker.certificate, broker.key)
-        self._client: Client | None = None
+        self._client: SturdyClient | None = None
         self._closed_bytes = 0
         self._room = threading.Semaphore(most_waiting)
         self._inbox: asyncio.Queue[tuple[str, bytes]] = asyncio.Queue()
@@ -65,12 +68,13 @@ class Pipe:
 
     def open(self) -> None:
         # Whoever connects with a client's id disconnects it, so the id must not be guessable.
-        client = Client(
+        client = SturdyClient(
             CallbackAPIVersion.VERSION2,
             secrets.token_hex(11),
             protocol=MQTTProtocolVersion.MQTTv311,
         )
         client.suppress_exceptions = True  # one in a callback would end the thread in silence
+        client.connect_timeout = CONNECT_S
         client.tls_set_context(self._tls)
         # paho doubles its wait but adds no jitter, so each client draws a pace of its own.
         pace: Any = random.uniform(0.2, 1) * self._retry_s
@@ -86,8 +90,7 @@ class Pipe:
     async def close(self) -> None:
         if client := self._client:
             self._client = None
-            client.disconnect()
-            await asyncio.to_thread(client.loop_stop)
+            await asyncio.to_thread(client.stop, CLOSE_S)
 
     def send(self, topic: str, payload: bytes) -> None:
         if self._client and self.connected:

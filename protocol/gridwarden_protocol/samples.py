@@ -12,6 +12,7 @@ from gridwarden_protocol.messages import Columns
 RESOLUTION = (10, 100, 1)
 LEADING_COLUMNS = 3
 MOST_PHASES = 3
+LARGEST_VALUE = 1e12
 LAST_TIME_S = 32_503_680_000  # the year 3000
 
 
@@ -19,6 +20,15 @@ class Sample(NamedTuple):
     number: int
     time_s: int
     phases: MeterReading
+
+
+def fits(sample: Sample) -> bool:
+    """Whether the other end can unpack it. NaN is no smaller than anything."""
+    return (
+        0 <= sample.time_s < LAST_TIME_S
+        and 1 <= len(sample.phases) <= MOST_PHASES
+        and all(abs(value) < LARGEST_VALUE for phase in sample.phases for value in phase)
+    )
 
 
 def pack(samples: Sequence[Sample]) -> Columns:

@@ -24,6 +24,11 @@ def gateway_user(site_id: str, gateway: int) -> str:
     return f"{site_id}@g{gateway}.gridwarden.invalid"
 
 
+def users_of(certificate: x509.Certificate) -> list[str]:
+    names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName)
+    return names.value.get_values_for_type(x509.RFC822Name)
+
+
 def signing_request(site_id: str, key: PrivateKey) -> str:
     request = x509.CertificateSigningRequestBuilder(named(site_id)).sign(key, hashes.SHA256())
     return request.public_bytes(PEM).decode()

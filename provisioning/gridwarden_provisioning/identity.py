@@ -20,6 +20,7 @@ class Enrolled(NamedTuple):
     key: PrivateKey
     twin_key: PublicKey
     twin_generation: int
+    certificate: str
 
 
 class Papers(msgspec.Struct, frozen=True):
@@ -93,6 +94,7 @@ class Identity:
             load_key(key_path),
             as_p256(twin.public_key()),
             twin.serial_number,
+            enrolment.certificate,
         )
 
     def _keep_certificate(self, enrolment: Enrolment) -> int:

@@ -5,12 +5,14 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gridwarden_control import Refused
+import sqlalchemy as sa
+
+from gridwarden_control import InputError, Refused
 from gridwarden_protocol.envelope import PublicKey
 from gridwarden_provisioning import certificates
 from gridwarden_provisioning.authority import GATEWAY_LIFE
 from gridwarden_provisioning.invitation import Application, Enrolment, Invitation
-from gridwarden_provisioning.keys import as_point, token_hash, token_matches
+from gridwarden_provisioning.keys import as_p256, as_point, token_hash, token_matches
 from gridwarden_twin.context import Twin
 from gridwarden_twin.keyring import Keyring
 from gridwarden_twin.store.database import Db, Row
@@ -18,6 +20,7 @@ from gridwarden_twin.store.schema import invitations, revocations, sites
 
 # Early, so that a gateway can be away for two years and still come back.
 RENEW_AFTER_S = GATEWAY_LIFE.total_seconds() / 3
+NEXT_KEY_COLUMNS = ("next_key", "next_serial", "next_certificate")
 
 
 class Certified(NamedTuple):
@@ -29,6 +32,24 @@ class Certified(NamedTuple):
 def certify(keyring: Keyring, site_id: str, gateway: int, key: PublicKey) -> Certified:
     certificate = keyring.authority.for_gateway(site_id, gateway, key)
     return Certified(certificate, as_point(key), str(certificates.read(certificate).serial_number))
+
+
+async def recognise(
+    keyring: Keyring, db: Db, site_id: str, gateway: int, certificate: str
+) -> Certified | None:
+    """For a key that this twin certified, and then forgot when it was restored from a backup."""
+    try:
+        shown = certificates.vouched_for(certificate, site_id, keyring.authority.certificate)
+    except InputError:
+        return None
+    serial = str(shown.serial_number)
+    if (
+        certificates.users_of(shown) != [certificates.gateway_user(site_id, gateway)]
+        or shown.not_valid_after_utc.timestamp() < time.time()
+        or await db.scalar(sa.select(revocations.c.serial).where(revocations.c.serial == serial))
+    ):
+        return None
+    return Certified(certificate, as_point(as_p256(shown.public_key())), serial)
 
 
 def renewal_due_s(issued_s: float) -> float:
@@ -98,6 +119,6 @@ async def _replace_gateway(twin: Twin, db: Db, site: Row, key: PublicKey) -> str
 
 async def _forget_gateway(db: Db, site: Row) -> None:
     await revoke_serials(db, [serial for serial in (site.serial, site.next_serial) if serial])
-    keys = ("public_key", "serial", "next_key", "next_serial", "customer_sha256", "offline_at_s")
+    keys = ("public_key", "serial", *NEXT_KEY_COLUMNS, "customer_sha256", "offline_at_s")
     forgotten = sites.update().values(**dict.fromkeys(keys), run=b"", sequence=0)
     await db.execute(forgotten.where(sites.c.id == site.id))

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from msgspec import structs
 
 from gridwarden_agent.credentials import Credentials
+from gridwarden_agent.link.drain import Drain
 from gridwarden_agent.link.inbox import Inbox
 from gridwarden_agent.link.reporter import Reporter
 from gridwarden_agent.link.settings import Pace
@@ -27,6 +28,7 @@ log = logging.getLogger(__name__)
 
 # With no signed reply to this many reports, the connection is given up, whatever it claims.
 MOST_UNANSWERED = 6
+SHOW_CERTIFICATE_AFTER = 2
 LEAST_GAP_S = 0.1
 LONGEST_WAIT_FOR_DISK_S = 2
 
@@ -41,19 +43,32 @@ class Parts(NamedTuple):
     timekeeper: Timekeeper
     credentials: Credentials
     reporter: Reporter
+    drain: Drain
     status: Callable[[], Json]
     rejected: Counter[str]
+
+
+class InFlight(NamedTuple):
+    sent_s: float
+    asks_for_all: bool
+    holds_records_back: bool
 
 
 class Conversation:
     """One report is in flight at a time, so a backlog drains at the pace of the link."""
 
-    def __init__(self, parts: Parts, enrolled: Enrolled, on_trial: bool = False) -> None:
+    def __init__(
+        self, parts: Parts, enrolled: Enrolled, on_trial: bool, earlier: "Conversation | None"
+    ) -> None:
         self._parts = parts
         self._keeper = parts.keeper
         self._twin_generation = enrolled.twin_generation
         self._on_trial = on_trial
         self._channel = Channel(parts.site_id, "up", enrolled.key, enrolled.twin_key)
+        if earlier:  # or what was said in that one could be played again in this
+            self._channel.sent = earlier._channel.sent
+            self._channel.received = earlier._channel.received
+        self._certificate = enrolled.certificate
         self.pipe = Pipe(
             enrolled.broker,
             self._channel.topic_in,
@@ -65,22 +80,23 @@ class Conversation:
         self.due = asyncio.Event()
         self.csr = ""
         self._answered = asyncio.Event()
-        self._in_flight_s: dict[int, float] = {}
+        self._in_flight: dict[int, InFlight] = {}
         self._is_new = True
 
     @property
     def is_live(self) -> bool:
-        return self.pipe.connected and not self._is_new and len(self._in_flight_s) < 2
+        return self.pipe.connected and not self._is_new and len(self._in_flight) < 2
 
     async def report(self) -> None:
         """Returns when the twin has stopped answering."""
         pace = self._parts.pace
-        while len(self._in_flight_s) < MOST_UNANSWERED:
+        while len(self._in_flight) < MOST_UNANSWERED:
             await _wait(self.due, pace.report_s)
             await asyncio.sleep(LEAST_GAP_S)
             self.due.clear()
             if self.pipe.connected:
-                patience_s = pace.patience_s * 2 ** len(self._in_flight_s)
+                backed_off_s = min(pace.patience_s * 2 ** len(self._in_flight), pace.report_s)
+                patience_s = max(pace.patience_s, backed_off_s)
                 await self._send()
                 if not await _wait(self._answered, patience_s):
                     self.due.set()
@@ -90,7 +106,10 @@ class Conversation:
         while True:
             [(_, sealed)] = await self.pipe.receive(1)
             try:
+                last_sent = self._channel.sent
                 reply = self._channel.open(sealed, Reply)
+                if self._channel.sent > last_sent:  # our clock had gone back, so we went unheard
+                    self._start_afresh()
                 if await self._hear(reply):
                     return reply
             except Rejected as rejection:
@@ -99,15 +118,20 @@ class Conversation:
 
     def _on_connect(self) -> None:
         log.info("Connected to the broker.")
+        self._start_afresh()
+
+    def _start_afresh(self) -> None:
         self._is_new = True
         self._parts.reporter.answered(0)
-        self._in_flight_s.clear()
+        self._in_flight.clear()
         self.due.set()
         self._answered.set()
 
     async def _send(self) -> None:
         parts = self._parts
-        records = [] if self._is_new else await self._oldest_records()  # live state goes first
+        # Live state goes first, and a backlog only to a twin that is answering.
+        holds_back = self._is_new or bool(self._in_flight)
+        records = [] if holds_back else await self._next_records()
         customer_sha256 = await asyncio.to_thread(parts.credentials.sha256, "customer")
         report = structs.replace(
             parts.reporter.compose(
@@ -116,17 +140,20 @@ class Conversation:
             twin_key=self._twin_generation,
             csr=self.csr,
             key_is_on_trial=self._on_trial,
+            certificate=self._certificate if len(self._in_flight) >= SHOW_CERTIFICATE_AFTER else "",
         )
         self._answered.clear()
         self.pipe.send(self._channel.topic_out, self._channel.seal(report))
-        self._in_flight_s[self._channel.sent] = time.monotonic()
+        self._in_flight[self._channel.sent] = InFlight(
+            time.monotonic(), not report.changes_since, holds_back
+        )
 
-    async def _oldest_records(self) -> list[Record]:
+    async def _next_records(self) -> list[Record]:
         """A failed disk must not keep the twin from hearing about it."""
-        keeper = self._keeper
+        keeper, drain = self._keeper, self._parts.drain
         with suppress(TimeoutError, sqlite3.Error):
             if keeper.outbox.waiting and not keeper.is_hung:
-                reading = keeper.on_disk(keeper.outbox.oldest)
+                reading = keeper.on_disk(lambda: drain.choose(keeper.outbox.oldest()))
                 return await asyncio.wait_for(reading, LONGEST_WAIT_FOR_DISK_S)
         return []
 
@@ -134,29 +161,32 @@ class Conversation:
         parts = self._parts
         if reply.run != parts.reporter.run:
             raise Rejected("earlier_run")
-        sent_s = self._in_flight_s.get(reply.answers)
-        if sent_s is not None:
-            parts.timekeeper.hear_twin(reply.time_s, time.monotonic() - sent_s)
+        report = self._in_flight.get(reply.answers)
+        if report:
+            parts.timekeeper.hear_twin(reply.time_s, time.monotonic() - report.sent_s)
         if reply.desired:
-            parts.inbox.take(reply.desired, self._is_new)
-        if sent_s is None:
-            return False
-        is_latest = reply.answers == max(self._in_flight_s)
-        parts.reporter.answered(reply.answers if is_latest and not reply.wants_all_status else 0)
-        if await self._acknowledge(reply.stored_up_to) or reply.wants_all_status:
+            parts.inbox.take(reply.desired, is_whole=bool(report and report.asks_for_all))
+        if report:
+            await self._settle(report, reply)
+        return report is not None
+
+    async def _settle(self, report: InFlight, reply: Reply) -> None:
+        parts, outbox = self._parts, self._keeper.outbox
+        is_in_step = reply.answers == max(self._in_flight) and not reply.wants_all_status
+        # Without the time, the desired state was left alone, so all of it must come again.
+        knows_time = parts.timekeeper.now().trusted
+        parts.reporter.answered(reply.answers if is_in_step and knows_time else 0)
+        parts.drain.answered(reply.stored_up_to)
+        before = outbox.waiting
+        with suppress(sqlite3.Error):  # they are then sent again, and the twin knows them
+            if before and not self._keeper.is_hung:
+                await self._keeper.on_disk(outbox.acknowledge, reply.stored_up_to)
+        can_go_on = report.holds_records_back or outbox.waiting < before
+        if (outbox.waiting and can_go_on) or reply.wants_all_status:
             self.due.set()
-        self._in_flight_s.clear()
+        self._in_flight.clear()
         self._is_new = False
         self._answered.set()
-        return True
-
-    async def _acknowledge(self, up_to: int) -> bool:
-        """Returns whether a backlog is left that is worth sending at once."""
-        keeper, before = self._keeper, self._keeper.outbox.waiting
-        with suppress(sqlite3.Error):  # they are then sent again, and the twin knows them
-            if before and not keeper.is_hung:
-                await keeper.on_disk(keeper.outbox.acknowledge, up_to)
-        return keeper.outbox.waiting > 0 and (self._is_new or keeper.outbox.waiting < before)
 
 
 async def _wait(event: asyncio.Event, timeout_s: float) -> bool:

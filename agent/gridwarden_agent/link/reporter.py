@@ -1,10 +1,11 @@
 """Composes reports, leaving out whatever the twin is known to have."""
 
+import re
 import secrets
 
 from gridwarden_control import Phase
 from gridwarden_protocol.messages import Json, Record, Report
-from gridwarden_protocol.samples import Sample, pack
+from gridwarden_protocol.samples import Sample, fits, pack
 
 
 class Reporter:
@@ -19,6 +20,9 @@ class Reporter:
         self, applied: int, status: Json, customer_sha256: str, records: list[Record]
     ) -> Report:
         """After a report that went unanswered, the next one holds everything."""
+        if not re.fullmatch("[0-9a-f]{64}", customer_sha256):  # or the twin would refuse it all
+            customer_sha256 = ""
+        samples = [as_sample(record) for record in records if record.kind == "sample"]
         since, self._answered = self._answered, 0
         known, known_sha256 = self._sent if since else ({}, None)
         self._sent = status, customer_sha256
@@ -32,7 +36,7 @@ class Reporter:
             changes_since=since,
             stream=self._stream,
             records=[record for record in records if record.kind != "sample"],
-            samples=pack([_sample(record) for record in records if record.kind == "sample"]),
+            samples=pack([sample for sample in samples if sample]),
             customer_token_sha256=None if customer_sha256 == known_sha256 else customer_sha256,
         )
 
@@ -41,6 +45,11 @@ class Reporter:
         self._answered = sequence
 
 
-def _sample(record: Record) -> Sample:
-    phases = tuple(Phase(*values) for values in record.body["phases"])
-    return Sample(record.number, record.body["time_s"], phases)
+def as_sample(record: Record) -> Sample | None:
+    """None for one that cannot be packed."""
+    try:
+        phases = tuple(Phase(*values) for values in record.body["phases"])
+        sample = Sample(record.number, record.body["time_s"], phases)
+        return sample if fits(sample) else None
+    except (KeyError, TypeError):
+        return None

@@ -10,6 +10,7 @@ from contextlib import asynccontextmanager
 
 from gridwarden_agent.credentials import Credentials
 from gridwarden_agent.link.conversation import Conversation, Parts
+from gridwarden_agent.link.drain import Drain
 from gridwarden_agent.link.inbox import Inbox
 from gridwarden_agent.link.reporter import Reporter
 from gridwarden_agent.logbook import Logbook
@@ -42,12 +43,17 @@ class Uplink:
         status: Callable[[], Json],
     ) -> None:
         site_id, pace = site_file.site.id, site_file.uplink.pace
-        reporter, credentials = (
-            Reporter(pace.report_s, keeper.outbox.stream),
-            Credentials(site_file),
-        )
         self._parts = Parts(
-            site_id, pace, keeper, inbox, timekeeper, credentials, reporter, status, Counter()
+            site_id,
+            pace,
+            keeper,
+            inbox,
+            timekeeper,
+            Credentials(site_file),
+            Reporter(pace.report_s, keeper.outbox.stream),
+            Drain(site_file.state_dir / "parked"),
+            status,
+            Counter(),
         )
         self._identity = Identity(site_file.state_dir, site_id)
         self._logbook = logbook
@@ -62,7 +68,7 @@ class Uplink:
             return None
         return {
             "connected": self._conversation.is_live,
-            "rejected": dict(self._parts.rejected),
+            "rejected": dict(self._parts.rejected + Counter(expired=self._parts.inbox.expired)),
             "month_bytes": self._count_traffic(),
         }
 
@@ -133,7 +139,7 @@ class Uplink:
     async def _conversing(
         self, enrolled: Enrolled, on_trial: bool = False
     ) -> AsyncIterator[tuple[Conversation, asyncio.Task[None]]]:
-        conversation = Conversation(self._parts, enrolled, on_trial)
+        conversation = Conversation(self._parts, enrolled, on_trial, self._conversation)
         self._conversation, self._counted_bytes = conversation, 0
         conversation.pipe.open()
         reporting = asyncio.create_task(conversation.report())

@@ -7,11 +7,14 @@ from collections.abc import Iterable, Sequence
 import sqlalchemy as sa
 from msgspec import structs
 
+from gridwarden_protocol import payload
 from gridwarden_protocol.channel import site_of
-from gridwarden_protocol.envelope import Rejected
+from gridwarden_protocol.envelope import Rejected, unseal, unverified_payload
+from gridwarden_protocol.messages import Report
+from gridwarden_provisioning.keys import from_point
 from gridwarden_twin import alerts
 from gridwarden_twin.context import Twin
-from gridwarden_twin.gateways import revoke_serials
+from gridwarden_twin.gateways import recognise, revoke_serials
 from gridwarden_twin.link.desired import desired_settings, desired_states, drift
 from gridwarden_twin.link.mirror import KEY_COLUMNS, LINK_COLUMNS, Mirror
 from gridwarden_twin.link.records import Rows
@@ -31,7 +34,11 @@ async def ingest(twin: Twin, arrivals: Sequence[tuple[str, bytes]]) -> Letters:
         found = await db.execute(query.order_by(sites.c.id).with_for_update())
         mirrors = {row.id: Mirror(row, twin.keyring, now_s) for row in found}
         for topic, sealed in arrivals:
-            counts[_hear(mirrors.get(site_of(topic)), sealed, rows)] += 1
+            mirror = mirrors.get(site_of(topic))
+            verdict = _hear(mirror, sealed, rows)
+            if mirror and verdict == "bad_signature" and await _learn_key(twin, db, mirror, sealed):
+                verdict = _hear(mirror, sealed, rows)
+            counts[verdict] += 1
         heard = [mirror for mirror in mirrors.values() if mirror.was_heard]
         await rows.store(db)
         await _judge_alerts(db, heard, now_s)
@@ -55,6 +62,20 @@ def _hear(mirror: Mirror | None, sealed: bytes, rows: Rows) -> str:
     except Rejected as rejection:
         return rejection.reason
     return "accepted"
+
+
+async def _learn_key(twin: Twin, db: Db, mirror: Mirror, sealed: bytes) -> bool:
+    """Only a certificate that is the twin's own work, for the key that signed, has any effect."""
+    site = mirror.site
+    try:
+        certificate = payload.decode(unverified_payload(sealed), Report).certificate
+        known = await recognise(twin.keyring, db, site["id"], site["gateway"], certificate)
+        if known:
+            unseal(sealed, from_point(known.point), mirror.channel.topic_in.encode())
+            mirror.expect(known)
+    except Rejected:
+        return False
+    return known is not None
 
 
 async def _judge_alerts(db: Db, mirrors: list[Mirror], now_s: float) -> None:

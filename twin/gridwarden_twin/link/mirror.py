@@ -7,14 +7,15 @@ import msgspec
 from msgspec import structs
 
 from gridwarden_control import InputError, Status
-from gridwarden_protocol.channel import Channel
+from gridwarden_protocol.channel import Channel, Replayed
 from gridwarden_protocol.envelope import Rejected
 from gridwarden_protocol.messages import Json, Reply, Report
 from gridwarden_protocol.samples import unpack
 from gridwarden_provisioning.certificates import requested_key
-from gridwarden_provisioning.keys import from_point
-from gridwarden_twin.gateways import certify, renewal_due_s
+from gridwarden_provisioning.keys import as_point, from_point
+from gridwarden_twin.gateways import NEXT_KEY_COLUMNS, Certified, certify, renewal_due_s
 from gridwarden_twin.keyring import Keyring
+from gridwarden_twin.link.documents import as_json
 from gridwarden_twin.link.records import Rows
 from gridwarden_twin.store.database import Row
 
@@ -25,7 +26,7 @@ LINK_COLUMNS = (
     *("run", "sequence", "twin_key", "streams", "heard_s", "offline_at_s", "status"),
     *("reported_version", "push_at_s", "alerts", "customer_sha256"),
 )
-KEY_COLUMNS = ("public_key", "serial", "renew_at_s", "next_key", "next_serial")
+KEY_COLUMNS = ("public_key", "serial", "renew_at_s", *NEXT_KEY_COLUMNS)
 
 
 class _Reported(Status, frozen=True):
@@ -49,9 +50,8 @@ class Mirror:
         site = self.site
         try:
             report, by_next_key = self._open(sealed)
-        except Rejected as rejection:
-            if rejection.reason == "replayed":  # or its clock went back: say how far we have heard
-                self.reply = self.reply or Reply(run=b"", time_s=self._now_s)
+        except Replayed as replay:
+            self._say_how_far_we_have_heard(replay.message)
             raise
         signing = self._keyring.signing.get(report.twin_key)
         if signing is None:
@@ -64,7 +64,7 @@ class Mirror:
             samples = unpack(report.samples)
             if is_in_step:
                 msgspec.convert(status, _Reported)
-                status = msgspec.json.decode(msgspec.json.encode(status))
+                status = msgspec.json.decode(as_json(status))
         except (ValueError, TypeError):
             raise Rejected("malformed") from None
 
@@ -90,6 +90,19 @@ class Mirror:
                 twin_certificate=self._keyring.certificate if is_behind else "",
             ),
         )
+
+    def expect(self, new: Certified) -> None:
+        """From now on, a report may also be signed with this key."""
+        if new.serial not in (self.site["serial"], self.site["next_serial"]):
+            self._retire("next_serial")
+            self.site.update(next_key=new.point, next_serial=new.serial)
+            self.site.update(next_certificate=new.certificate)
+
+    def _say_how_far_we_have_heard(self, report: Report) -> None:
+        """What looks like a replay may come from a gateway whose clock has gone back."""
+        if not self.reply and (signing := self._keyring.signing.get(report.twin_key)):
+            self.channel.key = signing.key
+            self.reply = Reply(run=report.run, time_s=self._now_s)
 
     def _open(self, sealed: bytes) -> tuple[Report, bool]:
         channel, site = self.channel, self.site
@@ -129,16 +142,16 @@ class Mirror:
             if not report.key_is_on_trial:
                 self._retire("serial")
                 site.update(public_key=site["next_key"], serial=site["next_serial"])
-                site.update(next_key=None, next_serial=None, renew_at_s=renewal_due_s(self._now_s))
+                site.update(dict.fromkeys(NEXT_KEY_COLUMNS), renew_at_s=renewal_due_s(self._now_s))
             return reply
         if site["renew_at_s"] > self._now_s:
             return reply
         with suppress(InputError):
             if report.csr:
-                new = certify(self._keyring, site["id"], site["gateway"], requested_key(report.csr))
-                self._retire("next_serial")
-                site.update(next_key=new.point, next_serial=new.serial)
-                return structs.replace(reply, certificate=new.certificate)
+                # Asked twice, it gives one certificate: either answer may be the one that arrives.
+                if as_point(key := requested_key(report.csr)) != site["next_key"]:
+                    self.expect(certify(self._keyring, site["id"], site["gateway"], key))
+                return structs.replace(reply, certificate=site["next_certificate"])
         return structs.replace(reply, wants_csr=not report.csr)
 
     def _retire(self, column: str) -> None:

@@ -11,12 +11,15 @@ from gridwarden_control.parsing import parse_time_s
 from gridwarden_control.recorder import Interval
 from gridwarden_protocol.messages import Json, Record
 from gridwarden_protocol.samples import Sample, pack
+from gridwarden_twin.link.documents import as_json
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import deliveries, events, orders, readings
+from gridwarden_twin.webpush.queue import queue_events
 
 # An order of these kinds stays desired once applied, so a gateway that is wiped gets it again.
 STANDING = ("window", "message", "configure", "remote_limit")
 STAGES = {"limit_warning": "warned", "limit_started": "running", "limit_ended": "finished"}
+STAGES |= {"message_read": "read"}
 
 
 class Outcome(msgspec.Struct):
@@ -85,10 +88,11 @@ class Rows:
         ):
             if rows:
                 await db.execute(statement, rows)
+        await queue_events(db, self._events)
 
     def _add_event(self, site_id: str, body: Json) -> None:
         kind = msgspec.convert(body, _Event).type
-        msgspec.json.encode(body)  # refuses what MessagePack can hold and JSON cannot
+        as_json(body)
         self._events.append({"site_id": site_id, "stored_s": self._now_s, "body": body})
         window_id = str(body.get("id"))
         if kind in STAGES and window_id.isalnum():

@@ -29,8 +29,10 @@ class Database:
     def __init__(self, url: str) -> None:
         self.url = parsed = _parse(url)
         self.is_sqlite = parsed.get_backend_name() == "sqlite"
+        # A server that has vanished closes nothing, so only a deadline ends the wait for it.
+        patience = {"timeout": 30} | ({} if self.is_sqlite else {"command_timeout": 120})
         self._engine = create_async_engine(
-            parsed, pool_pre_ping=not self.is_sqlite, connect_args={"timeout": 30}
+            parsed, pool_pre_ping=not self.is_sqlite, connect_args=patience
         )
         # SQLite has one writer. Queueing here is fairer and quicker than its own polling.
         self._writer: AbstractAsyncContextManager[Any] = nullcontext()

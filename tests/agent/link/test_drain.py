@@ -1,0 +1,132 @@
+"""Records on their way from the outbox to the twin."""
+
+import math
+import secrets
+from itertools import pairwise
+
+import msgspec
+
+from gridwarden_agent.link import drain
+from gridwarden_agent.link.drain import Drain
+from gridwarden_agent.link.settings import UplinkSettings
+from gridwarden_protocol.messages import MOST_RECORDS, Record
+from tests.links import SITE, add_events, linked_site
+from tests.sites import running_gateway
+from tests.support import until
+
+
+def add_samples(gateway, count, watts=230.0):
+    for n in range(count):
+        gateway.keeper.add("sample", {"time_s": 60 * n, "phases": [[230.0, 1.0, watts]]})
+
+
+async def numbers(link):
+    return [event["n"] for event in await link.events("mark")]
+
+
+async def test_f5_f7_a_backlog_follows_the_live_state_one_batch_at_a_time(link):
+    link.loses = lambda _: True
+    async with running_gateway(link.path) as gateway:
+        add_events(gateway, 700)
+        await until(lambda: gateway.keeper.outbox.waiting >= 700 and len(link.lost) > 1)
+        assert not any(report.records for report in link.lost)
+        link.loses = lambda _: False
+        await until(lambda: not gateway.keeper.outbox.waiting)
+    assert (link.reports[0].records, link.reports[0].status["id"]) == ([], SITE)
+    batches = [report.records for report in link.reports if report.records]
+    assert max(map(len, batches)) <= MOST_RECORDS
+    assert all(a[-1].number < b[0].number for a, b in pairwise(batches))
+    assert await numbers(link) == list(range(700))
+
+
+async def test_f7_a_link_that_loses_every_third_message_loses_and_repeats_no_record(link):
+    async with link.gateway() as gateway:
+        fates = iter([True, False, False] * 3)
+        link.loses = lambda _: next(fates, False)
+        add_events(gateway, 450)
+        await until(lambda: len(link.lost) == 3 and not gateway.keeper.outbox.waiting)
+    assert await numbers(link) == list(range(450))
+
+
+async def test_f6_a_full_outbox_drops_old_readings_and_no_event_and_the_twin_hears_how_many(
+    tmp_path,
+):
+    async with linked_site(tmp_path, uplink={"outbox_records": 100}) as link:
+        link.loses = lambda _: True
+        async with running_gateway(link.path) as gateway:
+            add_events(gateway, 60)
+            add_samples(gateway, 100)
+            await until(lambda: gateway.keeper.outbox.dropped)
+            link.loses = lambda _: False
+            await link.round_trip()
+        assert await numbers(link) == list(range(60))
+        dropped = (await link.api.get(f"/sites/{SITE}"))["reported"]["outbox"]["dropped"]
+        first_time_s = next(report.samples[1][0] for report in link.reports if report.samples)
+        assert 60 <= first_time_s / 60 <= dropped
+
+
+def test_the_outbox_holds_thirty_days_of_samples_and_readings():
+    usual, shortest_interval_s = UplinkSettings(), 60
+    assert usual.outbox_records >= 30 * 86_400 * (1 / usual.sample_s + 1 / shortest_interval_s)
+
+
+async def test_f8_a_record_that_cannot_be_sent_is_parked_and_the_rest_go_on(link):
+    async with link.gateway() as gateway:
+        (gateway.site_file.state_dir / "customer.sha256").write_text("damaged", "ascii")
+        gateway.logbook.note("huge", text=(text := secrets.token_hex(300_000)))
+        add_samples(gateway, 1, watts=math.nan)
+        add_events(gateway, 3)
+        await until(lambda: link.events("mark"))
+    assert await numbers(link) == [0, 1, 2]
+    assert [one["kind"] for one in await link.events("record_parked")] == ["event", "sample"]
+    parked = min((gateway.site_file.state_dir / "parked").iterdir())
+    assert msgspec.msgpack.decode(parked.read_bytes(), type=Record).body["text"] == text
+
+
+def drained(folder, waiting, gets_through):
+    """What the twin has once the outbox is empty, and the number of batches that it took."""
+    chooser, stored = Drain(folder), []
+    for batches in range(1, 200):
+        if gets_through(batch := chooser.choose(waiting[len(stored) :])):
+            stored += batch
+        chooser.answered(len(stored))
+        if len(stored) == len(waiting):
+            return stored, batches
+    raise AssertionError("the outbox never emptied")
+
+
+def test_f8_a_record_on_which_the_link_chokes_is_found_by_halving_and_parked(tmp_path):
+    waiting = [Record(n, "event", {"text": "x" * (5000 if n == 37 else 9)}) for n in range(1, 201)]
+    stored, batches = drained(tmp_path, waiting, lambda batch: waiting[36] not in batch)
+    assert stored.pop(36).body["type"] == "record_parked"
+    assert stored == waiting[:36] + waiting[37:]
+    assert batches < 40
+
+
+def test_a_small_record_is_never_parked_however_bad_the_link(tmp_path):
+    waiting, fates = [Record(1, "event", {"type": "cls_state"})], iter([False] * 50)
+    assert drained(tmp_path, waiting, lambda _: next(fates, True)) == (waiting, 51)
+
+
+def test_parked_records_cannot_fill_the_disk(tmp_path):
+    Drain(tmp_path).choose([Record(n, "sample", {}) for n in range(1, 51)])
+    assert [int(path.stem) for path in sorted(tmp_path.iterdir())] == list(
+        range(51 - drain.MOST_PARKED, 51)
+    )
+
+
+async def test_readings_wait_for_the_next_report_and_an_event_goes_at_once(tmp_path):
+    async with (
+        linked_site(tmp_path, uplink={"profile": "nb-iot"}) as link,
+        link.gateway() as gateway,
+    ):
+        await until(lambda: not gateway.keeper.outbox.waiting)
+        heard = len(link.reports)
+        add_samples(gateway, 30)
+        await until(lambda: gateway.keeper.outbox.waiting >= 30)
+        add_events(gateway, 1)
+        await until(lambda: link.events("mark"))
+        [report] = link.reports[heard:]
+        assert len(report.samples[0]) >= 30
+        assert "fail_safe" not in report.status
+        assert gateway.status()["link"]["month_bytes"] > 0

@@ -1,0 +1,106 @@
+"""Either end may lose its memory, and the two come to agree again."""
+
+import asyncio
+import shutil
+from contextlib import AsyncExitStack
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from gridwarden_agent.sitefile import load_site_file
+from gridwarden_cli.fleet import GRIDWARDEN, LocalTwin
+from gridwarden_cli.simulated import simulated_site
+from tests.links import SITE, linked_site, watch_orders
+from tests.sites import running_gateway, works
+from tests.support import until
+
+pytestmark = pytest.mark.usefixtures("impatient_gateways")
+
+
+def window():
+    start = datetime.now(UTC)
+    span = {"start": start.isoformat(), "end": (start + timedelta(hours=2)).isoformat()}
+    return {"kind": "restricted", "import_kw": 120, "short_notice": True, **span}
+
+
+async def twin_command(*words):
+    process = await asyncio.create_subprocess_exec(*GRIDWARDEN, "twin", *words)
+    assert await process.wait() == 0
+
+
+async def test_a_twin_restored_from_an_old_backup_converges(tmp_path):
+    twin, path = LocalTwin(tmp_path / "twin"), tmp_path / "site" / "site.toml"
+    tables = works(blci={"random_delay_s": 0}, uplink={"retry_s": 0.1, "report_s": 1})
+
+    async def send(route, **body):
+        return (await twin.call(route, {"sites": [SITE], **body}))["id"]
+
+    async def is_applied(order_id):
+        return (await twin.call(f"/orders/{order_id}"))["states"]["applied"]
+
+    async def events(kind):
+        items = (await twin.call(f"/sites/{SITE}/events?limit=1000"))["items"]
+        return [event for event in items if event["type"] == kind]
+
+    async with AsyncExitStack() as stack:
+        stack.push_async_callback(twin.child.stop)
+        await twin.start()
+        await stack.enter_async_context(simulated_site(path, tables))
+        await twin.enrol(load_site_file(path))
+        pending = await send("/commands", do="disconnect")
+        await twin_command("backup", twin.home, tmp_path / "yesterday")
+
+        gateway = await stack.enter_async_context(running_gateway(path))
+        handed = watch_orders(gateway)
+        forgotten = [await send("/commands", do="reconnect"), await send("/windows", **window())]
+        await twin.call(f"/sites/{SITE}/renewal", method="POST")
+        assert (await until(lambda: events("certificate")))[0]["renewed"]
+
+        await twin.child.stop()
+        gateway.logbook.note("mark")
+        shutil.rmtree(twin.home)
+        await twin_command("restore", twin.home, tmp_path / "yesterday")
+        await twin.start()
+        await until(lambda: is_applied(pending))
+        assert gateway.status()["switch"]["commanded"] == "closed"
+        new = await send("/commands", do="disconnect")
+        await until(lambda: is_applied(new))
+        site = await twin.call(f"/sites/{SITE}")
+        assert site["online"]
+        assert site["desired"]["version"] == site["reported"]["version"]
+        assert site["reported"]["demand"]["import_kw"] == 120
+        assert len(await events("mark")) == 1
+        assert [one for one in handed if one != pending] == [*forgotten, new]
+        assert handed.count(pending) <= 1
+
+
+@pytest.mark.parametrize("keys_too", [False, True], ids=["keys kept", "keys lost"])
+async def test_a_gateway_whose_state_was_wiped_converges(tmp_path, keys_too):
+    async with linked_site(tmp_path) as link:
+        async with link.gateway() as gateway:
+            standing = [
+                await link.order("/commands", do="configure", blci={"open_min": 20}),
+                await link.order("/windows", **window()),
+            ]
+            await link.order("/commands", do="reconnect")
+            await link.order("/messages", text="Works on Friday.")
+            gateway.logbook.note("mark", n=1)
+            await link.round_trip()
+        for part in gateway.site_file.state_dir.iterdir():
+            if keys_too or part.name != "identity":
+                shutil.rmtree(part) if part.is_dir() else part.unlink()
+        if keys_too:
+            await link.enrol()
+        link.loses = lambda _: True
+        async with running_gateway(link.path) as gateway:
+            handed, link.loses = watch_orders(gateway), lambda _: False
+            gateway.logbook.note("mark", n=2)
+            await until(lambda: gateway.keeper.kept.applied)
+            await link.round_trip()
+        site = await link.api.get(f"/sites/{SITE}")
+        assert handed == standing
+        assert (site["reported"]["version"], site["drift"]) == (site["desired"]["version"], [])
+        assert site["reported"]["blci"]["open_min"] == 20
+        assert site["reported"]["demand"]["import_kw"] == 120
+        assert [one["text"] for one in gateway.keeper.kept.messages] == ["Works on Friday."]
+        assert [event["n"] for event in await link.events("mark")] == [1, 2]
