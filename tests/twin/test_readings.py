@@ -106,6 +106,6 @@ async def test_a_period_that_cannot_be_served_is_explained(api):
         "samples?end=0001-01-01T00:00:00Z": "1970 to 2999",
         "readings?start=2026-06-02T00:00:00Z&end=2026-06-01T00:00:00Z": "before the end",
         "readings?points=1": "from 2 to 5000",
-        "profile.csv?timezone=Mars": "not known",
+        "profile.csv?timezone=Mars": "not a time zone",
     }.items():
         assert words in (await api.problem("GET", f"/sites/farm/{route}"))["detail"]

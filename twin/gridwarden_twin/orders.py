@@ -3,6 +3,7 @@
 import math
 import secrets
 import time
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Annotated, NamedTuple
 
@@ -106,9 +107,9 @@ async def cancel(db: Db, order: Row, by: str) -> None:
         raise Refused("too_late", "It has been carried out or replaced, so it cannot be cancelled.")
     await _withdraw(db, its_own)
     await _announce(db, order.id)
-    if undoing := _undoing(order):
-        to = [Recipient(one.site_id, one.as_group) for one in listed]
-        await issue(db, Draft(undoing, _last_effect_s(order) + DAY_S, by), to)
+    to = [Recipient(one.site_id, one.as_group) for one in listed]
+    for undoing, where in await _undoings(db, order, to):
+        await issue(db, Draft(undoing, _last_effect_s(order) + DAY_S, by), where)
 
 
 def share_of_rating_kw(percent: float, recipient: Recipient) -> float:
@@ -130,15 +131,32 @@ def _last_effect_s(order: Row) -> float:
     return float(order.expires_s + (NOTICE_S + DAY_S if is_emergency else 0))
 
 
-def _undoing(order: Row) -> Json | None:
-    body = order.body
+async def _undoings(db: Db, order: Row, to: list[Recipient]) -> list[tuple[Json, list[Recipient]]]:
     if order.kind == "window":
-        return {"do": "cancel_window", "id": order.id}
+        return [({"do": "cancel_window", "id": order.id}, to)]
     if order.kind == "remote_limit":
-        return {"do": "remote_limit"}
-    if order.kind == "configure" and (days := body["blci"].keys() & {"weekdays", "weekends"}):
-        return {"do": "configure", "blci": {name: [] for name in sorted(days)}}
-    return None
+        return [({"do": "remote_limit"}, to)]
+    days = [name for name in ("weekdays", "weekends") if name in order.body.get("blci", {})]
+    set_since = await _set_since(db, order) if days else set()
+    by_days = defaultdict(list)
+    for one in to:
+        by_days[tuple(name for name in days if (one.site_id, name) not in set_since)].append(one)
+    return [
+        ({"do": "configure", "blci": {name: [] for name in names}}, where)
+        for names, where in by_days.items()
+        if names
+    ]
+
+
+async def _set_since(db: Db, order: Row) -> set[tuple[str, str]]:
+    """The settings, by site, that later orders have made their own."""
+    later = (
+        sa.select(deliveries.c.site_id, orders.c.body)
+        .join_from(deliveries, orders, deliveries.c.order_id == orders.c.id)
+        .where(deliveries.c.site_id.in_(_sites_of(order.id)), deliveries.c.listed)
+        .where(orders.c.kind == "configure", orders.c.number > order.number)
+    )
+    return {(row.site_id, name) for row in await db.execute(later) for name in row.body["blci"]}
 
 
 async def _supersede(db: Db, order_id: str, body: Json) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from aiohttp import web
 
 from gridwarden_ciu import http
-from gridwarden_ciu.view import add_customer_page
+from gridwarden_ciu.pages import add_customer_page
 from gridwarden_protocol.messages import Json
 from gridwarden_twin.api import (
     access,
@@ -16,10 +16,13 @@ from gridwarden_twin.api import (
     monitoring,
     openapi,
     orders,
+    phones,
     readings,
     rollouts,
     sending,
+    site_list,
     sites,
+    timetable,
     webhooks,
 )
 from gridwarden_twin.api.dispatch import Dispatcher
@@ -39,9 +42,11 @@ async def get_openapi() -> Json:
 
 PARTS = (
     sites,
+    site_list,
     readings,
     gateways,
     sending,
+    timetable,
     orders,
     rollouts,
     alerts,
@@ -49,6 +54,7 @@ PARTS = (
     access,
     monitoring,
     customer,
+    phones,
 )
 ROUTES = [*routes, *(route for part in PARTS for route in part.routes)]
 

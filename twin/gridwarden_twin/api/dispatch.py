@@ -11,6 +11,7 @@ import msgspec
 from aiohttp import web
 from msgspec import inspect as kinds
 
+from gridwarden_analytics.errors import DataError
 from gridwarden_ciu import http
 from gridwarden_control import InputError
 from gridwarden_control.parsing import parse, parse_json_object, parse_tagged, shown
@@ -25,7 +26,7 @@ from gridwarden_twin.tokens import Caller, identify
 LARGEST_UPLOAD = 10 * 1024 * 1024
 STRANGER = Caller("", "anyone", "customer")
 STRANGERS_PER_S = 50
-UNAUDITED_FIELDS = ("secret", "csr")
+UNAUDITED_FIELDS = ("secret", "subscription", "csr")
 UNESCAPED_PLUS = re.compile(r" (?=\d\d:?\d\d\Z)")  # a URL turns the + of an offset into a space
 
 
@@ -36,6 +37,12 @@ class Dispatcher:
         self._by_address = RateLimit(STRANGERS_PER_S)
 
     async def serve(self, route: Route, request: web.Request) -> web.StreamResponse:
+        try:
+            return await self._serve(route, request)
+        except DataError as error:  # how the readers in analytics say no
+            raise InputError(str(error)) from None
+
+    async def _serve(self, route: Route, request: web.Request) -> web.StreamResponse:
         caller = await self._admit(route, request)
         options = _options(request)
         is_dry_run = route.method != "GET" and _flag("dry_run", options.pop("dry_run", "false"))

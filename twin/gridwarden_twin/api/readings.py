@@ -10,6 +10,7 @@ import msgspec
 from aiohttp import web
 from msgspec import Meta
 
+from gridwarden_analytics.zones import zone_named
 from gridwarden_control import InputError
 from gridwarden_control.commands import Moment
 from gridwarden_control.events import iso_time
@@ -21,7 +22,6 @@ from gridwarden_twin.api.routes import STAFF, Call, Label, Routes
 from gridwarden_twin.cells import as_csv
 from gridwarden_twin.history import Samples, Span
 from gridwarden_twin.store.database import Row
-from gridwarden_twin.zones import time_zone
 
 routes = Routes()
 MOST_SAMPLE_DAYS = 31
@@ -79,7 +79,7 @@ async def get_readings(call: Call, query: ChartPeriod) -> Readings:
 @routes.on("GET", "/sites/{id}/profile.csv", STAFF)
 async def export_profile(call: Call, query: ProfilePeriod) -> web.StreamResponse:
     """Export the load profile as CSV, with every interval as it was recorded."""
-    site, zone = await call.site(), time_zone(query.timezone)
+    site, zone = await call.site(), zone_named(query.timezone)
     recorded = await history.intervals(call.db, site.id, query.span(MOST_READING_DAYS))
     text = await asyncio.to_thread(as_csv, _profile(site, recorded, zone))
     return web.Response(

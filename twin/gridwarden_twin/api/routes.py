@@ -67,6 +67,11 @@ class Call:
     def id(self) -> str:
         return self.request.match_info["id"]
 
+    @property
+    def is_dry_run(self) -> bool:
+        """The transaction will be rolled back. Only work outside it need ask."""
+        return self.request.query.get("dry_run") == "true"
+
     async def site(self, site_id: str | None = None) -> Row:
         """The one in the path, unless another is named. A call that writes locks it."""
         query = sites.select().where(sites.c.id == (site_id or self.id))

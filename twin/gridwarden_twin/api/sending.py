@@ -25,6 +25,8 @@ from gridwarden_protocol.messages import Json, NoticeKind
 from gridwarden_twin import orders
 from gridwarden_twin.api.routes import OPERATORS, Call, Label, Routes
 from gridwarden_twin.orders import FOR_EVER_S, Draft, Recipient, Targets
+from gridwarden_twin.store.database import Db
+from gridwarden_twin.webpush.queue import queue_notice
 
 routes = Routes()
 Lifetime = Annotated[float, Meta(ge=1, le=31 * DAY_S)]
@@ -122,6 +124,11 @@ NewCommand = (
 @routes.on("POST", "/windows", OPERATORS, 201)
 async def send_window(call: Call, body: NewWindow) -> SentWindow:
     """Send a demand-limit window. With `dry_run`, learn first of any delay to its start."""
+    draft = draft_window(body, call.caller.name)
+    return await issue_window(call.db, body, draft, await orders.recipients(call.db, body))
+
+
+def draft_window(body: NewWindow, by: str) -> Draft:
     fields: Json = _fields(body) | {"do": "window"}
     shares = {way: fields.pop(f"{way}_percent") for way in DIRECTIONS if f"{way}_percent" in fields}
     for way in shares:
@@ -135,6 +142,10 @@ async def send_window(call: Call, body: NewWindow) -> SentWindow:
         }
         return limits or None
 
+    return Draft(fields, body.end.timestamp(), by, own_fields=own_limits)
+
+
+async def issue_window(db: Db, body: NewWindow, draft: Draft, to: list[Recipient]) -> SentWindow:
     now_s, asked_s = time.time(), body.start.timestamp()
     start_s, end_s = span_with_notice(
         body.kind, asked_s, body.end.timestamp(), now_s, body.short_notice
@@ -144,8 +155,7 @@ async def send_window(call: Call, body: NewWindow) -> SentWindow:
         warning = "It will not run: it ends before it could start, after an hour's warning."
     elif start_s > asked_s:
         warning = f"It starts {(start_s - asked_s) / 60:.0f} min late, after an hour's warning."
-    draft = Draft(fields, body.end.timestamp(), call.caller.name, own_fields=own_limits)
-    sent = msgspec.structs.asdict(await _send(call, draft, body))
+    sent = msgspec.structs.asdict(await _issue(db, draft, to))
     return SentWindow(**sent, start=iso_time(start_s), end=iso_time(end_s), warning=warning)
 
 
@@ -184,7 +194,9 @@ async def send_message(call: Call, body: NewMessage) -> Sent:
     if not body.text.strip():
         raise InputError("text is blank. Write the message, in up to 160 characters.")
     fields = _fields(body) | {"do": "message"}
-    return await _send(call, Draft(fields, time.time() + body.expires_in_s, call.caller.name), body)
+    sent = await _send(call, Draft(fields, time.time() + body.expires_in_s, call.caller.name), body)
+    await queue_notice(call.db, sent.id, fields, body.expires_in_s)
+    return sent
 
 
 async def _configure(call: Call, changes: Json, targets: Targets) -> Sent:
@@ -201,8 +213,11 @@ async def _configure(call: Call, changes: Json, targets: Targets) -> Sent:
 
 
 async def _send(call: Call, draft: Draft, targets: Targets) -> Sent:
-    to = await orders.recipients(call.db, targets)
-    order_id = await orders.issue(call.db, draft, to)
+    return await _issue(call.db, draft, await orders.recipients(call.db, targets))
+
+
+async def _issue(db: Db, draft: Draft, to: list[Recipient]) -> Sent:
+    order_id = await orders.issue(db, draft, to)
     return Sent(id=order_id, sites=len(to), expires=iso_time(draft.expires_s))
 
 

@@ -94,7 +94,7 @@ async def list_sites(call: Call, query: SiteFilter) -> Page[SiteSummary]:
     if query.feeder:
         select = select.where(sites.c.feeder == query.feeder)
     rows = (await call.db.execute(select)).all()
-    groups = await _groups(call.db, [row.id for row in rows])
+    groups = await groups_of(call.db, [row.id for row in rows])
     items = [SiteSummary(**_summary(row, groups[row.id])) for row in rows]
     return call.page(rows, query.limit, "id", items)
 
@@ -157,7 +157,7 @@ async def add_sites(db: Db, new: Sequence[NewSite]) -> None:
 async def describe_site(db: Db, site: Row) -> Site:
     settings = (await desired_settings(db, [site.id]))[site.id]
     return Site(
-        **_summary(site, (await _groups(db, [site.id]))[site.id]),
+        **_summary(site, (await groups_of(db, [site.id]))[site.id]),
         desired={"version": site.desired_version, "blci": settings},
         reported={**(site.status or {}), "version": site.reported_version},
         drift=drift(settings, site.status),
@@ -186,7 +186,7 @@ def _summary(site: Row, groups: list[str]) -> dict[str, Any]:
     }
 
 
-async def _groups(db: Db, site_ids: list[str]) -> dict[str, list[str]]:
+async def groups_of(db: Db, site_ids: list[str]) -> dict[str, list[str]]:
     groups = defaultdict(list)
     for row in await db.execute(memberships.select().where(memberships.c.site_id.in_(site_ids))):
         groups[row.site_id].append(row.group_id)

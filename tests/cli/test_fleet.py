@@ -1,0 +1,140 @@
+"""The fleet commands, over HTTP to a twin inside the test."""
+
+import asyncio
+import csv
+import io
+import json
+import time
+
+import pytest
+from click.testing import CliRunner
+
+from gridwarden_cli.fleet import GRIDWARDEN, LocalTwin
+from gridwarden_cli.main import gridwarden
+from gridwarden_control import InputError
+from gridwarden_control.events import iso_time
+from tests.twins import event, twin_api
+
+
+@pytest.fixture
+async def api(tmp_path):
+    async with twin_api(tmp_path / "twin") as api:
+        yield api
+
+
+@pytest.fixture
+def fleet(api):
+    own = {"GRIDWARDEN_URL": str(api.client.make_url("")), "GRIDWARDEN_TOKEN": api.token}
+
+    async def run(line, *more, exit_code=0):
+        words = ["fleet", *line.split(), *map(str, more)]
+        runner = CliRunner(env=own, catch_exceptions=False)
+        result = await asyncio.to_thread(runner.invoke, gridwarden, words)
+        assert result.exit_code == exit_code, result.output
+        return json.loads(result.stdout) if "--json" in words else result.stdout
+
+    return run
+
+
+async def test_a_feeder_is_limited_followed_and_released(api, fleet):
+    quick, _ = [await api.add_site(name, feeder="f1", rated_kw=80) for name in ("quick", "slow")]
+    send = "send window --feeder f1 --import-percent 50 --start now --hours 3"
+    assert "60 min late" in await fleet(f"{send} --dry-run")
+    order = (await fleet(f"{send} --json"))["id"]
+    assert (await quick.obey())[0].body["import_kw"] == 40
+
+    assert "1 pending, 1 applied" in await fleet(f"orders show {order} --wait-s 0", exit_code=1)
+    pending = await fleet(f"orders show {order} --state pending --json")
+    assert [one["site"] for one in pending["sites"]] == ["slow"]
+    assert "1 applied, 1 cancelled" in await fleet(f"orders cancel {order}")
+    assert [one["kind"] for one in await fleet("orders list --json")] == ["cancel_window", "window"]
+
+
+async def test_each_kind_of_order_arrives_as_it_was_typed(api, fleet, tmp_path):
+    gateway, slots = await api.add_site("farm"), tmp_path / "slots.csv"
+    slots.write_text(f"start,end\n{iso_time(time.time() + 7200)},{iso_time(time.time() + 9000)}")
+    for line, expected in {
+        "disconnect": {"do": "disconnect"},
+        "limit --export-limit-a 0": {"do": "remote_limit", "export_limit_a": 0},
+        "reset --contact Desk --reason Mended": {"do": "reset", "contact": "Desk"},
+        "message Hello": {"do": "message", "text": "Hello"},
+        "settings averaging_min=10": {"blci": {"averaging_min": 10}},
+        f"timetable {slots} --import-kw 5": {"do": "window", "import_kw": 5},
+        "schedule --weekdays 17:00-20:00,import_kw=50": {"do": "configure"},
+    }.items():
+        await fleet(f"send {line} --site farm")
+        [told] = await gateway.obey()
+        assert told.body.items() >= expected.items()
+    [evening] = told.body["blci"]["weekdays"]
+    assert (evening["start"], evening["end"], evening["import_kw"]) == ("17:00", "20:00", 50)
+
+
+async def test_an_exported_list_of_sites_imports_as_it_was(fleet, tmp_path):
+    await fleet("sites add farm --group a --group b --feeder f1 --rated-kw 7.5 --name", "=Zoë")
+    await fleet("sites change farm --feeder", "")
+    exported = await fleet("export sites")
+    assert '"\'=Zoë"' in exported
+    (tmp_path / "sites.csv").write_text(exported.replace("farm", "copy"), "utf-8")
+
+    assert "gw1-" in await fleet("sites import --invite", tmp_path / "sites.csv")
+
+    copy, farm = await fleet("sites list --json")
+    assert copy | {"id": "farm"} == farm
+    assert (farm["name"], farm["feeder"], farm["groups"]) == ("=Zoë", None, ["a", "b"])
+
+
+async def test_profiles_of_many_sites_have_one_header(api, fleet):
+    interval = {"start": "2026-06-01T00:00:00+00:00", "minutes": 5, "measured_s": 300}
+    interval |= {"import_kwh": 1, "export_kwh": 0, "import_kw": 12, "export_kw": 0}
+    interval |= {"mean_a": [52], "peak_a": [60]}
+    for name in ("a", "b"):
+        await (await api.add_site(name)).report(records=[("reading", interval)])
+    export = "export profiles --start 2026-06-01T00:00+02:00 --end 2026-06-02T00:00+02:00"
+
+    rows = csv.DictReader(io.StringIO((await fleet(export)).lstrip("\ufeff")))
+
+    assert [(row["site"], row["import_kw"]) for row in rows] == [("a", "12.0"), ("b", "12.0")]
+    assert [row["l1_peak_a"] for row in await fleet(f"{export} --site b --json")] == [60]
+
+
+async def test_a_gateways_text_cannot_steer_the_terminal(api, fleet):
+    gateway = await api.add_site("farm", name="\u202eMill\x9b")
+    await gateway.report({"fail_safe": {"site": "no"}}, [event("noted", detail="\x9b2J\nforged")])
+    for line in ("sites list", "sites show farm", "sites events farm", "alerts", "audit"):
+        text = await fleet(line)
+        assert text.replace("\n", "").isprintable()
+        assert "\nforged" not in text
+    assert "\\x9b2J\\nforged" in await fleet("sites events farm")
+    assert (await fleet("export events")).count("\n") == 2
+
+
+async def test_a_token_is_given_used_and_revoked(fleet):
+    issued = await fleet("tokens add desk --role viewer --json")
+    with pytest.raises(InputError, match="Yours is viewer"):
+        await fleet("sites add farm --token", issued["token"])
+    await fleet("tokens revoke", issued["id"])
+    with pytest.raises(InputError, match="revoked"):
+        await fleet("alerts --token", issued["token"])
+
+
+async def test_a_running_twin_is_backed_up_restored_and_entered_again(tmp_path):
+    async def twin_command(*words):
+        pipe = asyncio.subprocess.PIPE
+        process = await asyncio.create_subprocess_exec(*GRIDWARDEN, "twin", *words, stdout=pipe)
+        output, _ = await process.communicate()
+        assert process.returncode == 0
+        return output.decode().strip()
+
+    old, new = LocalTwin(tmp_path / "old"), LocalTwin(tmp_path / "new")
+    try:
+        await old.start()
+        await old.call("/sites", {"id": "farm"})
+        await twin_command("backup", old.home, tmp_path / "saved")
+        await twin_command("restore", new.home, tmp_path / "saved")
+        new.token = await twin_command("admin-token", new.home)
+        await new.start()
+        assert await new.call("/sites") == await old.call("/sites")
+        assert await new.call("/authority") == await old.call("/authority")
+    finally:
+        await old.child.stop()
+        await new.child.stop()

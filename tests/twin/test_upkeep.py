@@ -1,0 +1,163 @@
+"""Retention, backup, restore, and the way back in."""
+
+import asyncio
+import time
+import zipfile
+from types import SimpleNamespace
+
+import pytest
+
+from gridwarden_control import InputError, Phase
+from gridwarden_control.events import iso_time
+from gridwarden_control.g100 import DAY_S
+from gridwarden_protocol.samples import Sample, pack
+from gridwarden_twin import backup, retention
+from gridwarden_twin.backup import back_up, restore
+from gridwarden_twin.home import recover_admin
+from gridwarden_twin.retention import Retention, prune
+from gridwarden_twin.store.schema import metadata
+from tests.twins import event, twin_api
+
+FARM = {"sites": ["farm"]}
+UNSAFE = {"fail_safe": {"site": "no"}}
+
+
+def home_of(api):
+    return api.twin.keyring.folder.parent
+
+
+async def tables(api):
+    async with api.twin.database.reading() as db:
+        return {
+            table.name: (await db.execute(table.select().order_by(*table.primary_key))).all()
+            for table in metadata.sorted_tables
+        }
+
+
+async def lived_in(api):
+    """A site with something old of every kind, and something that stands."""
+    gateway, now_s = await api.add_site("farm", name="Zoë", groups=["g"]), int(time.time())
+    for minutes in (10, 20):
+        await api.call("PUT", "/sites/farm/settings", {"blci": {"averaging_min": minutes}})
+    await api.call("POST", "/commands", {"do": "report", **FARM}, headers={"Idempotency-Key": "k"})
+    await gateway.obey()
+    interval = {"start": iso_time(now_s), "minutes": 5, "measured_s": 300, "mean_a": [1]}
+    interval |= dict.fromkeys(("import_kwh", "export_kwh", "import_kw", "export_kw"), 1)
+    await gateway.report(UNSAFE, [*[event("noted")] * 5, ("reading", interval | {"peak_a": [1]})])
+    gateway.numbered += 1
+    sample = Sample(gateway.numbered, now_s, (Phase(230, 1, 230),))
+    await gateway.report({"blci": {"averaging_min": 5}}, samples=pack([sample]))
+    return gateway
+
+
+async def test_what_is_old_goes_and_what_stands_stays(api, monkeypatch):
+    await lived_in(api)
+    monkeypatch.setattr(retention, "ROWS_AT_ONCE", 2)
+    names = ("readings", "events", "alerts", "orders", "deliveries", "idempotency", "audit")
+
+    async def counts_after(days):
+        later = SimpleNamespace(time=lambda: time.time() + days * DAY_S)
+        monkeypatch.setattr(retention, "time", later)
+        await prune(api.twin.database, Retention(sample_days=10, history_days=100))
+        rows = await tables(api)
+        return [len(rows[name]) for name in names]
+
+    assert await counts_after(0.9) == [2, 5, 2, 3, 3, 1, 6]
+    assert await counts_after(11) == [1, 5, 2, 3, 3, 0, 6]
+    assert len((await api.get("/sites/farm/readings"))["items"]) == 1
+    assert await counts_after(101) == [0, 0, 1, 1, 1, 0, 6]
+    site = await api.get("/sites/farm")
+    assert (site["desired"]["blci"], site["alerts"]) == ({"averaging_min": 20}, ["drift"])
+
+
+@pytest.mark.parametrize("onto", ["onto_sqlite", "onto_postgresql"])
+async def test_a_restored_twin_has_everything_and_its_gateways_carry_on(
+    api, database_url, tmp_path, postgres, onto, monkeypatch
+):
+    monkeypatch.setattr(backup, "ROWS_AT_ONCE", 2)
+    gateway, file, home = await lived_in(api), tmp_path / "saved", tmp_path / "new"
+    url = await postgres.new_database() if "post" in onto else None
+    before = await tables(api)
+
+    await back_up(home_of(api), database_url, file)
+    await gateway.report(records=[event("lost")])
+    await restore(file, home, url)
+
+    assert file.stat().st_mode & 0o077 == (home / "keys/authority.key").stat().st_mode & 0o077 == 0
+    async with twin_api(home, url) as again:
+        after = await tables(again)
+        assert after["audit"].pop().entry["action"] == "twin restore"
+        assert after == before
+        again.token, gateway.twin = api.token, again.twin
+        await again.post("/commands", {"do": "disconnect", **FARM})
+        assert [one.body["do"] for one in await gateway.obey()] == ["disconnect"]
+        await gateway.report(records=[event("new")])
+        events = (await again.get("/sites/farm/events"))["items"]
+        assert [one["type"] for one in events] == ["noted"] * 5 + ["new"]
+
+
+async def test_a_backup_is_of_one_moment_while_the_twin_goes_on(
+    api, database_url, tmp_path, monkeypatch
+):
+    await api.post("/sites", {"id": "farm"})
+    save_table = backup._save_table
+
+    async def between_orders(*arguments):
+        await asyncio.wait_for(api.post("/commands", {"do": "report", **FARM}), 60)
+        return await save_table(*arguments)
+
+    monkeypatch.setattr(backup, "_save_table", between_orders)
+    saved = await back_up(home_of(api), database_url, tmp_path / "saved")
+    assert (saved.rows["sites"], saved.rows["orders"], saved.rows["deliveries"]) == (1, 0, 0)
+
+
+@pytest.mark.sqlite_only
+async def test_nothing_is_overwritten_and_no_damaged_backup_is_restored(api, tmp_path):
+    await lived_in(api)
+    home, file, bad = home_of(api), tmp_path / "saved", tmp_path / "bad"
+    await back_up(home, None, file)
+    before, whole = await tables(api), file.read_bytes()
+
+    async def refused(words, attempt):
+        with pytest.raises(InputError, match=words):
+            await attempt
+
+    def rewritten(change):
+        with zipfile.ZipFile(file) as old, zipfile.ZipFile(bad, "w") as new:
+            for name, content in filter(None, (change(n, old.read(n)) for n in old.namelist())):
+                new.writestr(name, content)
+        return restore(bad, tmp_path / "new", None)
+
+    await refused("already there", back_up(home, None, file))
+    await refused("no backup was made", back_up(home, None, tmp_path / "nowhere" / "saved"))
+    await refused("no twin here", back_up(tmp_path / "slip", None, bad))
+    await refused("holds no twin", back_up(home, f"sqlite:///{tmp_path}/other.db", bad))
+    await refused("already holds a twin", restore(file, home, None))
+    for content in (b"", whole[:-100], whole[:100] + bytes(20) + whole[120:]):
+        bad.write_bytes(content)
+        await refused("damaged", restore(bad, tmp_path / "new", None))
+    await refused("events are missing", rewritten(lambda n, c: "/events/" not in n and (n, c)))
+    newer = b'"revision":"9'
+    await refused("another version", rewritten(lambda n, c: (n, c.replace(b'"revision":"', newer))))
+    await refused(
+        "outside keys/",
+        rewritten(lambda n, c: (n.replace("keys/", "../"), c.replace(b'"keys/', b'"../'))),
+    )
+
+    assert (await tables(api), file.read_bytes()) == (before, whole)
+    assert (await restore(file, tmp_path / "new", None)).rows["sites"] == 1
+
+
+@pytest.mark.sqlite_only
+async def test_another_twins_keys_are_never_replaced(api, tmp_path):
+    async with twin_api(tmp_path / "other"):
+        await back_up(tmp_path / "other", None, tmp_path / "saved")
+    with pytest.raises(InputError, match="not the one in the backup"):
+        await restore(tmp_path / "saved", home_of(api), f"sqlite:///{tmp_path}/empty.db")
+
+
+async def test_a_lost_admin_token_is_replaced_from_the_host_and_that_is_audited(api, database_url):
+    token = await recover_admin(home_of(api), database_url, "night shift")
+    [entry] = (await api.get("/audit", token))["items"]
+    assert (entry["action"], entry["body"]) == ("twin admin-token", {"name": "night shift"})
+    assert entry["result"] == (await api.get("/me", token))["id"]

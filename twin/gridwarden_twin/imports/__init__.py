@@ -1,0 +1,1 @@
+"""Reads the lists and timetables that utilities keep."""
