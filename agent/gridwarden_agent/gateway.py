@@ -26,6 +26,7 @@ BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 class Gateway:
     def __init__(self, site_file: SiteFile, wiring: Wiring, on_trial: bool = False) -> None:
         self.site_file = site_file
+        self.wiring = wiring
         keeper = self.keeper = Keeper(site_file.state_dir, site_file.uplink.outbox_records)
         clock = self.timekeeper = Timekeeper(
             site_file.site.battery_clock, keeper.kept.clock_floor_s

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from aiohttp import web
 
+from gridwarden_agent.commissioning_api import CommissioningApi
 from gridwarden_agent.customer_api import CustomerApi
 from gridwarden_agent.doorkeeper import Doorkeeper
 from gridwarden_agent.gateway import Gateway
@@ -43,6 +44,7 @@ class LocalApi:
                 web.get("/installer", pages.page(STATIC / "index.html")),
             ]
         )
+        CommissioningApi(self._gateway, self._door).add_to(app)
         pages.add_files(app, "/installer", STATIC)
         pages.add_customer_page(app, at_root=True)
         return app

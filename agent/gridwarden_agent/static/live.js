@@ -19,7 +19,7 @@ export function open() {
   const [state, readings, control, log] = [h("div"), h(".stack"), h(".stack"), h("div")];
   const figure = chart({ label: "Current on each phase. Import is positive.", height: 180 });
   const element = h(".stack", state, h(".grid.wide",
-    h(".stack", h("section.card.live", readings, figure), control), card("Log", log)));
+    h("section.card.live", readings, figure), control), card("Log", log));
 
   function update(site) {
     patch(state, h(".live", banner({ tone: site.tone, title: site.headline })));
@@ -63,6 +63,8 @@ const devices = (site) => h("section.card.live", { key: "devices" }, h("h2", "De
   { title: "Measured", number: true, cell: (device) => amount(device.measured_a, "A") },
 ], site.devices));
 
+const limitKw = (kw) => (kw === null ? "none" : setting(kw, "kW"));
+
 const controller = ({ cls, switch: relay, demand }) => facts([
   cls && ["CLS state", STATES[cls.state]],
   cls?.import_limit_a != null && ["Import limit", setting(cls.import_limit_a, "A")],
@@ -70,8 +72,8 @@ const controller = ({ cls, switch: relay, demand }) => facts([
   cls && ["Counted excursions in 24 h", cls.counted_excursions],
   cls?.resets_left != null && ["Customer's resets left", cls.resets_left],
   relay && ["Switch", relay.position === relay.commanded ? relay.position ?? "not known" : `${relay.position}, told to be ${relay.commanded}`],
-  demand && ["Demand limit, import", setting(demand.import_kw, "kW")],
-  demand && ["Demand limit, export", setting(demand.export_kw, "kW")],
+  demand && ["Demand limit, import", limitKw(demand.import_kw)],
+  demand && ["Demand limit, export", limitKw(demand.export_kw)],
 ]);
 
 const entry = ({ time, text }) => h("li", h("time", { datetime: time }, moment(time)), h("div", text));

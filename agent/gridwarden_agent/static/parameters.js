@@ -12,7 +12,7 @@ const GROUPS = {
   "Demand limit": [
     { name: "averaging_min", label: "Averaging period A (min)", ...whole(1, 60) },
     { name: "open_min", label: "Time open C (min)", ...whole(1, 60) },
-    { name: "open_increment_min", label: "Added to C on a repeat (min)", ...whole(0, 60) },
+    { name: "open_increment_min", label: "Increment of C (min)", ...whole(0, 60) },
     { name: "warning_percent", label: "Alarm below the limit by", type: "number", options: { 5: "5%", 10: "10%", 15: "15%", 20: "20%" } },
     { name: "random_delay_s", label: "Random delay, at most (s)", ...whole(0, 120) },
     { name: "landing_margin_percent", label: "Steering margin (%)", type: "number", required: true, min: 0.5, max: 50 },
@@ -33,7 +33,7 @@ export function open(site, app) {
   const editor = form({ action: "Save changes", submit },
     Object.entries(GROUPS).map(([title, fields]) => card(title, h(".grid", fields.map(field)))),
     card("Weekly schedule", field({ name: "schedule_active", label: "Follow the schedule", type: "checkbox" }), schedule),
-    h("p.quiet", "The twin sees each change, and keeps it until the utility sends a new value. The rating and the CLS limits are set in the site file."));
+    h("p.quiet", "The twin sees each change. It stands until the utility sends a new value. The rating and the CLS limits are set in the site file."));
   const inputs = [...editor.elements].filter((input) => input.name);
 
   // Only what was edited is sent, so that a change which the utility made meanwhile is not undone.

@@ -141,7 +141,7 @@ export default {
   "history.none": "Nothing has happened yet.",
   "event.switch_fault.over": "The switch is working again",
   "event.alarm": "Close to your limit",
-  "event.alarm.over": "Back under the warning level",
+  "event.alarm.over": "The alarm stopped",
   "event.failure_cleared": "No longer a failure",
   "event.reset.customer": "You reset the controller",
   "event.reset.installer": "The installer reset the controller",

@@ -36,7 +36,7 @@ const EVENTS = {
   },
   switch_fault: ({ on, fault }) =>
     on ? told("bad", t("state.fault"), t(`fault.${fault}`)) : told("good", t("event.switch_fault.over")),
-  demand_alarm: ({ on }) => (on ? told("warning", t("event.alarm"), t("alarm")) : told("good", t("event.alarm.over"))),
+  demand_alarm: ({ on }) => (on ? told("warning", t("event.alarm"), t("alarm")) : told("neutral", t("event.alarm.over"))),
   failure: ({ cause }) => told("bad", t("failure"), t(`failure.${cause}`)),
   failure_cleared: ({ cause }) => told("good", t("event.failure_cleared"), t(`failure.${cause}`)),
   reset: ({ by }) => told("info", t(`event.reset.${by}`)),

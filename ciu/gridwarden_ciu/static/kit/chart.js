@@ -2,7 +2,7 @@
 import { h, patch, svg } from "./dom.js";
 import { amount, day, moment, number, timeOfDay } from "./format.js";
 
-const MARGIN = { top: 22, right: 8, bottom: 22, left: 42 };
+const MARGIN = { top: 26, right: 8, bottom: 22, left: 42 };
 const MINUTE_MS = 60_000, DAY_MS = 86_400_000;
 const TICKS_MIN = [1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 10_080, 43_200, 129_600];
 

@@ -1,0 +1,79 @@
+"""The routes behind the installer's commissioning page. The sequence is loaded at first use."""
+
+import asyncio
+import importlib
+from typing import TYPE_CHECKING, Annotated
+
+from aiohttp import web
+from msgspec import Meta
+
+from gridwarden_agent.doorkeeper import Doorkeeper
+from gridwarden_agent.gateway import Gateway
+from gridwarden_ciu import http
+from gridwarden_control.parsing import Strict, parse
+
+if TYPE_CHECKING:
+    from gridwarden_agent.guided_run import GuidedRun
+
+
+class Start(Strict, frozen=True):
+    hubs: Annotated[tuple[str, ...], Meta(max_length=20)] = ()
+    resume: bool = False
+
+
+class Answer(Strict, frozen=True):
+    id: str
+    value: bool | Annotated[float, Meta(ge=0, le=100_000)] | None
+
+
+class CommissioningApi:
+    def __init__(self, gateway: Gateway, door: Doorkeeper) -> None:
+        self._gateway = gateway
+        self._door = door
+        self._run: GuidedRun | None = None
+
+    def add_to(self, app: web.Application) -> None:
+        app.add_routes(
+            [
+                web.get("/api/v1/commissioning", self._state),
+                web.post("/api/v1/commissioning", self._start),
+                web.delete("/api/v1/commissioning", self._stop),
+                web.post("/api/v1/commissioning/answer", self._answer),
+                web.get("/api/v1/commissioning/files/{name}", self._file),
+            ]
+        )
+        app.on_cleanup.append(self._abandon)
+
+    async def _admit(self, request: web.Request) -> "GuidedRun":
+        self._door.admit_installer(request)
+        if self._run is None:
+            # In a thread, since on a slow card the import could stall the control cycle.
+            module = await asyncio.to_thread(importlib.import_module, "gridwarden_agent.guided_run")
+            self._run = self._run or module.GuidedRun(self._gateway)
+        return self._run
+
+    async def _state(self, request: web.Request) -> web.Response:
+        return http.answer((await self._admit(request)).state())
+
+    async def _start(self, request: web.Request) -> web.Response:
+        run, start = await self._admit(request), parse(await http.json_body(request), Start)
+        run.start(start.hubs, start.resume)
+        return http.answer(run.state(), 202)
+
+    async def _stop(self, request: web.Request) -> web.Response:
+        (run := await self._admit(request)).stop()
+        return http.answer(run.state(), 202)
+
+    async def _answer(self, request: web.Request) -> web.Response:
+        run, answer = await self._admit(request), parse(await http.json_body(request), Answer)
+        run.installer.answer(answer.id, answer.value)
+        return http.answer({"id": answer.id})
+
+    async def _file(self, request: web.Request) -> web.StreamResponse:
+        if path := (await self._admit(request)).files.get(request.match_info["name"]):
+            return web.FileResponse(path, headers={"Content-Disposition": "attachment"})
+        raise http.Problem(404, "no_such_file", "The last run has no such file.")
+
+    async def _abandon(self, _app: web.Application) -> None:
+        if self._run:
+            await self._run.abandon()
