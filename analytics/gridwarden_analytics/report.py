@@ -1,5 +1,6 @@
 """A result for people, as text for a terminal or as one HTML file that loads nothing."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -74,6 +75,11 @@ class Report:
             if isinstance(section, Table):
                 yield f"{_printable(section.heading)}\n{section.text()}"
         yield "\n".join(f"- {_printable(note)}" for note in self.notes)
+
+
+def figure(value: float | None, digits: int = 1) -> str:
+    """A number for a table, or a dash where there is none."""
+    return "-" if value is None or math.isnan(value) else f"{value:z,.{digits}f}"
 
 
 def stylesheet() -> str:

@@ -113,6 +113,12 @@ def check_length(intervals: float) -> None:
         )
 
 
-def rounded(value: float, digits: int = 3) -> float | None:
+def mean_of_known(rows: Floats) -> Floats:
+    """Down each column. NaN, and no warning, where a column has nothing."""
+    counts = np.count_nonzero(~np.isnan(rows), axis=0)
+    return np.where(counts > 0, np.nansum(rows, axis=0) / np.maximum(counts, 1), np.nan)
+
+
+def rounded(value: float | None, digits: int = 3) -> float | None:
     """For JSON, which has no NaN."""
-    return round(float(value), digits) + 0.0 if np.isfinite(value) else None
+    return round(float(value), digits) + 0.0 if value is not None and np.isfinite(value) else None

@@ -1,7 +1,7 @@
 """`gridwarden meter`: meter files as people have them."""
 
 from collections.abc import Callable
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, tzinfo
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +45,14 @@ def reading_options(command: Callable[..., None]) -> Callable[..., None]:
     for option in reversed(READING_OPTIONS):
         command = option(command)
     return command
+
+
+def site_zone(name: str | None) -> tzinfo:
+    from gridwarden_analytics.zones import zone_named
+
+    if name is None:
+        raise InputError("Days are local, so name the site's zone, as in --timezone Europe/London.")
+    return zone_named(name)
 
 
 @click.group()

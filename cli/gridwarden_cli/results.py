@@ -1,12 +1,15 @@
 """What the analytics commands share: each gives a table, `--json` and `--report`."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from gridwarden_analytics.errors import DataError
 from gridwarden_cli.common import print_json
 from gridwarden_control import InputError
 
@@ -17,12 +20,30 @@ OUTPUT = click.Path(dir_okay=False, path_type=Path)
 report_option = click.option("--report", type=OUTPUT, help="Write an HTML report with plots.")
 
 
+class Between(click.FloatRange):
+    """Click's own range lets "nan" through."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if math.isnan(number := super().convert(value, param, ctx)):
+            self.fail(f"{value} is not a number.", param, ctx)
+        return number
+
+
 def need_analytics_extra() -> None:
     if not all(map(find_spec, ("numpy", "scipy", "openpyxl", "holidays"))):
         raise InputError(
             "This needs analytics, which a gateway is installed without. "
             "Add it with: pip install 'gridwarden[analytics]'"
         )
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Puts the file's name in front of whatever is found wrong with it."""
+    try:
+        yield
+    except (InputError, DataError) as error:
+        raise error.at(path) from None
 
 
 def check_output(option: str, path: Path | None, inputs: Iterable[Path | None]) -> None:

@@ -42,7 +42,7 @@ def file_bytes(path: Path) -> bytes:
         with path.open("rb") as file:
             return file.read(LARGEST_FILE + 1)
     except OSError as error:
-        raise DataError(f"{path}: cannot be read: {error.strerror}.") from None
+        raise DataError(f"cannot be read: {error.strerror}.") from None
 
 
 def read_rows(
@@ -80,7 +80,7 @@ def _fit(sample: str, separator: str) -> tuple[int, int]:
     """The right separator leaves dates whole, each in a cell of its own."""
     lines = islice(filter(str.strip, io.StringIO(sample, newline=None)), SAMPLE_ROWS)
     rows = [cells for line in lines if len(cells := line.split(separator)) > 1]
-    return sum(any(is_dated(cell.strip(" \n\"'=")) for cell in row[:20]) for row in rows), len(rows)
+    return sum(any(is_dated(cell.strip(" \n\"'=")) for cell in row) for row in rows), len(rows)
 
 
 def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:

@@ -56,11 +56,12 @@ def read_channels(
     distinct = dict.fromkeys(cell for column in cells for cell in column)
     decimal = options.decimal or settle_decimal(distinct, sheet.separator, notes)
     estimated = _estimated_rows(sheet)
+    labels = _label_column(sheet) if len(chosen) == 1 and chosen[0][1].rank != 4 else None
     channels = []
     for (source, role), column in zip(chosen, cells, strict=True):
         rows = np.repeat(np.arange(len(sheet.rows)), len(source.columns))
         values = _values(sheet, column, rows, decimal)
-        for label, unit_cell, direction, wanted in _row_groups(sheet, role, notes):
+        for label, unit_cell, direction, wanted in _row_groups(sheet, role, labels, notes):
             places = np.flatnonzero(np.isin(rows, wanted))
             said = f"{source.heading} {label} {unit_cell}"
             unit = settle_unit(sheet, source, said, options, name, notes)
@@ -126,10 +127,10 @@ def _values(sheet: Sheet, cells: list[str], rows: Places, decimal: str) -> Float
 
 
 def _row_groups(
-    sheet: Sheet, role: Role, notes: list[str]
+    sheet: Sheet, role: Role, labels: int | None, notes: list[str]
 ) -> Iterator[tuple[str, str, Direction, list[int]]]:
     """Rows by their label and unit, where a column says which way each row's energy went."""
-    labels, units = _label_column(sheet) if role.rank != 4 else None, unit_column(sheet)
+    units = unit_column(sheet)
     groups = defaultdict(list)
     for place, row in enumerate(sheet.rows):
         label, unit = ("" if column is None else row.cell(column) for column in (labels, units))
@@ -143,8 +144,14 @@ def _row_groups(
             other and other.direction == found.direction and other.rank > found.rank
             for other in roles.values()
         )
-        if found and not outranked and (not unit or words.units_in(unit)):
+        is_active = not unit or words.units_in(unit)
+        if found and is_active and not outranked:
             yield label, unit, found.direction, rows
+        elif label and is_active and not found and not words.says(words.OTHER_FLOW, label):
+            raise DataError(
+                f"line {sheet.rows[rows[0]].line}: {quoted(label)} is neither import nor export. "
+                "Rename it, or read one kind of row with --where."
+            )
         else:
             notes.append(f"Left out {len(rows):,} row(s) of {quoted(f'{label} {unit}'.strip())}.")
 
@@ -164,7 +171,12 @@ def _label_column(sheet: Sheet) -> int | None:
             roles = {label: _label_role(label) for label in labels}
             directions = {role.direction for role in roles.values() if role}
             share = sum(roles[cell] is not None for cell in cells) / len(cells)
-            if share >= 0.2 and not words.says(words.STATUS, sheet.headings[column]):
+            # "Light load" and "Peak load" describe a row. They set no kind of row against another.
+            decisive = any(
+                role.rank == 4 if role else words.says(words.OTHER_FLOW, label)
+                for label, role in roles.items()
+            )
+            if decisive and share >= 0.2 and not words.says(words.STATUS, sheet.headings[column]):
                 shares[column] = (len(directions), share)
     return max(shares, key=shares.__getitem__, default=None)
 

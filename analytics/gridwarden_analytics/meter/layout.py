@@ -100,14 +100,13 @@ def _slot_stamps(days: Stamps, labels: list[str], zone: Callable[[], tzinfo]) ->
         return _numbered(each, np.tile(np.array(labels, dtype=float), rows), zone)
     ranges = all(dates.RANGE.fullmatch(label) for label in labels)
     read = stamps.clock_range if ranges else stamps.clock_time
-    seconds = np.array([read(label)[0] for label in labels])
+    seconds, _, lengths_s = np.array([read(label) for label in labels]).T
     if np.isnan(seconds).any():
         raise DataError("its columns are neither periods from 1 nor times of day. Rename them.")
-    length_s = stamps.period_length_s(len(set(seconds)))
-    if not ranges and seconds[0] == length_s and seconds[-1] % DAY_S == 0:  # 00:30 to 24:00
-        seconds = (seconds - length_s) % DAY_S
-    lengths_s = np.full(len(each.wall_s), float(length_s))
-    return Stamps(each.wall_s + np.tile(seconds, rows), each.offset_s, lengths_s, "start")
+    if not ranges and seconds[-1] == 0 and seconds[0] < seconds[-2]:  # 00:30 ... 23:30, 00:00
+        seconds[-1] = DAY_S
+    wall_s, lengths_s = each.wall_s + np.tile(seconds, rows), np.tile(lengths_s, rows)
+    return Stamps(wall_s, each.offset_s, lengths_s, "end" if DAY_S in seconds else "start")
 
 
 def _period_column(sheet: Sheet) -> int | None:

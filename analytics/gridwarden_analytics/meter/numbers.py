@@ -35,8 +35,8 @@ def parse_number(cell: str, decimal: str) -> float:
         return value
     if cell.lower() in NO_VALUE:
         return math.nan
-    fault = f"with a decimal {decimal}, like the others" if is_number(cell) else "without a unit"
-    raise DataError(f"{quoted(cell)} is not a number {fault}. Mend or empty the cell.")
+    fault = f"a number with a decimal {decimal}" if is_number(cell) else "a plain number"
+    raise DataError(f"{quoted(cell)} is not {fault}. Mend or empty the cell.")
 
 
 def settle_decimal(cells: Iterable[str], separator: str, notes: list[str]) -> str:

@@ -23,8 +23,10 @@ def mend_midnights(channel: Channel, notes: list[str]) -> Channel:
     return replace(channel, stamps=replace(channel.stamps, wall_s=wall_s, edge="end"))
 
 
-def settle_edge(channels: list[Channel], notes: list[str]) -> Edge:
+def settle_edge(channels: list[Channel], said: Edge | None, notes: list[str]) -> Edge:
     """Whether a time is that of its interval's start or its end."""
+    if said and np.isnan(channels[0].stamps.length_s).all():  # a span has both ends already
+        return said
     edge = next((one.stamps.edge for one in channels if one.stamps.edge), None)
     if edge != "start":
         wall_s = np.unique(np.concatenate([one.stamps.wall_s for one in channels]))

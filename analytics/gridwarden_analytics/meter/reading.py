@@ -49,9 +49,8 @@ class Reading:
 
 
 def read_meter_file(path: Path, options: MeterOptions = NOTHING_SAID) -> Reading:
-    data = file_bytes(path)
     try:
-        return read_meter(data, options, path.name)
+        return read_meter(file_bytes(path), options, path.name)
     except DataError as error:
         raise error.at(path) from None
 
@@ -77,7 +76,7 @@ def read_meter(data: bytes, options: MeterOptions = NOTHING_SAID, name: str = ""
         raise DataError("no row holds active energy or power. Check the units in the file.")
     channels = [ordering.mend_midnights(channel, notes) for channel in channels]
     about_edge: list[str] = []
-    edge = options.stamps or ordering.settle_edge(channels, about_edge)
+    edge = ordering.settle_edge(channels, options.stamps, about_edge)
     channels = [ordering.in_order(one, edge, sheet, file_zone, notes) for one in channels]
     if options.values == "totals" or (not options.values and totals.are_totals(channels, notes)):
         flows = [(one, totals.differences(one, sheet, notes)) for one in channels]

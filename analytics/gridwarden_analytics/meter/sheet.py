@@ -63,14 +63,14 @@ def find_table(rows: list[Row], separator: str, notes: list[str]) -> Sheet:
         top = first = next(n for n, row in enumerate(rows) if _is_data(row, column))
         headings = [""] * max(len(row.cells) for row in rows[first:])
     body = list(_body(rows[first:], rows[:first], column, notes))
-    _check_width(body, headings)
+    check_width(body, headings)
     titles = [" ".join(row.cells) for row in rows[:top]]
     return Sheet(titles, headings, body, column, separator)
 
 
 def _date_column(rows: list[Row]) -> int:
     """A long number or a count of days is taken as a time only where nothing else is a date."""
-    cells = [(n, cell) for row in rows for n, cell in enumerate(row.cells[:20])]
+    cells = [(n, cell) for row in rows for n, cell in enumerate(row.cells)]
     named = {n for n, cell in cells if words.says(words.DATE, cell)}
     kinds = (
         Counter(n for n, cell in cells if is_dated(cell) and unix_s(cell) is None),
@@ -110,7 +110,7 @@ def _is_header(row: Row, column: int) -> bool:
 def _header_top(rows: list[Row], last: int, column: int) -> int:
     """Units may stand on a line of their own, below the names."""
     others = [cell for n, cell in enumerate(rows[last].cells) if cell and n != column]
-    only_units = any(map(words.units_in, others)) and all(len(cell) <= 7 for cell in others)
+    only_units = all(len(cell) <= 7 and not any(map(str.isdigit, cell)) for cell in others)
     names_above = last > 0 and len(rows[last - 1].cells) >= len(rows[last].cells)
     dates_named = last > 0 and words.says(words.DATE, rows[last - 1].cell(column))
     return last - 1 if only_units and names_above and dates_named else last
@@ -146,7 +146,7 @@ def _is_remark(row: Row, below_the_table: bool) -> bool:
     return (below_the_table or len(filled) == 1) and not any(map(is_number, filled))
 
 
-def _check_width(rows: list[Row], headings: list[str]) -> None:
+def check_width(rows: list[Row], headings: list[str]) -> None:
     for row in rows:
         if len(row.cells) > len(headings):
             raise DataError(

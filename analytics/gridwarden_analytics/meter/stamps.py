@@ -31,10 +31,14 @@ class Stamps:
         return Stamps(self.wall_s[places], self.offset_s[places], self.length_s[places], self.edge)
 
 
+def date_columns(sheet: Sheet) -> list[int]:
+    columns = range(len(sheet.headings))
+    return [n for n in columns if n == sheet.date_column or _mostly(sheet, n, _is_written_date)]
+
+
 def time_columns(sheet: Sheet) -> list[tuple[int, ...]]:
     """The columns of each time that a row gives: a date, a time of day, or one and the other."""
-    columns = range(len(sheet.headings))
-    dated = [n for n in columns if n == sheet.date_column or _mostly(sheet, n, _is_written_date)]
+    columns, dated = range(len(sheet.headings)), date_columns(sheet)
     clocks = [n for n in columns if n not in dated and _holds_times_of_day(sheet, n)]
     bare = [n for n in dated if holds_bare_dates(sheet, n)]
     found: list[tuple[int, ...]] = [(n,) for n in dated if n not in bare]
@@ -59,7 +63,7 @@ def column_stamps(
     columns: tuple[int, ...],
     options: MeterOptions,
     notes: list[str],
-    whole_days: bool = False,
+    whole_days: bool | None = None,
 ) -> Stamps:
     nothing = np.full(len(sheet.rows), np.nan)
     cells = sheet.cells(columns[0])
@@ -71,7 +75,8 @@ def column_stamps(
     parts = [dates.split_date(dates.serial_as_text(cell)) or ("", "") for cell in cells]
     clocks = sheet.cells(columns[1]) if columns[1:] else [clock or "0" for _, clock in parts]
     days = [day for day, _ in parts]
-    days_s = _days_s(days, whole_days or len(set(clocks)) > 1, options, notes)
+    whole_days = len(set(clocks)) > 1 if whole_days is None else whole_days
+    days_s = _days_s(days, whole_days, options, notes)
     # A range such as 13:00-13:30 differs from an offset only in that its end keeps changing.
     ranges = {found[2] for clock in set(clocks) if (found := dates.RANGE.fullmatch(clock))}
     read = cache(clock_range if len(ranges) > 2 else clock_time)

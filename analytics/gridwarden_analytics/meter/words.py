@@ -29,6 +29,7 @@ NOT_ENERGY = _any_of(
     "[km]?var(h)?$ [km]?va(h)?$ reactiv apparent blind cost price tariff$ charge$ co2 carbon "
     "factor temp(erature)?$ volt frequen eur$ gbp$ usd$ pence gas$ m3 ri$ re$"
 )
+OTHER_FLOW = re.compile(f"{GENERATION.pattern}|{NOT_ENERGY.pattern}")
 IDENTITY = _any_of("id$ mpan msid ean$ serial account number no$ code$ status flag quality")
 STATUS = _any_of("status quality valid")
 RUNNING = _any_of("cumul accumul running register index counter reading (meter|zahler)stand")

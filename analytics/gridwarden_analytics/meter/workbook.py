@@ -47,7 +47,7 @@ def _chosen(sheets: list[Any], name: str | None) -> Any:
 
 def _has_dates(sheet: Any) -> bool:
     """More than the one or two that a cover sheet may have."""
-    return sum(any(map(is_dated, row[:20])) for row in islice(_rows(sheet), 120)) > 2
+    return sum(any(map(is_dated, row)) for row in islice(_rows(sheet), 120)) > 2
 
 
 def _rows(sheet: Any) -> Iterator[list[str]]:

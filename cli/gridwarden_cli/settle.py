@@ -1,0 +1,62 @@
+"""`gridwarden settle`: sites with several meters."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from gridwarden_cli.common import json_option, site_argument
+from gridwarden_cli.results import blaming, check_output, need_analytics_extra, report_option, show
+from gridwarden_control.parsing import parse
+
+if TYPE_CHECKING:
+    from gridwarden_analytics.settlement import ComplexSite
+
+
+@click.group()
+def settle() -> None:
+    """Aggregate the meters of a complex site into half hours (BSCP514)."""
+
+
+@settle.command()
+@site_argument
+@click.option("--periods", is_flag=True, help="List every half hour, as --json does.")
+@report_option
+@json_option
+def run(site: Path, periods: bool, report: Path | None, as_json: bool) -> None:
+    """Give gross import and export for each half hour."""
+    described = _load(site, report)
+    from gridwarden_analytics import settlement
+    from gridwarden_analytics.settlement.page import settlement_report
+
+    with blaming(site):
+        readings, assumed = settlement.read_channel_files(described, site.parent)
+        found = settlement.settle(described, readings)
+    found.warnings.extend(assumed)
+    show(found.as_json(), settlement_report(found, periods), as_json, report)
+
+
+@settle.command()
+@site_argument
+@report_option
+@json_option
+def form(site: Path, report: Path | None, as_json: bool) -> None:
+    """Fill in the supplementary information form. It reads no meter data."""
+    described = _load(site, report)
+    from gridwarden_analytics.settlement.form import form_json, form_report
+
+    with blaming(site):
+        page = form_report(described)
+    show(form_json(page), page, as_json, report)
+
+
+def _load(path: Path, report: Path | None) -> "ComplexSite":
+    need_analytics_extra()
+    from gridwarden_agent.tomlfile import read_toml
+    from gridwarden_analytics.settlement import ComplexSite
+
+    with blaming(path):
+        site = parse(read_toml(path), ComplexSite)
+    files = [path.parent / channel.file for channel in site.channel if "\0" not in channel.file]
+    check_output("--report", report, [path, *files])
+    return site
