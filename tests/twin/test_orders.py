@@ -189,3 +189,14 @@ async def test_text_and_every_kind_of_notice_reach_a_site_or_a_group(api):
 
     assert (await one.obey())[0].body == {"do": "message", "text": text, "kind": "text"}
     assert [message.body["kind"] for message in await other.obey()] == notices
+
+
+@pytest.mark.sqlite_only
+async def test_a_sites_events_are_listed_once_each_and_in_order(api):
+    gateway = await api.add_site("farm")
+    sent = [event("switch", position=position) for position in ("open", "closed", "open")]
+    await gateway.report(records=sent[:2])
+    gateway.numbered = 0  # the answer was lost
+    await gateway.report(records=sent)
+    listed = (await api.get("/sites/farm/events"))["items"]
+    assert [one["position"] for one in listed] == ["open", "closed", "open"]
