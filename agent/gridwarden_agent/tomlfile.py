@@ -1,5 +1,6 @@
 """Reads TOML as editors save it."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,8 @@ def read_toml(path: Path) -> dict[str, Any]:
             raise InputError("it is larger than 1 MB, so it is not a file of settings.")
         # A legacy code page can only touch comments and paths: every other value is ASCII.
         text = raw.decode(text_encoding(raw), errors="replace")
-        lines = text.rstrip("\x1a").splitlines()
+        # Not splitlines, which would also end a comment at a word processor's line separator.
+        lines = re.split(r"\r\n?|\n", text.rstrip("\x1a"))
         for number, line in enumerate(lines, 1):
             if "\ufffd" in line.split("#")[0]:
                 raise InputError(f"line {number} is not UTF-8. Save the file as UTF-8.")

@@ -22,6 +22,8 @@ LONGEST_STEP_S = 30
 # How nearly the meter must mirror the devices: in each step, and over the longer trial.
 STEP_TOLERANCE, TRIAL_TOLERANCE = 0.15, 0.4
 MOST_WRONG_STEPS = 5
+# Devices that were only chasing a load catch up with it in this time: a step the right way.
+CATCH_UP_S = 2
 # Long enough for the longest dropout time to pass, and the devices to reach their safe levels.
 TRIAL_S = 25
 
@@ -73,6 +75,7 @@ class Reversal:
         self._step_a = step_a
         self._from = Flows(-math.inf, 0.0, 0.0)
         self._wrong_steps = 0  # in a row, with the sign of their direction
+        self._suspect_from_s = math.inf
         self._is_proven = False
 
     def found(self, flows: Flows) -> bool:
@@ -81,10 +84,10 @@ class Reversal:
         change_a = flows.devices_a - self._from.devices_a
         since_s = flows.time_s - self._from.time_s
         has_stepped = abs(change_a) > self._step_a
-        if abs(self._wrong_steps) >= MOST_WRONG_STEPS:
+        if flows.time_s >= self._suspect_from_s:
             if since_s >= TRIAL_S:
                 self._is_proven = has_stepped and flows.went_wrong_way(self._from, TRIAL_TOLERANCE)
-                self._from, self._wrong_steps = flows, 0
+                self._from, self._wrong_steps, self._suspect_from_s = flows, 0, math.inf
             return True
         if since_s > LONGEST_STEP_S:
             self._from = flows
@@ -92,6 +95,9 @@ class Reversal:
             way = 1 if change_a > 0 else -1
             run = max(0, self._wrong_steps * way) + 1 if flows.went_wrong_way(self._from) else 0
             self._from, self._wrong_steps = flows, run * way
+            if run <= MOST_WRONG_STEPS:
+                is_enough = run == MOST_WRONG_STEPS
+                self._suspect_from_s = flows.time_s + CATCH_UP_S if is_enough else math.inf
         return False
 
 

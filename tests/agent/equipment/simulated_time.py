@@ -12,6 +12,9 @@ class Skipping(selectors.PollSelector):
 
     now_s = 1000.0
 
+    def monotonic(self):
+        return self.now_s
+
     def select(self, timeout=None):
         ready = super().select(0)
         if not ready:
@@ -26,7 +29,7 @@ def in_simulated_time(test):
     def run(*args, **kwargs):
         selector = Skipping()
         with (
-            mock.patch.object(time, "monotonic", lambda: selector.now_s),
+            mock.patch.object(time, "monotonic", selector.monotonic),
             asyncio.Runner(loop_factory=lambda: asyncio.SelectorEventLoop(selector)) as runner,
         ):
             runner.run(test(*args, **kwargs))

@@ -5,7 +5,6 @@ import time
 from contextlib import closing
 
 import pytest
-from pytest import approx
 
 from gridwarden_agent.addresses import parse_address
 from gridwarden_agent.equipment.bus import Bus, Unit
@@ -108,7 +107,7 @@ async def test_a_bad_unit_does_not_cost_the_site_its_meter(install, kind, knob, 
     async with install(solar("sunspec-704"), buses=[SERIAL[0]._replace(kind=kind)]) as site:
         setattr(site.equipment["pv"], knob, value)
         await site.run(15, load_a=10)
-        assert (site.failures, site.status.power_kw) == ([], approx(2.3, abs=0.05))
+        assert (site.failures, site.status.power_kw) == ([], pytest.approx(2.3, abs=0.05))
         assert "No valid answer from unit 2" in site.fault("pv")
         setattr(site.equipment["pv"], knob, None)
         await site.run(10)

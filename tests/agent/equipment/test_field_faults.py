@@ -3,7 +3,6 @@
 import math
 
 import pytest
-from pytest import approx
 
 from gridwarden_agent.equipment import values
 from gridwarden_agent.equipment.faults import Fault
@@ -13,7 +12,7 @@ from tests.agent.equipment.simulated_time import in_simulated_time
 from tests.simulator.equipment.bench import connect
 from tests.sites import house
 
-AT_THE_LIMIT = approx(-15.7, abs=0.3)
+AT_THE_LIMIT = pytest.approx(-15.7, abs=0.3)
 
 
 async def settle(site, load_a=2):
@@ -59,7 +58,10 @@ async def test_d3_late_replies_never_put_one_quantity_in_place_of_another(instal
             site.equipment["meter"].next_reply_delay_s = late_s
             for _ in range(24):
                 await site.run(0.25, load_a=10)
-                assert site.readings.meter in (None, (approx((230, 10, 2300), rel=0.02),) * 3)
+                assert site.readings.meter in (
+                    None,
+                    (pytest.approx((230, 10, 2300), rel=0.02),) * 3,
+                )
             assert site.readings.meter
 
 
@@ -70,7 +72,7 @@ async def test_d4_scale_factors_may_change_between_reads(install):
         site.equipment["meter"].scale_factors_change = True
         await settle(site)
         assert excursions_s(site.flows_a) == []
-        assert site.status.devices[0].measured_a == approx(17.7, abs=0.3)
+        assert site.status.devices[0].measured_a == pytest.approx(17.7, abs=0.3)
 
 
 @in_simulated_time
@@ -149,7 +151,7 @@ async def test_d8_a_reversed_ct_is_found_and_the_site_stays_safe(install, isolat
         site.equipment["meter"].reversed_cts = {1}
         flows_a = await site.run(80, load_a=2, sun_a=43)
         assert sum(excursions_s(flows_a)) < 15
-        assert (site.status.cls.state, site.current_a("pv")) == (3, approx(0, abs=0.01))
+        assert (site.status.cls.state, site.current_a("pv")) == (3, pytest.approx(0, abs=0.01))
         assert "reversed_cts" in site.fault("meter")
 
 
@@ -228,7 +230,7 @@ async def test_d13_a_limit_that_a_second_writer_removes_is_put_back_and_reported
         await site.run(30, load_a=2, sun_a=10)  # under a cloud, so that no cut puts it back
         site.equipment["pv"].overwrite_limit()
         await site.run(4)
-        assert site.equipment["pv"].device.setpoint_a == approx(17.7, abs=0.3)
+        assert site.equipment["pv"].device.setpoint_a == pytest.approx(17.7, abs=0.3)
         assert [(role, "second writer" in text) for role, text in site.remarks] == [("pv", True)]
 
 
@@ -269,7 +271,7 @@ async def test_d14_a_limit_kept_in_flash_is_written_only_for_a_real_cut(install,
     async with install(solar("stored.toml", safe_a=16), models={"pv": "sunspec-103"}) as site:
         site.equipment["pv"].limit_in_flash = True
         await site.run(305, load_a=20, sun_a=43)
-        assert site.current_a("pv") == approx(34.8, abs=0.3)
+        assert site.current_a("pv") == pytest.approx(34.8, abs=0.3)
         for load_a in range(190, 150, -1):
             await site.run(0.5, load_a=load_a / 10)
         assert site.flows_a[-1] > -16
@@ -322,7 +324,7 @@ async def test_d18_an_overload_on_l3_leaves_a_car_on_l1_charging(install):
         site.equipment["three"].ignores_limit = True
         await site.run(30, load_a=2)
         assert site.status.cls.state == 2
-        assert [one.setpoint_a for one in site.status.devices] == approx([12.7, 0], abs=0.3)
+        assert [one.setpoint_a for one in site.status.devices] == pytest.approx([12.7, 0], abs=0.3)
 
 
 @pytest.mark.parametrize("validity_s", [5, 10])
@@ -342,7 +344,7 @@ async def test_d20_a_meter_that_falls_short_of_its_manual_is_read_all_the_same(i
         meter.max_registers, meter.reboots_below_gap_s = 6, 0.15
         meter.missing_registers = range(0x12, 0x50)
         await site.run(10, load_a=10)
-        assert (site.failures, site.status.power_kw) == ([], approx(6.9, abs=0.1))
+        assert (site.failures, site.status.power_kw) == ([], pytest.approx(6.9, abs=0.1))
 
 
 @in_simulated_time

@@ -3,7 +3,6 @@
 import asyncio
 
 import pytest
-from pytest import approx
 
 from gridwarden_agent.equipment.catalogue import shipped
 from gridwarden_agent.failsafe import assess
@@ -36,7 +35,9 @@ async def test_a_meter_gives_volts_amperes_and_signed_watts(install, profile, mo
     async with install(tables, models={"meter": model}, physics=Physics(power_factor=0.8)) as site:
         for sun_a, amperes, watts in ((0, 10, 1840), (16, 10, -1840)):
             await site.run(1, load_a=8, sun_a=sun_a)
-            assert site.readings.meter == (approx((230, amperes, watts), rel=0.005),) * phases
+            assert (
+                site.readings.meter == (pytest.approx((230, amperes, watts), rel=0.005),) * phases
+            )
 
 
 @in_simulated_time
@@ -47,7 +48,9 @@ async def test_ratios_reversed_cts_and_phase_order_are_undone(install):
         real = site.equipment["meter"]
         real.ct_ratio, real.vt_ratio, real.reversed_cts, real.phase_order = 40, 2, {3}, (2, 3, 1)
         await site.run(25, load_a=10)
-        assert [phase.power_w / 230 for phase in site.readings.meter] == approx([26, 10, 10], 0.02)
+        assert [phase.power_w / 230 for phase in site.readings.meter] == pytest.approx(
+            [26, 10, 10], 0.02
+        )
 
 
 @pytest.mark.parametrize(
@@ -60,11 +63,11 @@ async def test_an_inverter_is_held_to_the_limit(install, profile, model):
     tables = solar(profile) | {"site": {"id": "house", "phases": 3}}
     async with install(tables, models={"pv": model} if model else {}) as site:
         await site.run(15, load_a=22)
-        assert (await site.run(45, sun_a=43))[-1] == approx(-15.6, abs=0.4)
+        assert (await site.run(45, sun_a=43))[-1] == pytest.approx(-15.6, abs=0.4)
         flows_a = await site.run(25, load_a=2)
         assert max(excursions_s(flows_a)) < 5
-        assert flows_a[-1] == approx(-15.6, abs=0.4)
-        assert site.status.devices[0].measured_a == approx(site.current_a("pv"), abs=0.2)
+        assert flows_a[-1] == pytest.approx(-15.6, abs=0.4)
+        assert site.status.devices[0].measured_a == pytest.approx(site.current_a("pv"), abs=0.2)
         assert (site.failures, site.remarks) == ([], [])
         if model != "sunspec-701":  # which does stop, though this profile cannot promise it
             await stops_as_check_says(site, "pv")
@@ -75,7 +78,7 @@ async def test_percent_is_of_a_derated_inverters_maximum_and_not_of_its_nameplat
     async with install(solar()) as site:
         site.equipment["pv"].derating = 0.6
         await site.run(20, load_a=2, sun_a=43)
-        assert site.current_a("pv") == approx(site.status.devices[0].setpoint_a, abs=0.1)
+        assert site.current_a("pv") == pytest.approx(site.status.devices[0].setpoint_a, abs=0.1)
 
 
 @pytest.mark.parametrize("profile", shipped("storage"))
@@ -84,9 +87,9 @@ async def test_a_battery_charges_and_discharges(install, profile):
     battery = {"name": "battery", "kind": "storage", "profile": profile, "rating_a": 20}
     async with install(garage(battery | {"resting_a": 5})) as site:
         await site.run(20, load_a=5)
-        assert site.current_a("battery") == approx(5, abs=0.1)
-        assert (await site.run(30, load_a=30))[-1] == approx(19.7, abs=0.3)
-        assert site.status.devices[0].measured_a == approx(-10.3, abs=0.3)
+        assert site.current_a("battery") == pytest.approx(5, abs=0.1)
+        assert (await site.run(30, load_a=30))[-1] == pytest.approx(19.7, abs=0.3)
+        assert site.status.devices[0].measured_a == pytest.approx(-10.3, abs=0.3)
         assert (site.failures, site.remarks) == ([], [])
         await stops_as_check_says(site, "battery")
 
@@ -97,7 +100,7 @@ async def test_a_charger_gives_way_stops_and_starts_again(install, profile):
     async with install(garage(car(profile, min_off_s=10), phases=3)) as site:
         for for_s, load_a, car_a in ((60, 2, 16), (30, 10, 9.7), (25, 18, 0), (50, 2, 16)):
             await site.run(for_s, load_a=load_a)
-            assert site.current_a("car") == approx(car_a, abs=0.5)
+            assert site.current_a("car") == pytest.approx(car_a, abs=0.5)
         assert (site.failures, site.remarks) == ([], [])
         assert max(excursions_s(site.flows_a, 20)) < 15
         await stops_as_check_says(site, "car")
@@ -120,7 +123,7 @@ async def test_a_watchdog_isolator_drops_out_and_a_new_agent_brings_it_back(inst
         await stops_as_check_says(site, "pv")
         assert site.rig.plant.isolated == {"pv"}
         flows_a = await site.run(45)
-        assert flows_a[-1] == approx(-15.8, abs=0.2)
+        assert flows_a[-1] == pytest.approx(-15.8, abs=0.2)
         assert max(excursions_s(flows_a), default=0) < 5
 
 
@@ -165,4 +168,4 @@ async def test_a_users_own_profile_needs_no_code(install, tmp_path):
     (tmp_path / "mine.toml").write_text(shipped("generation")["sma"].read_text())
     tables = house(device=[PV | {"profile": "mine.toml"}])
     async with install(tables, models={"pv": "sma"}) as site:
-        assert (await site.run(30, load_a=2, sun_a=43))[-1] == approx(-15.6, abs=0.4)
+        assert (await site.run(30, load_a=2, sun_a=43))[-1] == pytest.approx(-15.6, abs=0.4)

@@ -3,7 +3,6 @@
 from contextlib import asynccontextmanager, closing
 
 import pytest
-from pytest import approx
 
 from gridwarden_agent.addresses import parse_address
 from gridwarden_agent.equipment.bus import Bus, Unit
@@ -50,7 +49,7 @@ def made_up(base, watts=1234, factor=0xFFFF, ending=(0xFFFF, 0)):
 )
 async def test_a_real_dump_decodes(name, profile, expected):
     async with discovered(measured_dump(f"{name}.txt"), profile) as device:
-        assert await watts_amperes_hertz(device, profile) == approx(expected, abs=0.005)
+        assert await watts_amperes_hertz(device, profile) == pytest.approx(expected, abs=0.005)
 
 
 async def test_the_real_smas_limit_reads_as_not_implemented():
@@ -63,7 +62,7 @@ async def test_the_real_smas_limit_reads_as_not_implemented():
 @pytest.mark.parametrize("ending", [(0xFFFF, 0), (0, 0), ()])
 async def test_a_chain_is_found_at_any_base_across_gaps_and_however_it_ends(base, ending):
     async with discovered(made_up(base, ending=ending)) as device:
-        assert await watts_amperes_hertz(device) == approx([123.4, 5, 50])
+        assert await watts_amperes_hertz(device) == pytest.approx([123.4, 5, 50])
 
 
 @pytest.mark.parametrize("spoilt", [{"watts": NOT_IMPLEMENTED}, {"factor": NOT_IMPLEMENTED}])

@@ -1,0 +1,59 @@
+"""What `gridwarden check` says will happen if the gateway dies."""
+
+import json
+
+import pytest
+from click.testing import CliRunner
+
+from gridwarden_cli.gateway import check
+from gridwarden_cli.simulated import as_toml
+from tests.agent.test_sitefile import CAR, GPIO, INVERTER, METER, RELAY, WAGO, home
+from tests.sites import works
+
+SMA = INVERTER | {"profile": "sma"}
+ALFEN = CAR | {"profile": "alfen-eve"}
+
+
+@pytest.fixture
+def checked(tmp_path):
+    def checked(tables, *options):
+        (tmp_path / "site.toml").write_text(as_toml(tables))
+        result = CliRunner().invoke(check, [str(tmp_path / "site.toml"), *options])
+        assert result.exit_code == 0, result.output
+        return result.stdout
+
+    return checked
+
+
+@pytest.mark.parametrize(
+    ("device", "verdict", "words"),
+    [
+        (INVERTER, "no", "wago-750"),
+        (INVERTER | {"isolator": RELAY}, "no", "wago-750"),
+        (INVERTER | {"isolator": GPIO}, "no", "wago-750"),
+        (INVERTER | {"isolator": WAGO}, "yes", "drops out after 8 s"),
+        (INVERTER | {"rating_a": 16, "safe_a": 16}, "yes", "cannot break"),
+        (SMA, "yes", "stops by itself after 8 s"),
+        (SMA | {"lag_s": 5}, "no", "more than 15 s"),
+        (ALFEN, "no", "installer tool"),
+        (ALFEN | {"stops_when_silent": True}, "declared", "Prove it"),
+    ],
+)
+def test_each_device_has_a_verdict_and_a_reason(checked, device, verdict, words):
+    safety = json.loads(checked(home(device), "--json"))["fail_safe"]
+    assert (safety["site"], safety["devices"][0]["fail_safe"]) == (verdict, verdict)
+    assert words in checked(home(device))
+
+
+def test_the_site_is_as_safe_as_its_worst_device(checked):
+    assert "Fail-safe: NO" in checked(home(SMA, ALFEN))
+
+
+def test_a_load_cannot_break_an_export_limit(checked):
+    tables = home(SMA, ALFEN) | {"cls": {"installation": "domestic", "export_limit_a": 16}}
+    assert "Fail-safe: yes" in checked(tables)
+
+
+def test_a_switch_held_on_gpio_is_warned_about(checked):
+    assert "latching" in checked(works(meter=METER, switch=GPIO))
+    assert "stays as it is" in checked(works(meter=METER, switch=GPIO | {"pulse_s": 0.2}))

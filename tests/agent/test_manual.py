@@ -1,0 +1,81 @@
+"""The manual gives every setting and every profile as the code has them."""
+
+import re
+
+import pytest
+from msgspec import inspect as kinds
+
+from gridwarden_agent.equipment import profile
+from gridwarden_agent.equipment.catalogue import find_profile, shipped
+from gridwarden_agent.sitefile import SiteFile
+from gridwarden_cli.common import load_wired
+from gridwarden_control.settings import ScheduledLimit
+from tests.agent.reference import defined, documented
+from tests.support import ROOT
+
+
+def site_tables():
+    for field in kinds.type_info(SiteFile).fields:
+        match field.type:
+            case kinds.VarTupleType(item_type=kind):
+                yield f"`[[{field.name}]]`", kind.cls
+            case kinds.UnionType(types=(kind, _)) | kind:
+                yield f"`[{field.name}]`", kind.cls
+    yield "Scheduled intervals", ScheduledLimit
+
+
+SITE_TABLES = dict(site_tables())
+PROFILE_TABLES = {
+    "The top level": profile.Profile,
+    "`[link]`": profile.Link,
+    "Points": profile.Point,
+    "`[[reading]]`": profile.Reading,
+    "`[[control]]`": profile.Control,
+    "`[[setup]]`": profile.Setup,
+}
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text("utf-8")
+
+
+def example(name):
+    return re.search(r"```toml\n(.+?)```", page(name), re.DOTALL)[1]
+
+
+@pytest.mark.parametrize("heading", SITE_TABLES)
+def test_every_setting_is_given_with_its_default_and_range(heading):
+    assert documented("site-file.md", heading) == defined(SITE_TABLES[heading])
+
+
+@pytest.mark.parametrize("heading", PROFILE_TABLES)
+def test_so_is_everything_that_a_profile_can_say(heading):
+    assert documented("profiles.md", heading) == defined(PROFILE_TABLES[heading])
+
+
+def test_the_examples_load(tmp_path):
+    (tmp_path / "mine.toml").write_text(example("profiles.md"))
+    path = tmp_path / "site.toml"
+    path.write_text(example("site-file.md").replace('"sunspec-704"', '"mine.toml"'))
+    assert load_wired(path)[1]["pv"].profile.fallback_s == 8
+
+
+@pytest.mark.parametrize(
+    ("kind", "heading"),
+    [
+        ("meter", "Meters"),
+        ("generation", "Inverters"),
+        ("storage", "Storage"),
+        ("load", "Chargers"),
+        ("relay", "Relays"),
+    ],
+)
+def test_every_profile_is_listed_with_what_it_was_tested_against(kind, heading):
+    section = page("equipment.md").split(f"## {heading}\n")[1].split("\n## ")[0]
+    rows = dict(re.findall(r"^\| `([\w-]+)` \|(.+)$", section, re.MULTILINE))
+    assert rows.keys() == {name for name, at in shipped(kind).items() if at.parent.name == kind}
+    for name, row in rows.items():
+        one = find_profile(name, kind)
+        fate = f"after {one.fallback_s:g} s" if one.fallback_s else one.if_gateway_dies
+        assert f"| {one.tested} |" in row
+        assert kind == "meter" or fate in row
