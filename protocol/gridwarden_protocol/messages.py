@@ -14,8 +14,7 @@ Token = Annotated[bytes, Meta(max_length=32)]
 MOST_RECORDS = 200
 MOST_MESSAGES = 20
 Pem = Annotated[str, Meta(max_length=4096)]
-Column = Annotated[list[Annotated[int, Meta(ge=-(2**53), le=2**53)]], Meta(max_length=MOST_RECORDS)]
-Columns = Annotated[list[Column], Meta(max_length=12)]
+Table = Annotated[bytes, Meta(max_length=48 * 1024)]
 NoticeKind = Literal[
     "text",
     "disconnection_due",
@@ -52,12 +51,13 @@ class Report(msgspec.Struct, frozen=True, kw_only=True, array_like=True):
     changes_since: Count = 0
     stream: Token = b""  # drawn when the outbox is made, so that a new one may count from 1 again
     records: Annotated[list[Record], Meta(max_length=MOST_RECORDS)] = []
-    samples: Columns = []
+    samples: Table = b""
     twin_key: Annotated[int, Meta(ge=1, le=2**31 - 1)] = 1
     customer_token_sha256: Annotated[str, Meta(pattern=r"^([0-9a-f]{64})?\Z")] | None = None
     csr: Pem = ""
     key_is_on_trial: bool = False
     certificate: Pem = ""  # when unanswered: a twin restored from a backup may not know the key
+    intervals: Table = b""
 
 
 class Instruction(msgspec.Struct, frozen=True, kw_only=True, array_like=True):

@@ -1,12 +1,11 @@
 """Voltage, current and power on each phase, packed so that a reading takes a few bytes."""
 
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from gridwarden_control import Phase
 from gridwarden_control.readings import MeterReading
-from gridwarden_protocol.messages import Columns
+from gridwarden_protocol.columns import pack_rows, unpack_rows
 
 # Counts in a volt, an ampere and a watt.
 RESOLUTION = (10, 100, 1)
@@ -31,17 +30,14 @@ def fits(sample: Sample) -> bool:
     )
 
 
-def pack(samples: Sequence[Sample]) -> Columns:
-    """Each column holds its first value and then the changes, which are small and alike."""
-    rows = [_row(sample) for sample in samples]
-    return [[b - a for a, b in pairwise((0, *column))] for column in zip(*rows, strict=True)]
+def pack(samples: Sequence[Sample]) -> bytes:
+    return pack_rows([_row(sample) for sample in samples])
 
 
-def unpack(columns: Columns) -> list[Sample]:
+def unpack(packed: bytes) -> list[Sample]:
     """Raises ValueError for anything that `pack` could not have made."""
-    if columns and len(columns) != LEADING_COLUMNS + MOST_PHASES * len(RESOLUTION):
-        raise ValueError("the number of columns is wrong")
-    return [_sample(*row) for row in zip(*map(accumulate, columns), strict=True)]
+    width = LEADING_COLUMNS + MOST_PHASES * len(RESOLUTION)
+    return [_sample(*row) for row in unpack_rows(packed, width)]
 
 
 def _row(sample: Sample) -> list[int]:

@@ -9,9 +9,11 @@ import msgspec
 import pytest
 
 from gridwarden_control import Phase
+from gridwarden_control.recorder import Interval
 from gridwarden_protocol.channel import Channel
 from gridwarden_protocol.envelope import LARGEST_MESSAGE
-from gridwarden_protocol.messages import Reply, Report
+from gridwarden_protocol.intervals import pack_intervals
+from gridwarden_protocol.messages import Record, Reply, Report
 from gridwarden_protocol.samples import Sample, pack, unpack
 from gridwarden_provisioning.keys import new_key
 from gridwarden_twin.link.ingest import ingest
@@ -57,7 +59,7 @@ async def test_a_bad_message_is_refused_and_counted_and_changes_nothing(api):
         ("malformed", "farm", b""),
         ("malformed", "farm", farm.seal({"power_kw": "lots"}, NEWS["records"])),
         ("malformed", "farm", farm.seal({"junk": DEEP}, NEWS["records"])),
-        ("malformed", "farm", farm.seal(**NEWS, samples=[[1]])),
+        ("malformed", "farm", farm.seal(**NEWS, samples=b"?")),
     ]
     before = await everything(api)
     for reason, site_id, sealed in cases:
@@ -104,6 +106,16 @@ async def test_f7_records_that_are_sent_twice_are_stored_once(api):
     async with api.twin.database.reading() as db:
         rows = await db.execute(readings.select().order_by(readings.c.number))
         assert [one for row in rows for one in unpack(msgspec.msgpack.decode(row.body))] == samples
+
+
+async def test_packed_intervals_are_stored_as_they_were_recorded(api):
+    farm = await api.add_site("farm")
+    interval = Interval("2026-06-01T12:00:00+00:00", 5, 299.8, 4.1667, 0, 50.001, 0, [72.5], [80])
+    packed, _ = pack_intervals([Record(1, "reading", msgspec.to_builtins(interval))])
+    assert (await farm.report(intervals=packed)).stored_up_to == 1
+    async with api.twin.database.reading() as db:
+        [row] = await db.execute(readings.select())
+    assert msgspec.msgpack.decode(row.body, type=list[Interval]) == [interval]
 
 
 async def test_workers_that_are_handed_the_same_records_store_them_once(api):

@@ -4,6 +4,7 @@ import re
 import secrets
 
 from gridwarden_control import Phase
+from gridwarden_protocol.intervals import pack_intervals
 from gridwarden_protocol.messages import Json, Record, Report
 from gridwarden_protocol.samples import Sample, fits, pack
 
@@ -23,6 +24,7 @@ class Reporter:
         if not re.fullmatch("[0-9a-f]{64}", customer_sha256):  # or the twin would refuse it all
             customer_sha256 = ""
         samples = [as_sample(record) for record in records if record.kind == "sample"]
+        intervals, others = pack_intervals(record for record in records if record.kind != "sample")
         since, self._answered = self._answered, 0
         known, known_sha256 = self._sent if since else ({}, None)
         self._sent = status, customer_sha256
@@ -35,7 +37,8 @@ class Reporter:
             },
             changes_since=since,
             stream=self._stream,
-            records=[record for record in records if record.kind != "sample"],
+            records=others,
+            intervals=intervals,
             samples=pack([sample for sample in samples if sample]),
             customer_token_sha256=None if customer_sha256 == known_sha256 else customer_sha256,
         )

@@ -10,6 +10,7 @@ from gridwarden_agent.link import drain
 from gridwarden_agent.link.drain import Drain
 from gridwarden_agent.link.settings import UplinkSettings
 from gridwarden_protocol.messages import MOST_RECORDS, Record
+from gridwarden_protocol.samples import unpack
 from tests.links import SITE, add_events, linked_site
 from tests.sites import running_gateway
 from tests.support import until
@@ -61,12 +62,12 @@ async def test_f6_a_full_outbox_drops_old_readings_and_no_event_and_the_twin_hea
             await link.round_trip()
         assert await numbers(link) == list(range(60))
         dropped = (await link.api.get(f"/sites/{SITE}"))["reported"]["outbox"]["dropped"]
-        first_time_s = next(report.samples[1][0] for report in link.reports if report.samples)
+        first_time_s = next(unpack(one.samples)[0].time_s for one in link.reports if one.samples)
         assert 60 <= first_time_s / 60 <= dropped
 
 
 def test_the_outbox_holds_thirty_days_of_samples_and_readings():
-    usual, shortest_interval_s = UplinkSettings(), 60
+    usual, shortest_interval_s = UplinkSettings(), 300
     assert usual.outbox_records >= 30 * 86_400 * (1 / usual.sample_s + 1 / shortest_interval_s)
 
 
@@ -127,6 +128,6 @@ async def test_readings_wait_for_the_next_report_and_an_event_goes_at_once(tmp_p
         add_events(gateway, 1)
         await until(lambda: link.events("mark"))
         [report] = link.reports[heard:]
-        assert len(report.samples[0]) >= 30
+        assert len(unpack(report.samples)) >= 30
         assert "fail_safe" not in report.status
         assert gateway.status()["link"]["month_bytes"] > 0

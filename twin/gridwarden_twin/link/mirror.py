@@ -9,6 +9,7 @@ from msgspec import structs
 from gridwarden_control import InputError, Status
 from gridwarden_protocol.channel import Channel, Replayed
 from gridwarden_protocol.envelope import Rejected
+from gridwarden_protocol.intervals import unpack_intervals
 from gridwarden_protocol.messages import Json, Reply, Report
 from gridwarden_protocol.samples import unpack
 from gridwarden_provisioning.certificates import requested_key
@@ -61,7 +62,7 @@ class Mirror:
         if report.changes_since:
             status = (site["status"] or {}) | status
         try:
-            samples = unpack(report.samples)
+            samples, intervals = unpack(report.samples), unpack_intervals(report.intervals)
             if is_in_step:
                 msgspec.convert(status, _Reported)
                 status = msgspec.json.decode(as_json(status))
@@ -70,7 +71,7 @@ class Mirror:
 
         stream = report.stream.hex()
         stored = site["streams"].pop(stream, 0)
-        records = [record for record in report.records if record.number > stored]
+        records = [record for record in (*report.records, *intervals) if record.number > stored]
         samples = [sample for sample in samples if sample.number > stored]
         rows.add(site["id"], records, samples)
         stored = max([stored, *(one.number for one in records), *(one.number for one in samples)])
