@@ -19,7 +19,7 @@ from gridwarden_protocol.messages import Json
 from gridwarden_provisioning import certificates
 from gridwarden_provisioning.identity import Enrolled, Identity
 
-LEAST_MB, UPDATE_MB = 20, 250
+LEAST_MB, UPDATE_MB = 20, 300
 CLOCK_AGREES_S = 60
 RENEWAL_OVERDUE_DAYS = 30
 CONNECT_S = 5

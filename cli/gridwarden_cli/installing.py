@@ -42,7 +42,7 @@ def install(
             _run("systemd-sysusers")
             _run("systemctl", "daemon-reload")
             _run("systemctl", "stop", UNIT)
-        _add_software(target.slots, bundle_path, trusted)
+        image.add_software(target.slots, bundle_path, trusted)
     except OSError as error:
         raise InputError(f"{error.filename or target.root}: {error.strerror}.") from None
     if root is None:
@@ -78,14 +78,6 @@ def _trusted_root(token: str | None, trust: Path | None) -> bytes:
     except InputError as error:
         raise error.at(trust or "The twin's release root") from None
     return content
-
-
-def _add_software(slots: Slots, bundle_path: Path, trusted: bytes) -> None:
-    idle, _, sha256 = image.fill(slots, bundle_path)
-    shutil.rmtree(slots.folder / "metadata", ignore_errors=True)  # it may be another repository's
-    image.trust(slots, trusted)
-    slot.seal(idle, sha256)
-    slots.make_current(idle)
 
 
 def _start(target: Image) -> None:

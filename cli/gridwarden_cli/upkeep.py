@@ -1,6 +1,7 @@
 """The commands that install a gateway, update it on site, and find what is wrong with it."""
 
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import click
@@ -74,9 +75,8 @@ def doctor(site: Path, as_json: bool) -> None:
 @site_argument
 def rehearse(site: Path) -> None:
     """Asked of a new release by the one before it: can it run this site, and be updated itself?"""
-    import gridwarden_agent.service
-    import gridwarden_firmware.stage  # noqa: F401
-
+    for needed in ("gridwarden_agent.service", "gridwarden_firmware.stage"):
+        import_module(needed)
     load_wired(site)
 
 

@@ -1,6 +1,7 @@
 """Lays the service out under a root: this machine's own, or that of an image."""
 
 import os
+import shutil
 from pathlib import Path
 
 from tuf.api.exceptions import RepositoryError
@@ -62,8 +63,12 @@ def check_root(content: bytes) -> None:
         raise InputError(f"it is not a repository's N.root.json, as signed: {error}.") from None
 
 
-def trust(slots: Slots, root: bytes) -> None:
+def add_software(slots: Slots, bundle_path: Path, root: bytes) -> None:
+    idle, _, sha256 = fill(slots, bundle_path)
+    shutil.rmtree(slots.folder / "metadata", ignore_errors=True)  # it may be another repository's
     put(slots.folder / TRUST, root)
+    slot.seal(idle, sha256)
+    slots.make_current(idle)
 
 
 def put(path: Path, content: bytes, mode: int = 0o644) -> None:

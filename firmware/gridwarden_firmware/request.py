@@ -11,6 +11,7 @@ class Request(msgspec.Struct, frozen=True, kw_only=True):
     authority: str | None = None  # a certificate to trust for HTTPS, beside the system's
     now_s: float  # the agent's time, which may be better than the system's
     month_bytes: int
+    may_use_delta: bool = True
 
 
 class Answer(msgspec.Struct, frozen=True):

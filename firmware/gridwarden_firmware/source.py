@@ -63,14 +63,7 @@ class Source(FetcherInterface):
         self.received = 0
         self._is_remote = place.startswith(("http://", "https://"))
         self._budget = budget
-        tls = ssl.create_default_context()
-        tls.verify_flags |= IGNORE_DATES
-        if authority:
-            tls.load_verify_locations(cadata=authority)
-        proxies: dict[str, str] | None = None if place.startswith("https:") else {}
-        self._opener = urllib.request.build_opener(
-            urllib.request.ProxyHandler(proxies), urllib.request.HTTPSHandler(context=tls)
-        )
+        self._opener = _opener(place, authority)
 
     def download(self, target: TargetFile, folder: Path) -> Path:
         """Returns a file that matches the signed length and hash."""
@@ -134,6 +127,16 @@ class Source(FetcherInterface):
                 unwanted = max(0, unwanted - len(chunk))
             if response.length:
                 raise ConnectionError("the connection was cut")
+
+
+def _opener(place: str, authority: str | None) -> urllib.request.OpenerDirector:
+    if not place.startswith("https:"):
+        return urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    tls = ssl.create_default_context()
+    tls.verify_flags |= IGNORE_DATES
+    if authority:
+        tls.load_verify_locations(cadata=authority)
+    return urllib.request.build_opener(urllib.request.HTTPSHandler(context=tls))
 
 
 def _from_file(path: str, start: int) -> Iterator[bytes]:

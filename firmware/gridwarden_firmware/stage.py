@@ -65,7 +65,7 @@ class Staging:
             return "It was already on the gateway."
         slot.clear(self._idle)
         self._make_room(release, [one for one in (full, delta) if one])
-        is_patched = delta is not None and self._try_delta(release, delta)
+        is_patched = delta and self._request.may_use_delta and self._try_delta(release, delta)
         if not is_patched:
             self._expand(release, full)
         if bundle.inspect(self._idle / slot.TAR).target != release.target:

@@ -151,17 +151,17 @@ class Updater:
             self._move("failed", "gateway_fault", f"It failed with {type(error).__name__}.")
 
     async def _download(self, job: Job) -> None:
-        wait_s, interruptions = self._gateway.site_file.uplink.pace.retry_s, 0
+        wait_s, tries_left = self._gateway.site_file.uplink.pace.retry_s, MOST_INTERRUPTIONS
         while True:
             self._check_deadline(job)
-            answer = await stage(self._installed.slot, self._request(job))
+            # A delta takes the more memory, and the lack of that may be what keeps ending it.
+            request = structs.replace(self._request(job), may_use_delta=tries_left > 1)
+            answer = await stage(self._installed.slot, request)
             if answer.reason is None:
                 return self._move("ready", detail=answer.detail)
-            interruptions += answer.reason == "interrupted"
-            may_pass = answer.reason == "unreachable" and job.is_from_twin
-            if not (
-                may_pass or (answer.reason == "interrupted" and interruptions < MOST_INTERRUPTIONS)
-            ):
+            tries_left -= answer.reason == "interrupted"
+            may_pass = ("interrupted", "unreachable") if job.is_from_twin else ("interrupted",)
+            if answer.reason not in may_pass or not tries_left:
                 raise Refused(answer.reason, answer.detail)
             self._tell(answer.detail)
             await asyncio.sleep(wait_s)

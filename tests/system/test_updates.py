@@ -1,0 +1,304 @@
+"""Updates through the twin, with the launcher, the agent and the download as real processes."""
+
+import asyncio
+import json
+import resource
+import shutil
+import signal
+import subprocess
+from contextlib import asynccontextmanager, suppress
+
+import psutil
+import pytest
+import pytest_asyncio
+
+from gridwarden_agent.client import Door
+from gridwarden_agent.credentials import Credentials
+from gridwarden_agent.sitefile import load_site_file
+from gridwarden_cli.fleet import LocalTwin, free_ports
+from gridwarden_cli.simulated import simulated_site
+from gridwarden_cli.slotted import SlottedAgent
+from gridwarden_control.errors import Unreachable
+from gridwarden_firmware import bundle
+from gridwarden_firmware.build import gather
+from gridwarden_firmware.image import Image
+from gridwarden_firmware.launcher import Trial, is_ready
+from gridwarden_simulator.plant import Conditions
+from tests.releases import Shop, borrowed
+from tests.sites import RELAY, house, works
+from tests.support import ROOT, gridwarden, until
+
+pytestmark = pytest.mark.asyncio(loop_scope="module")
+UPLINK = {"retry_s": 0.1, "report_s": 0.5}
+PATIENCE_S = 300
+IN_THE_CYCLE = """
+if "agent" in sys.argv:
+    import os, time
+    from gridwarden_agent.cycle import Cycle
+    real = Cycle._write
+    def write(self, *arguments, **more):
+        if self.steps > 2:
+            {}
+        real(self, *arguments, **more)
+    Cycle._write = write
+"""
+BAD_RELEASES = {
+    "crashes": ("2.1", IN_THE_CYCLE.format("os._exit(9)"), {}, "It ended with status 9."),
+    "hangs": ("2.2", IN_THE_CYCLE.format("time.sleep(600)"), {"hang_s": 1}, "It hung."),
+    "is-deaf": (
+        "2.3",
+        "from gridwarden_protocol.mqtt import Pipe\nPipe.send = lambda *_: None",
+        {"trial_s": 2},
+        "It did not prove itself in time.",
+    ),
+}
+# Stops at the change to the disk that a file names, and removes the file to say so.
+PAUSES = """
+import os, time
+def pause(event, arguments):
+    if event in ("open", "os.rename", "os.remove") and os.path.lexists({0!r}):
+        kind, ending = os.readlink({0!r}).split()
+        if kind == event and str(arguments[0]).endswith(ending):
+            os.unlink({0!r})
+            time.sleep(600)
+sys.addaudithook(pause)
+"""
+STEPS = [
+    "open .zst",  # the download
+    "open b/lib/change.py",  # the install
+    "os.rename ready.new",
+    "os.rename trial.json.new",  # the switch
+    "os.rename current.new",  # the end of the trial
+    "os.remove trial.json",
+]
+
+
+@pytest.fixture(scope="module")
+def shop(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("updates")
+    shop = Shop(folder / "offline", folder / "twin/releases")
+    shop.publish("2.0", borrowed())
+    return shop
+
+
+@pytest_asyncio.fixture(scope="module", loop_scope="module")
+async def twin(shop):
+    twin = LocalTwin(shop.repository.folder.parent)
+    try:
+        await twin.start()
+        shutil.copy(next(shop.keys.glob("timestamp-*")), twin.home / "keys")
+        yield twin
+    finally:
+        await twin.child.stop()
+
+
+def home(site_id, **updates):
+    blci = {"blci": {"rated_kw": 23}, "switch": RELAY}
+    return house(site={"id": site_id}, uplink=UPLINK, updates={"settle_s": 0.5, **updates}, **blci)
+
+
+@asynccontextmanager
+async def started(agent):
+    try:
+        await agent.start()
+        yield agent
+    finally:
+        await agent.child.stop()
+
+
+async def reported(twin, site_id, holds=lambda status: True):
+    async def look():
+        status = (await twin.call(f"/sites/{site_id}"))["reported"]
+        return status.get("power_kw") is not None and holds(status) and status
+
+    return await until(look, PATIENCE_S)
+
+
+async def outcome(twin, version, sites):
+    route = f"/rollouts/{(await twin.call('/rollouts', {'version': version, **sites}))['id']}"
+
+    async def ended():
+        await asyncio.sleep(0.2)
+        return (rollout := await twin.call(route))["state"] != "running" and rollout
+
+    return await until(ended, PATIENCE_S)
+
+
+async def events_at(twin, site_id, kind):
+    items = (await twin.call(f"/sites/{site_id}/events?limit=1000"))["items"]
+    return [one for one in items if one["type"] == kind]
+
+
+async def test_an_installed_gateway_goes_from_one_real_bundle_to_the_next(twin, shop, tmp_path):
+    files = await asyncio.to_thread(gather, ROOT, bundle.Release("1.0", bundle.this_platform()))
+    await asyncio.to_thread(shop.publish, "1.0", files)
+    files["lib/gridwarden_agent/cycle.py"] += b"# The one change.\n"
+    await asyncio.to_thread(shop.publish, "1.1", files)
+    async with simulated_site(tmp_path / "site.toml", home("real")) as rig:
+        rig.plant.set_conditions(Conditions(load_kw=2, pv_kw=4))
+        await twin.call("/sites", {"id": "real"})
+        token = (await twin.call("/sites/real/invitations", {}))["token"]
+        image = Image(tmp_path / "image")
+        options = "--token", token, "--root", image.root
+        done = await gridwarden("install", shop.bundle("1.0"), tmp_path / "site.toml", *options)
+        assert done.returncode == 0, done.stderr
+        agent = SlottedAgent(image.site_path, load_site_file(image.site_path), image.slots.folder)
+        async with started(agent):
+            await twin.call("/messages", {"sites": ["real"], "text": "Kept"})
+            await reported(twin, "real", lambda status: status["software"]["version"] == "1.0")
+
+            rollout = await outcome(twin, "1.1", {"sites": ["real"], "soak_min": 0})
+
+            assert (rollout["state"], rollout["states"]) == ("finished", {"updated": 1})
+            [process] = psutil.Process(agent.child.pid).children()
+            libraries = [one.path for one in process.memory_maps() if "msgspec" in one.path]
+            assert {*libraries} <= {*map(str, (image.slots.folder / "b").rglob("*.so"))}
+            assert libraries
+            await reported(twin, "real", lambda status: status["devices"][0]["setpoint_a"] > 0)
+            await until(lambda: _has_events(twin, "real", "update", 4))
+            updates = await events_at(twin, "real", "update")
+            assert [one["stage"] for one in updates] == ["downloading", "ready", "trial", "updated"]
+            assert "a delta" in updates[1]["detail"]
+            starts = await events_at(twin, "real", "started")
+            assert [one["after_clean_stop"] for one in starts] == [True, True]
+            assert not await events_at(twin, "real", "switch")
+            customer = Credentials(agent.site_file).issue("customer")
+            assert (await agent.call("/ciu", customer))["messages"][0]["text"] == "Kept"
+            doctor = await gridwarden("doctor", image.site_path, "--json")
+            verdicts = {
+                one["check"]: one["verdict"] for one in json.loads(doctor.stdout)["findings"]
+            }
+            assert [verdicts[check] for check in ("certificate", "link", "updates")] == ["ok"] * 3
+
+
+async def _has_events(twin, site_id, kind, count):
+    return len(await events_at(twin, site_id, kind)) >= count
+
+
+@pytest.mark.parametrize("fault", BAD_RELEASES)
+async def test_a_bad_release_rolls_back_unaided_and_halts_at_the_canary(
+    twin, shop, tmp_path, fault
+):
+    version, change, limits, why = BAD_RELEASES[fault]
+    shop.publish(version, borrowed(change))
+    async with simulated_site(path := tmp_path / "site.toml", home(fault, **limits)) as rig:
+        agent = SlottedAgent(path, load_site_file(path), shop.install("2.0", tmp_path).folder)
+        await twin.enrol(agent.site_file)
+        async with started(agent):
+            await twin.call("/commands", {"sites": [fault], "do": "disconnect"})
+            before = await reported(twin, fault, lambda one: one["switch"]["position"] == "open")
+
+            rollout = await outcome(twin, version, {"sites": [fault]})
+
+            assert (rollout["state"], rollout["wave"]) == ("halted", 0)
+            assert rollout["states"] == {"rolled_back": 1}
+            assert why in rollout["why"]
+            after = await reported(twin, fault, lambda status: not status["outbox"]["waiting"])
+            assert after["software"]["version"] == "2.0"
+            assert after["cls"]["cause"] in (None, "communication")
+            assert after["cls"]["resets_left"] == before["cls"]["resets_left"]
+            assert after["switch"] == before["switch"]
+            assert not rig.plant.switch_closed
+            assert len(await events_at(twin, fault, "switch")) == 1
+            assert after["outbox"]["dropped"] == 0
+            await until(lambda: not is_ready(agent.slots.idle))
+
+
+async def test_a_refusal_reaches_the_twin_and_the_agent_never_stops(twin, shop, tmp_path):
+    shop.publish("2.4", borrowed())
+    for target in (shop.repository.folder / "targets").glob("*-2.4-*"):
+        target.write_bytes(target.read_bytes()[:-1])
+    async with simulated_site(path := tmp_path / "site.toml", home("refuses")):
+        agent = SlottedAgent(path, load_site_file(path), shop.install("2.0", tmp_path).folder)
+        await twin.enrol(agent.site_file)
+        async with started(agent):
+            await reported(twin, "refuses")
+            assert "signed bytes" in (await outcome(twin, "2.4", {"sites": ["refuses"]}))["why"]
+            update = (await reported(twin, "refuses"))["software"]["update"]
+            assert (update["stage"], update["reason"]) == ("failed", "truncated")
+            assert len(await events_at(twin, "refuses", "started")) == 1
+
+
+@asynccontextmanager
+async def lone_gateway(folder, change=""):
+    """With no twin, and a stick that has a newer release."""
+    stick = Shop(folder / "stick")
+    for version in ("1", "2"):
+        stick.publish(version, borrowed(change))
+    local = {"listen": f"127.0.0.1:{free_ports(1)[0]}"}
+    tables = works(local=local, updates={"settle_s": 0})
+    async with simulated_site(path := folder / "site.toml", tables) as rig:
+        agent = SlottedAgent(
+            path, load_site_file(path), stick.install("1", folder / "slots").folder
+        )
+        door = Door(f"http://{local['listen']}", Credentials(agent.site_file).issue("installer"))
+        yield agent, rig, door, stick
+
+
+async def show_control(door, rig):
+    """Moves the contactor, and returns the status."""
+
+    async def status():
+        with suppress(Unreachable):
+            return (seen := await asyncio.to_thread(door.call, "/status"))["phases"] and seen
+
+    await until(status, PATIENCE_S)
+    was_closed = rig.plant.switch_closed
+    command = {"do": "disconnect" if was_closed else "reconnect"}
+    await asyncio.to_thread(door.call, "/commands", command)
+    await until(lambda: rig.plant.switch_closed != was_closed)
+    return await status()
+
+
+async def cut_the_power(agent):
+    launcher = psutil.Process(agent.child.pid)
+    launcher.suspend()
+    processes = launcher.children(recursive=True)
+    for process in processes:
+        process.kill()
+    await until(lambda: all(map(_is_dead, processes)))
+    await agent.child.stop(signal.SIGKILL)
+
+
+def _is_dead(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+async def test_an_update_from_a_stick_outlasts_a_kill_at_each_of_its_steps(tmp_path):
+    mark = tmp_path / "pause"
+    async with lone_gateway(tmp_path, PAUSES.format(str(mark))) as (agent, rig, door, stick):
+        try:
+            for step in STEPS:
+                mark.symlink_to(step)
+                agent.child.start()
+                if step == STEPS[0]:
+                    await show_control(door, rig)
+                    arguments = tmp_path / "site.toml", stick.repository.folder
+                    done = await gridwarden("update", *arguments, "--token", door.token)
+                    assert done.returncode == 0, done.stderr
+                await until(lambda: not mark.is_symlink(), PATIENCE_S)
+                await show_control(door, rig)
+                await cut_the_power(agent)
+            agent.child.start()
+            software = (await show_control(door, rig))["software"]
+            assert (software["version"], software["update"]["stage"]) == ("2", "updated")
+        finally:
+            await agent.child.stop()
+
+
+async def test_a_disk_that_fills_at_the_switch_leaves_the_old_release_in_control(tmp_path):
+    def fill_the_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
+
+    async with lone_gateway(tmp_path) as (agent, rig, door, stick):
+        stick.install("2", agent.slots.folder).make_current(agent.slots.folder / "a")
+        agent.slots.record(Trial("b", 600, 15, []))
+        launcher = subprocess.Popen(agent.command, preexec_fn=fill_the_disk)
+        try:
+            assert (await show_control(door, rig))["software"]["version"] == "1"
+        finally:
+            [process] = psutil.Process(launcher.pid).children()
+            process.kill()
+            await asyncio.to_thread(launcher.wait)

@@ -1,0 +1,264 @@
+"""Rollouts over paper gateways, with the time passed in."""
+
+import shutil
+import time
+
+import pytest
+from tuf.api.metadata import Metadata
+
+from gridwarden_twin.releases import repository_of
+from gridwarden_twin.rollouts.course import Conductor
+from tests.releases import Shop, toy
+
+PLATFORM = "aarch64-cp311"
+STATE_3 = {
+    **dict.fromkeys(("import_limit_a", "export_limit_a", "resets_left")),
+    **{"state": 3, "cause": "internal", "test_mode": False, "counted_excursions": 0},
+    **{"failures": [], "reset_in_s": 0},
+}
+MINUTE_S = 60
+on_sqlite = pytest.mark.sqlite_only
+
+
+class Fleet:
+    """Five sites on 1.0: the canary a, then b and c, then d and e."""
+
+    def __init__(self, api, shop):
+        self.api, self.shop = api, shop
+        self.conductor = Conductor(api.twin)
+        self.gateways, self.orders, self.software = {}, {}, {}
+
+    async def add(self, site, version="1.0", platform=PLATFORM):
+        self.gateways[site] = await self.api.add_site(site, groups=["all"])
+        self.software[site] = {"version": version, "platform": platform}
+        await self.says(site)
+
+    async def start(self, **plan):
+        plan = {"version": "2.0", "groups": ["all"], "waves_percent": [60], "soak_min": 0} | plan
+        self.route = f"/rollouts/{(await self.api.post('/rollouts', plan))['id']}"
+        return await self.step()
+
+    async def step(self, later_s=0):
+        await self.conductor.step(time.time() + later_s)
+        return await self.api.get(self.route)
+
+    async def states(self):
+        return {one["site"]: one["state"] for one in await self.sites()}
+
+    async def sites(self):
+        return (await self.api.get(f"{self.route}/sites"))["items"]
+
+    async def told(self, site):
+        reply = await self.gateways[site].report({"software": self.software[site]})
+        new = [one for one in reply.desired.instructions if one.pending]
+        outcomes = [("outcome", {"id": one.id, "state": "applied"}) for one in new]
+        await self.gateways[site].report({"software": self.software[site]}, outcomes)
+        self.orders |= {site: one.id for one in new if one.body["do"] == "update"}
+        return [one.body for one in new]
+
+    async def says(self, site, stage=None, detail=None, report_s=60, **status):
+        if stage:
+            await self.told(site)
+            update = {"id": self.orders[site], "version": "2.0", "stage": stage, "detail": detail}
+            version = "2.0" if stage in ("trial", "updated") else "1.0"
+            self.software[site] |= {"version": version, "update": update}
+        status["software"] = self.software[site]
+        await self.gateways[site].report(status, report_s=report_s)
+
+    async def passes(self, *sites):
+        for site in sites:
+            await self.says(site, "updated")
+        await self.step()
+        for site in sites:
+            await self.says(site)
+        await self.step()
+        return await self.step()
+
+    async def do(self, action, **body):
+        return await self.api.post(f"{self.route}/{action}", body)
+
+
+@pytest.fixture
+def shop(api, tmp_path):
+    shop = Shop(tmp_path / "offline", repository_of(api.twin).folder)
+    for version in ("1.0", "2.0"):
+        shop.publish(version, toy(), PLATFORM)
+    return shop
+
+
+@pytest.fixture
+async def fleet(api, shop):
+    fleet = Fleet(api, shop)
+    for site in "abcde":
+        await fleet.add(site)
+    return fleet
+
+
+async def test_a_rollout_goes_to_the_canary_and_then_wave_by_wave(fleet, api):
+    rollout = await fleet.start(hours="01:00-05:00")
+    assert rollout["waves"] == [{"sent": 1}, {"waiting": 2}, {"waiting": 2}]
+    order = {"version": "2.0", "source": f"{api.twin.url}/releases", "hours": "01:00-05:00"}
+    assert [await fleet.told(site) for site in "ab"] == [[{"do": "update", **order}], []]
+    assert (await fleet.passes("a"))["waves"] == [{"updated": 1}, {"sent": 2}, {"waiting": 2}]
+    assert (await fleet.passes("b"))["wave"] == 1
+    await fleet.passes("c", "b")
+    assert [(one["version"], one["sites"]) for one in (await api.get("/versions"))["items"]] == [
+        ("2.0", 3),
+        ("1.0", 2),
+    ]
+    assert (await fleet.passes("d", "e"))["state"] == "finished"
+
+
+@on_sqlite
+async def test_a_wave_soaks_and_must_be_heard_from_afterwards(fleet, monkeypatch):
+    await fleet.start(soak_min=30)
+    assert (await fleet.passes("a"))["wave"] == 0
+    assert (await fleet.step(31 * MINUTE_S))["wave"] == 0
+    later_s = time.time() + 31 * MINUTE_S
+    monkeypatch.setattr(time, "time", lambda: later_s)
+    await fleet.says("a")
+    assert (await fleet.step())["wave"] == 1
+
+
+@on_sqlite
+@pytest.mark.parametrize("stage", ["failed", "rolled_back"])
+async def test_trouble_at_the_canary_halts_it_whatever_is_tolerated(fleet, stage):
+    await fleet.start(tolerate_percent=100)
+    await fleet.says("a", stage, "It hung.")
+    rollout = await fleet.step()
+    assert (rollout["state"], rollout["why"][-8:]) == ("halted", "It hung.")
+    await fleet.step()
+    assert await fleet.told("b") == []
+
+
+async def test_silence_halts_it_but_not_while_the_twin_could_not_hear(fleet, api):
+    await fleet.start()
+    await fleet.says("a", "trial")
+    api.twin.broker_is_connected = False
+    await fleet.step(100 * MINUTE_S)
+    api.twin.broker_is_connected = True
+    assert (await fleet.step(140 * MINUTE_S))["state"] == "running"
+    assert (await fleet.step(146 * MINUTE_S))["state"] == "halted"
+    assert (await fleet.states())["a"] == "silent"
+
+
+@on_sqlite
+async def test_a_site_that_talks_but_never_finishes_runs_out_of_time(fleet):
+    await fleet.start(deadline_h=1)
+    await fleet.says("a", "downloading", report_s=86_400)
+    assert (await fleet.step(104 * MINUTE_S))["state"] == "running"
+    assert "not finished after 1 h" in (await fleet.step(106 * MINUTE_S))["why"]
+
+
+@on_sqlite
+@pytest.mark.parametrize(("was_before", "state"), [(False, "halted"), (True, "running")])
+async def test_only_a_rise_in_state_3_halts_it(fleet, was_before, state):
+    await fleet.says("a", cls=STATE_3 if was_before else None)
+    await fleet.start()
+    await fleet.passes("a")
+    await fleet.says("a", cls=STATE_3)
+    assert (await fleet.step())["state"] == state
+
+
+async def test_a_halt_calls_off_the_rest_of_the_wave_and_can_be_passed_over(fleet):
+    await fleet.start()
+    await fleet.passes("a")
+    await fleet.says("b", "failed")
+    await fleet.says("c", "ready")
+    assert (await fleet.step())["state"] == "halted"
+    assert await fleet.told("c") == [{"do": "cancel_update"}]
+    await fleet.do("resume", skip_troubled=True)
+    assert (await fleet.step())["waves"][1] == {"skipped": 1, "sent": 1}
+
+
+@on_sqlite
+async def test_trouble_within_the_tolerance_lets_it_go_on(fleet):
+    await fleet.start(tolerate_percent=34)
+    await fleet.passes("a")
+    await fleet.says("b", "failed")
+    assert (await fleet.passes("c"))["waves"][2] == {"sent": 2}
+
+
+@on_sqlite
+async def test_a_failed_canary_is_tried_again_and_is_never_skipped(fleet, api):
+    await fleet.start()
+    await fleet.says("a", "rolled_back")
+    await fleet.step()
+    refusal = await api.problem("POST", f"{fleet.route}/resume", {"skip_troubled": True})
+    assert refusal["reason"] == "no_canary"
+    await fleet.do("resume")
+    await fleet.step()
+    assert (await fleet.step())["states"] == {"sent": 1, "waiting": 4}
+
+
+@on_sqlite
+async def test_pause_resume_and_abort(fleet, api):
+    await fleet.start()
+    await fleet.says("a", "ready")
+    await fleet.do("pause")
+    assert await fleet.told("a") == [{"do": "cancel_update"}]
+    await fleet.says("a", "cancelled")
+    assert (await fleet.step())["states"] == {"waiting": 5}
+    second = {"version": "2.0", "sites": ["e"]}
+    assert (await api.problem("POST", "/rollouts", second))["reason"] == "in_another_rollout"
+    await fleet.do("resume")
+    await fleet.step()
+    await fleet.says("a", "trial")
+    await fleet.do("abort")
+    assert (await fleet.passes("a"))["states"] == {"updated": 1, "waiting": 4}
+    assert (await api.problem("POST", f"{fleet.route}/resume", {}))["reason"] == "wrong_state"
+    await api.post("/rollouts", second)
+
+
+@on_sqlite
+async def test_sites_that_cannot_take_it_are_left_out_with_the_reason(fleet, api):
+    await fleet.add("has", "2.0")
+    await fleet.add("newer", "3.0")
+    await fleet.add("intel", platform="x86_64-cp311")
+    await api.add_site("unheard", groups=["all"])
+    await fleet.start()
+    why = {one["site"]: one["detail"] for one in await fleet.sites() if one["state"] == "skipped"}
+    assert why.keys() == {"has", "newer", "intel", "unheard"}
+    assert "release revert" in why["newer"]
+    fleet.shop.publisher.revert("3.0", "2.0")
+    assert (await fleet.start(groups=[], sites=["newer"]))["states"] == {"sent": 1}
+
+
+@on_sqlite
+async def test_a_plan_that_cannot_work_is_refused(fleet, api):
+    for plan, words in [
+        ({"version": "2.1"}, "not in the twin's repository"),
+        ({"canary": ["z"]}, "the canary z"),
+        ({"hours": "1-5"}, "like 01:00-05:00"),
+        ({"version": "1.0"}, "already has this version"),
+    ]:
+        problem = await api.problem("POST", "/rollouts", {"version": "2.0", "sites": ["a"]} | plan)
+        assert words in problem["detail"]
+    assert (await api.get("/rollouts"))["items"] == []
+
+
+@on_sqlite
+async def test_the_twin_keeps_the_timestamp_fresh_with_a_key_that_signs_nothing_else(api, shop):
+    async def timestamp():
+        response = await api.client.get("/releases/metadata/timestamp.json")
+        return Metadata.from_bytes(await response.read())
+
+    published = await timestamp()
+    [key] = shop.keys.glob("timestamp-*")
+    shutil.copy(key, api.twin.keyring.folder)
+    fresh, root = await timestamp(), shop.repository.root()
+    root.verify_delegate("timestamp", fresh.signed_bytes, fresh.signatures)
+    assert fresh.signed.version > published.signed.version
+    assert fresh.signed.snapshot_meta == published.signed.snapshot_meta
+    assert [name for name, role in root.roles.items() if {*role.keyids} & {*fresh.signatures}] == [
+        "timestamp"
+    ]
+
+
+@on_sqlite
+async def test_the_twin_serves_parts_of_targets_and_nothing_outside_the_repository(api, shop):
+    target = next((shop.repository.folder / "targets").iterdir())
+    part = await api.client.get(f"/releases/targets/{target.name}", headers={"Range": "bytes=9-"})
+    assert (part.status, await part.read()) == (206, target.read_bytes()[9:])
+    for path in ("targets/none", "targets/..%2F..%2Ftwin.db", "keys/authority.pem"):
+        assert (await api.client.get(f"/releases/{path}")).status == 404
