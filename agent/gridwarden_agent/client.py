@@ -19,6 +19,7 @@ class Door(msgspec.Struct, frozen=True):
     url: str
     token: str = ""
     tls: Any = None  # an SSLContext, where the system's own trust will not do
+    timeout_s: float = TIMEOUT_S
 
     def call(
         self, route: str, body: dict[str, Any] | bytes | None = None, method: str | None = None
@@ -46,7 +47,7 @@ class Door(msgspec.Struct, frozen=True):
             urllib.request.ProxyHandler(proxies), urllib.request.HTTPSHandler(context=self.tls)
         )
         try:
-            with opener.open(request, timeout=TIMEOUT_S) as response:
+            with opener.open(request, timeout=self.timeout_s) as response:
                 return bytes(response.read())
         except urllib.error.HTTPError as error:
             raise self._problem(error) from None

@@ -7,12 +7,15 @@ import json
 import time
 
 import pytest
+from aiohttp import web
+from aiohttp.test_utils import TestServer
 from click.testing import CliRunner
 
-from gridwarden_cli.fleet import GRIDWARDEN, LocalTwin
+from gridwarden_cli.fleet import LocalTwin
 from gridwarden_cli.main import gridwarden
 from gridwarden_control import InputError
 from gridwarden_control.events import iso_time
+from tests.support import until
 from tests.twins import event, twin_api
 
 
@@ -22,16 +25,19 @@ async def api(tmp_path):
         yield api
 
 
+async def invoke(words, url=None, token=None, exit_code=0):
+    own = {"GRIDWARDEN_URL": url, "GRIDWARDEN_TOKEN": token, "GRIDWARDEN_DATABASE": None}
+    runner = CliRunner(env=own, catch_exceptions=False)
+    result = await asyncio.to_thread(runner.invoke, gridwarden, [*map(str, words)])
+    assert result.exit_code == exit_code, result.output
+    return json.loads(result.stdout) if "--json" in words else result.stdout
+
+
 @pytest.fixture
 def fleet(api):
-    own = {"GRIDWARDEN_URL": str(api.client.make_url("")), "GRIDWARDEN_TOKEN": api.token}
-
-    async def run(line, *more, exit_code=0):
-        words = ["fleet", *line.split(), *map(str, more)]
-        runner = CliRunner(env=own, catch_exceptions=False)
-        result = await asyncio.to_thread(runner.invoke, gridwarden, words)
-        assert result.exit_code == exit_code, result.output
-        return json.loads(result.stdout) if "--json" in words else result.stdout
+    def run(line, *more, exit_code=0):
+        words = ["fleet", *line.split(), *more]
+        return invoke(words, str(api.client.make_url("")), api.token, exit_code)
 
     return run
 
@@ -117,24 +123,24 @@ async def test_a_token_is_given_used_and_revoked(fleet):
         await fleet("alerts --token", issued["token"])
 
 
-async def test_a_running_twin_is_backed_up_restored_and_entered_again(tmp_path):
-    async def twin_command(*words):
-        pipe = asyncio.subprocess.PIPE
-        process = await asyncio.create_subprocess_exec(*GRIDWARDEN, "twin", *words, stdout=pipe)
-        output, _ = await process.communicate()
-        assert process.returncode == 0
-        return output.decode().strip()
+async def test_a_running_twin_is_backed_up_and_its_copy_calls_a_webhook(api, tmp_path):
+    async def take(request):
+        calls.append(await request.json())
+        return web.Response()
 
-    old, new = LocalTwin(tmp_path / "old"), LocalTwin(tmp_path / "new")
-    try:
-        await old.start()
-        await old.call("/sites", {"id": "farm"})
-        await twin_command("backup", old.home, tmp_path / "saved")
-        await twin_command("restore", new.home, tmp_path / "saved")
-        new.token = await twin_command("admin-token", new.home)
-        await new.start()
-        assert await new.call("/sites") == await old.call("/sites")
-        assert await new.call("/authority") == await old.call("/authority")
-    finally:
-        await old.child.stop()
-        await new.child.stop()
+    calls, receiver = [], web.Application()
+    receiver.router.add_post("/", take)
+    copy = LocalTwin(tmp_path / "copy", "--webhook-network", "127.0.0.1/32")
+    await api.post("/sites", {"id": "farm"})
+    await invoke(["twin", "backup", tmp_path / "twin", tmp_path / "saved"])
+    assert "restored: 1" in await invoke(["twin", "restore", copy.home, tmp_path / "saved"])
+    copy.token = (await invoke(["twin", "admin-token", copy.home])).strip()
+    async with TestServer(receiver) as server:
+        try:
+            await copy.start()
+            assert await copy.call("/sites") == await api.get("/sites")
+            hook = await copy.call("/webhooks", {"url": str(server.make_url("/"))})
+            await invoke(["fleet", "webhooks", "test", hook["id"]], copy.url, copy.token)
+            assert (await until(lambda: calls))[0]["type"] == "test"
+        finally:
+            await copy.child.stop()

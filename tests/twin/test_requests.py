@@ -1,6 +1,7 @@
 """What holds for every call: paging, repeats, dry runs and limits."""
 
 import asyncio
+import re
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -13,6 +14,7 @@ from gridwarden_twin.api import rates
 from gridwarden_twin.api.app import ROUTES
 from gridwarden_twin.keyring import Keyring
 from gridwarden_twin.store.schema import metadata
+from tests.support import ROOT
 from tests.twins import event, twin_api
 
 DISCONNECT = {"do": "disconnect", "sites": ["farm"]}
@@ -160,3 +162,10 @@ def test_a_token_is_only_ever_given_an_origin_that_hides_it():
     for url in ("twin.example", "https://twin.example/api", "https://a@b.example", "https://a:x"):
         with pytest.raises(InputError, match="cannot be used"):
             safe_origin("--url", url)
+
+
+def test_every_route_that_the_manual_names_exists():
+    named = re.findall(r"`([A-Z]+) (/[^` ]+)`", (ROOT / "docs/api.md").read_text("utf-8"))
+    named = {(method, path.removeprefix("/api/v1")) for method, path in named}
+    assert len(named) > 30
+    assert named <= {(route.method, route.path) for route in ROUTES}

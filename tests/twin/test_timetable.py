@@ -41,6 +41,8 @@ def calendar(*events):
         "date,start,end\n21 Oct 2026,10:00 PM,12:30 AM",
         "start,end\n2026-10-21T20:00Z,22:30",
         calendar(EVENT),
+        calendar(EVENT).replace("\n", " \r"),
+        calendar(f"{EVENT}\nSUMMARY:A line that \n is folded"),
         calendar("DTSTART:20261021T220000\nDURATION:PT150M"),
         calendar(EVENT, EVENT.replace("21T", "22T") + "\nSTATUS:CANCELLED"),
     ],

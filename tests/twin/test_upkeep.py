@@ -70,13 +70,13 @@ async def test_what_is_old_goes_and_what_stands_stays(api, monkeypatch):
     assert (site["desired"]["blci"], site["alerts"]) == ({"averaging_min": 20}, ["drift"])
 
 
-@pytest.mark.parametrize("onto", ["onto_sqlite", "onto_postgresql"])
 async def test_a_restored_twin_has_everything_and_its_gateways_carry_on(
-    api, database_url, tmp_path, postgres, onto, monkeypatch
+    api, database_url, tmp_path, postgres, monkeypatch
 ):
+    """Each database's backup is restored into the other."""
     monkeypatch.setattr(backup, "ROWS_AT_ONCE", 2)
     gateway, file, home = await lived_in(api), tmp_path / "saved", tmp_path / "new"
-    url = await postgres.new_database() if "post" in onto else None
+    url = None if database_url else await postgres.new_database()
     before = await tables(api)
 
     await back_up(home_of(api), database_url, file)

@@ -19,13 +19,15 @@ Json = dict[str, Any]
 Command = Callable[..., None]
 LARGEST_UPLOAD = 10 * 1024 * 1024
 MOST_WAITS = 10
+TIMEOUT_S = 300  # the largest imports take a while
 
 
 class Session:
     def __init__(self, url: str, token: str, authority: Path | None, as_json: bool, dry: bool):
         from gridwarden_agent.client import Door
 
-        self._door = Door(safe_origin("--url", url), token.strip(), authority and _trust(authority))
+        tls = authority and _trust(authority)
+        self._door = Door(safe_origin("--url", url), token.strip(), tls, TIMEOUT_S)
         self.as_json = as_json
         self.is_dry_run = dry
 
@@ -48,7 +50,11 @@ class Session:
     ) -> Any:
         content = _read(body) if isinstance(body, Path) else body
         route = _with_query(route, query | {"dry_run": self.is_dry_run})
-        return _patiently(lambda: self._door.call(route, content, method))
+        try:
+            return _patiently(lambda: self._door.call(route, content, method))
+        except Unreachable as error:
+            doubt = "" if self.is_dry_run else " It may have been done: look before you repeat it."
+            raise Unreachable(f"{error}{doubt}") from None
 
     def show(self, result: object, lines: Iterable[str]) -> None:
         if self.as_json:

@@ -1,7 +1,7 @@
 """Sending a load-shedding timetable as windows: all of them, or none."""
 
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import Annotated, NamedTuple
 
 import msgspec
@@ -14,7 +14,6 @@ from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import parse, text_encoding
 from gridwarden_control.settings import DemandLimit
-from gridwarden_protocol.messages import Json
 from gridwarden_twin import orders
 from gridwarden_twin.api.routes import OPERATORS, Call, Routes
 from gridwarden_twin.api.sending import NewWindow, Percent, SentWindow, draft_window, issue_window
@@ -98,7 +97,10 @@ async def import_timetable(call: Call, body: Timetable, query: TimetableOptions)
     for place, window in body.windows:
         draft, to = draft_window(window, call.caller.name), reached[_targets(window)]
         each_site.update(one.site_id for one in to)
-        if max(each_site.values()) > MOST_WINDOWS or each_site.total() > MOST_DELIVERIES:
+        if (
+            max(each_site[one.site_id] for one in to) > MOST_WINDOWS
+            or each_site.total() > MOST_DELIVERIES
+        ):
             raise InputError(
                 f"{place}: a timetable may give a site {MOST_WINDOWS} windows, and all sites "
                 f"together {MOST_DELIVERIES}. Ask for fewer days."
@@ -151,19 +153,15 @@ async def _recipients(db: Db, timetable: Timetable) -> dict[Targets, list[Recipi
 
 
 async def _still_without(db: Db, draft: Draft, to: list[Recipient]) -> list[Recipient]:
-    ending_alike = (
-        sa.select(deliveries.c.site_id, deliveries.c.own_fields, orders_table.c.body)
-        .join_from(orders_table, deliveries, orders_table.c.id == deliveries.c.order_id)
-        .where(orders_table.c.kind == "window", orders_table.c.expires_s == draft.expires_s)
-        .where(deliveries.c.listed)
+    ending_alike = sa.select(orders_table.c.id, orders_table.c.body).where(
+        orders_table.c.kind == "window", orders_table.c.expires_s == draft.expires_s
     )
-    held = {
-        (row.site_id, _told(row.body, row.own_fields)) for row in await db.execute(ending_alike)
-    }
-    return [
-        one for one in to if (one.site_id, _told(draft.body, draft.own_fields(one))) not in held
-    ]
-
-
-def _told(body: Json, own_fields: Json | None) -> bytes:
-    return msgspec.json.encode(body | (own_fields or {}) | {"id": None}, order="sorted")
+    body = msgspec.json.decode(msgspec.json.encode(draft.body))  # as it would be stored
+    same = [one.id for one in await db.execute(ending_alike) if one.body == body | {"id": one.id}]
+    standing = sa.select(deliveries.c.site_id, deliveries.c.own_fields).where(
+        deliveries.c.order_id.in_(same), deliveries.c.listed
+    )
+    held = defaultdict(list)
+    for site_id, own_fields in await db.execute(standing):
+        held[site_id].append(own_fields)
+    return [one for one in to if draft.own_fields(one) not in held[one.site_id]]

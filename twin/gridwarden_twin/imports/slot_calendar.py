@@ -17,6 +17,8 @@ MOST_EVENTS = 2000
 FREQUENCIES = ("DAILY", "WEEKLY", "MONTHLY")
 RULE_PARTS = {"FREQ", "INTERVAL", "COUNT", "UNTIL", "BYDAY", "BYMONTHDAY", "WKST"}
 LONGEST_RULE_YEARS = 10
+# Spaces before a folded line are part of its text.
+LINE_END = re.compile(r"[ \t]{0,80}(?:\r\n|\r(?!\n)|\n)(?![ \t])|\r\n?")
 STAGE = re.compile(r"\bstage\s*([0-9]{1,2})\b", re.IGNORECASE)
 
 
@@ -25,7 +27,7 @@ def calendar_slots(text: str, reading: Reading, from_s: float, until_s: float) -
     # A day is added since times with no zone are compared as if they were UTC.
     span = [datetime.fromtimestamp(one, UTC) for one in (from_s - DAY_S, until_s + DAY_S)]
     try:
-        calendar = icalendar.Calendar.from_ical(text.strip())
+        calendar = icalendar.Calendar.from_ical(LINE_END.sub("\n", text.strip()))
         events = calendar.walk("VEVENT")
         if not 0 < len(events) <= MOST_EVENTS:
             raise InputError(f"a calendar must have from 1 to {MOST_EVENTS} events.")
