@@ -82,9 +82,9 @@ class Bars:
         return _figure(self.heading, parts, 28 * len(self.values), [])
 
 
-def value_ticks(least: float, most: float) -> list[float]:
+def value_ticks(least: float, most: float, least_span: float = 0) -> list[float]:
     """About six round numbers that enclose the range."""
-    rough = (most - least or 1) / 6
+    rough = (max(most - least, least_span) or 1) / 6
     power = 10 ** math.floor(math.log10(rough))
     step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
     first = math.floor(least / step)

@@ -1,23 +1,20 @@
 """Draws sampled series as SVG, which needs no script to show."""
 
-import math
 from collections.abc import Iterator
-from datetime import datetime, tzinfo
-from html import escape
+from datetime import tzinfo
 from itertools import cycle, groupby, pairwise
 
+from gridwarden_analytics.plot import COLOURS, key, time_ticks, value_ticks
 from gridwarden_simulator.sampling import COLUMNS, Sampler, Series
 
 LEFT, HEIGHT, PAD = 56, 220, 12
 WIDTH = LEFT + COLUMNS + 32
-COLOURS = ("#1769aa", "#b26a00", "#2e7d32", "#7b1fa2", "#00838f", "#5d4037")
 LIMIT_COLOUR = "#c62828"
 STATE_COLOURS = {1: "#a5d6a7", 2: "#ffb300", 3: "#c62828", 4: "#78909c"}
 STATE_NAMES = {
     "CLS": {1: "normal", 2: "excursion", 3: "failed", 4: "without CLS"},
     "switch": {1: "closed", 3: "open"},
 }
-TIME_STEPS_S = (1, 5, 15, 60, 300, 600, 1800, 3600, 10800, 21600, 86400, 604800, 2592000, 7776000)
 # A limit this many times beyond the data would squash the plot, and is only named.
 FAR_LIMIT = 2.5
 
@@ -32,7 +29,7 @@ class Plot:
         reach = max(_extent(s) for name, s in panel.items() if not name.endswith(" limit"))
         shown = {name: s for name, s in panel.items() if _extent(s) <= FAR_LIMIT * max(reach, 1)}
         values = [value for series in shown.values() for span in series.values() for value in span]
-        ticks = _ticks(min(0, *values), max(0, *values))
+        ticks = value_ticks(min(0, *values), max(0, *values), least_span=1)
         parts = [self._time_axis(HEIGHT)]
         for tick in ticks:
             y = _y(tick, ticks)
@@ -45,7 +42,7 @@ class Plot:
             colour = colour if dashed else next(colours)
             stroke = LIMIT_COLOUR if name.endswith(" limit") else colour
             note = "" if name in shown else f" ({_extent(series):g}, off the scale)"
-            keys.append(_key(name + note, stroke, "dashed" if dashed else "solid"))
+            keys.append(key(name + note, stroke, "dashed" if dashed else "solid"))
             if name in shown:
                 kind = " limit" if name.endswith(" limit") else " dashed" * dashed
                 style = f'class="line{kind}" stroke="{stroke}"'
@@ -68,7 +65,7 @@ class Plot:
                 )
             for state, words in STATE_NAMES[name].items():
                 names.setdefault(state, []).append(words)
-        keys = [_key(", or ".join(names[state]), STATE_COLOURS[state], "solid") for state in names]
+        keys = [key(", or ".join(names[state]), STATE_COLOURS[state], "solid") for state in names]
         return _figure(parts, height, keys)
 
     def _spells(self, series: Series) -> Iterator[tuple[int, int, int]]:
@@ -95,17 +92,11 @@ class Plot:
 
     def _time_axis(self, height: int) -> str:
         start_s, end_s = self._sampler.start_s, self._sampler.end_s
-        step_s = next(step for step in TIME_STEPS_S if (end_s - start_s) / step <= 9)
-        pattern = "%H:%M:%S" if step_s < 60 else "%H:%M" if step_s < 21600 else "%d %b %H:%M"
-        offset = datetime.fromtimestamp(start_s, self._zone).utcoffset()
-        time_s = start_s + -(start_s + (offset.total_seconds() if offset else 0)) % step_s
         parts = []
-        while time_s <= end_s:
+        for time_s, label in time_ticks(start_s, end_s, self._zone):
             x = round(LEFT + COLUMNS * (time_s - start_s) / (end_s - start_s))
-            label = datetime.fromtimestamp(time_s, self._zone).strftime(pattern)
             parts.append(f'<path class="grid" d="M{x} 0v{height}"/>')
             parts.append(f'<text x="{x}" y="{height + 16}" text-anchor="middle">{label}</text>')
-            time_s += step_s
         return "".join(parts)
 
 
@@ -121,20 +112,8 @@ def _extent(series: Series) -> float:
     return max(abs(value) for span in series.values() for value in span)
 
 
-def _ticks(least: float, most: float) -> list[float]:
-    rough = max(most - least, 1) / 6
-    power = 10 ** math.floor(math.log10(rough))
-    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
-    first = math.floor(least / step)
-    return [step * index for index in range(first, max(first + 1, math.ceil(most / step)) + 1)]
-
-
 def _y(value: float, ticks: list[float]) -> float:
     return round(PAD + (HEIGHT - 2 * PAD) * (ticks[-1] - value) / (ticks[-1] - ticks[0]), 1)
-
-
-def _key(name: str, colour: str, style: str) -> str:
-    return f'<span><i style="border-top: 3px {style} {colour}"></i>{escape(name)}</span>'
 
 
 def _figure(parts: list[str], height: int, keys: list[str]) -> str:

@@ -6,6 +6,7 @@ from html import escape
 from importlib.resources import files
 from string import Template
 
+from gridwarden_analytics.report import stylesheet
 from gridwarden_simulator.plot import Plot
 from gridwarden_simulator.sampling import Sampler
 
@@ -30,6 +31,7 @@ def render_report(
     page = Template(files(__package__).joinpath("report.html").read_text(encoding="utf-8"))
     return page.substitute(
         title=escape(title),
+        style=stylesheet(),
         figures=_each("<div><dt>{}</dt><dd>{}</dd></div>", figures),
         plots="\n".join(plots),
         timeline=_each("<tr><th>{}</th><td>{}</td></tr>", timeline),
