@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntFlag
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -77,14 +78,17 @@ class Series:
         first = (start_s - self.start_s) // self.interval_s
         last = -((self.start_s - end_s) // self.interval_s)
         check_length(last - first)
-        places = np.arange(first, last)
-        inside = (places >= 0) & (places < len(self))
-        nothing = np.full(len(places), np.nan)
-        cut = Series.of(self.start_s + first * self.interval_s, self.interval_s, nothing, nothing)
-        cut.import_kwh[inside] = self.import_kwh[places[inside]]
-        cut.export_kwh[inside] = self.export_kwh[places[inside]]
-        cut.flags[inside] = self.flags[places[inside]]
-        return cut
+        inside = slice(*np.clip([first, last], 0, len(self)))
+        before = min(max(-first, 0), last - first)
+
+        def cut(values: NDArray[Any], outside: float) -> NDArray[Any]:
+            result = np.full(last - first, outside, values.dtype)
+            result[before : before + inside.stop - inside.start] = values[inside]
+            return result
+
+        energies = cut(self.import_kwh, np.nan), cut(self.export_kwh, np.nan)
+        start_s = self.start_s + first * self.interval_s
+        return Series(start_s, self.interval_s, *energies, cut(self.flags, 0))
 
     def resampled(self, interval_s: int, origin_s: int = 0) -> "Series":
         """Summed into longer intervals, one of which would start at `origin_s`."""
@@ -99,9 +103,10 @@ class Series:
         flags = np.bitwise_or.reduce(whole.flags.reshape(shape), axis=1)
         sums = []
         for kwh in (whole.import_kwh.reshape(shape), whole.export_kwh.reshape(shape)):
-            unknown = np.isnan(kwh)
-            sums.append(np.where(unknown.all(axis=1), np.nan, np.nansum(kwh, axis=1)))
-            flags[unknown.any(axis=1) & ~unknown.all(axis=1)] |= Flag.PARTIAL.value
+            known = ~np.isnan(kwh)
+            counts = known.sum(axis=1)
+            sums.append(np.where(counts > 0, kwh.sum(axis=1, where=known), np.nan))
+            flags[(counts > 0) & (counts < shape[1])] |= Flag.PARTIAL.value
         return Series(start_s, interval_s, sums[0], sums[1], flags)
 
 

@@ -7,7 +7,7 @@ from itertools import groupby, zip_longest
 
 from gridwarden_analytics.errors import DataError, quoted
 from gridwarden_analytics.meter import words
-from gridwarden_analytics.meter.cells import SAMPLE_ROWS, Row
+from gridwarden_analytics.meter.cells import MOST_CELLS, SAMPLE_ROWS, Row
 from gridwarden_analytics.meter.dates import is_dated, serial_as_text, unix_s
 from gridwarden_analytics.meter.numbers import is_number
 
@@ -60,8 +60,10 @@ def find_table(rows: list[Row], separator: str, notes: list[str]) -> Sheet:
         lines = zip_longest(*(row.cells for row in rows[top:first]), fillvalue="")
         headings = [" ".join(" ".join(parts).split()) for parts in lines]
     else:
-        top = first = next(n for n, row in enumerate(rows) if _is_data(row, column))
+        top = first
         headings = [""] * max(len(row.cells) for row in rows[first:])
+    if len(headings) * len(rows) > MOST_CELLS:
+        raise DataError(f"its table has more than {MOST_CELLS:,} cells. Split it by date.")
     body = list(_body(rows[first:], rows[:first], column, notes))
     check_width(body, headings)
     titles = [" ".join(row.cells) for row in rows[:top]]
@@ -91,10 +93,17 @@ def _is_data(row: Row, column: int) -> bool:
 
 
 def _first_data_row(rows: list[Row], column: int) -> int:
-    """A title may hold a date too, but not many in a row."""
+    """A title may hold a date too, but not many in a row, and it is not shaped like a reading."""
     groups = groupby(range(len(rows)), lambda n: _is_data(rows[n], column))
     runs = [list(run) for dated, run in groups if dated]
-    return max(runs, key=lambda run: min(len(run), 4))[0]
+    first = max(runs, key=lambda run: min(len(run), 4))[0]
+
+    def is_like_a_reading(row: Row) -> bool:
+        timed = row.cell(column)[:1].isdigit() or _is_data(row, column)
+        others = (*row.cells[:column], *row.cells[column + 1 :])
+        return timed and len(row.cells) == len(rows[first].cells) and any(map(is_number, others))
+
+    return next((n for n in range(first) if is_like_a_reading(rows[n])), first)
 
 
 def _is_header(row: Row, column: int) -> bool:

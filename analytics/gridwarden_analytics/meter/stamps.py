@@ -79,13 +79,14 @@ def column_stamps(
     days_s = _days_s(days, whole_days, options, notes)
     # A range such as 13:00-13:30 differs from an offset only in that its end keeps changing.
     ranges = {found[2] for clock in set(clocks) if (found := dates.RANGE.fullmatch(clock))}
-    read = cache(clock_range if len(ranges) > 2 else clock_time)
+    are_ranges = len(ranges) > 2 or len(ranges) == len(set(clocks)) == 2
+    read = cache(clock_range if are_ranges else clock_time)
     seconds, offsets_s, lengths_s = np.array([read(clock) for clock in clocks]).T
     if (unread := np.isnan(days_s + seconds)).any():
         raise _not_a_time(sheet, int(unread.argmax()), columns)
     if named := _zone_in_heading(" ".join(sheet.headings[n] for n in columns)):
         offsets_s = np.where(np.isnan(offsets_s), named.offset_s, offsets_s)
-    edge: Edge | None = "start" if len(ranges) > 2 else "end" if DAY_S in seconds else None
+    edge: Edge | None = "start" if are_ranges else "end" if DAY_S in seconds else None
     return Stamps(days_s + seconds, offsets_s, lengths_s, edge)
 
 

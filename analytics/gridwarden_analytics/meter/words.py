@@ -32,7 +32,8 @@ NOT_ENERGY = _any_of(
 OTHER_FLOW = re.compile(f"{GENERATION.pattern}|{NOT_ENERGY.pattern}")
 IDENTITY = _any_of("id$ mpan msid ean$ serial account number no$ code$ status flag quality")
 STATUS = _any_of("status quality valid")
-RUNNING = _any_of("cumul accumul running register index counter reading (meter|zahler)stand")
+RUNNING = _any_of("cumul accumul running today (meter|zahler)stand")
+REGISTER = _any_of("register index counter reading")  # some call each interval a reading
 DATE = _any_of("dat[eua] time day$ tag$ zeit giorno fecha jour stamp epoch start end$ from$")
 TIME = _any_of("time tijd (uhr)?zeit heure h?ora hour start end from$ to$ von$ bis$ period")
 PERIOD = _any_of("period sp$ hh$ half_hour interval slot hour$ h?ora$")
@@ -97,7 +98,7 @@ def role_of(heading: str) -> Role | None:
     imports, exports = says(IMPORT, heading), says(EXPORT, heading)
     if says(NOT_ENERGY, heading) and not units_in(heading):
         return None
-    if says(NOT_ENERGY, heading) and re.search(r"(/|per )[km]?wh|reactiv|gas\b", plain(heading)):
+    if re.search(r"(/ ?|per )[km]?wh|reactiv|\bgas\b", plain(heading)):  # whatever its unit
         return None
     if imports != exports:
         return Role("import" if imports else "export", 4)

@@ -78,6 +78,8 @@ def read_columns(data: bytes, needed: Sequence[str], optional: Sequence[str] = (
         raise DataError(f"line {header.line}: {twice[0]} is given twice. Keep one.")
     body = [row for row in rows if row.line > header.line and row.cells != header.cells]
     body = [row for row in body if not _is_aside(row)]
+    if len(keys) == 1 and separator == ",":  # in a single column, a comma can only mark decimals
+        body = [Row(row.line, (",".join(row.cells),)) for row in body]
     check_width(body, keys)
     named = {key: column for column, key in enumerate(keys)}
     found = _numbers(body, named, [*needed, *optional], separator, None)
