@@ -8,6 +8,7 @@ from gridwarden_analytics.errors import DataError
 from gridwarden_cli import (
     demo,
     gateway,
+    installer,
     meter,
     operate,
     plan,
@@ -33,7 +34,7 @@ for command in (demo.demo, *gateway.COMMANDS, plan.plan, replay.replay, *twin.CO
 for group in (meter.meter, response.response, settle.settle):
     gridwarden.add_command(group)
 gridwarden.add_command(operate.fleet)
-for command in (release.release, *upkeep.COMMANDS):
+for command in (release.release, *installer.COMMANDS, *upkeep.COMMANDS):
     gridwarden.add_command(command)
 
 
