@@ -58,16 +58,19 @@ async def check_targets(db: Db, targets: Targets) -> None:
             raise InputError(f"there is no {noun} called {some(unknown)}. Nothing was sent.")
 
 
-async def recipients(db: Db, targets: Targets) -> list[Recipient]:
-    """Locks them. A name that is not known refuses the whole order."""
-    await check_targets(db, targets)
+def targeted(targets: Targets) -> sa.SelectBase:
     members = sa.select(memberships.c.site_id).where(memberships.c.group_id.in_(targets.groups))
-    chosen = sa.union(
+    return sa.union(
         members,
         sa.select(sites.c.id).where(sites.c.id.in_(targets.sites)),
         sa.select(sites.c.id).where(sites.c.feeder.in_(targets.feeders)),
     )
-    named = set(targets.sites)
+
+
+async def recipients(db: Db, targets: Targets) -> list[Recipient]:
+    """Locks them. A name that is not known refuses the whole order."""
+    await check_targets(db, targets)
+    named, chosen = set(targets.sites), targeted(targets)
     return [
         Recipient(site.id, site.id not in named, site.rated_kw) for site in await _lock(db, chosen)
     ]

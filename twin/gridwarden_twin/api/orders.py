@@ -62,13 +62,13 @@ class DeliveryFilter(Strict, frozen=True, kw_only=True):
 async def list_orders(call: Call, query: OrderFilter) -> Page[Order]:
     """List orders, newest first."""
     rows = (await call.db.execute(_newest_first(orders.select(), query))).all()
-    return call.page(rows, query.limit, "number", await _with_states(call.db, rows))
+    return call.page(rows, query.limit, "number", await with_states(call.db, rows))
 
 
 @routes.on("GET", "/orders/{id}", STAFF)
 async def get_order(call: Call) -> Order:
     """Read an order, with a count of its sites in each state."""
-    return (await _with_states(call.db, [await _order(call)]))[0]
+    return (await with_states(call.db, [await _order(call)]))[0]
 
 
 @routes.on("DELETE", "/orders/{id}", OPERATORS)
@@ -119,7 +119,7 @@ async def _order(call: Call) -> Row:
     return call.found(found.first(), "order")
 
 
-async def _with_states(db: Db, rows: Sequence[Row]) -> list[Order]:
+async def with_states(db: Db, rows: Sequence[Row]) -> list[Order]:
     counts: dict[str, dict[State, int]] = defaultdict(lambda: dict.fromkeys(get_args(State), 0))
     each = sa.select(orders.c.id, _state().label("state")).select_from(JOINED)
     these = each.where(orders.c.id.in_([row.id for row in rows])).subquery()

@@ -95,7 +95,7 @@ async def list_sites(call: Call, query: SiteFilter) -> Page[SiteSummary]:
         select = select.where(sites.c.feeder == query.feeder)
     rows = (await call.db.execute(select)).all()
     groups = await groups_of(call.db, [row.id for row in rows])
-    items = [SiteSummary(**_summary(row, groups[row.id])) for row in rows]
+    items = [SiteSummary(**site_summary(row, groups[row.id])) for row in rows]
     return call.page(rows, query.limit, "id", items)
 
 
@@ -157,7 +157,7 @@ async def add_sites(db: Db, new: Sequence[NewSite]) -> None:
 async def describe_site(db: Db, site: Row) -> Site:
     settings = (await desired_settings(db, [site.id]))[site.id]
     return Site(
-        **_summary(site, (await groups_of(db, [site.id]))[site.id]),
+        **site_summary(site, (await groups_of(db, [site.id]))[site.id]),
         desired={"version": site.desired_version, "blci": settings},
         reported={**(site.status or {}), "version": site.reported_version},
         drift=drift(settings, site.status),
@@ -168,7 +168,7 @@ def is_online(site: Row) -> bool:
     return bool(site.offline_at_s and time.time() < site.offline_at_s)
 
 
-def _summary(site: Row, groups: list[str]) -> dict[str, Any]:
+def site_summary(site: Row, groups: list[str]) -> dict[str, Any]:
     status = site.status or {}
     text, tone = headline(status)
     if not is_online(site):

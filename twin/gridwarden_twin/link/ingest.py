@@ -10,11 +10,12 @@ from msgspec import structs
 from gridwarden_protocol import payload
 from gridwarden_protocol.channel import site_of
 from gridwarden_protocol.envelope import Rejected, unseal, unverified_payload
-from gridwarden_protocol.messages import Report
+from gridwarden_protocol.messages import Json, Report
 from gridwarden_provisioning.keys import from_point
 from gridwarden_twin import alerts
 from gridwarden_twin.context import Twin
 from gridwarden_twin.gateways import recognise, revoke_serials
+from gridwarden_twin.glance import GLANCE_COLUMNS, glance
 from gridwarden_twin.link.desired import desired_settings, desired_states, drift
 from gridwarden_twin.link.mirror import KEY_COLUMNS, LINK_COLUMNS, Mirror
 from gridwarden_twin.link.records import Rows
@@ -29,10 +30,8 @@ async def ingest(twin: Twin, arrivals: Sequence[tuple[str, bytes]]) -> Letters:
     now_s, counts = time.time(), Counter[str]()
     rows = Rows(now_s)
     async with twin.database.writing() as db:
-        site_ids = list({site_of(topic) for topic, _ in arrivals})
-        query = sites.select().where(sites.c.id.in_(site_ids), sites.c.public_key.is_not(None))
-        found = await db.execute(query.order_by(sites.c.id).with_for_update())
-        mirrors = {row.id: Mirror(row, twin.keyring, now_s) for row in found}
+        locked = await _lock_sites(db, list({site_of(topic) for topic, _ in arrivals}))
+        mirrors = {site["id"]: Mirror(site, twin.keyring, now_s) for site in locked}
         for topic, sealed in arrivals:
             mirror = mirrors.get(site_of(topic))
             verdict = _hear(mirror, sealed, rows)
@@ -42,7 +41,9 @@ async def ingest(twin: Twin, arrivals: Sequence[tuple[str, bytes]]) -> Letters:
         heard = [mirror for mirror in mirrors.values() if mirror.was_heard]
         await rows.store(db)
         await _judge_alerts(db, heard, now_s)
-        await _save(db, heard, LINK_COLUMNS)
+        for mirror in heard:
+            mirror.site |= glance(mirror.site["status"])
+        await _save(db, heard, (*LINK_COLUMNS, *GLANCE_COLUMNS))
         await _save(db, [mirror for mirror in heard if mirror.keys_changed], KEY_COLUMNS)
         await revoke_serials(db, [serial for one in heard for serial in one.retired_serials])
         await _add_desired(db, heard)
@@ -52,6 +53,13 @@ async def ingest(twin: Twin, arrivals: Sequence[tuple[str, bytes]]) -> Letters:
         for mirror in mirrors.values()
         if mirror.reply
     ]
+
+
+async def _lock_sites(db: Db, site_ids: list[str]) -> list[Json]:
+    query = sites.select().where(sites.c.id.in_(site_ids), sites.c.public_key.is_not(None))
+    found = await db.execute(query.order_by(sites.c.id).with_for_update())
+    names = list(found.keys())
+    return [dict(zip(names, row, strict=True)) for row in found.all()]
 
 
 def _hear(mirror: Mirror | None, sealed: bytes, rows: Rows) -> str:

@@ -66,6 +66,10 @@ sites = Table(
     _needed("desired_version", sa.BigInteger, 0),
     Column("push_at_s", Double, index=True),
     _needed("alerts", Text, ""),  # the kinds that stand, between spaces
+    # From its status, for the fleet's overview.
+    Column("power_kw", Double),
+    Column("has_switch", sa.Boolean),
+    Column("trouble", Text),
 )
 memberships = Table(
     "memberships",

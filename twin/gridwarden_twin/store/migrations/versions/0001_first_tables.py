@@ -148,6 +148,9 @@ def upgrade() -> None:
         sa.Column("desired_version", sa.BigInteger(), nullable=False),
         sa.Column("push_at_s", sa.Double(), nullable=True),
         sa.Column("alerts", sa.Text(), nullable=False),
+        sa.Column("power_kw", sa.Double(), nullable=True),
+        sa.Column("has_switch", sa.Boolean(), nullable=True),
+        sa.Column("trouble", sa.Text(), nullable=True),
         sa.PrimaryKeyConstraint("id"),
     )
     op.create_index(op.f("ix_sites_feeder"), "sites", ["feeder"])

@@ -1,0 +1,48 @@
+"""The little of a status that the fleet is ordered and counted by.
+
+It is kept in columns of its own, so that no overview need parse ten thousand documents.
+"""
+
+from typing import Literal
+
+from gridwarden_protocol.messages import Json
+
+# Worst first. State 2 is not one: brief excursions are how the scheme works.
+Condition = Literal[
+    "stuck_contactor",
+    "state_3",
+    "supply_off",
+    "offline",
+    "no_reading",
+    "demand_alarm",
+    "state_4",
+    "not_fail_safe",
+    "drift",
+    "no_gateway",
+    "normal",
+]
+GLANCE_COLUMNS = ("power_kw", "has_switch", "trouble")
+
+
+def glance(status: Json | None) -> Json:
+    """`trouble` is the worst condition that the status itself shows, if it shows any."""
+    status = status or {}
+    cls, switch, demand, safety = (
+        status.get(part) or {} for part in ("cls", "switch", "demand", "fail_safe")
+    )
+    signs: dict[Condition, object] = {
+        "stuck_contactor": switch.get("faults"),
+        "state_3": cls.get("state") == 3,
+        "supply_off": switch.get("commanded") == "open",
+        "no_reading": status.get("power_kw") is None,
+        "demand_alarm": demand.get("alarm"),
+        "state_4": cls.get("state") == 4,
+        "not_fail_safe": safety.get("site") == "no",
+    }
+    power_kw = status.get("power_kw")
+    return {
+        # One absurd reading would overflow the fleet's total.
+        "power_kw": power_kw if power_kw is not None and abs(power_kw) < 1e9 else None,
+        "has_switch": bool(switch),
+        "trouble": next((name for name, is_shown in signs.items() if is_shown), None),
+    }
