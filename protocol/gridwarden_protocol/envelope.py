@@ -13,7 +13,9 @@ PublicKey = ec.EllipticCurvePublicKey
 
 LARGEST_MESSAGE = 256 * 1024
 LARGEST_PACKET = LARGEST_MESSAGE + 1024  # with MQTT's header
-SIGN1_TAG = 18
+# CBOR's fixed parts are written out, since a general encoder costs as much as the signature.
+SIGN1_OF_FOUR, EMPTY_MAP = b"\xd2\x84", b"\xa0"
+SIGNATURE1_OF_FOUR = b"\x84\x6aSignature1"
 BYTE_STRING, SIZE_FOLLOWS = 0x40, 24  # in CBOR's first byte of an item
 ALGORITHM, ES256 = 1, -7
 # Labels from COSE's private range.
@@ -72,7 +74,14 @@ def unverified_payload(message: bytes) -> bytes:
 
 
 def _envelope(header: bytes, payload: bytes, signature: bytes) -> bytes:
-    return cbor2.dumps(cbor2.CBORTag(SIGN1_TAG, [header, {}, payload, signature]))
+    return SIGN1_OF_FOUR + _string(header) + EMPTY_MAP + _string(payload) + _string(signature)
+
+
+def _string(content: bytes) -> bytes:
+    if (size := len(content)) < SIZE_FOLLOWS:
+        return (BYTE_STRING + size).to_bytes() + content
+    step = (size > 0xFF) + (size > 0xFFFF)
+    return (BYTE_STRING + SIZE_FOLLOWS + step).to_bytes() + size.to_bytes(2**step) + content
 
 
 def _cut_string(data: bytes) -> tuple[bytes, bytes]:
@@ -87,7 +96,7 @@ def _cut_string(data: bytes) -> tuple[bytes, bytes]:
 
 
 def _signed(header: bytes, binding: bytes, payload: bytes) -> bytes:
-    return cbor2.dumps(["Signature1", header, binding, payload])
+    return SIGNATURE1_OF_FOUR + _string(header) + _string(binding) + _string(payload)
 
 
 def _verify(signature: bytes, signed: bytes, key: PublicKey) -> None:

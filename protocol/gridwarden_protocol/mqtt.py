@@ -84,8 +84,8 @@ class Pipe:
         client.on_subscribe = self._announce
         client.on_message = self._hand_over
         client.connect_async(self._broker.host, self._broker.port, self._keepalive_s)
-        client.loop_start()
         self._client = client
+        client.loop_start()
 
     async def close(self) -> None:
         if client := self._client:
@@ -118,6 +118,8 @@ class Pipe:
 
     def _hand_over(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         """Waits for room, so that a flood backs up in the socket and not in memory."""
-        if self._room.acquire(timeout=1):
-            arrival = message.topic, bytes(message.payload)
-            self._loop.call_soon_threadsafe(self._inbox.put_nowait, arrival)
+        arrival = message.topic, bytes(message.payload)
+        while self._client:
+            if self._room.acquire(timeout=0.2):
+                self._loop.call_soon_threadsafe(self._inbox.put_nowait, arrival)
+                return

@@ -43,7 +43,7 @@ def as_point(key: PublicKey) -> bytes:
     )
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=16_384)  # checking a point costs a third of checking a signature
 def from_point(point: bytes) -> PublicKey:
     return PublicKey.from_encoded_point(ec.SECP256R1(), point)
 

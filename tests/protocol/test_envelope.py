@@ -34,6 +34,7 @@ def test_a_letter_of_any_size_comes_back_as_it_went(size):
     sealed = seal(letter, KEY, TOPIC)
     assert unseal(sealed, KEY.public_key(), TOPIC) == letter
     assert unverified_payload(sealed) == letter.payload
+    assert cbor2.dumps(cbor2.loads(sealed)) == sealed
 
 
 def test_it_verifies_by_the_steps_of_rfc_9052():

@@ -1,6 +1,7 @@
 """One worker of the twin: the API, the link, and the chores."""
 
 import asyncio
+import gc
 import ipaddress
 import logging
 import ssl
@@ -87,6 +88,7 @@ async def serve(options: Options, stop: asyncio.Event) -> None:
             await web.TCPSite(runner, *options.listen, ssl_context=tls).start()
         except OSError as error:
             raise InputError(f"--listen cannot be used: {error.strerror}.") from None
+        gc.freeze()  # or each batch of reports has the collector walk all that was imported
         log.info("The twin is at %s.", url)
         tell_systemd("READY=1")
         await stop.wait()

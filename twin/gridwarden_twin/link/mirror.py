@@ -10,15 +10,14 @@ from gridwarden_control import InputError, Status
 from gridwarden_protocol.channel import Channel, Replayed
 from gridwarden_protocol.envelope import Rejected
 from gridwarden_protocol.intervals import unpack_intervals
-from gridwarden_protocol.messages import Json, Reply, Report
-from gridwarden_protocol.samples import unpack
+from gridwarden_protocol.messages import Json, Record, Reply, Report
+from gridwarden_protocol.samples import Sample, unpack
 from gridwarden_provisioning.certificates import requested_key
 from gridwarden_provisioning.keys import as_point, from_point
 from gridwarden_twin.gateways import NEXT_KEY_COLUMNS, Certified, certify, renewal_due_s
 from gridwarden_twin.keyring import Keyring
 from gridwarden_twin.link.documents import as_json
 from gridwarden_twin.link.records import Rows
-from gridwarden_twin.store.database import Row
 
 MISSED_REPORTS = 2
 GRACE_S = 10
@@ -36,11 +35,11 @@ class _Reported(Status, frozen=True):
 
 
 class Mirror:
-    def __init__(self, row: Row, keyring: Keyring, now_s: float) -> None:
-        self.site: dict[str, Any] = row._asdict()
+    def __init__(self, site: dict[str, Any], keyring: Keyring, now_s: float) -> None:
+        self.site = site
         self._keyring = keyring
         self._now_s = now_s
-        self.channel = channel_of(row, keyring)
+        self.channel = channel_of(site, keyring)
         self.reply: Reply | None = None
         self.was_heard = self.wants_everything = self.settings_may_differ = False
         self.keys_changed = False
@@ -69,13 +68,7 @@ class Mirror:
         except (ValueError, TypeError):
             raise Rejected("malformed") from None
 
-        stream = report.stream.hex()
-        stored = site["streams"].pop(stream, 0)
-        records = [record for record in (*report.records, *intervals) if record.number > stored]
-        samples = [sample for sample in samples if sample.number > stored]
-        rows.add(site["id"], records, samples)
-        stored = max([stored, *(one.number for one in records), *(one.number for one in samples)])
-        site["streams"] = dict([*site["streams"].items(), (stream, stored)][-MOST_STREAMS:])
+        stored = self._store_once(report, [*report.records, *intervals], samples, rows)
         self._follow(report, status if is_in_step else site["status"])
         self.channel.key = signing.key
         is_behind = report.twin_key < self._keyring.generation
@@ -98,6 +91,19 @@ class Mirror:
             self._retire("next_serial")
             self.site.update(next_key=new.point, next_serial=new.serial)
             self.site.update(next_certificate=new.certificate)
+
+    def _store_once(
+        self, report: Report, records: list[Record], samples: list[Sample], rows: Rows
+    ) -> int:
+        """Returns the last number that the twin has of this report's stream."""
+        site, stream = self.site, report.stream.hex()
+        stored = site["streams"].pop(stream, 0)
+        rows.add(site["id"], [record for record in records if record.number > stored])
+        new = [sample for sample in samples if sample.number > stored]
+        rows.add_samples(site["id"], new, report.samples if len(new) == len(samples) else None)
+        stored = max([stored, *[one.number for one in records], *[one.number for one in new]])
+        site["streams"] = dict([*site["streams"].items(), (stream, stored)][-MOST_STREAMS:])
+        return int(stored)
 
     def _say_how_far_we_have_heard(self, report: Report) -> None:
         """What looks like a replay may come from a gateway whose clock has gone back."""
@@ -160,7 +166,9 @@ class Mirror:
         self.retired_serials += filter(None, [self.site[column]])
 
 
-def channel_of(site: Row, keyring: Keyring) -> Channel:
+def channel_of(site: dict[str, Any], keyring: Keyring) -> Channel:
     """Signed with the twin's key that the gateway knows."""
-    signing = keyring.signing.get(site.twin_key) or keyring.signing[keyring.generation]
-    return Channel(site.id, "down", signing.key, from_point(site.public_key), site.sequence)
+    signing = keyring.signing.get(site["twin_key"]) or keyring.signing[keyring.generation]
+    return Channel(
+        site["id"], "down", signing.key, from_point(site["public_key"]), site["sequence"]
+    )

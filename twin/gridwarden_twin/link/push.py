@@ -31,7 +31,7 @@ async def due_pushes(twin: Twin) -> Letters | None:
         desired = await desired_states(db, {site.id: site.desired_version for site in reachable})
     letters = []
     for site in reachable:
-        channel = channel_of(site, twin.keyring)
+        channel = channel_of(site._asdict(), twin.keyring)
         reply = Reply(run=site.run, time_s=now_s, desired=desired[site.id])
         letters.append((channel.topic_out, channel.seal(reply)))
     return letters

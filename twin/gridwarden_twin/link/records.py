@@ -59,7 +59,7 @@ class Rows:
         self._stages: list[Json] = []
         self.unreadable = 0
 
-    def add(self, site_id: str, records: Iterable[Record], samples: list[Sample]) -> None:
+    def add(self, site_id: str, records: Iterable[Record]) -> None:
         """A record that makes no sense is counted and passed over, or it would block the rest."""
         intervals: list[tuple[float, Interval]] = []
         for record in records:
@@ -76,8 +76,12 @@ class Rows:
         if intervals:
             times_s, batch = zip(*intervals, strict=True)
             self._add_readings(site_id, "reading", times_s, batch)
+
+    def add_samples(self, site_id: str, samples: list[Sample], packed: bytes | None) -> None:
+        """`packed` is just these samples, where the caller has that already."""
         if samples:
-            self._add_readings(site_id, "sample", [one.time_s for one in samples], pack(samples))
+            times_s = [one.time_s for one in samples]
+            self._add_readings(site_id, "sample", times_s, packed or pack(samples))
 
     async def store(self, db: Db) -> None:
         for statement, rows in (
