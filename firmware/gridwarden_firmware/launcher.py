@@ -27,7 +27,8 @@ START_AGAIN = 75  # the exit status of an agent that has stopped for a switch
 MOST_STARTS = 3
 HANG_S = 15.0
 SLOW_PHASE = 3  # starting, reloading and stopping may be silent for this many times as long
-LOOK_EVERY_S = 0.05
+LOOK_EVERY_S = 0.1
+EXCUSE_EVERY_S = 5
 
 
 class Trial(NamedTuple):
@@ -136,7 +137,7 @@ class Run:
                 start_new_session=True,
             )
         self._hang_s = hang_s
-        self._heard_s = time.monotonic()
+        self._heard_s, self._excused_s = time.monotonic(), 0.0
         self._is_cycling = False
         self.status = ""
 
@@ -144,7 +145,9 @@ class Run:
         try:
             message = self._ear.recv(4096).decode(errors="replace")
         except TimeoutError:
-            if not self._is_cycling:  # these phases have the launcher's own deadline
+            # Starts and stops may outlast systemd's watchdog, and have a deadline here instead.
+            if not self._is_cycling and time.monotonic() - self._excused_s > EXCUSE_EVERY_S:
+                self._excused_s = time.monotonic()
                 tell_systemd("WATCHDOG=1")
             return
         if message.startswith("STATUS="):

@@ -241,7 +241,7 @@ def test_a_late_gateway_follows_the_chain_of_keys_and_drops_the_old_ones(scene, 
 
 
 def disturbed(scene, step, disturb):
-    """Updates in a child process, with `disturb` at a change to the disk. False if it got through."""
+    """Updates in a child, with `disturb` at one change to the disk. False if it had fewer."""
 
     def hook(event, arguments):
         is_write = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)

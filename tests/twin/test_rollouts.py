@@ -53,7 +53,9 @@ class Fleet:
         new = [one for one in reply.desired.instructions if one.pending]
         outcomes = [("outcome", {"id": one.id, "state": "applied"}) for one in new]
         await self.gateways[site].report({"software": self.software[site]}, outcomes)
-        self.orders |= {site: one.id for one in new if one.body["do"] == "update"}
+        for one in new:
+            if one.body["do"] == "update":
+                self.orders[site] = one.id
         return [one.body for one in new]
 
     async def says(self, site, stage=None, detail=None, report_s=60, **status):

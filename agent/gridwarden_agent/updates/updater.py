@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 LOOK_EVERY_S = 0.2
 LONGEST_RETRY_S = 900
 MOST_INTERRUPTIONS = 3
-SAVE_S = 5
+SAVE_S = 30
 
 
 class Job(Progress, frozen=True, kw_only=True):

@@ -124,6 +124,9 @@ class Course:
     async def _soak(self) -> None:
         """A wave has soaked only when each of its sites has been heard after the time is up."""
         row = self._row
+        if not await self._count(members.state == "updated"):  # the canary's site was removed
+            await self.stop("halted", "No site has shown that this version runs.")
+            return
         if row.soak_ends_s is None:
             await self._set(soak_ends_s=self._now_s + self._plan.soak_min * 60)
             return
