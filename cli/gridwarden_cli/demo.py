@@ -22,8 +22,11 @@ from gridwarden_cli.common import (
 @click.option("--sites", "count", type=click.IntRange(1, 30), default=3, show_default=True)
 @click.option("--trace", "trace_file", type=FILE, help="Played by the first site, in real time.")
 @click.option("--dir", "folder", type=FOLDER, help="Keep its files here, rather than discard them.")
+@click.option("--update", is_flag=True, help="Roll a release out. Run it in a checkout.")
 @json_option
-def demo(count: int, trace_file: Path | None, folder: Path | None, as_json: bool) -> None:
+def demo(
+    count: int, trace_file: Path | None, folder: Path | None, update: bool, as_json: bool
+) -> None:
     """Run a twin, its broker and real agents on simulated sites, until Ctrl-C."""
     need_twin_extra()
     from gridwarden_cli.demo_run import Demo
@@ -35,7 +38,9 @@ def demo(count: int, trace_file: Path | None, folder: Path | None, as_json: bool
         click.echo(f"Starting a twin and {count} simulated site(s)...")
     with nullcontext(folder) if folder else tempfile.TemporaryDirectory(prefix="gridwarden-") as at:
         run_service(
-            partial(Demo(Path(at).absolute(), sites).run, print_json if as_json else _welcome)
+            partial(
+                Demo(Path(at).absolute(), sites, update).run, print_json if as_json else _welcome
+            )
         )
 
 

@@ -13,6 +13,7 @@ from gridwarden_agent.credentials import Credentials
 from gridwarden_agent.sitefile import load_site_file
 from gridwarden_cli.demo_panel import Links, Panel
 from gridwarden_cli.demo_sites import DemoSite
+from gridwarden_cli.demo_update import QUICK_TRIAL, DemoUpdate
 from gridwarden_cli.demo_upsets import Mast, Upsets
 from gridwarden_cli.fleet import HOST, LocalAgent, LocalTwin, free_ports, when_ready
 from gridwarden_cli.simulated import simulated_site
@@ -22,16 +23,19 @@ from gridwarden_twin.children import Child
 
 
 class Demo:
-    def __init__(self, folder: Path, sites: list[DemoSite]) -> None:
+    def __init__(self, folder: Path, sites: list[DemoSite], with_update: bool = False) -> None:
         self._folder = folder
         self._sites = sites
+        self._with_update = with_update
+        self._update: DemoUpdate | None = None
         self._stack = AsyncExitStack()
         self._tasks: list[asyncio.Task[Any]] = []
-        self._agents: list[Child] = []
+        self.agents: list[Child] = []
+        self.twin: LocalTwin
 
     async def run(self, announce: Callable[[Links], None], stop: asyncio.Event) -> None:
         with sole_use(self._folder, "demo"):
-            twin = LocalTwin(self._folder / "twin")
+            twin = self.twin = LocalTwin(self._folder / "twin")
             async with self._stack:
                 starting = asyncio.create_task(self._start(twin, announce))
                 stopping = asyncio.create_task(stop.wait())
@@ -46,14 +50,19 @@ class Demo:
                         task.cancel()
                     await asyncio.gather(*self._tasks, return_exceptions=True)
                     # The plant outlives the agents, which leave it at safe levels as they go.
-                    await asyncio.gather(twin.child.stop(), *(one.stop() for one in self._agents))
+                    await asyncio.gather(twin.child.stop(), *(one.stop() for one in self.agents))
 
     async def _start(self, twin: LocalTwin, announce: Callable[[Links], None]) -> None:
+        if self._with_update:
+            self._update = DemoUpdate(self._folder / "update", twin, Path.cwd())
+            await asyncio.to_thread(self._update.publish)
         await twin.start()
         self._tasks.append(asyncio.create_task(twin.child.supervise()))
         starts = [asyncio.create_task(self._start_site(twin, site)) for site in self._sites]
         self._tasks += starts
         sites = await asyncio.gather(*starts)
+        if self._update:
+            await self._update.roll_out()
         demo_url = await self._stack.enter_async_context(Panel(sites).serving())
         announce(
             {
@@ -69,6 +78,7 @@ class Demo:
     async def _start_site(self, twin: LocalTwin, site: DemoSite) -> tuple[Links, Upsets]:
         path = self._folder / site.id / "site.toml"
         tables = site.tables | {"local": {"listen": f"{HOST}:{free_ports(1)[0]}"}}
+        tables |= QUICK_TRIAL if self._update else {}
         rig = await self._stack.enter_async_context(simulated_site(path, tables))
         mast = Mast(twin.broker_port)
         upsets = Upsets(site, rig, mast)
@@ -80,7 +90,9 @@ class Demo:
         credentials = Credentials(site_file)
         ciu_token, installer_token = credentials.issue("customer"), credentials.issue("installer")
         agent = LocalAgent(path, site_file)
-        self._agents.append(agent.child)
+        if self._update:
+            agent = await self._update.installed(path, site_file)
+        self.agents.append(agent.child)
         await agent.start()
         customer = Door(twin.url, ciu_token)
         await when_ready(agent.child, lambda: _has_reported(customer))

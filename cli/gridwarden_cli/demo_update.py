@@ -17,7 +17,7 @@ from gridwarden_twin.rollouts.plan import LIVE
 
 OLD, NEW = "1.0.0", "1.0.1"
 CHANGED_FILE = "lib/gridwarden_agent/cycle.py"
-SETTINGS = {"updates": {"settle_s": 5}}
+QUICK_TRIAL = {"updates": {"settle_s": 5}}
 
 
 class DemoUpdate:
