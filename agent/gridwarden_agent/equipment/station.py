@@ -64,7 +64,9 @@ class Station(Generic[Sample]):
         return sample
 
     async def run(self) -> None:
-        while True:
+        task = asyncio.current_task()
+        # In Python 3.11, wait_for drops a cancellation that meets the reply, and pymodbus uses it.
+        while not (task and task.cancelling()):
             await self._wake.wait()
             self._wake.clear()
             try:
