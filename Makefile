@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test soak lint bench docs constraints
+.PHONY: demo test soak lint bench docs pictures constraints
 
 demo: $(VENV)/ready
 	$(BIN)/gridwarden demo
@@ -24,6 +24,9 @@ bench: $(VENV)/ready
 
 docs: $(VENV)/ready
 	$(BIN)/python -m tests.docs.diagrams
+
+pictures: $(VENV)/ready
+	$(BIN)/python -m tests.docs.pictures
 
 constraints: $(VENV)/ready
 	$(BIN)/pip freeze --exclude-editable > constraints.txt

@@ -99,6 +99,7 @@ class GuidedRun:
     def __init__(self, gateway: Gateway) -> None:
         self._gateway, self._site_file = gateway, gateway.site_file
         self._task: asyncio.Task[None] | None = None
+        self._record: Record | None = None
         self.installer = PageInstaller()
         self._recall()
 
@@ -167,7 +168,7 @@ class GuidedRun:
     def _recall(self) -> None:
         """The last run is read from the disk, since one of its tests cuts the gateway's power."""
         path = drafts.folder(self._site_file) / "draft.json"
-        self._record: Record | None = None
+        self._record = None
         self._can_resume, self.files = False, dict[str, Path]()
         with suppress(OSError, ValueError, InputError):
             record = self._record = msgspec.json.decode(path.read_bytes(), type=Record)

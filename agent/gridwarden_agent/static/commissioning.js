@@ -21,8 +21,9 @@ export function open(site, app) {
   const { attempt, error } = attempts(app), start = card("Commissioning", startForm(send));
   let run, promptId;
   start.hidden = true;
-  const following = follow(() => session.get("/commissioning"), (latest) => {
+  const following = follow(() => session.get("/commissioning"), (latest, problem) => {
     run = latest;
+    if (!run) patch(news, banner({ tone: "warning", title: problem.message }));
     update();
   }, { everyMs: 500 });
 
@@ -73,14 +74,16 @@ function summary({ running, verdict, current, checks, prompt, warnings }) {
 }
 
 function promptCard({ kind, words, unit }, answer) {
-  const other = (text, value) => h("button", { type: "button", onclick: () => answer(value) }, text);
+  const failed = h("p.error", { role: "alert" });
+  const other = (text, value) =>
+    h("button", { type: "button", onclick: () => answer(value).catch(({ message }) => fill(failed, message)) }, text);
   const forms = {
     do: () => form({ action: "Done", submit: () => answer(true) }),
     repeat: () => form({ action: "Repeat the test", submit: () => answer(true), buttons: other("Give up", false) }),
     measure: () => form({ action: "Continue", submit: ({ value }) => answer(value), buttons: unit === "s" && other("It never stopped", null) },
       field({ name: "value", label: unit === "s" ? "Seconds" : "Amperes", type: "number", required: true, min: 0 })),
   };
-  return h("section.card", { tabindex: -1, "aria-label": "What to do now" }, h("p.prompt", words), forms[kind]());
+  return h("section.card", { tabindex: -1, "aria-label": "What to do now" }, h("p.prompt", words), forms[kind](), failed);
 }
 
 function stageCard(title, checks, { running, current }) {

@@ -13,7 +13,7 @@ from typing import Any, Literal
 import aiohttp
 import msgspec
 from py_vapid import Vapid  # type: ignore[import-untyped]
-from pywebpush import WebPusher
+from pywebpush import WebPusher  # type: ignore[import-untyped]
 from yarl import URL
 
 from gridwarden_control.g100 import DAY_S, HOUR_S

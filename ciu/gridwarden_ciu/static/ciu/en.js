@@ -70,7 +70,7 @@ export default {
   "limit.running.emergency": "An emergency limit is in force",
   "limit.new": "New limit",
   "limit.value": "Limit",
-  "limit.demand": "Your demand now",
+  "limit.demand": "Now",
   "limit.lasts": "Lasts",
   "limit.span": "{duration}, from {start}",
   "limit.ends": "Ends",

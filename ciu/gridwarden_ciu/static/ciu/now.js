@@ -68,7 +68,7 @@ function power(site) {
     h("p.figure", number(kw), h("small", " kW")),
     powerBar({ kw, limitKw, fullKw, tone, label: t("power.bar"), text }),
     h(".row.apart.number",
-      h("small", spareKw !== null && t(spareKw < 0 ? "power.over" : "power.spare", { power: amount(Math.abs(spareKw), "kW") })),
+      h("small", spareKw !== null && site.switch?.commanded !== "open" && t(spareKw < 0 ? "power.over" : "power.spare", { power: amount(Math.abs(spareKw), "kW") })),
       h("strong", limit)));
 }
 

@@ -77,7 +77,7 @@ export function form({ action, submit, tone = "info", buttons }, ...content) {
 }
 
 function blame(inputs, error) {
-  const isAboutInput = error.status === 400 || error.reason === "bad_setting";
+  const isAboutInput = error.status === 400 || ["bad_setting", "above_installed_limit"].includes(error.reason);
   const words = error.field ? [error.field] : isAboutInput ? (error.message.match(/\w+/g) ?? []) : [];
   return words.map((word) => inputs.find((input) => input.name === word)).find(Boolean);
 }

@@ -1,0 +1,78 @@
+"""Makes the pictures in docs/images from a running demo. Run: make pictures"""
+
+import asyncio
+import base64
+import tempfile
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from gridwarden_simulator.plant import Conditions
+from tests.browser import chromium
+from tests.screens.stage import SIZES, browsing, button, no_longer_sees, sees, staged
+from tests.sites import works
+from tests.support import ROOT
+
+IMAGES = ROOT / "docs" / "images"
+SITE = works(blci={"rated_kw": 500, "averaging_min": 1}, uplink={"report_s": 0.5})
+SHARPNESS = 2
+FRAME = "width:360px; border-radius:28px; border:6px solid #39434e"
+
+
+def window(starts_in_min):
+    start = datetime.now(UTC) + timedelta(minutes=starts_in_min)
+    span = {"start": start.isoformat(), "end": (start + timedelta(hours=2)).isoformat()}
+    return {"kind": "restricted", "import_kw": 200, "short_notice": True, **span}
+
+
+async def phone(browser, folder):
+    """A warning, the alarm, and the countdown after a trip."""
+    async with (
+        staged(folder, "Riverside works", SITE, Conditions(236)) as stage,
+        browsing(browser, "phone", device_scale_factor=SHARPNESS) as visit,
+    ):
+        text = "The network is short of capacity today. Please stay under 200 kW."
+        await stage.send("/messages", text=text, kind="limit_reduction_due")
+        coming = await stage.send("/windows", **window(45))
+        page = await visit(stage.site["ciu_url"])
+        await button(page, "Mark as read").click()
+        await no_longer_sees(page, "Mark as read")
+        await no_longer_sees(page, "Tap to allow")
+        shots = [await settled(page, "A limit starts in")]
+
+        await stage.demo.twin.call(f"/orders/{coming['id']}", method="DELETE")
+        stage.draw(191)
+        await stage.send("/windows", **window(0))
+        shots.append(await settled(page, "Switch something off"))
+
+        stage.draw(480)
+        await page.emulate_media(color_scheme="dark")
+        shots.append(await settled(page, "Back on in"))
+    await side_by_side(browser, shots, IMAGES / "phone.png")
+
+
+async def settled(page, text):
+    await sees(page, text)
+    await asyncio.sleep(3)  # for the meter and the bar to catch up
+    await page.evaluate("scrollTo(0, 0)")
+    return await page.screenshot()
+
+
+async def side_by_side(browser, shots, path):
+    page = await browser.new_page(viewport=SIZES["desktop"], device_scale_factor=1.5)
+    sources = [f"data:image/png;base64,{base64.b64encode(shot).decode()}" for shot in shots]
+    images = "".join(f'<img style="{FRAME}" src="{source}">' for source in sources)
+    await page.set_content(f'<div style="display:inline-flex; gap:24px">{images}</div>')
+    await page.locator("div").screenshot(path=path, omit_background=True)
+    await page.close()
+
+
+async def main():
+    IMAGES.mkdir(exist_ok=True)
+    async with chromium() as browser:
+        for picture in (phone,):
+            with tempfile.TemporaryDirectory() as folder:
+                await picture(browser, Path(folder))
+
+
+if __name__ == "__main__":
+    asyncio.run(main())

@@ -1,0 +1,39 @@
+"""The customer's app in front of the control core in simulated time, for states that take hours."""
+
+from contextlib import asynccontextmanager
+
+import msgspec
+from aiohttp import web
+from aiohttp.test_utils import TestServer
+
+from gridwarden_ciu import http, pages, view
+
+
+class BenchDoor:
+    def __init__(self, bench):
+        self.bench, self.url = bench, ""
+        self.source = view.Source("gateway", "Bench")
+        self.usage, self.events = view.Usage(1800, []), []
+
+    async def answer(self, request):
+        match request.match_info["rest"]:
+            case "/commands":
+                if self.bench.order((await request.json())["do"], "customer"):
+                    raise self.bench.outputs.refusals[0]
+                return http.answer({"state": "applied"})
+            case "/usage":
+                return http.answer(self.usage)
+            case "/events":
+                return http.answer(view.own_events(self.events))
+        status = msgspec.to_builtins(self.bench.status)
+        return http.answer(view.customer_view(status, self.source, []))
+
+
+@asynccontextmanager
+async def bench_door(bench):
+    door, app = BenchDoor(bench), http.application()
+    app.add_routes([web.route("*", "/api/v1/ciu{rest:.*}", door.answer)])
+    pages.add_customer_page(app)
+    async with TestServer(app) as server:
+        door.url = f"http://127.0.0.1:{server.port}/ciu#token=any"
+        yield door

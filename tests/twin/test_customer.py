@@ -1,0 +1,117 @@
+"""What the twin gives a customer, and how a phone comes to be one."""
+
+import time
+
+import pytest
+
+from gridwarden_ciu import pairing
+from gridwarden_control.events import iso_time
+from gridwarden_provisioning.keys import token_hash
+from tests.twins import event
+
+
+async def pair(api, site="farm", name="Kitchen"):
+    code = (await api.post(f"/sites/{site}/pairings", {}))["code"]
+    return await api.post("/ciu/phones", {"secret": code, "name": name})
+
+
+async def test_a_code_pairs_one_phone_and_unpairing_ends_its_token(api):
+    await api.add_site("farm", name="Hill Farm")
+    invitation = await api.post("/sites/farm/pairings", {})
+    assert invitation["url"] == f"{api.twin.url}/ciu#pair={invitation['code']}"
+    typed = {"secret": invitation["code"].lower().replace("-", " "), "name": "Kitchen"}
+    phone = await api.post("/ciu/phones", typed)
+    assert (await api.problem("POST", "/ciu/phones", typed))["reason"] == "bad_code"
+    seen = await api.get("/ciu", phone["token"])
+    assert (seen["name"], seen["phone"], seen["online"]) == ("Hill Farm", phone["id"], False)
+
+    made_before = await api.post("/ciu/pairings", {}, phone["token"])
+    await api.call("DELETE", f"/phones/{phone['id']}")
+    assert (await api.problem("GET", "/ciu", token=phone["token"]))["status"] == 401
+    again = {"secret": made_before["code"], "name": "Kitchen"}
+    assert (await api.problem("POST", "/ciu/phones", again))["reason"] == "bad_code"
+    log = str(await api.get("/audit"))
+    assert typed["secret"] not in log
+    assert phone["token"] not in log
+
+
+@pytest.mark.sqlite_only
+async def test_codes_run_out_and_phones_are_counted(api, monkeypatch):
+    await api.add_site("farm")
+    with monkeypatch.context() as patch:
+        patch.setattr(pairing, "CODE_LASTS_S", -1)
+        late = {"secret": (await api.post("/sites/farm/pairings", {}))["code"], "name": "Late"}
+    assert (await api.problem("POST", "/ciu/phones", late))["reason"] == "bad_code"
+    for _ in range(pairing.MOST_PHONES):
+        await pair(api)
+    assert (await api.problem("POST", "/sites/farm/pairings", {}))["reason"] == "too_many_phones"
+
+
+async def test_a_new_customers_token_unpairs_the_last_customers_phones(api):
+    gateway = await api.add_site("farm")
+    await gateway.report(customer_token_sha256=token_hash("farm.old"))
+    phone = await pair(api)
+    kept = {"secret": (await api.post("/ciu/pairings", {}, "farm.old"))["code"], "name": "Old"}
+    await gateway.report(customer_token_sha256=token_hash("farm.new"))
+    assert (await api.problem("GET", "/ciu", token=phone["token"]))["status"] == 401
+    assert (await api.problem("POST", "/ciu/phones", kept))["reason"] == "bad_code"
+    assert (await api.get("/ciu/phones", "farm.new"))["items"] == []
+
+
+@pytest.mark.sqlite_only
+async def test_a_customer_reaches_one_site_only(api):
+    await api.add_site("farm")
+    await (await api.add_site("mill")).report(records=[event("switch", position="open")])
+    farm, mill = await pair(api), await pair(api, "mill")
+    message = await api.post("/messages", {"sites": ["mill"], "text": "For the mill"})
+    command = await api.post("/ciu/commands", {"do": "disconnect"}, mill["token"])
+    assert (await api.get("/ciu", farm["token"]))["messages"] == []
+    assert (await api.get("/ciu/events", farm["token"]))["items"] == []
+    assert [one["id"] for one in (await api.get("/ciu/phones", farm["token"]))["items"]] == [
+        farm["id"]
+    ]
+    for method, route, status in (
+        ("POST", f"/ciu/messages/{message['id']}/read", 404),
+        ("GET", f"/ciu/commands/{command['id']}", 404),
+        ("DELETE", f"/ciu/phones/{mill['id']}", 404),
+        ("POST", "/sites/mill/pairings", 403),
+        ("GET", "/sites/farm", 403),
+    ):
+        assert (await api.problem(method, route, token=farm["token"]))["status"] == status, route
+
+
+async def test_a_receipt_is_for_one_site_and_comes_from_either_door(api):
+    gateways = [await api.add_site(name) for name in ("farm", "mill", "shop")]
+    sent = await api.post("/messages", {"sites": ["farm", "mill", "shop"], "text": "Hello"})
+    await api.post(f"/ciu/messages/{sent['id']}/read", {}, (await pair(api))["token"])
+    await gateways[1].report(records=[event("message_read", id=sent["id"])])
+    read = [
+        (await api.get("/ciu", (await pair(api, site))["token"]))["messages"][0]["read"]
+        for site in ("farm", "mill", "shop")
+    ]
+    assert read == [True, True, False]
+
+
+@pytest.mark.sqlite_only
+async def test_a_refusal_comes_back_with_its_reason(api):
+    gateway, token = await api.add_site("farm"), (await pair(api))["token"]
+    route = f"/ciu/commands/{(await api.post('/ciu/commands', {'do': 'reconnect'}, token))['id']}"
+    assert await api.get(route, token) == {"state": "pending"}
+    why = {"reason": "locked_out", "detail": "It ends in 4 min."}
+    await gateway.obey("refused", **why)
+    assert await api.get(route, token) == {"state": "refused", **why}
+
+
+async def test_history_and_usage_hold_what_concerns_the_customer(api):
+    gateway, token = await api.add_site("farm"), (await pair(api))["token"]
+    start_s = time.time() // 1800 * 1800 - 1800
+    fixed = {"minutes": 5, "measured_s": 300, "import_kw": 6, "export_kw": 0, "mean_a": [1]}
+    energy = fixed | {"import_kwh": 0.5, "export_kwh": 0.125, "peak_a": [1]}
+    records = [("reading", energy | {"start": iso_time(start_s + at_s)}) for at_s in (0, 300, 1800)]
+    records += [event("reset", by="utility", contact="Desk 4", reason="Rang twice")]
+    records += [event("certificate", renewed=True), event("cls_state", state=2, cause=None)]
+    await gateway.report(records=records)
+    [reset] = (await api.get("/ciu/events", token))["items"]
+    assert reset.keys() == {"time", "type", "by"}
+    halves = [[start_s, 1.0, 0.25, 600], [start_s + 1800, 0.5, 0.125, 300]]
+    assert await api.get("/ciu/usage", token) == {"step_s": 1800, "items": halves}
