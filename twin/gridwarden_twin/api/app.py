@@ -1,7 +1,6 @@
 """Gathers the routes and the pages into one application."""
 
 from functools import cache, partial
-from pathlib import Path
 
 from aiohttp import web
 
@@ -35,7 +34,6 @@ from gridwarden_twin.api.routes import ANYONE, PREFIX, Routes
 from gridwarden_twin.context import Twin
 from gridwarden_twin.releases import add_repository
 
-STATIC = Path(__file__).parent.parent / "static"
 routes = Routes()
 
 
@@ -75,8 +73,7 @@ def application(twin: Twin, requests_per_s: float) -> web.Application:
     for route in ROUTES:
         path = PREFIX + route.path.replace("{id}", "{id:[A-Za-z0-9_-]+}")
         app.router.add_route(route.method, path, partial(dispatcher.serve, route))
-    app.router.add_get("/", http.page(STATIC / "fleet.html"))
-    app.router.add_static("/console", STATIC)
+    console.add_console(app)
     add_customer_page(app)
     add_repository(app, twin)
     return app

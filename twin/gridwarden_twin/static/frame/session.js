@@ -1,0 +1,31 @@
+// Who is signed in. The twin enforces each role; the console only leaves out what would be refused.
+import { Session, takeFromLink } from "/static/kit/api.js";
+
+export const ADMINS = ["admin"];
+export const OPERATORS = ["admin", "operator"];
+export const INSTALLERS = ["admin", "installer"];
+
+export const session = new Session("console");
+export let me;
+export const may = (roles) => roles.includes(me.role);
+
+export async function identify() {
+  me = await session.get("/me");
+}
+
+/** A route or a link with a query. Values that are null or empty are left out. */
+export function withQuery(path, values) {
+  const given = Object.entries(values).filter(([, value]) => value != null && String(value) !== "");
+  return given.length ? `${path}?${new URLSearchParams(given)}` : path;
+}
+
+/** The demo's page of buttons. A link could name any address, so only one on this host is believed. */
+function findDemo() {
+  const given = takeFromLink("demo");
+  if (given && URL.canParse(given)) {
+    const { protocol, hostname } = new URL(given);
+    if (protocol === location.protocol && hostname === location.hostname) sessionStorage.setItem("gridwarden.demo", given);
+  }
+  return sessionStorage.getItem("gridwarden.demo");
+}
+export const demoUrl = findDemo();

@@ -1,0 +1,92 @@
+// What a page is given: its address, and live data with the loading, error and stale states seen to.
+import { follow } from "/static/kit/api.js";
+import { h, patch } from "/static/kit/dom.js";
+import { icon } from "/static/kit/icons.js";
+import { banner, loading } from "/static/kit/parts.js";
+import { pager } from "../parts/lists.js";
+import { session, withQuery } from "./session.js";
+
+export class View {
+  #watchers = [];
+  #staleness = new Map();
+  #closing = new AbortController();
+  notices = h(".stack.notices");
+  /** Aborted when the page is left. */
+  signal = this.#closing.signal;
+
+  /** `#/sites/farm/log?routine=true` has the `parts` farm and log, and that `query`. */
+  constructor(hash) {
+    const [path, search] = hash.replace(/^#\/?/, "").split(/\?(.*)/);
+    [this.name = "", ...this.parts] = path.split("/").filter(Boolean).map((part) => part.replace(/[^\w-]/g, "_"));
+    this.query = Object.fromEntries(new URLSearchParams(search));
+  }
+
+  /** The page's title, with a line about it, its buttons, and `back` as [text, link]. */
+  heading(title, { about, actions, back } = {}) {
+    document.title = `${title} · Gridwarden`;
+    return h("header.heading",
+      h(".stack.tight", back && h("a.back", { href: back[1] }, icon("left"), back[0]), h("h1", { tabindex: -1 }, title), about && h("p.quiet", about)),
+      h(".row", actions));
+  }
+
+  /** Changes the query in the address, so that a link or a reload shows the same, and reads again. */
+  ask(changes) {
+    Object.assign(this.query, changes);
+    history.replaceState(null, "", withQuery(["#", this.name, ...this.parts].join("/"), this.query));
+    this.refresh();
+  }
+
+  refresh = () => this.#watchers.forEach((watcher) => watcher.refresh());
+
+  /**
+   * An element that holds `draw(data)`, kept up to date. `load` is a route, or a function that gives a promise.
+   * It is patched, so keep forms and charts outside it; `draw` may update them.
+   */
+  live(load, draw, { everyMs = 2000 } = {}) {
+    const place = h(".stack", loading());
+    let freshAt;
+    const watcher = follow(typeof load === "string" ? () => session.get(load) : load, (data, problem) => {
+      freshAt = problem ? freshAt : new Date();
+      this.#setStale(place, data !== undefined && problem && { problem, freshAt });
+      patch(place, data === undefined ? failure(problem, watcher.refresh) : draw(data));
+    }, { everyMs });
+    this.#watchers.push(watcher);
+    if (this.signal.aborted) watcher.stop();
+    return place;
+  }
+
+  /** Like `live`, for a route that answers a page at a time. `draw` is given its items. */
+  paged(route, draw, options) {
+    let trail = [];
+    function load() {
+      const first = typeof route === "string" ? route : route();
+      if (trail[0] !== first) trail = [first];
+      return session.get(trail.at(-1));
+    }
+    const turn = (to) => () => ((trail = to), this.refresh());
+    return this.live(load, ({ items, next }) => [
+      draw(items),
+      pager(`Page ${trail.length}`, trail.length > 1 && turn(trail.slice(0, -1)), next && turn([...trail, next])),
+    ], options);
+  }
+
+  close() {
+    this.#closing.abort();
+    for (const watcher of this.#watchers) watcher.stop();
+    for (const box of document.querySelectorAll("dialog")) box.close();
+    document.body.classList.remove("stale");
+  }
+
+  #setStale(place, why) {
+    if (why) this.#staleness.set(place, why);
+    else this.#staleness.delete(place);
+    const [first] = this.#staleness.values();
+    document.body.classList.toggle("stale", Boolean(first));
+    patch(this.notices, first && banner({ tone: "warning", shape: "offline", role: "alert", title: "This is not up to date" },
+      h("p", `${first.problem.message} What you see is from ${first.freshAt.toLocaleTimeString()}. Trying again.`)));
+  }
+}
+
+const failure = (problem, retry) => banner(
+  { key: "failure", tone: "warning", role: "alert", title: problem.status === 404 ? "Not found" : "This could not be loaded" },
+  h(".row.apart", h("p", problem.message), problem.status !== 404 && h("button.small", { onclick: retry }, "Try again")));

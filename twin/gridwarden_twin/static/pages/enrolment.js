@@ -1,0 +1,63 @@
+// Adding sites, one at a time or from a list, each with the label that enrols its gateway.
+import { confirm, toast } from "/static/kit/dialogs.js";
+import { fill, h } from "/static/kit/dom.js";
+import { number } from "/static/kit/format.js";
+import { FieldError, field, form } from "/static/kit/forms.js";
+import { card, facts } from "/static/kit/parts.js";
+import { INSTALLERS, session, withQuery } from "../frame/session.js";
+import { blaming } from "../parts/acts.js";
+import { labelSheet } from "../parts/labels.js";
+import { count } from "../parts/lists.js";
+import { postOnce } from "../parts/sending.js";
+import { detailFields, fileOptions, readDetails, readName } from "../parts/site-fields.js";
+import { NAME_HINT } from "../parts/targets.js";
+
+const LIFETIMES_H = { 24: "A day", 168: "A week", 720: "30 days", 2160: "90 days" };
+const lifetime = () => field({ name: "valid_h", label: "Label lasts", type: "number", options: LIFETIMES_H, value: 168 });
+
+export default { title: "Enrolment", icon: "plus", section: "Set up", order: 80, roles: INSTALLERS, open };
+
+function open(view) {
+  const labels = h(".stack");
+  // Earlier sheets stay, since their tokens cannot be shown again.
+  function show(invited, expires) {
+    fill(labels, labelSheet(view, invited, expires), [...labels.children]);
+    labels.querySelector("h2").focus();
+  }
+  return [
+    view.heading("Enrolment", { about: "Add a site, print its label, and enrol its gateway with the token on it." }), labels,
+    h(".grid.halves", card("Add one site", oneSite(show)), card("Import a list", siteList(show))),
+  ];
+}
+
+function oneSite(show) {
+  async function submit({ id, valid_h, ...details }, element) {
+    const site = await postOnce("/sites", { id: readName("id", id), ...readDetails(details) }).catch((problem) => {
+      throw problem.reason === "site_exists" ? new FieldError("id", `${problem.message} Its own page can make it a new label.`) : problem;
+    });
+    const invited = await session.post(`/sites/${site.id}/invitations`, { valid_h });
+    for (const name of ["id", "name"]) element.elements[name].value = ""; // the next is often on the same feeder
+    show([{ ...invited, name: site.name }], invited.expires);
+  }
+  return form({ action: "Add the site", submit },
+    h(".grid", field({ name: "id", label: "Site id", required: true, maxlength: 64, hint: `As in its site file. ${NAME_HINT}` }), detailFields(), lifetime()));
+}
+
+function siteList(show) {
+  async function submit({ file, ...options }) {
+    const send = (dry_run) => session.call("POST", withQuery("/imports/sites", { ...options, invite: true, dry_run }), file).catch(blaming("file"));
+    const { added, unchanged, unused_columns } = await send(true);
+    if (!added.length) throw new FieldError("file", `It has no new site. Already there: ${count(unchanged, "site")}.`);
+    const body = facts([
+      ["New sites", number(added.length, 0)], ["The first", `${added[0].id} ${added[0].name}`], ["Already there", number(unchanged, 0)],
+      unused_columns.length > 0 && ["Columns not used", unused_columns.join(", ")],
+    ]);
+    if (!(await confirm({ title: `Import ${file.name}?`, body, action: `Add ${count(added.length, "site")}` }))) return;
+    const expiresMs = Date.now() + options.valid_h * 3_600_000, done = await send(false);
+    toast(`Added ${count(done.added.length, "site")}.`);
+    if (done.added.length) show(done.added, expiresMs);
+  }
+  const hint = "CSV or xlsx, with the column id and any of name, feeder, groups and rated_kw. All its sites are added, or none.";
+  return form({ action: "Review", submit },
+    field({ name: "file", label: "List of sites", type: "file", required: true, accept: ".csv,.tsv,.txt,.xlsx", hint }), h(".grid", fileOptions(), lifetime()));
+}

@@ -1,0 +1,35 @@
+import { h } from "/static/kit/dom.js";
+import { field, form } from "/static/kit/forms.js";
+import { badge, card, empty } from "/static/kit/parts.js";
+import { ADMINS, session } from "../frame/session.js";
+import { askFirst, atOnce, blaming, showSecret } from "../parts/acts.js";
+import { records, twoLines } from "../parts/lists.js";
+import { tally } from "../parts/orders.js";
+
+const CALLS = { failed: ["bad"], waiting: ["warning", "clock"] };
+
+export default { title: "Webhooks", icon: "key", section: "Admin", order: 110, roles: ADMINS, open };
+
+function open(view) {
+  async function submit(values, element) {
+    const { secret } = await session.post("/webhooks", values).catch(blaming("url"));
+    element.reset();
+    view.refresh();
+    showSecret("The webhook's secret", "Every call is signed with it, so give it to the receiver. It is not shown again.", secret);
+  }
+  return [
+    view.heading("Webhooks", { about: "Each address is called whenever an alert is raised or clears." }),
+    card(null, view.live("/webhooks", ({ items }) => records([
+      { title: "Address", cell: ({ url, last_error }) => twoLines(h("code", url), last_error) },
+      { title: "Calls", cell: (hook) => (hook.failed + hook.waiting ? tally(hook, CALLS) : badge("good", "None waiting")) },
+      { cell: (hook) => actions(view, hook) },
+    ], items, empty("send", "There is no webhook yet.")), { everyMs: 3000 })),
+    h(".narrow", card("Add a webhook", form({ action: "Add", submit }, field({ name: "url", label: "Address", type: "url", required: true, placeholder: "https://" })))),
+  ];
+}
+
+const actions = (view, { id, url, last_error }) => h(".row",
+  last_error && atOnce(view, "Try again", () => session.post(`/webhooks/${id}/retry`), "Its calls will be made again."),
+  atOnce(view, "Send a test", () => session.post(`/webhooks/${id}/test`), "A test call is queued."),
+  askFirst(view, { label: "Remove", title: "Remove this webhook?", text: `${url} hears of no more alerts, and its waiting calls are dropped.`,
+    act: () => session.delete(`/webhooks/${id}`), done: "Removed." }));

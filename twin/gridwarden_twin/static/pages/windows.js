@@ -1,0 +1,47 @@
+// The window planner.
+import { h, patch } from "/static/kit/dom.js";
+import { day } from "/static/kit/format.js";
+import { icon } from "/static/kit/icons.js";
+import { banner, card, empty } from "/static/kit/parts.js";
+import { OPERATORS, may, session, withQuery } from "../frame/session.js";
+import { calendar, daysOn, localText, mondayOf } from "../parts/calendar.js";
+import { button, linkButton } from "../parts/lists.js";
+import { orderTable } from "../parts/orders.js";
+import { ZONE, timetableForm, windowForm } from "../parts/window-form.js";
+
+export default {
+  title: "Windows", icon: "calendar", section: "Control", order: 40,
+  open(view) {
+    if (view.parts[0] === "new" && may(OPERATORS)) return windowForm(view);
+    return view.parts[0] === "import" && may(OPERATORS) ? timetableForm(view) : planner(view);
+  },
+};
+
+function planner(view) {
+  const plan = may(OPERATORS) && ((start) => withQuery("#/windows/new", { start: localText(start) }));
+  const list = h(".stack");
+  async function load() {
+    const monday = mondayOf(new Date(Date.parse(`${view.query.week}T12:00`) || Date.now()));
+    return { monday, ...await session.get(withQuery("/calendar", { start: monday.toISOString(), end: daysOn(monday, 7).toISOString() })) };
+  }
+  function draw({ monday, items, is_complete }) {
+    const inOrder = items.toSorted((a, b) => Date.parse(a.body.start) - Date.parse(b.body.start));
+    patch(list, card("This week's windows", orderTable(inOrder, empty("calendar", "No window is planned for this week."))));
+    return [
+      weeks(view, monday),
+      !is_complete && banner({ tone: "warning", title: `Only the first ${items.length} windows of this week are shown` }),
+      calendar(monday, items.filter((order) => !order.cancelled), plan),
+    ];
+  }
+  const actions = plan && [linkButton("#/windows/import", null, "Import a timetable"), linkButton("#/windows/new", "plus", "Plan a window", "primary")];
+  return [view.heading("Windows", { about: `Limits on demand, for a time. Times are in ${ZONE}.`, actions }), card(null, view.live(load, draw, { everyMs: 5000 })), list];
+}
+
+function weeks(view, monday) {
+  const turn = (days) => () => view.ask({ week: localText(daysOn(monday, days)).slice(0, 10) }), sunday = daysOn(monday, 6);
+  return h(".row.apart", { key: "weeks" }, h("h2", { "aria-live": "polite" }, `${day(monday)} to ${day(sunday)} ${sunday.getFullYear()}`),
+    h(".row.stepper",
+      h("button.small", { "aria-label": "The week before", onclick: turn(-7) }, icon("left")),
+      button("This week", () => view.ask({ week: null })),
+      h("button.small", { "aria-label": "The week after", onclick: turn(7) }, icon("right"))));
+}

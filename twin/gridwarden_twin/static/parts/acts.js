@@ -1,0 +1,47 @@
+// Doing things: dialogs that hold a form, actions that ask first, and secrets that are shown once.
+import { dialog, toast } from "/static/kit/dialogs.js";
+import { h } from "/static/kit/dom.js";
+import { FieldError, form } from "/static/kit/forms.js";
+import { button } from "./lists.js";
+
+/** It closes when `submit` succeeds, unless that gives false. An error stays in it, with what was typed. */
+export function formDialog(title, { action, tone, submit }, ...content) {
+  const cancel = button("Cancel", () => box.close(), "cancel");
+  const box = dialog(title, form({ action, tone, buttons: cancel, submit: async (values) => (await submit(values)) === false || box.close() }, content));
+  if (!box.querySelector("input, select, textarea")) cancel.focus(); // so that Enter does no harm
+  return box;
+}
+
+/** A button that asks first, then does `act`, says `done`, and reads the page again. */
+export const askFirst = (view, { label, title, text, action = label, tone = "bad", act, done }) =>
+  button(label, () => formDialog(title, { action, tone, submit: async () => (await act(), toast(done), view.refresh()) }, h("p", text)));
+
+/** A button for what needs no asking. */
+export const atOnce = (view, label, act, done) => button(label, () =>
+  act().then(() => (toast(done), view.refresh()), (problem) => notice(`${label}: it did not work`, h("p", problem.message))));
+
+export function notice(title, ...content) {
+  const box = dialog(title, content, h(".row.buttons", button("Close", () => box.close(), "")));
+}
+
+/** Puts a refusal beside one field, where it can be about no other. */
+export const blaming = (name) => (problem) => {
+  throw [400, 409, 413].includes(problem.status) ? new FieldError(name, problem.message.replace(/^there/, "There")) : problem;
+};
+
+export function showSecret(title, text, secret) {
+  const code = h("code.secret", secret);
+  async function copy() {
+    getSelection().selectAllChildren(code);
+    // A page that is not served over HTTPS has no clipboard, so the text is selected as well.
+    copier.textContent = await navigator.clipboard?.writeText(secret).then(() => "Copied", () => null) ?? "Selected: now copy it";
+  }
+  const copier = button("Copy", copy);
+  notice(title, h("p", text), code, h(".row", copier));
+}
+
+export function saveFile(name, blob) {
+  const href = URL.createObjectURL(blob);
+  h("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}

@@ -1,0 +1,63 @@
+// A week of windows: hours down the side on a wide screen, and a list of days on a phone.
+import { h } from "/static/kit/dom.js";
+import { day, timeOfDay } from "/static/kit/format.js";
+import { icon } from "/static/kit/icons.js";
+import { limitsText } from "./limits.js";
+import { count } from "./lists.js";
+
+const DAY_MIN = 1440;
+const SHORTEST_MIN = 60; // what a block needs to be read
+
+export const daysOn = (date, days) => new Date(date.getFullYear(), date.getMonth(), date.getDate() + days);
+export const mondayOf = (date) => daysOn(date, -((date.getDay() + 6) % 7));
+/** As a datetime-local field holds it. */
+export const localText = (date) => new Date(date - date.getTimezoneOffset() * 60_000).toISOString().slice(0, 16);
+const minuteOf = (date) => date.getHours() * 60 + date.getMinutes();
+
+/** `plan(date)` gives the link that starts a window then, or is false for those who may not. */
+export function calendar(monday, windows, plan) {
+  const hours = [3, 6, 9, 12, 15, 18, 21].map((hour) => h("small", { style: { "--from": hour / 24 } }, timeOfDay(new Date(2000, 0, 1, hour))));
+  return h(".calendar.live", { key: "calendar" }, h(".hours", { "aria-hidden": true }, hours),
+    Array.from({ length: 7 }, (_, index) => column(daysOn(monday, index), windows, plan)));
+}
+
+function column(date, windows, plan) {
+  const now = new Date(), next = daysOn(date, 1), isToday = date <= now && now < next, isOpen = plan && now < next;
+  const at = (hour) => new Date(date.getFullYear(), date.getMonth(), date.getDate(), hour);
+  function onclick({ target, currentTarget, offsetY }) {
+    if (target === currentTarget) location.hash = plan(at(Math.floor((24 * offsetY) / target.clientHeight)));
+  }
+  return h("section.day", { class: isToday && "today", "aria-label": day(date) },
+    h("header", h("h3", { "aria-current": isToday ? "date" : null }, day(date)),
+      isOpen && h("a", { href: plan(at(17)), "aria-label": `Plan a window on ${day(date)}` }, icon("plus"))),
+    h(".slots", { class: isOpen && "open", onclick: isOpen ? onclick : null },
+      isToday && h(".now", { key: "now", style: { "--from": minuteOf(now) / DAY_MIN } }),
+      sideBySide(windows.flatMap((order) => partOn(order, date, next))).map(block)));
+}
+
+function partOn(order, date, next) {
+  const start = new Date(order.body.start), end = new Date(order.body.end);
+  if (start >= next || end <= date) return [];
+  const from = Math.min(start < date ? 0 : minuteOf(start), DAY_MIN - SHORTEST_MIN);
+  return [{ order, from, to: Math.max(end >= next ? DAY_MIN : minuteOf(end), from + SHORTEST_MIN) }];
+}
+
+/** Gives each part the first free lane, among those that overlap it. */
+function sideBySide(parts) {
+  let lanes = [];
+  return parts.sort((a, b) => a.from - b.from).map((part) => {
+    if (lanes.every((busyTo) => busyTo <= part.from)) lanes = [];
+    const free = lanes.findIndex((busyTo) => busyTo <= part.from), lane = free < 0 ? lanes.length : free;
+    lanes[lane] = part.to;
+    return { ...part, lane, lanes };
+  });
+}
+
+function block({ order: { id, body, states }, from, to, lane, lanes }) {
+  const isEmergency = body.kind === "emergency", sites = Object.values(states).reduce((sum, many) => sum + many);
+  const lines = [`${timeOfDay(body.start)}–${timeOfDay(body.end)}`, limitsText(body), `${states.applied} of ${count(sites, "site")}`];
+  const style = { "--from": from / DAY_MIN, "--to": to / DAY_MIN, "--lane": lane, "--lanes": lanes.length };
+  const title = `${isEmergency ? "Emergency" : "Restricted"} window, ${lines.join(", ")}`;
+  return h("a.window", { key: id, href: `#/orders/${id}`, class: isEmergency ? "bad" : "info", style, title, "aria-label": title },
+    h("strong", isEmergency && icon("warning"), lines[0]), h("span", lines[1]), h("span", lines[2]));
+}

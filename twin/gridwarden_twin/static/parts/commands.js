@@ -1,0 +1,55 @@
+// The commands that an operator can give, to one site or to many.
+import { h } from "/static/kit/dom.js";
+import { duration } from "/static/kit/format.js";
+import { field } from "/static/kit/forms.js";
+import { withQuery } from "../frame/session.js";
+import { formDialog, notice } from "./acts.js";
+import { button, linkButton } from "./lists.js";
+import { confirmAndSend, powerNow, powerSwitched } from "./sending.js";
+
+const amperes = (value) => (value == null ? "As installed" : `${value} A`);
+const COMMANDS = {
+  report: { label: "Ask for a report", action: "Ask" },
+  remote_limit: {
+    label: "Lower the CLS limits", action: "Send to",
+    about: "On each phase. It replaces the last remote limit, and with both left empty it lifts that.",
+    fields: [
+      { name: "import_limit_a", label: "Import limit (A)", type: "number", min: 0, max: 100_000 },
+      { name: "export_limit_a", label: "Export limit (A)", type: "number", min: 0, max: 100_000 },
+      { name: "for_min", label: "For (min)", type: "number", required: true, min: 1, max: 525_600, value: 60 },
+    ],
+    body: ({ for_min, ...limits }) => ({ ...limits, for_s: for_min * 60 }),
+    effects: (body, impact) =>
+      [["Import limit", amperes(body.import_limit_a)], ["Export limit", amperes(body.export_limit_a)], ["For", duration(body.for_s)], ...powerNow(impact)],
+  },
+  reset: {
+    label: "Reset the CLS", action: "Reset",
+    about: "A reset from afar is recorded, with who spoke to the customer and why.",
+    fields: [
+      { name: "contact", label: "Who spoke to the customer", required: true, maxlength: 160 },
+      { name: "reason", label: "Reason", required: true, maxlength: 160 },
+    ],
+  },
+  reconnect: { label: "Reconnect", action: "Reconnect", needsSwitch: true },
+  disconnect: { label: "Disconnect", action: "Disconnect", tone: "bad", needsSwitch: true, effects: (_, impact) => powerSwitched(impact) },
+};
+
+function give(name, targets, then) {
+  const { label, about, fields, body: bodyOf = (values) => values, effects, ...manner } = COMMANDS[name];
+  async function submit(values) {
+    const body = { do: name, ...bodyOf(values) };
+    const sent = await confirmAndSend({ route: "/commands", targets, body, title: `${label}?`, ...manner, effects: (impact) => effects?.(body, impact) ?? [] });
+    return sent && then(sent);
+  }
+  if (fields) formDialog(label, { action: "Review", submit }, h("p.quiet", about), fields.map(field));
+  else submit({}).catch((problem) => notice(`${label}: it did not work`, h("p", problem.message)));
+}
+
+/** A button for everything that can be sent to these targets. `then` is given each order that is sent. */
+export function commandButtons(targets, then, { hasCls = true, hasSwitch = true } = {}) {
+  const names = ["report", ...(hasCls ? ["remote_limit", "reset"] : []), ...(hasSwitch ? ["reconnect", "disconnect"] : [])];
+  return h(".row.commands",
+    hasSwitch && linkButton(withQuery("#/windows/new", targets), "calendar", "Plan a window", "small"),
+    linkButton(withQuery("#/messages", targets), "message", "Write a message", "small"),
+    names.map((name) => button(COMMANDS[name].label, () => give(name, targets, then), `small ${COMMANDS[name].tone ?? ""}`)));
+}

@@ -1,0 +1,64 @@
+// Every order goes the same way: a dry run, a confirmation that says what it will do, and then the order.
+import { confirm, toast } from "/static/kit/dialogs.js";
+import { h } from "/static/kit/dom.js";
+import { banner, facts } from "/static/kit/parts.js";
+import { session, withQuery } from "../frame/session.js";
+import { blaming } from "./acts.js";
+import { count, sized } from "./lists.js";
+import { targetsText } from "./targets.js";
+
+const power = (kw) => sized(kw).join("\u00a0");
+const unanswered = new Map();
+
+/** If no answer comes, the same order sent again carries the same key, and so is carried out once. */
+export async function postOnce(route, body) {
+  const order = JSON.stringify([route, body]);
+  const key = unanswered.get(order) ?? crypto.getRandomValues(new Uint32Array(4)).join("-");
+  unanswered.set(order, key);
+  const answer = await session.call("POST", route, body, { "Idempotency-Key": key });
+  unanswered.delete(order);
+  return answer;
+}
+
+/**
+ * Gives what was sent, or false if the user thought better of it.
+ * `effects(impact, trial)` gives the confirmation's own facts, from /impact and the dry run.
+ */
+export async function confirmAndSend({ route, targets, body, title, action, tone, needsSwitch, effects = () => [] }) {
+  const { import_kw, export_kw, import_percent, export_percent } = body;
+  const limits = { import_kw, export_kw, import_percent, export_percent }, order = { ...targets, ...body };
+  const impact = await session.get(withQuery("/impact", { ...targets, ...limits })).catch(blaming("targets"));
+  const trial = await session.post(`${route}?dry_run=true`, order);
+  const cautions = [
+    trial.warning,
+    impact.offline > 0 && `Offline: ${count(impact.offline, "site")}. It reaches them if they come back before it expires.`,
+    needsSwitch && impact.without_switch > 0 && `Without a load switch: ${count(impact.without_switch, "site")}. They will refuse it.`,
+  ].filter(Boolean);
+  const summary = [
+    facts([["To", targetsText(targets)], ["Sites affected", count(trial.sites, "site")], ...effects(impact, trial)]),
+    cautions.length > 0 && banner({ tone: "warning", title: "Before you send" }, cautions.map((text) => h("p", text))),
+  ];
+  if (!(await confirm({ title, body: summary, action: `${action} ${count(trial.sites, "site")}`, tone }))) return false;
+  const sent = await postOnce(route, order);
+  toast(`Sent to ${count(sent.sites, "site")}.`);
+  return sent;
+}
+
+export function followOrder(sent) {
+  if (sent) location.hash = `#/orders/${sent.id}`;
+}
+
+export const powerNow = (impact) => [
+  ["Importing now", power(impact.importing.now_kw)],
+  impact.exporting.now_kw > 0 && ["Exporting now", power(impact.exporting.now_kw)],
+];
+
+export const powerSwitched = ({ importing, exporting }) => [
+  ["Import cut off", power(importing.switched_kw)],
+  exporting.switched_kw > 0 && ["Export cut off", power(exporting.switched_kw)],
+];
+
+export function powerOver({ importing, exporting }) {
+  const sites = importing.over_sites + exporting.over_sites;
+  return ["Above the limit now", sites ? `${power(importing.over_kw + exporting.over_kw)}, at ${count(sites, "site")}` : power(0)];
+}

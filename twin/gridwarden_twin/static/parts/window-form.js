@@ -1,0 +1,97 @@
+// Planning windows: one by hand, or many from a load-shedding timetable.
+import { confirm, toast } from "/static/kit/dialogs.js";
+import { h } from "/static/kit/dom.js";
+import { FieldError, field, form } from "/static/kit/forms.js";
+import { banner, card, facts } from "/static/kit/parts.js";
+import { session, withQuery } from "../frame/session.js";
+import { blaming } from "./acts.js";
+import { localText } from "./calendar.js";
+import { limitsText, readLimits } from "./limits.js";
+import { capital, count, linkButton, period } from "./lists.js";
+import { confirmAndSend, followOrder, powerNow, powerOver } from "./sending.js";
+import { fileOptions } from "./site-fields.js";
+import { readTargets, targetFields } from "./targets.js";
+
+const HOUR_MS = 3_600_000;
+const BACK = ["Windows", "#/windows"];
+export const ZONE = Intl.DateTimeFormat().resolvedOptions().timeZone;
+
+const limitFields = () => h(".grid",
+  field({ name: "import", label: "Import limit (kW)", autocomplete: "off", hint: "Like 100, or 60% of each site's rating, or 30/30/40 by phase." }),
+  field({ name: "export", label: "Export limit (kW)", autocomplete: "off", hint: "Leave empty for none." }));
+
+export function windowForm(view) {
+  const soonestMs = Math.ceil(Date.now() / HOUR_MS + 1.1) * HOUR_MS, askedMs = Date.parse(view.query.start);
+  const startMs = askedMs > Date.now() ? askedMs : soonestMs;
+  return [view.heading("Plan a window", { back: BACK, about: "Nothing is sent until you have seen what it will do." }),
+    h(".narrow", card(null, form({ action: "Review", submit: sendWindow, buttons: linkButton(BACK[1], null, "Cancel") },
+      targetFields(view),
+      field({ name: "kind", label: "Kind", options: { restricted: "Restricted: it ends on time", emergency: "Emergency: 1 to 24 whole hours, in full" } }),
+      h(".grid",
+        field({ name: "start", label: "Start", type: "datetime-local", required: true, value: localText(new Date(startMs)), hint: `In ${ZONE}.` }),
+        field({ name: "end", label: "End", type: "datetime-local", required: true, value: localText(new Date(startMs + 2 * HOUR_MS)) })),
+      limitFields(),
+      field({ name: "short_notice", label: "Short notice", type: "checkbox", hint: "Start on time, even if customers get less than an hour's warning." }))))];
+}
+
+function readPeriod(values) {
+  const [start, end] = ["start", "end"].map((name) => {
+    const date = new Date(values[name]);
+    if (Number.isNaN(+date) || localText(date) !== values[name]) throw new FieldError(name, `The clocks in ${ZONE} never show this time.`);
+    return date;
+  });
+  const hours = (end - start) / HOUR_MS;
+  if (hours <= 0) throw new FieldError("end", "The end must be after the start.");
+  if (end <= Date.now()) throw new FieldError("end", "That time has passed.");
+  if (values.kind === "emergency" && (hours % 1 || hours > 24)) throw new FieldError("end", "An emergency window lasts from 1 to 24 whole hours.");
+  return { start, end };
+}
+
+async function sendWindow(values) {
+  const targets = readTargets(values), span = readPeriod(values), limits = readLimits(values, { takesPercent: true });
+  const isByPhase = Object.keys(limits).some((name) => name.endsWith("per_phase")); // which /impact cannot judge
+  followOrder(await confirmAndSend({
+    route: "/windows", targets, body: { kind: values.kind, short_notice: values.short_notice, ...span, ...limits },
+    title: `Send this ${values.kind} window?`, action: "Send to", tone: values.kind === "emergency" ? "bad" : "info", needsSwitch: true,
+    effects: (impact, trial) => [
+      ["Runs", Date.parse(trial.start) < Date.parse(trial.end) ? period(trial.start, trial.end) : "Not at all"],
+      ["Limit at each site", limitsText(limits)], ...powerNow(impact), !isByPhase && powerOver(impact),
+    ],
+  }));
+}
+
+export function timetableForm(view) {
+  const targets = targetFields(view);
+  targets.querySelector("input").required = false;
+  return [view.heading("Import a timetable", { back: BACK, about: "Each slot becomes a restricted window. A slot that a site already has is not sent again." }),
+    h(".narrow", card(null, form({ action: "Review", submit: sendTimetable, buttons: linkButton(BACK[1], null, "Cancel") },
+      field({ name: "file", label: "Timetable", type: "file", required: true, accept: ".csv,.tsv,.txt,.xlsx,.ics", hint: "CSV, xlsx or iCalendar, up to 10 MB." }),
+      h("p.quiet", "Give targets and limits here if the file has none of its own."), targets, limitFields(),
+      h(".grid",
+        field({ name: "timezone", label: "Time zone of the file", hint: `If its times have no offset. Yours is ${ZONE}.` }),
+        field({ name: "date_order", label: "Dates in the file", options: { "": "Work it out", dmy: "Day first", mdy: "Month first" } }),
+        field({ name: "stage", label: "Stage in force", type: "number", min: 1, max: 99, step: 1, hint: "If it has several." }),
+        field({ name: "days", label: "Days ahead", type: "number", required: true, min: 1, max: 62, step: 1, value: 14 }),
+        fileOptions()))))];
+}
+
+async function sendTimetable(values) {
+  const { file, timezone, date_order, stage, days, sheet, encoding } = values;
+  const targets = values.targets ? readTargets(values) : {}, limits = readLimits(values, { takesPercent: true, required: false });
+  const options = { ...targets, ...limits, timezone, date_order, stage, days, sheet, encoding };
+  const send = (dry_run) => session.call("POST", withQuery("/imports/timetable", { ...options, dry_run }), file).catch(blaming("file"));
+  const { windows, left_out } = await send(true), leftOut = Object.entries(left_out).map(([why, many]) => `${many} ${why.replaceAll("_", " ")}`).join(", ");
+  if (!windows.length) throw new FieldError("file", `There is nothing to send${leftOut && `: ${leftOut}`}.`);
+  const late = windows.filter((one) => one.warning), impact = values.targets && await session.get(withQuery("/impact", targets));
+  const body = [
+    facts([
+      ["First", period(windows[0].start, windows[0].end)], ["Last", period(windows.at(-1).start, windows.at(-1).end)],
+      ["Most sites in one window", count(Math.max(...windows.map((one) => one.sites)), "site")],
+      ...(impact ? powerNow(impact) : []), leftOut && ["Left out", capital(leftOut)],
+    ]),
+    late.length > 0 && banner({ tone: "warning", title: `Too soon: ${count(late.length, "window")}` }, h("p", late[0].warning)),
+  ];
+  if (!(await confirm({ title: "Send this timetable?", body, action: `Send ${count(windows.length, "window")}` }))) return;
+  toast(`Sent ${count((await send(false)).windows.length, "window")}.`);
+  location.hash = BACK[1];
+}

@@ -1,0 +1,83 @@
+// A site's measurements over a stretch of time, which ends now until the user goes back.
+import { chart } from "/static/kit/chart.js";
+import { h, patch } from "/static/kit/dom.js";
+import { amount } from "/static/kit/format.js";
+import { icon } from "/static/kit/icons.js";
+import { card, choices, empty } from "/static/kit/parts.js";
+import { session, withQuery } from "../frame/session.js";
+import { notice, saveFile } from "../parts/acts.js";
+import { button, period } from "../parts/lists.js";
+import { ZONE } from "../parts/window-form.js";
+import { timeline } from "./timeline.js";
+
+const MINUTE_MS = 60_000;
+const RANGES_MIN = { live: 15, hours: 180, day: 1440, week: 10_080, month: 43_200 };
+const RANGES = { live: "15 min", hours: "3 h", day: "Day", week: "Week", month: "Month" };
+const MEASURES = { current_a: "Current", power_kw: "Power", voltage_v: "Voltage" };
+const UNITS = { current_a: "A", power_kw: "kW", voltage_v: "V" };
+const POINTS = 400;
+
+export function charts(view, id) {
+  const total = chart({ label: "The site's power. Import is positive.", height: 190 }), byPhase = chart({ label: "Each phase", height: 190 });
+  const [controls, lanes, measures, footer] = [h(".row.apart"), h(".stack.tight"), h(".row.apart"), h(".row.apart")];
+  const plots = h(".stack.live", { hidden: true }, total, lanes, measures, byPhase, footer);
+  const pick = (name, options) => (Object.hasOwn(options, view.query[name]) ? view.query[name] : Object.keys(options)[0]);
+  const lengthMs = () => RANGES_MIN[pick("range", RANGES)] * MINUTE_MS, endMs = () => Date.parse(view.query.end) || Date.now();
+  let site, last;
+
+  // A long range changes slowly and is dear to read, so it is read again only when it has gained a point.
+  async function load() {
+    const [from, to] = [endMs() - lengthMs(), endMs()];
+    if (last?.to - last?.from === to - from && Math.abs(to - last.to) < (to - from) / POINTS / 2) return last;
+    const span = { start: new Date(from).toISOString(), end: new Date(to).toISOString() };
+    const read = (what, more) => session.get(withQuery(`/sites/${id}/${what}`, { ...span, ...more }));
+    const [samples, readings, spells] = await Promise.all([read("samples", { points: POINTS }), read("readings", { points: 2 }), read("timeline")]);
+    return (last = { from, to, span, samples, spells, intervals: readings.items });
+  }
+
+  function draw({ from, to, span, samples, spells, intervals }) {
+    const measure = pick("measure", MEASURES), line = (name, values) => ({ name, points: withGaps(samples, values) });
+    patch(controls, choices("Range", RANGES, pick("range", RANGES), (range) => view.ask({ range })), stepper(view, from, to));
+    plots.hidden = !samples.time_s.length && !spells.cls?.length && !spells.switch?.length;
+    total.draw({ from, to, unit: "kW", series: [line("Import", samples.power_kw), ...(view.query.end ? [] : limitsNow(site, samples, to))] });
+    byPhase.draw({ from, to, unit: UNITS[measure], fromZero: measure !== "voltage_v", series: samples.phases.map((one, index) => line(`L${index + 1}`, one[measure])) });
+    patch(lanes, timeline(spells, from, to));
+    patch(measures, h("h3", "Each phase"), choices("Measure", MEASURES, measure, (chosen) => view.ask({ measure: chosen })));
+    patch(footer, h("small", energy(intervals)), button("Save the load profile", () => saveProfile(id, span)));
+    return plots.hidden && empty("chart", "Nothing was measured in this time.");
+  }
+  return { element: card(null, controls, view.live(load, draw), plots), update: (latest) => (site = latest) };
+}
+
+function stepper(view, from, to) {
+  const isNow = !view.query.end, goTo = (ms) => () => view.ask({ end: ms < Date.now() - MINUTE_MS ? new Date(ms).toISOString() : null });
+  return h(".row.stepper",
+    h("button.small", { "aria-label": "Earlier", onclick: goTo(from) }, icon("left")),
+    h("small", isNow ? "Up to now" : period(from, to)),
+    h("button.small", { "aria-label": "Later", "aria-disabled": isNow, onclick: goTo(2 * to - from) }, icon("right")),
+    !isNow && button("Now", goTo(Infinity)));
+}
+
+/** A line breaks where readings are missing, judged by how far apart they usually are. */
+function withGaps({ time_s }, values) {
+  const apart = time_s.slice(1).map((at, index) => at - time_s[index]), usual = apart.toSorted((a, b) => a - b)[apart.length >> 1];
+  return time_s.flatMap((at, index) => [[at * 1000, values[index]], ...(apart[index] > 3 * usual ? [[at * 1000 + 1, null]] : [])]);
+}
+
+/** Only a limit that the power has come near, since a far one would flatten the line. */
+function limitsNow(site, { time_s, power_kw }, to) {
+  return [["import", 1], ["export", -1]].flatMap(([way, sign]) => {
+    const kw = site?.[`${way}_limit_kw`];
+    if (kw == null || !power_kw.some((one) => sign * one > kw / 2)) return [];
+    return [{ name: `Present ${way} limit`, limit: true, points: [[time_s[0] * 1000, sign * kw], [to, sign * kw]] }];
+  });
+}
+
+function energy(intervals) {
+  const sum = (way) => amount(intervals.reduce((kwh, one) => kwh + one[`${way}_kwh`], 0), "kWh");
+  return intervals.length ? `Recorded in this time: ${sum("import")} imported, ${sum("export")} exported.` : "No energy has been recorded in this time.";
+}
+
+const saveProfile = (id, span) => session.fetch("GET", withQuery(`/sites/${id}/profile.csv`, { ...span, timezone: ZONE }))
+  .then(async (response) => saveFile(`${id}-profile.csv`, await response.blob()))
+  .catch((problem) => notice("The load profile could not be saved", h("p", problem.message)));

@@ -1,0 +1,69 @@
+// A site's details, its gateway and its customer's phones.
+import { toast } from "/static/kit/dialogs.js";
+import { fill, h, patch } from "/static/kit/dom.js";
+import { NO_VALUE, amount, duration, number, setting } from "/static/kit/format.js";
+import { badge, card, empty, facts, qrCode } from "/static/kit/parts.js";
+import { INSTALLERS, OPERATORS, may, session } from "../frame/session.js";
+import { askFirst, atOnce, formDialog, notice } from "../parts/acts.js";
+import { labelSheet } from "../parts/labels.js";
+import { ago, button, records, twoLines, when } from "../parts/lists.js";
+import { detailFields, readDetails } from "../parts/site-fields.js";
+
+// A push service's word is no proof that a phone has shown anything.
+const PUSHES = { queued: "waiting", accepted: "handed over, but not confirmed", shown: "shown", failed: "failed" };
+const mayPair = () => may([...INSTALLERS, ...OPERATORS]);
+
+export function open(view, id) {
+  const [label, left, equipment] = [h(".stack"), h(".stack"), h(".stack")];
+  const element = h(".stack", label, h(".grid.halves", left, h(".stack", equipment, phones(view, id))));
+  function update(site) {
+    patch(left, details(view, site), link(view, site, label));
+    patch(equipment, site.reported.equipment && health(site.reported.equipment));
+  }
+  return { element, update };
+}
+
+function details(view, site) {
+  const submit = async (values) => (await session.call("PATCH", `/sites/${site.id}`, readDetails(values)), toast("Saved."), view.refresh());
+  const edit = () => formDialog(`Details of ${site.id}`, { action: "Save", submit }, detailFields(site));
+  return card(null, h(".row.apart", h("h2", "Details"), may(INSTALLERS) && button("Edit", edit)), facts([
+    ["Name", site.name || NO_VALUE], ["Feeder", site.feeder ?? NO_VALUE],
+    ["Groups", site.groups.join(", ") || NO_VALUE], ["Rating", setting(site.rated_kw, "kW")],
+  ]));
+}
+
+function link(view, site, place) {
+  const { id, reported: { software, outbox, link } } = site;
+  async function invite() {
+    const invited = await session.post(`/sites/${id}/invitations`);
+    fill(place, labelSheet(view, [{ ...invited, name: site.name }], invited.expires));
+    scrollTo(0, 0);
+  }
+  const state = !site.enrolled ? badge("neutral", "Not enrolled") : site.online ? badge("good", "Online") : badge("warning", "Offline", "offline");
+  return card("Gateway", facts([
+    ["Link", state], ["Last heard", site.heard ? ago(site.heard) : "Never"], ["Software", software?.version ?? NO_VALUE],
+    ["Records waiting", number(outbox?.waiting, 0)], ["Records dropped", number(outbox?.dropped, 0)],
+    link?.month_bytes != null && ["Data this month", amount(link.month_bytes / 1e6, "MB")],
+  ]), may(INSTALLERS) && h(".row",
+    askFirst(view, { label: "New enrolment label", action: "Make the label", tone: "info", title: `A new label for ${id}?`, act: invite, done: "The label is ready.",
+      text: "Any earlier label stops working. The gateway that uses this one replaces any that the site has." }),
+    site.enrolled && atOnce(view, "Renew its certificate", () => session.post(`/sites/${id}/renewal`), "It will renew at its next report."),
+    site.enrolled && askFirst(view, { label: "Revoke", title: `Revoke the gateway of ${id}?`, act: () => session.delete(`/sites/${id}/gateway`), done: "Revoked.",
+      text: "It can no longer reach the twin, until somebody on site enrols it again. The site goes on keeping its limits." })));
+}
+
+const health = (equipment) => h("section.card.live", h("h2", "Equipment"), h("ul.list", equipment.map(({ name, fault }) =>
+  h("li", h("div", twoLines(name, fault)), fault ? badge("bad", "Fault") : badge("good", "Answering")))));
+
+function phones(view, id) {
+  const pair = () => session.post(`/sites/${id}/pairings`).then(
+    ({ code, qr, lasts_s }) => notice("Pair a phone", qrCode(qr, "Pairing code"), h("p.code", code), h("p.quiet", `The customer scans or types this. It works once, within ${duration(lasts_s)}.`)),
+    (problem) => notice("No code could be made", h("p", problem.message)));
+  const unpair = (phone) => askFirst(view, { label: "Unpair", title: `Unpair ${phone.name}?`, text: "It loses sight of the site at once.", act: () => session.delete(`/phones/${phone.id}`), done: "Unpaired." });
+  return card(null, h(".row.apart", h("h2", "Customer's phones"), mayPair() && button("Pair a phone", pair)),
+    view.live(`/sites/${id}/phones`, ({ items }) => records([
+      { title: "Phone", cell: ({ name, last_push }) => twoLines(name, last_push && `Last notification: ${PUSHES[last_push.state]}`) },
+      { title: "Paired", labelled: true, cell: ({ paired }) => when(paired) },
+      mayPair() && { cell: unpair },
+    ], items, empty("phone", "No phone is paired through the twin.")), { everyMs: 5000 }));
+}

@@ -1,0 +1,40 @@
+// One site. Each tab has `open(view, id)`, which gives { element, update(site) }.
+import { h, patch } from "/static/kit/dom.js";
+import { icon } from "/static/kit/icons.js";
+import { banner } from "/static/kit/parts.js";
+import { demoUrl } from "../frame/session.js";
+import { conditionBadge } from "../parts/conditions.js";
+import { ago } from "../parts/lists.js";
+import * as gateway from "./gateway.js";
+import * as history from "./history.js";
+import * as overview from "./overview.js";
+import * as settings from "./settings.js";
+
+const TABS = { overview: ["Overview", overview], settings: ["Settings", settings], history: ["History", history], gateway: ["Gateway", gateway] };
+
+export function sitePage(view) {
+  const [id, asked] = view.parts, tab = Object.hasOwn(TABS, asked) ? asked : "overview";
+  const actions = demoUrl && h("a.button.small", { href: demoUrl, target: "_blank", rel: "noreferrer" }, icon("cloud"), "Cause a fault");
+  const heading = view.heading(id, { back: ["Sites", "#/sites"], about: "\u00a0", actions }), body = h(".stack");
+  let opened;
+  const state = view.live(`/sites/${id}`, (site) => {
+    document.title = `${site.name || id} · Gridwarden`;
+    patch(heading.querySelector("h1"), site.name || id);
+    patch(heading.querySelector("p"), particulars(site));
+    if (!opened) body.append((opened = TABS[tab][1].open(view, id)).element);
+    opened.update?.(site);
+    return [headline(site), h("nav.tabs", { "aria-label": "This site" }, Object.entries(TABS).map(([name, [title]]) =>
+      h("a", { href: `#/sites/${id}/${name}`, "aria-current": name === tab ? "page" : null }, title)))];
+  }, { everyMs: 1000 });
+  return [heading, state, body];
+}
+
+const particulars = (site) => [
+  site.id,
+  site.feeder && [" · feeder ", h("a", { href: `#/sites?search=${site.feeder}` }, site.feeder)],
+  site.groups.map((group, index) => [index ? ", " : " · in ", h("a", { href: `#/groups/${group}` }, group)]),
+];
+
+const headline = (site) => h(".live", banner({ tone: site.tone, title: site.headline, shape: site.online ? site.tone : "offline" },
+  !site.online && site.heard && h("p", `Last heard ${ago(site.heard)}. What is shown is its last report.`),
+  h(".row.badges", site.alerts.filter((kind) => kind !== "offline").map(conditionBadge))));

@@ -1,0 +1,23 @@
+// The states that a site has been in, as bars that line up with the chart above them.
+import { h } from "/static/kit/dom.js";
+import { duration } from "/static/kit/format.js";
+import { period } from "../parts/lists.js";
+
+export const CLS_STATES = { 1: ["good", "1, normal"], 2: ["warning", "2, excursion"], 3: ["bad", "3, failed"], 4: ["neutral", "4, out of service"] };
+const POSITIONS = { closed: ["good", "Closed"], open: ["bad", "Open"] };
+
+export const timeline = (spells, from, to) => [lane("CLS state", CLS_STATES, spells.cls, from, to), lane("Switch", POSITIONS, spells.switch, from, to)];
+
+function lane(name, looks, spells, from, to) {
+  if (!spells) return null;
+  const share = (time_s) => (time_s * 1000 - from) / (to - from), known = spells.filter(({ state }) => state in looks);
+  const bar = ({ start_s, end_s, state }) => h("i.spell", {
+    class: looks[state][0], style: { "--from": share(start_s), "--to": share(end_s) },
+    title: `${looks[state][1]}: ${period(start_s * 1000, end_s * 1000)}`,
+  });
+  const totals = [...Map.groupBy(known, ({ state }) => state)].sort().map(([state, own]) => h("small",
+    h("i.spell", { class: looks[state][0] }),
+    `${looks[state][1]}: ${duration(own.reduce((sum, one) => sum + one.end_s - one.start_s, 0))}`,
+    looks[state][0] !== "good" && own.length > 1 && `, ${own.length} times`));
+  return h(".lane", { key: name }, h(".track", { "aria-hidden": true }, known.map(bar)), h(".row", h("strong", name), totals));
+}
