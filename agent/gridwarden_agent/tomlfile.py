@@ -24,6 +24,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         for number, line in enumerate(lines, 1):
             if "\ufffd" in line.split("#")[0]:
                 raise InputError(f"line {number} is not UTF-8. Save the file as UTF-8.")
+            if "\xa0" in re.split("[#\"']", line)[0]:
+                raise InputError(f"line {number} has a no-break space. Type a plain one there.")
         return tomllib.loads("\n".join(lines))
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}.") from None
