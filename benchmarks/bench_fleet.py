@@ -5,7 +5,7 @@ import json
 import sys
 import time
 from collections.abc import AsyncIterator, Iterator
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -74,18 +74,22 @@ class Fleet:
             bare.kill()
             await bare.wait()
 
-    async def window_s(self, worker: LocalTwin) -> float:
+    async def window(self, name: str, worker: LocalTwin) -> list[Figure]:
         """From the request, until the API says that every site has applied it."""
         start = datetime.now(UTC) + timedelta(hours=2)
         span = {"start": start.isoformat(), "end": (start + timedelta(hours=2)).isoformat()}
         window = {"groups": ["all"], "kind": "restricted", "import_percent": 60, **span}
         obeying, began_s = asyncio.create_task(keep_obeying(self._pipe, self._crowd)), time.time()
         self._stack.callback(obeying.cancel)
+        cpu_s = family_cpu_s()
         route = f"/orders/{(await worker.call('/windows', window))['id']}"
         async with asyncio.timeout(PATIENCE_S):
             while (await worker.call(route))["states"]["applied"] < SITES:
                 await asyncio.sleep(0.25)
-        return time.time() - began_s
+        return [
+            Figure(name, time.time() - began_s, "s", at_most=30),
+            Figure("    the CPU time of all: twin, servers and sites", family_cpu_s() - cpu_s, "s"),
+        ]
 
     async def _rate(self, pid: int, letters: list, finished) -> Rate:
         process = psutil.Process(pid)
@@ -112,6 +116,14 @@ async def fleet_on(home: Path, url: str | None, status: dict) -> AsyncIterator[F
         yield Fleet(stack, home, ("--database", url) if url else (), token, broker, crowd, pipe)
 
 
+def family_cpu_s() -> float:
+    total_s = time.process_time()
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.NoSuchProcess):
+            total_s += sum(child.cpu_times()[:4])
+    return total_s
+
+
 def rates(name: str, rate: Rate) -> list[Figure]:
     return [Figure(name, rate.wall, "/s"), Figure(f"{name}, by CPU time", rate.cpu, "/s")]
 
@@ -128,10 +140,11 @@ async def on_sqlite(folder: Path, status: dict) -> list[Figure]:
             *rates("bare loop, a commit for each message", each),
             *rates(f"bare loop, a commit for {BATCH}", batched),
             *rates("a worker on SQLite", rate),
-            Figure("worker to bare loop", 100 * rate.wall / each.wall, "%", at_least=60),
-            Figure("worker to bare loop, by CPU time", 100 * rate.cpu / each.cpu, "%", at_least=60),
-            Figure("worker to batched bare loop, by CPU time", 100 * rate.cpu / batched.cpu, "%"),
-            Figure("a window, one worker on SQLite", await fleet.window_s(worker), "s", 30),
+            Figure("worker to the first, by CPU time", 100 * rate.cpu / each.cpu, "%", at_least=60),
+            Figure(
+                "worker to the second, by CPU time", 100 * rate.cpu / batched.cpu, "%", at_least=60
+            ),
+            *await fleet.window("a window, one worker on SQLite", worker),
         ]
 
 
@@ -144,9 +157,7 @@ async def on_postgresql(folder: Path, status: dict) -> list[Figure]:
             await fleet.start_worker()
             return [
                 *rates("a worker on PostgreSQL", rate),
-                Figure(
-                    "a window, two workers on PostgreSQL", await fleet.window_s(worker), "s", 30
-                ),
+                *await fleet.window("a window, two workers on PostgreSQL", worker),
             ]
 
 

@@ -26,9 +26,9 @@ def peek(sealed, kind):
 
 
 @asynccontextmanager
-async def open_pipe(broker, subscription, on_connect=lambda: None, keepalive_s=60):
-    pace = {"keepalive_s": keepalive_s, "retry_s": 0.1, "most_waiting": 50_000}
-    pipe = Pipe(broker, subscription, on_connect, **pace)
+async def open_pipe(broker, subscription, on_connect=lambda: None, **changes):
+    pace = {"keepalive_s": 60, "retry_s": 0.1, "most_waiting": 50_000}
+    pipe = Pipe(broker, subscription, on_connect, **pace | changes)
     pipe.open()
     try:
         yield pipe

@@ -6,6 +6,7 @@ import random
 import secrets
 import ssl
 import threading
+from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -55,7 +56,8 @@ class Pipe:
         self._client: SturdyClient | None = None
         self._closed_bytes = 0
         self._room = threading.Semaphore(most_waiting)
-        self._inbox: asyncio.Queue[tuple[str, bytes]] = asyncio.Queue()
+        self._inbox: deque[tuple[str, bytes]] = deque()
+        self._has_post = asyncio.Event()
 
     @property
     def connected(self) -> bool:
@@ -98,9 +100,11 @@ class Pipe:
 
     async def receive(self, most: int) -> list[tuple[str, bytes]]:
         """Waits for one message, and takes any others that are there. Each has its topic."""
-        arrivals = [await self._inbox.get()]
-        while len(arrivals) < most and not self._inbox.empty():
-            arrivals.append(self._inbox.get_nowait())
+        while not self._inbox:
+            self._has_post.clear()
+            if not self._inbox:  # one may have come just before it was cleared
+                await self._has_post.wait()
+        arrivals = [self._inbox.popleft() for _ in range(min(most, len(self._inbox)))]
         self._room.release(len(arrivals))
         return arrivals
 
@@ -121,5 +125,7 @@ class Pipe:
         arrival = message.topic, bytes(message.payload)
         while self._client:
             if self._room.acquire(timeout=0.2):
-                self._loop.call_soon_threadsafe(self._inbox.put_nowait, arrival)
+                self._inbox.append(arrival)
+                if not self._has_post.is_set():  # waking the loop for each would slow a worker
+                    self._loop.call_soon_threadsafe(self._has_post.set)
                 return

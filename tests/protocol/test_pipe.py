@@ -83,6 +83,17 @@ async def test_f12_a_packet_that_breaks_a_callback_does_not_stop_the_next(broker
         assert await pipe.receive(5) == [("down", b"ok")]
 
 
+async def test_a_flood_waits_for_room_and_none_of_it_is_lost(broker):
+    async with open_pipe(broker.address, "down", most_waiting=4) as pipe:
+        await until(lambda: SUBSCRIBE in broker.kinds())
+        broker.writers[0].write(b"".join(b"\x30\x07\0\x04down%c" % n for n in range(100)))
+        batches = []
+        while sum(map(len, batches)) < 100:
+            batches.append(await pipe.receive(100))
+    assert max(map(len, batches)) <= 4
+    assert b"".join(content for batch in batches for _, content in batch) == bytes(range(100))
+
+
 async def test_f13_a_dead_link_is_noticed_with_nothing_to_send(broker):
     connections = []
     async with open_pipe(broker.address, "down", lambda: connections.append(1), keepalive_s=1):
