@@ -29,7 +29,7 @@ from gridwarden_simulator.rig import Rig
 TEST_LOAD_A = 4.0
 # The site's own load, as a share of its largest generator, and at most of its import limit.
 BASE_LOAD, MOST_BASE_LOAD = 0.15, 0.1
-LOOK_EVERY_S = 0.1
+LOOK_EVERY_S = 0.25
 
 
 class SimulatedGateway:
@@ -118,6 +118,7 @@ class SimulatedInstaller(Progress):
     async def hold_clamp_meter(self) -> None:
         """Notes when each device came down to its safe level after the last cut."""
         while True:
+            self.rig.refresh()
             for name, amperes in self.rig.plant.devices_a().items():
                 if abs(amperes) > safe_ceiling_a(self._devices[name]):
                     self._safe_s.pop(name, None)

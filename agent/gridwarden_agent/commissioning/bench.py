@@ -14,12 +14,14 @@ from gridwarden_agent.sitefile import SiteFile
 from gridwarden_control import InputError, Refused
 from gridwarden_control.errors import Unreachable
 from gridwarden_control.readings import DIRECTIONS, Direction
+from gridwarden_control.steering.escalation import CUT_OFF_S
 
 TEST_SHARE = 0.5  # G100 14.4
 TOLERANCE, LEAST_TOLERANCE_A = 0.02, 0.2  # G100 11.2
 AT_ONCE_S = 15  # what G100 11.5.1 means by "immediately"
 RESTART_S = 300  # for equipment to start up, and an inverter to reconnect
 RENEW_TEST_MODE_S = 900
+STEADY_S, MOST_SETTLING_S = 5, 60
 
 
 class Bench:
@@ -68,6 +70,9 @@ class Bench:
     async def make_ready(self) -> Sample:
         """Each check starts in state 1, under the test limits, with everything answering."""
         await self.start_test_mode()
+        if names := ", ".join(sorted(self.watch.latest.cut_off)):
+            self.installer.warn(f"Waiting up to {CUT_OFF_S // 60} min to reconnect {names}.")
+            await self.watch.until(lambda now: not now.cut_off, CUT_OFF_S)
         if await self.watch.until(lambda now: now.state == 3, 1):
             await self.reset(RESTART_S)
         ready = await self.watch.until(
@@ -86,8 +91,15 @@ class Bench:
             return now.state == 1 and all(is_running(now, one) for one in wanted)
 
         await self.watch.until(running, rest_s + 2 * AT_ONCE_S)
-        await self.watch.wait(3)
-        return self.watch.latest
+        return (await self.settle())[-1]
+
+    async def settle(self) -> list[Sample]:
+        """The meter and the devices are read at different times, so they agree only at rest."""
+        for _ in range(MOST_SETTLING_S // STEADY_S):
+            samples = await self.watch.wait(STEADY_S) or [self.watch.latest]
+            if all(_is_steady(samples, one) for one in self.devices):
+                break
+        return samples
 
     async def reset(self, within_s: float) -> float | None:
         """Returns how long it took to leave state 3. In test mode, a reset costs nothing."""
@@ -101,6 +113,9 @@ class Bench:
         return None
 
     async def confirm_reset(self, check: Check, within_s: float = AT_ONCE_S) -> None:
+        if self.watch.latest.state in (1, 2):
+            check.notes.append("State 3 cleared by itself (11.5.2.2).")
+            return
         reset_s = await self.reset(within_s)
         check.measure("reset_s", reset_s)
         troubles = self.watch.latest.troubles()
@@ -152,7 +167,7 @@ class Bench:
         samples = self.watch.since(zero_s - 5)
         for _, run in groupby(samples, lambda now: (now.state, math.floor(now.time_s - zero_s))):
             now = next(run)
-            heard = any(one.name in now.devices_a for one in self.causing(way))
+            heard = all(one.name in now.devices_a for one in self.causing(way))
             devices_a = round(self.push_a(now, way), 2) if heard else None
             moment = Moment(round(now.time_s - zero_s, 2), now.state, now.flow_a(way), devices_a)
             check.trace.append(moment)
@@ -165,3 +180,10 @@ def safe_ceiling_a(device: Device) -> float:
 def is_running(sample: Sample, device: Device) -> bool:
     least_a = safe_ceiling_a(device) + TOLERANCE * device.rating_a
     return abs(sample.devices_a.get(device.name, 0.0)) > least_a
+
+
+def _is_steady(samples: list[Sample], device: Device) -> bool:
+    measured_a = [now.devices_a.get(device.name, 0.0) for now in samples]
+    ordered_a = [now.setpoints_a.get(device.name, 0.0) for now in samples]
+    spread_a = max(max(levels_a) - min(levels_a) for levels_a in (measured_a, ordered_a))
+    return spread_a <= TOLERANCE * device.rating_a

@@ -163,6 +163,9 @@ def _judge_response(step: Step, held: list[Sample], bench: Bench, check: Check) 
         check.measure("response_s", met[0].time_s - began.time_s)
         return
     last = in_time[-1]
+    if late := ", ".join(sorted(last.cut_off)):
+        check.failures.append(f"{late} was too slow to obey, and its isolator cut it off.")
+        return
     slowest = max(bench.causing(way), key=lambda one: abs(last.devices_a.get(one.name, 0.0)))
     check.failures.append(
         f"{slowest.name} was too slow to obey: {last.time_s - began.time_s:.0f} s after the step, "

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from gridwarden_agent.commissioning.bench import (
     AT_ONCE_S,
     RESTART_S,
+    TOLERANCE,
     Bench,
     is_running,
     safe_ceiling_a,
@@ -39,15 +40,15 @@ async def interrupt(cut: Cut, wiring: Wiring, bench: Bench, check: Check) -> Non
         # The cut came no later than the installer's word, or than the request that went unanswered.
         timeout_s = max(wiring[role].link.timeout_s for role in silence.faults)
         zero_s = min(done_s, silence.time_s - timeout_s)
+        before = watch.before(zero_s - 1)  # however long the installer took
         stoppers = await _await_state_3(bench, check, zero_s)
         await _await_safe_levels(bench, check, stoppers, before, zero_s, wiring)
-        lost = _lost(bench, watch.latest)
-    if not await watch.until(
-        lambda now: bool(now.state) and not lost & now.faults.keys(), RESTART_S
-    ):
+    if not await watch.until(lambda now: _is_back(bench, now), RESTART_S):
         check.failures.append(f"It did not come back. {watch.latest.troubles()}")
     elif "state_3_s" in check.measured:
         await bench.confirm_reset(check)
+    if names := ", ".join(sorted(watch.latest.cut_off)):
+        check.notes.append(f"Restarted without a limit, and was cut off by its isolator: {names}.")
     bench.require_no_long_excursion(check, watch.since(zero_s))
     bench.plot(check, zero_s)
 
@@ -112,10 +113,10 @@ def _instructions(cut: Cut) -> tuple[tuple[Action, str], tuple[Action, str]]:
     return (cut, words[0] + warning), (cut._replace(mend=True), words[1])
 
 
-def _lost(bench: Bench, sample: Sample) -> set[str]:
-    """Not a device that its isolator keeps silent until the reset."""
-    isolated = {one.name for one in bench.devices if one.isolator and sample.state == 3}
-    return sample.faults.keys() - isolated
+def _is_back(bench: Bench, now: Sample) -> bool:
+    """Apart from any device that its isolator keeps silent."""
+    isolated = {one.name for one in bench.devices if one.isolator and now.state == 3}
+    return now.state is not None and now.faults.keys() <= isolated | now.cut_off
 
 
 async def _await_state_3(bench: Bench, check: Check, zero_s: float) -> list[Device]:
@@ -151,9 +152,9 @@ async def _await_safe_levels(
         within_s,
         zero_s,
     )
-    if safe:
+    if safe and any(is_running(before, one) for one in devices):
         check.measure("safe_s", safe.time_s - zero_s)
-    else:
+    if not safe:
         late = _unsafe(bench, bench.watch.latest, devices, before) or ["The agent was down"]
         check.failures += [f"{words} after {within_s} s, the response time." for words in late]
 
@@ -180,12 +181,13 @@ def _unsafe(bench: Bench, now: Sample, devices: Sequence[Device], before: Sample
     unseen = _unseen(now, devices)
     if unseen and not (now.phases and before.phases):
         return [*unsafe, f"Nothing showed that {_names(unseen)} had stopped"]
+    doubt_a = TOLERANCE * sum(map(abs, before.devices_a.values()))  # of the devices' own readings
     for index in range(len(now.phases)):
         on_phase = [one for one in unseen if index in one.phase_indexes(len(now.phases))]
         left_a = now.unexplained_a(bench.devices, index) - before.unexplained_a(
             bench.devices, index
         )
-        if on_phase and abs(left_a) > sum(map(safe_ceiling_a, on_phase)):
+        if on_phase and abs(left_a) > sum(map(safe_ceiling_a, on_phase)) + doubt_a:
             return [*unsafe, f"By the meter, {_names(on_phase)} still carried {abs(left_a):.1f} A"]
     return unsafe
 

@@ -6,7 +6,6 @@ from gridwarden_agent.commissioning.bench import Bench
 from gridwarden_agent.commissioning.ports import Load, LoadCurrent
 from gridwarden_agent.commissioning.record import Abandoned, Check
 
-SETTLE_S, MEASURE_S = 4, 4
 LEAST_LOAD_A = 2
 # Wide enough for a clamp meter on a live site. A crossed CT gives -0.5, and a reversed one -1.
 AGREEMENT = (0.75, 1.25)
@@ -46,8 +45,8 @@ async def _check_phase(bench: Bench, check: Check, phase: int) -> None:
 
 async def _unexplained_a(bench: Bench, phase: int) -> float:
     """Net of the devices, since the CLS moves them as soon as the load comes on."""
-    await bench.watch.wait(SETTLE_S + bench.site_file.meter.lag_s)
-    samples = [one for one in await bench.watch.wait(MEASURE_S) if one.phases]
+    await bench.watch.wait(bench.site_file.meter.lag_s)
+    samples = [one for one in await bench.settle() if one.phases]
     if not samples:
         raise Abandoned(f"The meter gave no reading. {bench.watch.latest.troubles()}")
     return median(sample.unexplained_a(bench.devices, phase - 1) for sample in samples)

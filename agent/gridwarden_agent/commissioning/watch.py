@@ -27,6 +27,7 @@ class Sample(NamedTuple):
     devices_a: dict[str, float] = {}  # noqa: RUF012
     setpoints_a: dict[str, float] = {}  # noqa: RUF012
     faults: dict[str, str] = {}  # noqa: RUF012
+    cut_off: frozenset[str] = frozenset()  # by their isolators, for not obeying
 
     def flow_a(self, direction: Direction) -> float | None:
         """On the worst phase."""
@@ -89,6 +90,9 @@ class Watch:
     def since(self, from_s: float) -> list[Sample]:
         return [sample for sample in self.samples if sample.time_s >= from_s]
 
+    def before(self, time_s: float) -> Sample:
+        return next((one for one in self.samples[::-1] if one.time_s <= time_s), self.samples[0])
+
     async def wait(self, for_s: float) -> list[Sample]:
         from_s = time.monotonic()
         await self.until(lambda _: False, for_s)
@@ -128,4 +132,5 @@ def _sample(status: Json) -> Sample:
         },
         {one["name"]: one["setpoint_a"] for one in status["devices"]},
         faults,
+        frozenset(one["name"] for one in status["devices"] if one["cut_off"]),
     )

@@ -18,7 +18,7 @@ def diagram(site_file: SiteFile, wiring: Wiring) -> Markup:
     meter_y = y = 30 + ROW
     shapes = [
         _box(10, 30, 160, "Distribution network", phases),
-        _box(TRUNK_X - 60, 30, 120, "Gateway", "principal component"),
+        _box(TRUNK_X - 60, 30, 120, "Gateway", "Gridwarden"),
         tag("circle", cx=BUS_X, cy=y, r=9, class_="ct"),
         tag("text", "CT", x=BUS_X - 15, y=y + 4, text_anchor="end"),
         _line(BUS_X + 9, y, BOX_X, y, "link"),

@@ -67,7 +67,7 @@ def _devices(case: Case) -> Markup:
         nature = f"{device.kind.capitalize()}: {case.wiring[device.name].profile.title}"
         rows.append((device.name, "", "", nature, rating if len(phases) == 3 else "", *single))
     heads = ("Device", "Manufacturer and type test reference", "Date installed", "Nature")
-    return table((*heads, "3-phase", "PH1", "PH2", "PH3"), rows)
+    return table((*heads, "3\u2011phase", "PH1", "PH2", "PH3"), rows)
 
 
 def _confirmations(record: Record) -> Markup:

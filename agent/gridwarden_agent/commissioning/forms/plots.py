@@ -58,7 +58,7 @@ def _plot(check: Check) -> Markup:
         shapes.append(tag("line", x1=LEFT, x2=RIGHT, y1=at, y2=at, class_="limit"))
     shapes += _curve(trace, lambda one: one.devices_a, x, y, "devices")
     shapes += _curve(trace, lambda one: one.meter_a, x, y, "meter")
-    caption = f"{check.title}. Amperes of {check.direction}."
+    caption = f"{check.title} ({check.direction}, A)"
     drawing = tag("svg", *shapes, viewBox=f"0 0 {WIDTH} {HEIGHT}", role="img", aria_label=caption)
     return tag("figure", drawing, tag("figcaption", caption))
 

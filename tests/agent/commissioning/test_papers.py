@@ -1,0 +1,86 @@
+import json
+import subprocess
+import sys
+
+import pytest
+from cryptography.hazmat.primitives.asymmetric import ec
+
+from gridwarden_agent.commissioning.signing import sign, verify
+from gridwarden_control import InputError, Refused
+from tests.agent.commissioning.conftest import HUB
+from tests.browser import chromium
+
+A4_TEXT_WIDTH_PX = 688
+
+
+@pytest.fixture
+def saved(sound, tmp_path):
+    path = tmp_path / "record.json"
+    path.write_bytes(sound.files["record.json"])
+    return path
+
+
+def test_the_record_verifies_and_the_forms_carry_its_seal(sound, saved):
+    record, seal = verify(saved)
+    assert record == sound.record
+    for letter in "abc":
+        assert seal.key_sha256 in sound.words(letter)
+        assert seal.record_sha256 in sound.words(letter)
+
+
+def test_an_editors_spacing_order_and_encoding_do_not_matter(saved):
+    _, seal = verify(saved)
+    saved.write_text(json.dumps(json.loads(saved.read_text()), indent=3, sort_keys=True), "utf-16")
+    assert verify(saved, seal.key_sha256.upper())[1] == seal
+
+
+def test_a_changed_figure_is_noticed(saved):
+    content = json.loads(saved.read_text())
+    content["record"]["checks"][2]["measured"]["state_3_s"] -= 0.01
+    saved.write_text(json.dumps(content))
+    with pytest.raises(Refused, match="changed after it was signed"):
+        verify(saved)
+
+
+def test_a_record_signed_again_with_another_key_is_noticed(saved):
+    record, seal = verify(saved)
+    record.simulated = False
+    saved.write_bytes(sign(record, ec.generate_private_key(ec.SECP256R1()))[0])
+    with pytest.raises(Refused, match="another key"):
+        verify(saved, seal.key_sha256)
+
+
+@pytest.mark.parametrize("text", ["", "[]", "{}", '{"record": {}, "record": {}}', "[" * 10_000])
+def test_a_file_that_is_no_record_is_named(saved, text):
+    saved.write_text(text)
+    with pytest.raises(InputError, match=r"record\.json: "):
+        verify(saved)
+
+
+def test_the_forms_give_the_measured_times_and_say_what_was_simulated(sound):
+    measured = sound.record.check("step 7").measured
+    assert f"{measured['held_s']:.1f} s {measured['state_3_s']:.1f} s" in sound.words("b")
+    assert "on a copy of this gateway's counters, in simulated time" in sound.words("b")
+    assert "Generation and storage controlled by the CLS 43.5 A" in sound.words("a")
+    assert all(sound.words(letter).startswith("Rehearsal on simulated") for letter in "abc")
+
+
+async def test_in_a_browser_the_forms_fit_a4_and_signatures_are_blank(sound):
+    async with chromium() as browser:
+        page = await browser.new_page(viewport={"width": A4_TEXT_WIDTH_PX, "height": 1000})
+        await page.emulate_media(media="print")
+        for letter, signatures, drawings in (("a", 1, 1), ("c", 4, 1), ("b", 0, 17)):
+            await page.set_content(sound.files[f"form-{letter}.html"].decode())
+            assert await page.evaluate("document.documentElement.scrollWidth") == A4_TEXT_WIDTH_PX
+            boxes = page.locator("th:text-matches('signature', 'i') + td")
+            assert await boxes.all_inner_texts() == [""] * signatures
+            assert await page.locator("svg").count() == drawings
+        assert f"Power removed from {HUB}" in await page.inner_text("body")
+        assert await page.locator("b").count() == 0
+
+
+def test_the_agent_starts_without_commissioning_code():
+    code = "import sys, gridwarden_cli.main, gridwarden_agent.service; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+    assert "gridwarden_agent.service" in loaded.split()
+    assert "gridwarden_agent.commissioning" not in loaded.split()

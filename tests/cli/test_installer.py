@@ -1,0 +1,150 @@
+import asyncio
+import json
+import os
+import pty
+import signal
+import sys
+from asyncio.subprocess import DEVNULL, PIPE
+
+import pytest
+from click.testing import CliRunner
+
+from gridwarden_agent.client import local_door
+from gridwarden_agent.commissioning.ports import AgentOverHttp
+from gridwarden_agent.commissioning.signing import sign, verify
+from gridwarden_agent.credentials import MOST_WRONG, Credentials
+from gridwarden_agent.service import serve
+from gridwarden_cli.common import load_wired
+from gridwarden_cli.main import gridwarden
+from gridwarden_cli.simulated import simulated_site
+from gridwarden_control import InputError, Refused
+from gridwarden_provisioning.identity import Identity
+from tests.sites import house
+from tests.support import until
+
+
+def run(*arguments):
+    return CliRunner().invoke(gridwarden, list(map(str, arguments)), catch_exceptions=False)
+
+
+async def start(*arguments, stdin=DEVNULL):
+    return await asyncio.create_subprocess_exec(
+        *(sys.executable, "-m", "gridwarden_cli", *map(str, arguments)),
+        stdin=stdin,
+        stdout=PIPE,
+        stderr=PIPE,
+    )
+
+
+@pytest.fixture
+def site(tmp_path):
+    run("init", tmp_path / "site.toml", "--id", "barn", "--phases", 3, "--import-limit-a", 60)
+    return tmp_path / "site.toml"
+
+
+def test_init_writes_a_file_that_check_calls_fail_safe(site):
+    assert json.loads(run("check", site, "--json").stdout)["fail_safe"]["site"] == "yes"
+    site_file, _ = load_wired(site)
+    assert (site_file.site.id, site_file.site.phases, site_file.cls.import_limit_a) == (
+        "barn",
+        3,
+        60,
+    )
+
+
+def test_the_settings_that_init_comments_out_are_valid_too(site):
+    lines = site.read_text().splitlines()
+    settings = [line for line in lines if line.startswith("# [") or line.split()[2:3] == ["="]]
+    site.write_text(
+        "\n".join(line.removeprefix("# ") if line in settings else line for line in lines)
+    )
+    site_file, wiring = load_wired(site)
+    assert (site_file.meter.ct_ratio, list(wiring)) == (
+        40,
+        ["meter", "switch", "pv", "pv isolator"],
+    )
+
+
+def test_init_overwrites_nothing_and_writes_nothing_invalid(site):
+    before, other = site.read_text(), site.with_name("other.toml")
+    with pytest.raises(InputError, match="left as it is"):
+        run("init", site)
+    with pytest.raises(InputError, match="Did you mean 16"):
+        run("init", other, "--export-limit-a", 160)
+    with pytest.raises(InputError, match="id"):
+        run("init", other, "--id", 'a"\n[x]')
+    assert (site.read_text(), other.exists()) == (before, False)
+
+
+def test_commission_prompts_for_nothing_without_a_terminal(site):
+    with pytest.raises(InputError, match="needs a terminal"):
+        run("commission", site, "--token", "x")
+
+
+async def test_a_rehearsal_of_a_slow_inverter_exits_1_and_leaves_the_site_alone(site):
+    site.write_text(site.read_text().replace("safe_a = 0", "lag_s = 60\nsafe_a = 0"))
+    out = site.with_name("forms")
+    process = await start("commission", site, "--simulate", "--json", "--out", out)
+    summary = json.loads((await process.communicate())[0])
+    assert (process.returncode, summary["verdict"]) == (1, "failed")
+    assert "pv was too slow to obey" in (out / "form-c.html").read_text()
+    assert sorted(path.name for path in site.parent.iterdir()) == ["forms", "site.toml"]
+    assert "REHEARSAL of 'barn': failed" in run("verify-record", out / "record.json").stdout
+
+
+async def test_probe_prints_only_json(tmp_path):
+    async with simulated_site(tmp_path / "site.toml", house()) as rig:
+        process = await start("probe", rig.address("pv"), "--unit", 1, "--json")
+        found = json.loads((await process.communicate())[0])
+    assert found["manufacturer"]
+    assert found["model"]
+    assert found["power_w"] == 0
+
+
+@pytest.fixture
+async def live(tmp_path):
+    """The path of a site whose agent is running, and its installer's token."""
+    path, stop = tmp_path / "site.toml", asyncio.Event()
+    async with simulated_site(path, house()):
+        site_file = load_wired(path)[0]
+        token = Credentials(site_file).issue("installer")
+        agent = asyncio.create_task(serve(path, stop))
+        await until(site_file.door_path.exists)
+        yield path, token
+        stop.set()
+        await agent
+
+
+async def test_ctrl_c_at_a_prompt_restores_the_real_limits(live):
+    path, token = live
+    site_file, out = load_wired(path)[0], path.with_name("forms")
+    agent, (keyboard, terminal) = AgentOverHttp(site_file, token), pty.openpty()
+    process = await start("commission", path, "--token", token, "--out", out, stdin=terminal)
+    async with asyncio.timeout(120):
+        await process.stderr.readuntil(b"Press Enter when it is done.")
+        os.write(keyboard, b"\n")
+        await process.stderr.readuntil(b"CT direction")
+        assert (await agent.status())["cls"]["export_limit_a"] == 8
+        process.send_signal(signal.SIGINT)
+        said, _ = await process.communicate()
+    os.close(keyboard)
+    os.close(terminal)
+    cls = (await agent.status())["cls"]
+    assert (process.returncode, cls["export_limit_a"], cls["test_mode"]) == (1, 16, False)
+    assert b"Commissioning interrupted. The real limits are back in force." in said
+    record, seal = verify(out / "record.json")
+    assert (record.verdict, record.simulated) == ("interrupted", False)
+    assert seal == sign(record, Identity(site_file.state_dir, "house").key())[1]
+
+
+async def test_only_this_gateways_installer_gets_in_and_guessing_is_slowed(live):
+    path, token = live
+    site_file = load_wired(path)[0]
+    kept = b"".join(one.read_bytes() for one in site_file.state_dir.glob("*.sha256"))
+    assert token.encode() not in kept
+    others = [Credentials(site_file).issue("customer"), local_door(site_file).token]
+    for wrong in [*others, *[f"{token}x"] * (MOST_WRONG - len(others))]:
+        with pytest.raises(InputError, match="needs the installer's token"):
+            await AgentOverHttp(site_file, wrong).order("test_mode")
+    with pytest.raises(Refused, match="Too many wrong"):
+        await AgentOverHttp(site_file, token).drill()
