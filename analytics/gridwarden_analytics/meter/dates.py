@@ -74,7 +74,8 @@ def split_date(cell: str) -> tuple[str, str] | None:
 
 def written_date(text: str) -> Written:
     found = DATE.match(text)
-    assert found
+    if not found:  # it only looked like a date with what came after it
+        return Written((0, 0, 0), "ymd")
     first, mark, second, third = [part for part in found.groups() if part is not None][:4]
     if not first.isdigit():
         return Written((month_named(first), int(second), int(third)), "mdy")

@@ -32,8 +32,13 @@ class Stamps:
 
 
 def date_columns(sheet: Sheet) -> list[int]:
-    columns = range(len(sheet.headings))
-    return [n for n in columns if n == sheet.date_column or _mostly(sheet, n, _is_written_date)]
+    def holds_dates(column: int) -> bool:
+        heading = sheet.headings[column]  # a count of days is a date only where that says so
+        named = words.says(words.DATE, heading) and not words.units_in(heading)
+        spelled = dates.serial_as_text if named else str
+        return _mostly(sheet, column, lambda cell: _is_written_date(spelled(cell)))
+
+    return [n for n in range(len(sheet.headings)) if n == sheet.date_column or holds_dates(n)]
 
 
 def time_columns(sheet: Sheet) -> list[tuple[int, ...]]:

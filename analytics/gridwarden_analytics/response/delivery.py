@@ -96,22 +96,27 @@ class Assessment:
         }
 
 
-def assess(series: Series, events: Sequence[Event], method: Method) -> Assessment:
-    """Give all of the site's events, since none of their days may be part of a baseline."""
+def assess(
+    series: Series, events: Sequence[Event], method: Method, others: Sequence[Event] = ()
+) -> Assessment:
+    """Give all of the site's events, since none of their days may be part of a baseline.
+
+    Those among `others` are not themselves assessed.
+    """
     if len(events) > MOST_EVENTS:
         raise DataError(f"there are more than {MOST_EVENTS} events. Assess fewer at a time.")
     if series.interval_s > COARSEST_S:
         raise DataError("a baseline needs readings every hour, or more often.")
     if 60 % series.interval_s == 0 and series.start_s % series.interval_s == 0:
         series = series.resampled(60)
-    event_days = {day for event in events for day in event.days(method.zone)}
+    event_days = {day for event in (*events, *others) for day in event.days(method.zone)}
     found = Assessment(method, [], [])
     for event in sorted(dict.fromkeys(events), key=lambda event: event.start_s):
         try:
             if event.start_s < series.start_s or event.end_s > series.end_s:
                 raise DataError("the readings do not cover it.")
             expected = baseline(series, event, event_days, method)
-            notes = expected.notes + _neighbours(event, events, expected)
+            notes = expected.notes + _neighbours(event, (*events, *others), expected)
             found.deliveries.append(_delivery(event, expected, series.interval_s, method, notes))
         except DataError as error:
             found.unassessed.append((event, str(error)))

@@ -20,6 +20,7 @@ from gridwarden_analytics.series import DAY_S
 from gridwarden_analytics.zones import iso
 
 Columns = dict[str, list[float]]
+SUMMARIES = ("total", "totals", "sum", "average", "mean")
 
 
 def read_events(
@@ -91,7 +92,7 @@ def read_columns(data: bytes, needed: Sequence[str], optional: Sequence[str] = (
 
 
 def _is_aside(row: Row) -> bool:
-    return row.cells[0].startswith("#") or words.says(words.SUMMARY, row.cells[0])
+    return row.cells[0].startswith("#") or _key(row.cells[0]) in SUMMARIES
 
 
 def _key(heading: str) -> str:

@@ -111,9 +111,9 @@ class DependableStudy:
 
     def _curve(self) -> Chart:
         counts = sorted({round(n) for n in np.linspace(1, max(self.units, 20), 20)})
-        confidence = max(self.confidences)
         lines = [
-            Line(view, counts, [self._dependable_kw(one, n, confidence) for n in counts])
+            Line(f"{view}, {100 * c:g}%", counts, [self._dependable_kw(one, n, c) for n in counts])
             for view, one in self.views.items()
+            for c in sorted({min(self.confidences), max(self.confidences)})
         ]
-        return Chart(f"Dependable response at {100 * confidence:g}% (kW)", lines, "units")
+        return Chart("Dependable response (kW)", lines, "units")

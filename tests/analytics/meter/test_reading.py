@@ -183,12 +183,18 @@ def test_a_doubt_names_the_option_that_settles_it(option):
         (rows(["Import,2", "Import,1", "Other,5"], "t,way,kWh"), "neither import nor export"),
         (rows(["2,1", "-1,1"], "t,import kWh,export kWh"), "negative values"),
         (rows([2]), "one reading"),
+        (rows(uneven(9)).replace("2026-01-20 01:00", "Tue 20 Jan 2026:1"), "line 4: .* not a date"),
     ],
     ids=lambda value: value[:24],
 )
 def test_a_fault_is_named(text, message):
     with pytest.raises(DataError, match=message):
         read(text)
+
+
+def test_a_daily_total_with_few_readings_is_not_taken_for_intervals():
+    with pytest.raises(DataError, match="--values"):
+        read(rows([0, 2, 5, 9] * 3, "time,Energy today kWh", minutes=360))
 
 
 def test_a_total_is_not_added_to_its_parts():

@@ -104,6 +104,8 @@ def test_bad_responses(data, message):
         read_responses(data)
 
 
-@pytest.mark.parametrize("data", [b"Response\n0,5\n1,25", b"site;response\na;0,5\nb;1,25"])
+@pytest.mark.parametrize(
+    "data", [b"Response\n0,5\n1,25", b"site;response\nSummit House;0,5\nb;1,25\nTotal;1,75"]
+)
 def test_responses_with_decimal_commas(data):
     assert [one.shares for one in read_responses(data)] == [(0.5, 1.25), (0.5, 1)]
