@@ -24,6 +24,7 @@ class Keyring:
         self.folder = home / "keys"
         make_folder(self.folder)
         self.authority = Authority(self.folder)
+        self.push_key = load_or_make_key(self.folder / "push.key")
         self.signing: dict[int, SigningKey] = {}
         self.reload()
         if not self.signing:

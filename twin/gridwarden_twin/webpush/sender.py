@@ -17,8 +17,7 @@ from pywebpush import WebPusher  # type: ignore[import-untyped]
 from yarl import URL
 
 from gridwarden_control.g100 import DAY_S, HOUR_S
-from gridwarden_protocol.envelope import PrivateKey
-from gridwarden_provisioning.keys import as_point, load_or_make_key
+from gridwarden_provisioning.keys import as_point
 from gridwarden_twin.context import Twin
 from gridwarden_twin.phones import paired
 from gridwarden_twin.store.database import Db, Row
@@ -34,18 +33,15 @@ KEPT_S = 7 * DAY_S
 LARGEST_PAYLOAD = 3900
 
 
-def signing_key(twin: Twin) -> PrivateKey:
-    return load_or_make_key(twin.keyring.folder / "push.key")
-
-
 def public_key(twin: Twin) -> str:
-    return base64.urlsafe_b64encode(as_point(signing_key(twin).public_key())).decode().rstrip("=")
+    point = as_point(twin.keyring.push_key.public_key())
+    return base64.urlsafe_b64encode(point).decode().rstrip("=")
 
 
 async def send_due(twin: Twin) -> None:
     while claimed := await _claim(twin):
         vapid, timeout = (
-            Vapid(signing_key(twin), conf={"no-strict": True}),
+            Vapid(twin.keyring.push_key, conf={"no-strict": True}),
             aiohttp.ClientTimeout(PATIENCE_S),
         )
         jar = aiohttp.DummyCookieJar()
