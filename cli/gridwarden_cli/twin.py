@@ -79,6 +79,8 @@ def init(home: Path, database: str | None) -> None:
     multiple=True,
     help="A private network that webhooks may call, such as 10.2.0.0/16.",
 )
+@click.option("--timezone", default="UTC", show_default=True, help="The fleet's, for like days.")
+@click.option("--holidays", metavar="PLACE", help="Whose are not working days: ZA, or GB-SCT.")
 @click.option("--keep-samples-days", type=DAYS, default=90, show_default=True)
 @click.option(
     "--keep-history-days",
@@ -90,6 +92,7 @@ def init(home: Path, database: str | None) -> None:
 def run(listen: str, broker_listen: str, broker: str | None, **options: Any) -> None:
     """Run a worker, until SIGINT or SIGTERM."""
     from gridwarden_twin.retention import Retention
+    from gridwarden_twin.studies.locality import Locality
     from gridwarden_twin.worker import Options, serve
 
     public_url = options.pop("public_url")
@@ -99,6 +102,7 @@ def run(listen: str, broker_listen: str, broker: str | None, **options: Any) -> 
         broker=_broker(broker) if broker else None,
         public_url=public_url and safe_origin("--public-url", public_url),
         retention=Retention(options.pop("keep_samples_days"), options.pop("keep_history_days")),
+        locality=Locality(options.pop("timezone"), options.pop("holidays")),
         **options,
     )
     run_service(partial(serve, chosen))

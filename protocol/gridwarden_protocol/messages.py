@@ -7,6 +7,8 @@ from msgspec import Meta
 
 from gridwarden_control.commands import Text
 from gridwarden_control.parsing import Strict
+from gridwarden_control.recorder import Interval
+from gridwarden_control.settings import Amperes, Name
 
 Json = dict[str, Any]
 Count = Annotated[int, Meta(ge=0, le=2**62)]
@@ -32,8 +34,31 @@ class Notice(Strict, frozen=True, kw_only=True):
     kind: NoticeKind = "text"
 
 
+class Connection(msgspec.Struct, frozen=True, kw_only=True):
+    """In the status of a site with a CLS: what is installed, whatever is now in force."""
+
+    phases: Literal[1, 3]
+    nominal_voltage: Annotated[float, Meta(ge=50, le=100_000)]
+    import_limit_a: Amperes | None
+    export_limit_a: Amperes | None
+    fallback_import_limit_a: Amperes | None
+    fallback_export_limit_a: Amperes | None
+
+
+class FeederMeterStatus(msgspec.Struct, frozen=True):
+    name: str
+    fault: str | None
+
+
+class FeederReading(msgspec.Struct, frozen=True):
+    """The body of a "feeder" record: half an hour at one feeder meter."""
+
+    meter: Name
+    interval: Interval
+
+
 class Record(msgspec.Struct, frozen=True, array_like=True):
-    """An "event", a "reading", a "sample" or an instruction's "outcome", numbered in its stream."""
+    """An "event", "reading", "sample", "feeder" or "outcome", numbered in its stream."""
 
     number: Count
     kind: str

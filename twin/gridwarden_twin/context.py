@@ -5,7 +5,9 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from gridwarden_twin.keyring import Keyring
+from gridwarden_twin.retention import Retention
 from gridwarden_twin.store.database import Database
+from gridwarden_twin.studies.locality import Locality
 from gridwarden_twin.webhooks.reach import Reach
 
 
@@ -21,3 +23,5 @@ class Twin:
     desired_changed: asyncio.Event = field(default_factory=asyncio.Event)
     gateways_changed: asyncio.Event = field(default_factory=asyncio.Event)
     webhook_reach: Reach = field(default_factory=Reach)
+    locality: Locality = field(default_factory=Locality)
+    retention: Retention = field(default_factory=Retention)

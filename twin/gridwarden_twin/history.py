@@ -1,10 +1,12 @@
 """What a site measured between two times, thinned to what a chart can show."""
 
+import asyncio
 import math
+from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import AsyncIterator, Iterable, Sequence
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from itertools import zip_longest
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import msgspec
 import sqlalchemy as sa
@@ -18,6 +20,9 @@ from gridwarden_protocol.samples import unpack
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import readings
 
+T = TypeVar("T")
+# Kinds of batch that hold intervals, beside the gateway's own "reading". A meter's name follows.
+IMPORTED, FEEDER = "imported", "feeder/"
 BATCHES_AT_ONCE = 200
 # Steps that divide a day, so that a chart's points stay put as its range slides.
 STEPS_S = (1, 5, 10, 30, 60, 120, 300, 600, 900, 1800, *(h * 3600 for h in (1, 2, 3, 6, 12)))
@@ -29,6 +34,17 @@ class Span(NamedTuple):
 
     start_s: float
     end_s: float
+
+    @classmethod
+    def of(cls, interval: Interval) -> "Span":
+        return cls(start_s := parse_time_s(interval.start), start_s + interval.minutes * 60)
+
+    @property
+    def length_s(self) -> float:
+        return self.end_s - self.start_s
+
+    def overlaps(self, other: "Span") -> bool:
+        return self.start_s < other.end_s and other.start_s < self.end_s
 
     def holds(self, time_s: float) -> bool:
         return self.start_s <= time_s < self.end_s
@@ -98,9 +114,27 @@ async def samples(db: Db, site_id: str, span: Span, points: int) -> Samples:
 
 async def intervals(db: Db, site_id: str, span: Span) -> list[Interval]:
     """Those that start in the span, in order of time, whatever order they arrived in."""
+    own, imported = [await _intervals(db, site_id, kind, span) for kind in ("reading", IMPORTED)]
+    return await asyncio.to_thread(filled_in, own, imported, Span.of) if imported else own
+
+
+def filled_in(own: list[T], imported: list[T], span_of: Callable[[T], Span]) -> list[T]:
+    """A gateway's intervals, and those from a meter file that overlap none of them."""
+    if not (own and imported):
+        return own or imported
+    taken = [span_of(one) for one in own]
+
+    def is_free(span: Span) -> bool:
+        place = bisect_right(taken, span.start_s, key=lambda one: one.end_s)
+        return place == len(taken) or not taken[place].overlaps(span)
+
+    return sorted([*own, *(one for one in imported if is_free(span_of(one)))], key=span_of)
+
+
+async def _intervals(db: Db, site_id: str, kind: str, span: Span) -> list[Interval]:
     found = [
         (start_s, interval)
-        async for body in _batches(db, site_id, "reading", span)
+        async for body in _batches(db, site_id, kind, span)
         for interval in msgspec.msgpack.decode(body, type=list[Interval])
         if span.holds(start_s := parse_time_s(interval.start))
     ]

@@ -20,7 +20,10 @@ from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import deliveries, memberships, orders, sites
 
 Names = Annotated[tuple[Name, ...], Meta(max_length=10_000)]
+Percent = Annotated[float, Meta(ge=0.1, le=100)]
 FOR_EVER_S = 3650 * DAY_S
+# By then the readings of a window's last minutes have usually arrived.
+SETTLING_S = 600
 
 
 class Targets(Strict, frozen=True, kw_only=True):
@@ -77,15 +80,17 @@ async def recipients(db: Db, targets: Targets) -> list[Recipient]:
 
 
 async def issue(db: Db, draft: Draft, to: Sequence[Recipient]) -> str:
-    order_id, body = secrets.token_hex(8), draft.body
+    order_id, body, measure_s = secrets.token_hex(8), draft.body, None
     if body["do"] == "window":
-        body = body | {"id": order_id}
+        body, measure_s = body | {"id": order_id}, draft.expires_s + SETTLING_S
     await db.execute(
         orders.insert().values(id=order_id, kind=body["do"], body=body, issued_s=time.time()),
         {"party": draft.party, "by": draft.by, "expires_s": draft.expires_s},
     )
     await db.execute(
-        deliveries.insert().values(order_id=order_id, state="pending", listed=True),
+        deliveries.insert().values(
+            order_id=order_id, state="pending", listed=True, measure_s=measure_s
+        ),
         [
             {"site_id": one.site_id, "as_group": one.as_group, "own_fields": draft.own_fields(one)}
             for one in to
@@ -113,6 +118,16 @@ async def cancel(db: Db, order: Row, by: str) -> None:
     to = [Recipient(one.site_id, one.as_group) for one in listed]
     for undoing, where in await _undoings(db, order, to):
         await issue(db, Draft(undoing, _last_effect_s(order) + DAY_S, by), where)
+
+
+async def measure_again(db: Db, site_id: str) -> None:
+    """The site's history has changed, and with it the baselines of its finished windows."""
+    now_s = time.time()
+    over = sa.select(orders.c.id).where(
+        orders.c.kind == "window", orders.c.expires_s < now_s - SETTLING_S
+    )
+    its_own = deliveries.c.site_id == site_id, deliveries.c.order_id.in_(over)
+    await db.execute(deliveries.update().where(*its_own).values(measure_s=now_s))
 
 
 def share_of_rating_kw(percent: float, recipient: Recipient) -> float:

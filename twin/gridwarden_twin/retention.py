@@ -6,6 +6,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from gridwarden_control.g100 import DAY_S
+from gridwarden_twin.history import FEEDER, IMPORTED
 from gridwarden_twin.store.database import Database
 from gridwarden_twin.store.schema import (
     alerts,
@@ -37,6 +38,8 @@ async def prune(database: Database, keep: Retention) -> None:
     for key, is_old in (
         (readings.c.number, _measured_before("sample", now_s - keep.sample_days * DAY_S)),
         (readings.c.number, _measured_before("reading", history_s)),
+        (readings.c.number, _measured_before(IMPORTED, history_s)),
+        (readings.c.number, _feeders_before(history_s)),
         (events.c.number, events.c.number.in_(first_events) & (events.c.stored_s < history_s)),
         (alerts.c.number, alerts.c.cleared_s < history_s),
         (idempotency.c.key_sha256, idempotency.c.time_s < now_s - REPEATS_KEPT_S),
@@ -53,6 +56,11 @@ async def prune(database: Database, keep: Retention) -> None:
 def _measured_before(kind: str, before_s: float) -> sa.ColumnElement[bool]:
     by_index = readings.c.site_id.in_(sa.select(sites.c.id))
     return by_index & (readings.c.kind == kind) & (readings.c.last_s < before_s)
+
+
+def _feeders_before(before_s: float) -> sa.ColumnElement[bool]:
+    by_index = readings.c.site_id.in_(sa.select(sites.c.id)) & readings.c.kind.between("f", "g")
+    return by_index & readings.c.kind.startswith(FEEDER) & (readings.c.last_s < before_s)
 
 
 def _is_surplus_call() -> sa.ColumnElement[bool]:

@@ -30,6 +30,8 @@ from gridwarden_twin.link.broker import EmbeddedBroker
 from gridwarden_twin.link.exchange import Exchange
 from gridwarden_twin.retention import Retention, prune
 from gridwarden_twin.rollouts.course import Conductor
+from gridwarden_twin.studies.locality import Locality
+from gridwarden_twin.studies.response import measure_due
 from gridwarden_twin.webhooks.delivery import deliver_due
 from gridwarden_twin.webhooks.reach import Network, Reach
 from gridwarden_twin.webpush.sender import send_due
@@ -56,10 +58,12 @@ class Options(NamedTuple):
     requests_per_s: float = 200
     webhook_networks: tuple[Network, ...] = ()
     retention: Retention = Retention()
+    locality: Locality = Locality()
 
 
 async def serve(options: Options, stop: asyncio.Event) -> None:
     host = _public_host(options)
+    options.locality.check()
     async with AsyncExitStack() as stack:
         if not options.broker:
             stack.enter_context(sole_use(options.home, "twin"))
@@ -76,6 +80,7 @@ async def serve(options: Options, stop: asyncio.Event) -> None:
         url = options.public_url or f"http{'s' if tls else ''}://{where}:{options.listen[1]}"
         twin = Twin(database, keyring, url, options.broker or (host, options.broker_listen[1]))
         twin.webhook_reach = Reach(options.webhook_networks)
+        twin.locality, twin.retention = options.locality, options.retention
         chores = await _start_link(stack, twin, options, files)
         runner = web.AppRunner(
             application(twin, options.requests_per_s), access_log=None, shutdown_timeout=2
@@ -142,6 +147,7 @@ def _own_chores(twin: Twin, options: Options) -> list[Chore]:
         keep_doing(partial(deliver_due, twin), 1),
         keep_doing(partial(send_due, twin), 1),
         keep_doing(partial(prune, twin.database, options.retention), HOUR_S),
+        keep_doing(partial(measure_due, twin.database, options.locality), 60),
     ]
 
 

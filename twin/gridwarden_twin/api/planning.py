@@ -13,8 +13,14 @@ from gridwarden_control.settings import DemandLimit
 from gridwarden_twin.api.orders import Order, with_states
 from gridwarden_twin.api.readings import Period
 from gridwarden_twin.api.routes import STAFF, Call, Routes
-from gridwarden_twin.api.sending import Percent
-from gridwarden_twin.orders import Recipient, Targets, check_targets, share_of_rating_kw, targeted
+from gridwarden_twin.orders import (
+    Percent,
+    Recipient,
+    Targets,
+    check_targets,
+    share_of_rating_kw,
+    targeted,
+)
 from gridwarden_twin.store.database import Row
 from gridwarden_twin.store.schema import orders, sites
 

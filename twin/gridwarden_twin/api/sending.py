@@ -24,13 +24,12 @@ from gridwarden_control.settings import (
 from gridwarden_protocol.messages import Json, NoticeKind
 from gridwarden_twin import orders
 from gridwarden_twin.api.routes import OPERATORS, Call, Label, Routes
-from gridwarden_twin.orders import FOR_EVER_S, Draft, Recipient, Targets
+from gridwarden_twin.orders import FOR_EVER_S, Draft, Percent, Recipient, Targets
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.webpush.queue import queue_notice
 
 routes = Routes()
 Lifetime = Annotated[float, Meta(ge=1, le=31 * DAY_S)]
-Percent = Annotated[float, Meta(ge=0.1, le=100)]
 LARGEST_KW = 1_000_000
 
 

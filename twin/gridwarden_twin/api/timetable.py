@@ -16,12 +16,12 @@ from gridwarden_control.parsing import parse, text_encoding
 from gridwarden_control.settings import DemandLimit
 from gridwarden_twin import orders
 from gridwarden_twin.api.routes import OPERATORS, Call, Routes
-from gridwarden_twin.api.sending import NewWindow, Percent, SentWindow, draft_window, issue_window
+from gridwarden_twin.api.sending import NewWindow, SentWindow, draft_window, issue_window
 from gridwarden_twin.imports.slot_calendar import calendar_slots
 from gridwarden_twin.imports.slot_table import LIMITS, TARGETS, table_slots
 from gridwarden_twin.imports.slots import Reading, Slot
 from gridwarden_twin.imports.table import decoded
-from gridwarden_twin.orders import Draft, Names, Recipient, Targets
+from gridwarden_twin.orders import Draft, Names, Percent, Recipient, Targets
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import deliveries
 from gridwarden_twin.store.schema import orders as orders_table

@@ -1,5 +1,6 @@
 """Turns gateways' records into rows."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any, Literal
 
@@ -9,8 +10,9 @@ import sqlalchemy as sa
 from gridwarden_control import InputError
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_control.recorder import Interval
-from gridwarden_protocol.messages import Json, Record
+from gridwarden_protocol.messages import FeederReading, Json, Record
 from gridwarden_protocol.samples import Sample, pack
+from gridwarden_twin.history import FEEDER
 from gridwarden_twin.link.documents import as_json
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import deliveries, events, orders, readings
@@ -61,7 +63,7 @@ class Rows:
 
     def add(self, site_id: str, records: Iterable[Record]) -> None:
         """A record that makes no sense is counted and passed over, or it would block the rest."""
-        intervals: list[tuple[float, Interval]] = []
+        by_kind: dict[str, list[tuple[float, Interval]]] = defaultdict(list)
         for record in records:
             try:
                 if record.kind == "event":
@@ -69,13 +71,14 @@ class Rows:
                 elif record.kind == "outcome":
                     self._add_outcome(site_id, msgspec.convert(record.body, Outcome))
                 else:
-                    interval = msgspec.convert(record.body, Interval)
-                    intervals.append((parse_time_s(interval.start), interval))
+                    kind, interval = _interval(record)
+                    start_s = parse_time_s(interval.start)
+                    by_kind[kind].append((start_s, interval))
             except (msgspec.ValidationError, InputError, TypeError, ValueError):
                 self.unreadable += 1
-        if intervals:
+        for kind, intervals in by_kind.items():
             times_s, batch = zip(*intervals, strict=True)
-            self._add_readings(site_id, "reading", times_s, batch)
+            self._add_readings(site_id, kind, times_s, batch)
 
     def add_samples(self, site_id: str, samples: list[Sample], packed: bytes | None) -> None:
         """`packed` is just these samples, where the caller has that already."""
@@ -115,3 +118,11 @@ class Rows:
         span = {"first_s": min(times_s), "last_s": max(times_s)}
         body = msgspec.msgpack.encode(batch)
         self._readings.append({"site_id": site_id, "kind": kind, "body": body, **span})
+
+
+def _interval(record: Record) -> tuple[str, Interval]:
+    """With the kind of batch that it is stored in."""
+    if record.kind == "feeder":
+        reading = msgspec.convert(record.body, FeederReading)
+        return FEEDER + reading.meter, reading.interval
+    return "reading", msgspec.convert(record.body, Interval)

@@ -137,8 +137,12 @@ deliveries = Table(
     Column("why", Json),
     Column("stage", Text),
     _needed("listed", sa.Boolean),  # part of the site's desired state
+    # Of a window: what it delivered there, and when that is next to be measured.
+    Column("response", Json),
+    Column("measure_s", Double, index=True),
     Index("deliveries_by_site", "site_id", "listed"),
 )
+aggregations = Table("aggregations", metadata, _site_id(primary_key=True), _needed("body", Json))
 alerts = Table(
     "alerts",
     metadata,

@@ -54,9 +54,18 @@ def upgrade() -> None:
         sa.Column("why", sa.Text(), nullable=True),
         sa.Column("stage", sa.Text(), nullable=True),
         sa.Column("listed", sa.Boolean(), nullable=False),
+        sa.Column("response", sa.Text(), nullable=True),
+        sa.Column("measure_s", sa.Double(), nullable=True),
         sa.PrimaryKeyConstraint("order_id", "site_id"),
     )
     op.create_index("deliveries_by_site", "deliveries", ["site_id", "listed"])
+    op.create_index(op.f("ix_deliveries_measure_s"), "deliveries", ["measure_s"])
+    op.create_table(
+        "aggregations",
+        sa.Column("site_id", sa.Text(), nullable=False),
+        sa.Column("body", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("site_id"),
+    )
     op.create_table(
         "events",
         sa.Column("number", COUNTER, nullable=False),

@@ -1,0 +1,168 @@
+"""Divides one constraint's headroom among the sites behind it, as remote limits that expire."""
+
+import math
+import time
+from collections.abc import Sequence
+from typing import Annotated, Literal, NamedTuple
+
+import msgspec
+from msgspec import Meta
+
+from gridwarden_analytics.dispatch import last_in_first_off, pro_rata
+from gridwarden_control import InputError
+from gridwarden_control.events import iso_time
+from gridwarden_control.g100 import DAY_S
+from gridwarden_control.readings import DIRECTIONS, Direction
+from gridwarden_control.settings import Kilowatts
+from gridwarden_protocol.messages import Connection, Json
+from gridwarden_twin import orders
+from gridwarden_twin.api.routes import OPERATORS, Call, Routes
+from gridwarden_twin.api.sending import Sent
+from gridwarden_twin.orders import Draft, Recipient, Targets, some
+from gridwarden_twin.store.database import Row
+from gridwarden_twin.studies.subjects import named_sites
+
+routes = Routes()
+METHODS = {"pro_rata": pro_rata, "last_in_first_off": last_in_first_off}
+
+
+class NewHeadroom(Targets, frozen=True, kw_only=True):
+    """For `last_in_first_off`, the targets are `sites`, in the order in which they connected."""
+
+    method: Literal["pro_rata", "last_in_first_off"] = "pro_rata"
+    import_kw: Kilowatts | None = None
+    export_kw: Kilowatts | None = None
+    for_s: Annotated[float, Meta(ge=1, le=365 * DAY_S)] = 3600
+
+
+class Allotment(msgspec.Struct, kw_only=True):
+    site: str
+    direction: Direction
+    online: bool
+    capacity_kw: float
+    share_kw: float
+    limit_a: float  # on each phase
+
+
+class SharedHeadroom(Sent, kw_only=True):
+    shares: list[Allotment]
+    warnings: list[str]
+
+
+class _Party(NamedTuple):
+    id: str
+    is_online: bool
+    connection: Connection
+    cls: Json
+
+    def installed_a(self, way: Direction) -> float:
+        limit_a: float | None = getattr(self.connection, f"{way}_limit_a")
+        if limit_a is None:
+            raise InputError(
+                f"{self.id} has no {way} limit to tighten. Leave it out, and take what it can "
+                f"{way} off the headroom. Nothing was sent."
+            )
+        return limit_a
+
+    def kw(self, amperes: float) -> float:
+        return amperes * self.connection.phases * self.connection.nominal_voltage / 1000
+
+
+@routes.on("POST", "/headroom", OPERATORS, 201)
+async def share_headroom(call: Call, body: NewHeadroom) -> SharedHeadroom:
+    """Share out what a constraint can carry, pro rata or last in, first off.
+
+    A site that is offline may not hear, so all of its capacity is set aside first.
+    """
+    headrooms_kw = {way: kw for way in DIRECTIONS if (kw := getattr(body, f"{way}_kw")) is not None}
+    if not headrooms_kw:
+        raise InputError("there is no headroom. Give import_kw, export_kw or both.")
+    if body.method == "last_in_first_off" and (body.groups or body.feeders):
+        raise InputError("last_in_first_off needs an order. List the sites, earliest first.")
+    rows = await named_sites(call.db, body)
+    to = await orders.recipients(call.db, body)
+    places = {site_id: place for place, site_id in enumerate(dict.fromkeys(body.sites))}
+    parties = _parties(sorted(rows, key=lambda row: places.get(row.id, math.inf)))
+    shares, warnings = list[Allotment](), list[str]()
+    for way in DIRECTIONS:
+        if way in headrooms_kw:
+            shares += _divide(parties, way, headrooms_kw[way], body.method)
+            warnings += _warnings(parties, way, headrooms_kw[way])
+        else:
+            _check_nothing_is_lifted(parties, way)
+    limits_a = {(one.site, one.direction): one.limit_a for one in shares}
+
+    def own_fields(site: Recipient) -> Json:
+        return {f"{way}_limit_a": limits_a[site.site_id, way] for way in headrooms_kw}
+
+    fields, expires_s = {"do": "remote_limit", "for_s": body.for_s}, time.time() + body.for_s
+    draft = Draft(fields, expires_s, call.caller.name, own_fields=own_fields)
+    order_id, expires = await orders.issue(call.db, draft, to), iso_time(expires_s)
+    return SharedHeadroom(
+        id=order_id, sites=len(to), expires=expires, shares=shares, warnings=warnings
+    )
+
+
+def _parties(rows: Sequence[Row]) -> list[_Party]:
+    parties, unfit, now_s = [], [], time.time()
+    for row in rows:
+        try:
+            connection = msgspec.convert((row.status or {}).get("connection"), Connection)
+        except msgspec.ValidationError:
+            unfit.append(row.id)
+        else:
+            is_online = (row.offline_at_s or 0) > now_s
+            parties.append(_Party(row.id, is_online, connection, row.status["cls"] or {}))
+    if unfit:
+        raise InputError(
+            f"no CLS has been reported by {some(unfit)}, so no remote limit would hold there. "
+            "Name only the others, and take these off the headroom. Nothing was sent."
+        )
+    return parties
+
+
+def _divide(parties: list[_Party], way: Direction, kw: float, method: str) -> list[Allotment]:
+    capacities_kw = {one.id: one.kw(one.installed_a(way)) for one in parties}
+    online = [one.id for one in parties if one.is_online]
+    left_kw = kw - sum(capacities_kw[one.id] for one in parties if not one.is_online)
+    divided_kw = METHODS[method]([capacities_kw[site_id] for site_id in online], left_kw)
+    shares_kw = capacities_kw | dict(zip(online, divided_kw, strict=True))
+    shares = []
+    for one in parties:
+        tenths = math.floor(round(10 * shares_kw[one.id] / one.kw(1), 6))  # down, so they fit
+        limit_a = min(tenths / 10, one.installed_a(way))
+        figures = {"capacity_kw": capacities_kw[one.id], "share_kw": one.kw(limit_a)}
+        known = {name: round(value, 3) for name, value in figures.items()}
+        shares.append(
+            Allotment(site=one.id, direction=way, online=one.is_online, limit_a=limit_a, **known)
+        )
+    return shares
+
+
+def _warnings(parties: list[_Party], way: Direction, headroom_kw: float) -> list[str]:
+    def after_kw(one: _Party) -> float:
+        fallback_a = getattr(one.connection, f"fallback_{way}_limit_a")
+        return one.kw(one.installed_a(way) if fallback_a is None else fallback_a)
+
+    warnings = []
+    if offline := [one for one in parties if not one.is_online]:
+        aside_kw = sum(one.kw(one.installed_a(way)) for one in offline)
+        over = " That alone is more than the headroom." * (aside_kw > headroom_kw)
+        names = some([one.id for one in offline])
+        warnings.append(f"{aside_kw:.1f} kW of {way} is set aside for offline {names}.{over}")
+    if (total_kw := sum(map(after_kw, parties))) > headroom_kw:
+        warnings.append(
+            f"When it expires the sites may {way} {total_kw:.1f} kW. Send it again before then, "
+            f"or have fallback_{way}_limit_a set at the sites."
+        )
+    return warnings
+
+
+def _check_nothing_is_lifted(parties: list[_Party], way: Direction) -> None:
+    """A remote limit replaces the last one, in both directions."""
+    field = f"{way}_limit_a"
+    if held := [one.id for one in parties if one.cls.get(field) != getattr(one.connection, field)]:
+        raise InputError(
+            f"this would lift the tighter {way} limit at {some(held)}. Give {way}_kw as well, or "
+            "lift that limit first. Nothing was sent."
+        )

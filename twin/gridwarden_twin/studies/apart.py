@@ -1,0 +1,77 @@
+"""Runs studies in a process of their own. In a thread they would slow ingest."""
+
+import asyncio
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Awaitable, Callable
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+from gridwarden_control import Refused
+from gridwarden_control.errors import Unreachable
+from gridwarden_twin.store.database import Database, Db
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+# A request that waits holds a connection to the database, and reports need the rest of them.
+MOST_WAITING = 6
+
+
+class _Studies:
+    """The process starts with the first study, and takes them one at a time."""
+
+    def __init__(self) -> None:
+        self._pool: ProcessPoolExecutor | None = None
+        self._waiting = 0
+
+    async def run(
+        self,
+        database: Database,
+        study: Callable[Concatenate[Db, P], Awaitable[T]],
+        *arguments: P.args,
+        **named: P.kwargs,
+    ) -> T:
+        """`study` gets a connection of its own, for reading. The rest must survive pickling."""
+        if self._waiting >= MOST_WAITING:
+            raise Refused("busy", "Too many studies are under way. Try again in a minute.")
+        spawning = multiprocessing.get_context("spawn")
+        pool = self._pool = self._pool or ProcessPoolExecutor(1, spawning, _follow_worker)
+        url = database.url.render_as_string(hide_password=False)
+        self._waiting += 1
+        try:
+            return await asyncio.wrap_future(pool.submit(_carry_out, url, study, arguments, named))
+        except BrokenExecutor:
+            self._pool = None if self._pool is pool else self._pool
+            raise Unreachable("The study was killed, perhaps for memory. Try again.") from None
+        finally:
+            self._waiting -= 1
+
+
+apart = _Studies().run
+
+
+def _carry_out(url: str, study: Callable[..., Awaitable[T]], arguments: Any, named: Any) -> T:
+    async def with_database() -> T:
+        database = Database(url)
+        try:
+            async with database.reading() as db:
+                return await study(db, *arguments, **named)
+        finally:
+            await database.close()
+
+    return asyncio.run(with_database())
+
+
+def _follow_worker() -> None:
+    """It ends when the worker does, even if that is killed."""
+
+    def watch() -> None:
+        if worker := multiprocessing.parent_process():
+            worker.join()
+            os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

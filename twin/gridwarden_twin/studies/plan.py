@@ -1,0 +1,128 @@
+"""Plans a dispatch: which sites meet a need for relief, at what limits, and until when."""
+
+import time
+from typing import Annotated
+
+import msgspec
+import numpy as np
+from msgspec import Meta
+
+from gridwarden_analytics.dispatch import Candidate, Choice, choose, stagger
+from gridwarden_control.events import iso_time
+from gridwarden_control.g100 import DAY_S, HOUR_S
+from gridwarden_control.readings import Direction
+from gridwarden_twin.history import Span
+from gridwarden_twin.store.database import Db
+from gridwarden_twin.studies.dependable import (
+    ConfidencePercent,
+    FailurePercent,
+    basis,
+    past_responses,
+    reliability_of,
+)
+from gridwarden_twin.studies.locality import Locality
+from gridwarden_twin.studies.preview import Preview, preview_of
+from gridwarden_twin.studies.subjects import LeftOut, Occasion, Subject, subjects
+from gridwarden_twin.studies.windows import Sent, windows_in
+
+TURNS_REMEMBERED_S = 90 * DAY_S
+
+
+class Need(Occasion, frozen=True, kw_only=True):
+    """`need_kw` is a mean over the window. No site is cut by more than `deepest_percent`."""
+
+    need_kw: Annotated[float, Meta(ge=0.5, le=1e7)]
+    direction: Direction = "import"
+    confidence_percent: ConfidencePercent = 99
+    common_failure_percent: FailurePercent = 0.5
+    deepest_percent: Annotated[int, Meta(ge=1, le=100)] = 50
+    stagger_min: Annotated[int, Meta(ge=0, le=120, multiple_of=10)] = 30
+
+
+class Chosen(msgspec.Struct, kw_only=True):
+    site: str
+    limit_kw: float
+    end: str
+    usual_kw: float
+    relief_kw: float
+    limited_h: float  # in the last 90 days, and already booked
+
+
+class DispatchPlan(msgspec.Struct, kw_only=True):
+    """`sites` is in order of turn. Nothing is sent until `POST /dispatches` is given them."""
+
+    is_enough: bool
+    need_kw: float
+    dependable_kw: float
+    expected_kw: float
+    cut_percent: int
+    candidates: int
+    sites: list[Chosen]
+    preview: Preview
+    notes: list[str]
+
+
+async def plan(db: Db, need: Need, locality: Locality) -> DispatchPlan:
+    studied, now_s = await subjects(db, need, need.direction, locality), time.time()
+    span, site_ids = studied.span, [one.id for one in studied.found]
+    turns = await windows_in(db, site_ids, Span(now_s - TURNS_REMEMBERED_S, np.inf))
+    longest = Span(span.start_s, span.end_s + need.stagger_min * 60)
+    candidates = []
+    for one in studied.found:
+        if reason := _why_not(one, turns[one.id], longest, now_s):
+            studied.left_out.append(LeftOut(one.id, reason))
+        else:
+            candidates.append(_candidate(one, turns[one.id], studied.steps))
+    past = await past_responses(db, [one.id for one in candidates], need.direction)
+    reliability = reliability_of(past, need.common_failure_percent)
+    confidence = need.confidence_percent / 100
+    choice = choose(candidates, need.need_kw, confidence, reliability, need.deepest_percent)
+    limits_kw = {ask.site.id: ask.limit_kw for ask in choice.asks}
+    studied.found[:] = [one for one in studied.found if one.id in limits_kw]
+    heard = (1 - reliability.common_failure) * reliability.responses.mean
+    return DispatchPlan(
+        is_enough=choice.is_enough,
+        need_kw=need.need_kw,
+        dependable_kw=round(choice.dependable_kw, 1),
+        expected_kw=round(heard * sum(ask.relief_kw for ask in choice.asks), 1),
+        cut_percent=choice.cut_percent,
+        candidates=len(candidates),
+        sites=_staggered(choice, span.end_s, need.stagger_min),
+        preview=preview_of(studied, limits_kw, need.direction),
+        notes=basis(reliability, confidence),
+    )
+
+
+def _why_not(subject: Subject, turns: list[Sent], span: Span, now_s: float) -> str | None:
+    if (subject.row.offline_at_s or 0) <= now_s:
+        return "It is not online, so it may never hear."
+    if ((subject.row.status or {}).get("switch") or {}).get("holds"):
+        return "It is disconnected."
+    if any(sent.span.overlaps(span) for sent in turns):
+        return "It already has a window then."
+    return None
+
+
+def _candidate(subject: Subject, turns: list[Sent], steps: int) -> Candidate:
+    return Candidate(
+        subject.id,
+        np.array([load.means_kw(steps) for load in subject.loads]),
+        subject.blci.rated_kw,
+        limited_h=sum(sent.span.length_s for sent in turns) / HOUR_S,
+        last_limited_s=max((sent.span.end_s for sent in turns), default=0),
+    )
+
+
+def _staggered(choice: Choice, end_s: float, over_min: int) -> list[Chosen]:
+    late_min = stagger({ask.site.id: ask.relief_kw for ask in choice.asks}, over_min)
+    return [
+        Chosen(
+            site=ask.site.id,
+            limit_kw=ask.limit_kw,
+            end=iso_time(end_s + 60 * late_min[ask.site.id]),
+            usual_kw=round(ask.usual_kw, 1),
+            relief_kw=round(ask.relief_kw, 1),
+            limited_h=round(ask.site.limited_h, 1),
+        )
+        for ask in choice.asks
+    ]
