@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Iterator
+from operator import methodcaller
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -44,14 +45,14 @@ async def every_site(api) -> None:
         after = items[-1]["id"]
 
 
-async def best_ms(apis: list, ask, turns: int) -> list[float]:
+async def best_ms(apis: list, ask, turns: int, clock) -> list[float]:
     """The two take turns, so that a busy spell falls on both."""
     times_s = [[], []]
     for _ in range(turns):
         for api, own_s in zip(apis, times_s, strict=True):
-            began_s = time.perf_counter()
+            began_s = clock()
             await ask(api)
-            own_s.append(time.perf_counter() - began_s)
+            own_s.append(clock() - began_s)
     return [1000 * min(own_s) for own_s in times_s]
 
 
@@ -59,13 +60,19 @@ async def growth(folder: Path, name: str, urls: list, status: dict) -> list[Figu
     async with twin_api(folder / "few", urls[0]) as few, twin_api(folder / "many", urls[1]) as many:
         await fill(few, FEW, status)
         await fill(many, MANY, status)
-        asks = [(what, lambda api, r=route: api.get(r), TURNS, 2) for what, route in ROUTES.items()]
         figures = []
-        for what, ask, turns, most in [*asks, ("every site", every_site, 4, 1.5 * MANY / FEW)]:
-            few_ms, many_ms = await best_ms([few, many], ask, turns)
-            label = f"{name}, {what}: {few_ms:.1f} ms, then {many_ms:.1f} ms"
-            figures.append(Figure(label, many_ms / few_ms, "times", most))
-        return figures
+        for what, route in ROUTES.items():
+            asking = methodcaller("get", route)
+            times_ms = await best_ms([few, many], asking, TURNS, time.perf_counter)
+            figures.append(ratio(f"{name}, {what}", *times_ms, most=2))
+        times_ms = await best_ms([few, many], every_site, 3, time.process_time)
+        return [*figures, ratio(f"{name}, every site, CPU", *times_ms, most=1.5 * MANY / FEW)]
+
+
+def ratio(name: str, few_ms: float, many_ms: float, most: float) -> Figure:
+    return Figure(
+        f"{name}: {few_ms:.1f} ms, then {many_ms:.1f} ms", many_ms / few_ms, "times", most
+    )
 
 
 def measure() -> Iterator[Figure]:

@@ -87,7 +87,9 @@ class GroupFilter(Strict, frozen=True, kw_only=True):
 @routes.on("GET", "/sites", STAFF)
 async def list_sites(call: Call, query: SiteFilter) -> Page[SiteSummary]:
     """List sites, in order of id."""
-    select = sites.select().where(sites.c.id > query.after).order_by(sites.c.id).limit(query.limit)
+    # By the group's own index, or every page would sort the whole group.
+    key = memberships.c.site_id if query.group else sites.c.id
+    select = sites.select().where(key > query.after).order_by(key).limit(query.limit)
     if query.group:
         select = select.join(memberships, memberships.c.site_id == sites.c.id)
         select = select.where(memberships.c.group_id == query.group)
