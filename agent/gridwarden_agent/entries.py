@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 
-from gridwarden_control.settings import DeviceSettings, MeterSettings, RelaySettings
+from gridwarden_control.settings import DeviceSettings, MeterSettings, Name, RelaySettings
 
 UnitNumber = Annotated[int, Meta(ge=0, le=255)]
 Bit = Annotated[int, Meta(ge=0, le=65535)]
@@ -24,6 +24,15 @@ class Meter(MeterSettings, frozen=True, kw_only=True):
     reversed_cts: Channels = ()
     frozen_s: Annotated[float, Meta(ge=2, le=600)] = 8
     standing_load: bool = False
+
+
+class FeederMeter(Meter, frozen=True, kw_only=True):
+    """Its phases and its voltage are the site's, unless it gives its own."""
+
+    name: Name
+    phases: Literal[1, 3] | None = None
+    nominal_voltage: Annotated[float, Meta(ge=50, le=100_000)] | None = None
+    frozen_s: Annotated[float, Meta(ge=2, le=600)] = 60
 
 
 class Relay(RelaySettings, frozen=True, kw_only=True):

@@ -18,7 +18,7 @@ from gridwarden_agent.storage.keeper import Keeper
 from gridwarden_agent.timekeeper import Timekeeper
 from gridwarden_agent.wiring import Wiring
 from gridwarden_control import Controller, Start
-from gridwarden_protocol.messages import Json
+from gridwarden_protocol.messages import Connection, Json
 
 BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 
@@ -43,7 +43,13 @@ class Gateway:
         self.cycle = Cycle(self._controller, self._room, keeper, logbook, clock, sampler)
         self.inbox = Inbox(self.cycle, keeper, clock)
         self._fail_safety = msgspec.to_builtins(assess(site_file, wiring))
+        self._connection = msgspec.to_builtins(_connection(site_file))
         self._uplink = Uplink(site_file, keeper, self.inbox, clock, logbook, self.status)
+        self._feeders = None
+        if site_file.feeder_meter:
+            from gridwarden_agent.feeders import FeederMeters  # few sites have any
+
+            self._feeders = FeederMeters(site_file, keeper, clock)
         if keeper.outbox_fault:
             logbook.note("outbox_fault", detail=keeper.outbox_fault)
 
@@ -58,6 +64,8 @@ class Gateway:
             "outbox": {"waiting": outbox.waiting, "dropped": outbox.dropped + self.keeper.lost},
             "link": self._uplink.status(),
             "software": self.software,
+            "connection": self._connection,
+            "feeder_meters": msgspec.to_builtins(self._feeders.status() if self._feeders else []),
         }
 
     async def run(self, stop: asyncio.Event) -> None:
@@ -66,11 +74,20 @@ class Gateway:
                 helpers = [
                     tasks.create_task(work) for work in (self.keeper.run(), self._uplink.run())
                 ]
+                if self._feeders:
+                    helpers.append(tasks.create_task(self._feeders.run()))
                 await self.cycle.run(self.site_file.site.cycle_s, stop)
                 for helper in helpers:
                     helper.cancel()
         finally:
             self.keeper.close()
+
+
+def _connection(site_file: SiteFile) -> Connection | None:
+    if not site_file.cls:
+        return None
+    settings = msgspec.structs.asdict(site_file.site) | msgspec.structs.asdict(site_file.cls)
+    return msgspec.convert(settings, Connection)
 
 
 def _boot_id() -> str:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from msgspec import Meta, structs
 
 from gridwarden_agent.addresses import parse_address, parse_listen
-from gridwarden_agent.entries import Device, Entry, Meter, PathText, Relay
+from gridwarden_agent.entries import Device, Entry, FeederMeter, Meter, PathText, Relay
 from gridwarden_agent.equipment.catalogue import UnknownProfile, find_profile
 from gridwarden_agent.equipment.profile import Kind
 from gridwarden_agent.link.settings import UplinkSettings
@@ -35,6 +35,7 @@ class SiteFile(Settings, frozen=True, kw_only=True):
     meter: Meter
     switch: Relay | None = None
     device: Annotated[tuple[Device, ...], Meta(max_length=500)] = ()
+    feeder_meter: Annotated[tuple[FeederMeter, ...], Meta(max_length=16)] = ()
     local: Local = Local()
     uplink: UplinkSettings = UplinkSettings()
     updates: UpdateSettings = UpdateSettings()
@@ -47,6 +48,13 @@ class SiteFile(Settings, frozen=True, kw_only=True):
     def door_path(self) -> Path:
         """Where the running agent says how to reach it."""
         return self.state_dir / "local.json"
+
+    def at_feeder(self, meter: FeederMeter) -> "SiteFile":
+        """The site as that meter sees it."""
+        phases = meter.phases or self.site.phases
+        volts = meter.nominal_voltage or self.site.nominal_voltage
+        site = structs.replace(self.site, phases=phases, nominal_voltage=volts)
+        return structs.replace(self, site=site)
 
     def entries(self) -> Iterator[tuple[str, Entry]]:
         """Each with its role, which is its name in messages and in the control core."""
@@ -85,6 +93,13 @@ def load_site_file(path: Path) -> SiteFile:
                 _add_profile_defaults(table, entry, folder)
             except InputError as error:
                 raise error.at(place_of(role)) from None
+        for meter, table in zip(
+            as_written.feeder_meter, tables.get("feeder_meter", ()), strict=True
+        ):
+            try:
+                _add_profile_defaults(table, meter, folder)
+            except InputError as error:
+                raise error.at(f"[[feeder_meter]] {meter.name}") from None
         site_file = parse(tables, SiteFile)
         check_settings(site_file)
         _check(site_file)

@@ -1,11 +1,19 @@
 """Joins each entry of the site file to its profile, and refuses wiring that cannot work."""
 
+from ipaddress import ip_address
+from os.path import realpath
 from typing import NamedTuple
 
 from msgspec import structs
 
-from gridwarden_agent.addresses import Address, GpioAddress, SerialAddress, parse_address
-from gridwarden_agent.entries import Device, Entry, Meter, Relay
+from gridwarden_agent.addresses import (
+    Address,
+    GpioAddress,
+    SerialAddress,
+    TcpAddress,
+    parse_address,
+)
+from gridwarden_agent.entries import Device, Entry, FeederMeter, Meter, Relay
 from gridwarden_agent.equipment.catalogue import find_profile
 from gridwarden_agent.equipment.profile import Link, Profile
 from gridwarden_agent.sitefile import SiteFile, kind_of, place_of
@@ -48,9 +56,7 @@ def wire(site_file: SiteFile) -> Wiring:
     wiring: Wiring = {}
     for role, entry in site_file.entries():
         try:
-            profile = find_profile(entry.profile, kind_of(entry))
-            link = parse(structs.asdict(profile.link) | entry.link, Link, ("link",))
-            wired = Wired(entry, parse_address(entry.address), profile, link)
+            wired = _wired(entry)
             _check_alone(role, wired, site_file)
             _check_pace(wired, site_file)
             for other_role, other in wiring.items():
@@ -58,7 +64,59 @@ def wire(site_file: SiteFile) -> Wiring:
         except InputError as error:
             raise error.at(place_of(role)) from None
         wiring[role] = wired
+    wire_feeder_meters(site_file)
     return wiring
+
+
+def wire_feeder_meters(site_file: SiteFile) -> Wiring:
+    """By name. They are no part of the wiring that control uses."""
+    wiring: Wiring = {}
+    for meter in site_file.feeder_meter:
+        try:
+            wired = _wired(meter)
+            _check_alone(meter.name, wired, site_file.at_feeder(meter))
+            _check_feeder_meter(meter, site_file, wiring)
+        except InputError as error:
+            raise error.at(f"[[feeder_meter]] {meter.name}") from None
+        wiring[meter.name] = wired
+    return wiring
+
+
+def _wired(entry: Entry) -> Wired:
+    profile = find_profile(entry.profile, kind_of(entry))
+    link = parse(structs.asdict(profile.link) | entry.link, Link, ("link",))
+    return Wired(entry, parse_address(entry.address), profile, link)
+
+
+def _check_feeder_meter(meter: FeederMeter, site_file: SiteFile, others: Wiring) -> None:
+    address, phases = parse_address(meter.address), site_file.at_feeder(meter).site.phases
+    if meter.name in ("meter", *others):
+        raise InputError(f'name = "{meter.name}" is taken. Give each meter its own.')
+    if meter.channels and not len(meter.channels) == len(set(meter.channels)) == phases:
+        raise InputError(f"channels must name {phases} different phase(s) of the meter.")
+    if isinstance(address, TcpAddress):
+        try:
+            ip_address(address.host)
+        except ValueError:
+            raise InputError(
+                "its address must be an IP address, since a name that is slow to look up could "
+                "hold up the equipment in control."
+            ) from None
+    for role, entry in site_file.entries():
+        if _line(parse_address(entry.address)) == _line(address):
+            raise InputError(
+                f"it shares {address} with {place_of(role)}, and could delay it. "
+                "Give feeder meters a line or a converter of their own."
+            )
+    for name, other in others.items():
+        if _line(other.address) == _line(address) and other.address != address:
+            raise InputError(f"it shares a line with {name}, so write its address the same way.")
+        if other.module == (address, meter.unit) and not meter.channels:
+            raise InputError(f"{name} has the same address and unit. Give each meter its own.")
+
+
+def _line(address: Address) -> str:
+    return realpath(address.path) if isinstance(address, SerialAddress) else str(address)
 
 
 def _check_alone(role: str, wired: Wired, site_file: SiteFile) -> None:

@@ -17,6 +17,7 @@ from gridwarden_agent.logbook import Logbook
 from gridwarden_agent.sitefile import SiteFile
 from gridwarden_agent.storage.counters import Entry
 from gridwarden_agent.storage.keeper import Keeper
+from gridwarden_agent.storage.outbox import READING_KINDS
 from gridwarden_agent.timekeeper import Timekeeper
 from gridwarden_ciu.words import is_routine
 from gridwarden_control import InputError
@@ -154,7 +155,7 @@ class Uplink:
         """Readings wait for the next report. Anything else is worth one now."""
         patient = not self._parts.pace.reports_excursions
         if not all(
-            kind in ("sample", "reading") or (kind == "event" and patient and is_routine(body))
+            kind in READING_KINDS or (kind == "event" and patient and is_routine(body))
             for kind, body in entries
         ):
             self._report_now()

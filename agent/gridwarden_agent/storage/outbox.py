@@ -16,7 +16,7 @@ FORMAT = 1
 # Events outlast the limit on records, but a disk is finite too.
 MOST_EVENTS = 1_000_000
 HISTORY = {"event": 1000, "reading": 10_000}
-READING_KINDS = ("sample", "reading")
+READING_KINDS = ("sample", "reading", "feeder")
 BATCH_BYTES = 32 * 1024
 # A commit writes whole pages, and most commits hold one small record.
 SETTINGS = """

@@ -1,0 +1,119 @@
+"""A complex site's feeder meters. They are only read, and nothing in control knows of them."""
+
+import asyncio
+import logging
+import math
+
+import msgspec
+from msgspec import structs
+
+from gridwarden_agent.addresses import Address, GpioAddress
+from gridwarden_agent.entries import FeederMeter
+from gridwarden_agent.equipment.bus import Bus, Unit
+from gridwarden_agent.equipment.meter import MeterDriver
+from gridwarden_agent.equipment.plantroom import Health
+from gridwarden_agent.equipment.profile import Profile
+from gridwarden_agent.equipment.setup import Log
+from gridwarden_agent.equipment.station import Station
+from gridwarden_agent.logbook import Logbook
+from gridwarden_agent.sitefile import SiteFile
+from gridwarden_agent.storage.keeper import Keeper
+from gridwarden_agent.timekeeper import Timekeeper
+from gridwarden_agent.wiring import wire_feeder_meters
+from gridwarden_control import Now
+from gridwarden_control.clock import Clock, ClockState
+from gridwarden_control.readings import MeterReading, is_valid
+from gridwarden_control.recorder import Interval, Recorder, RecorderState
+from gridwarden_control.settings import SiteSettings
+from gridwarden_protocol.messages import FeederMeterStatus, FeederReading
+
+log = logging.getLogger(__name__)
+
+POLL_S = 1.0
+# After this long with no answer, the time counts as not measured.
+HOLDS_FOR_S = 10
+
+
+class HalfHours:
+    """Adds up one meter's power into energy."""
+
+    def __init__(self, site: SiteSettings, now: Now) -> None:
+        self._phases = site.phases
+        self._clock = Clock(ClockState(), now)
+        half_hourly = structs.replace(site, recording_min=30)
+        self._recorder = Recorder(half_hourly, RecorderState(), self._clock)
+        self._held: MeterReading | None = None
+        self._heard_s = -math.inf
+
+    def add(self, now: Now, reading: MeterReading | None) -> list[Interval]:
+        """Takes what has arrived, if anything has. Returns the half hours that have ended."""
+        self._clock.tick(now)
+        is_recent = now.monotonic_s - self._heard_s <= HOLDS_FOR_S
+        ended = self._recorder.add(self._held if is_recent else None)
+        if reading and is_valid(reading, self._phases):
+            self._held, self._heard_s = reading, now.monotonic_s
+        return ended
+
+
+class FeederMeters:
+    """They have connections and tasks of their own, so the cycle never waits for one."""
+
+    def __init__(self, site_file: SiteFile, keeper: Keeper, timekeeper: Timekeeper) -> None:
+        self._keeper = keeper
+        self._timekeeper = timekeeper
+        self._logbook = Logbook(keeper, timekeeper)
+        self._buses: dict[Address, Bus] = {}
+        self._stations: dict[str, Station[MeterReading]] = {}
+        self._half_hours: dict[str, HalfHours] = {}
+        for name, (entry, address, profile, link) in wire_feeder_meters(site_file).items():
+            assert isinstance(entry, FeederMeter)
+            assert not isinstance(address, GpioAddress)
+            site = site_file.at_feeder(entry).site
+            unit = Unit(self._buses.setdefault(address, Bus(address)), entry.unit, link)
+            driver = MeterDriver(entry, _read_only(profile), site, unit, Log(log.info))
+            self._stations[name] = Station(name, driver, link.poll_s)
+            self._half_hours[name] = HalfHours(site, timekeeper.now())
+
+    def status(self) -> list[FeederMeterStatus]:
+        return [FeederMeterStatus(name, one.fault) for name, one in self._stations.items()]
+
+    async def run(self) -> None:
+        tasks = [asyncio.create_task(station.run()) for station in self._stations.values()]
+        try:
+            while True:
+                self._visit()
+                await asyncio.sleep(POLL_S)
+        except Exception:  # whatever it was, it must not stop the control of the site
+            log.exception("The feeder meters are no longer read.")
+            for station in self._stations.values():
+                station.fault = "It is no longer read, after an error. Restart the agent."
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+            for bus in self._buses.values():
+                bus.close()
+
+    def _visit(self) -> None:
+        now = self._timekeeper.now()
+        for name, station in self._stations.items():
+            for interval in self._half_hours[name].add(now, station.take()):
+                self._keeper.add("feeder", msgspec.to_builtins(FeederReading(name, interval)))
+            station.ask()
+        self._logbook.watch(
+            lambda: [Health(f"feeder meter {one.name}", one.fault, 0) for one in self.status()]
+        )
+
+
+def _read_only(profile: Profile) -> Profile:
+    """A setting that is wrong is reported, and left for a person to change."""
+    setups = [
+        structs.replace(
+            setup,
+            want=tuple(structs.replace(one, read_only=True) for one in setup.want),
+            before=(),
+            after=(),
+        )
+        for setup in profile.setup
+    ]
+    return structs.replace(profile, setup=tuple(setups))
