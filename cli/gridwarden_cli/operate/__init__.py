@@ -7,6 +7,13 @@ import click
 MODULES = {
     "sites": "sites",
     "send": "sending",
+    "preview": "relief",
+    "dispatch": "relief",
+    "headroom": "relief",
+    "response": "relief",
+    "dependable": "relief",
+    "history": "metering",
+    "aggregation": "metering",
     "orders": "following",
     "alerts": "following",
     "rollouts": "rollouts",

@@ -31,9 +31,13 @@ lifetime_option = click.option(
 
 
 def targeted(command: Command) -> Command:
+    return changing(target_options(command))
+
+
+def target_options(command: Command) -> Command:
     for noun in ("feeder", "group", "site"):
         command = click.option(f"--{noun}", f"{noun}s", multiple=True, help="Repeatable.")(command)
-    return changing(command)
+    return command
 
 
 def limits(command: Command) -> Command:
@@ -60,6 +64,11 @@ def window(
     twin: Session, start: str, end: str | None, hours: float | None, emergency: bool, **fields: Any
 ) -> None:
     """Limit demand between two times."""
+    span = window_span(start, end, hours)
+    _send(twin, "/windows", fields | span | {"kind": "emergency" if emergency else "restricted"})
+
+
+def window_span(start: str, end: str | None, hours: float | None) -> Json:
     start_s = time.time() // 1 if start == "now" else parse_time_s(start)
     if end is not None and hours is None:
         end_s = parse_time_s(end)
@@ -67,8 +76,7 @@ def window(
         end_s = start_s + hours * HOUR_S
     else:
         raise InputError(f"Give either --end, or --hours above 0 and up to {MOST_HOURS}.")
-    span = {"start": iso_time(start_s), "end": iso_time(end_s)}
-    _send(twin, "/windows", fields | span | {"kind": "emergency" if emergency else "restricted"})
+    return {"start": iso_time(start_s), "end": iso_time(end_s)}
 
 
 @send.command()

@@ -1,0 +1,129 @@
+"""`gridwarden fleet history` and `aggregation`: meter files, and sites with several meters."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+import msgspec
+
+from gridwarden_cli.common import FILE
+from gridwarden_cli.meter import reading_options
+from gridwarden_cli.operate.session import Json, Session, changing, connected, path_of, table
+from gridwarden_control import InputError
+
+site_argument = click.argument("site")
+
+
+@click.group()
+def history() -> None:
+    """Give the twin a site's load from a meter file."""
+
+
+@history.command("import")
+@site_argument
+@click.argument("file", type=FILE)
+@click.option("--replace", is_flag=True, help="Overwrite what was imported for the same time.")
+@reading_options
+@changing
+def import_(twin: Session, site: str, file: Path, **options: Any) -> None:
+    """Import a CSV or xlsx file. With --dry-run, see first how it would be read."""
+    for name in ("import_column", "export_column", "where"):
+        if any("," in one for one in options[name]):
+            flag = name.replace("_", "-")
+            raise InputError(f"--{flag} cannot hold a comma here. Give a column by its number.")
+    route = path_of("sites", site, "/history")
+    found = twin.change("POST", route, file, name=file.name[-160:], **options)
+    lines = [
+        f"{found['intervals']:,} intervals of {found['interval_min']} min, from {found['start']} "
+        f"to {found['end']}.",
+        *(
+            f"{way.title()}: {found[f'{way}_kwh']:,} kWh, at up to {found[f'peak_{way}_kw']:,} kW, "
+            f"from {'; '.join(names)}."
+            for way, names in found["columns"].items()
+        ),
+        *found["assumed"],
+    ]
+    twin.show(found, lines)
+
+
+@history.command("remove")
+@site_argument
+@click.option("--start", required=True)
+@click.option("--end", required=True)
+@changing
+def remove_history(twin: Session, site: str, **span: Any) -> None:
+    """Remove what was imported between two times."""
+    done = twin.change("DELETE", path_of("sites", site, "/history"), **span)
+    twin.show(done, ["It is removed. The gateway's own readings stay."])
+
+
+@click.group()
+def aggregation() -> None:
+    """Add up a complex site's meters into half hours (BSCP514)."""
+
+
+@aggregation.command("set")
+@site_argument
+@click.argument("file", type=FILE)
+@changing
+def set_(twin: Session, site: str, file: Path) -> None:
+    """Store a site's channels and rules, from a file like that of `gridwarden settle`."""
+    from gridwarden_agent.tomlfile import read_toml
+
+    try:
+        described = msgspec.to_builtins(read_toml(file))
+    except InputError as error:
+        raise error.at(file) from None
+    found = twin.change("PUT", path_of("sites", site, "/aggregation"), described)
+    twin.show(found, _described(found))
+
+
+@aggregation.command()
+@site_argument
+@connected
+def show(twin: Session, site: str) -> None:
+    """Show a site's rules, and the state of its feeder meters."""
+    found = twin.get(path_of("sites", site, "/aggregation"))
+    twin.show(found, _described(found))
+
+
+@aggregation.command("remove")
+@site_argument
+@changing
+def remove_aggregation(twin: Session, site: str) -> None:
+    """Remove a site's rules. Its readings stay."""
+    twin.show(twin.change("DELETE", path_of("sites", site, "/aggregation")), ["They are removed."])
+
+
+@aggregation.command("half-hours")
+@site_argument
+@click.option("--day", required=True, metavar="DATE", help="The first, by the site's clock.")
+@click.option("--days", type=int, help="Up to 62.  [default: 1]")
+@connected
+def half_hours(twin: Session, site: str, **query: Any) -> None:
+    """Give gross import and export for each half hour."""
+    found = twin.get(path_of("sites", site, "/half-hours"), **query)
+    columns = ("rule", "date", "period", "import_kwh", "export_kwh", "quality")
+    rows = [dict(zip(columns, row, strict=True)) for row in _periods(found)]
+    twin.show(found, [*table(rows, *columns), *found["warnings"]])
+
+
+def _periods(found: Json) -> Iterator[tuple[object, ...]]:
+    for rule in found["rules"]:
+        for day in rule["days"]:
+            values = zip(day["import_kwh"], day["export_kwh"], day["quality"], strict=True)
+            for number, period in enumerate(values, 1):
+                yield rule["name"], day["date"], number, *period
+
+
+def _described(found: Json) -> list[str]:
+    lines = ["No rule is stored."]
+    if described := found["description"]:
+        lines = [
+            *table(described["rule"], "name", "net", "import", "export"),
+            "",
+            *table(described["channel"], "ref", "direction", "meter_id", "check_for"),
+        ]
+    meters = [f"Meter {one['name']}: {one['fault'] or 'no fault.'}" for one in found["meters"]]
+    return [*lines, *meters, *found["warnings"]]
