@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import sys
 import tempfile
 import time
 from contextlib import suppress
@@ -41,6 +42,7 @@ async def _measure(folder):
             polls_s = _meter_polls(rig)
             await asyncio.sleep(3)
             usual_s = _longest_gap_s(polls_s)
+            import_s = await _bare_start_s()
             await update.roll_out()
             download_bytes = await _until_updated(twin, agent)
             paused_s, launcher = _longest_gap_s(polls_s), psutil.Process(agent.child.pid)
@@ -55,9 +57,17 @@ async def _measure(folder):
         Figure("that, as a share of the full bundle", 100 * spent / full, "%", at_most=2),
         Figure("longest gap between readings of the meter, with no update", usual_s, "s"),
         Figure("the same, through download, switch and trial", paused_s, "s", at_most=5),
+        Figure("baseline: starting Python and importing the agent", import_s, "s"),
         Figure("peak memory of the download and install", download_bytes / MIB, "MiB"),
         Figure("private memory of the launcher", launcher_bytes / MIB, "MiB"),
     ]
+
+
+async def _bare_start_s():
+    began_s = time.monotonic()
+    code = "import gridwarden_cli.main, gridwarden_agent.service"
+    await (await asyncio.create_subprocess_exec(sys.executable, "-c", code)).wait()
+    return time.monotonic() - began_s
 
 
 async def _software(twin):

@@ -60,7 +60,10 @@ def check_root(content: bytes) -> None:
             raise RepositoryError(f"it is {metadata.signed.type} metadata")
         metadata.signed.verify_delegate("root", metadata.signed_bytes, metadata.signatures)
     except RepositoryError as error:
-        raise InputError(f"it is not a repository's N.root.json, as signed: {error}.") from None
+        raise InputError(
+            f"it is not an N.root.json as it was signed ({str(error) or 'a value has changed'}). "
+            "Copy it from the repository's metadata/, and do not edit it."
+        ) from None
 
 
 def add_software(slots: Slots, bundle_path: Path, root: bytes) -> None:

@@ -4,11 +4,13 @@ import errno
 import os
 import random
 import shutil
+import ssl
 import sys
 import tarfile
 import threading
 import time
-from http.server import BaseHTTPRequestHandler, HTTPServer
+from functools import partial
+from http.server import BaseHTTPRequestHandler, HTTPServer, SimpleHTTPRequestHandler
 from itertools import count
 
 import pytest
@@ -17,6 +19,7 @@ from gridwarden_firmware import bundle
 from gridwarden_firmware.launcher import Trial, is_ready
 from gridwarden_firmware.request import Request
 from gridwarden_firmware.stage import Staging
+from gridwarden_twin.keyring import Keyring
 from tests.releases import Shop, toy
 
 BULK = random.Random(1).randbytes(300_000)
@@ -145,6 +148,21 @@ def test_the_budget_holds_across_attempts_and_is_kept_by_the_month(scene, server
     assert scene.refusal("3.0", **limits) == "over_budget"
     assert server.sent == sent
     scene.update("3.0", now_s=time.time() - 32 * DAY_S, **limits)
+
+
+def test_https_trusts_the_twins_authority_and_no_stranger(scene, tmp_path):
+    files = Keyring(tmp_path / "twin").as_server([], tmp_path)
+    tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    tls.load_cert_chain(files.certificate, files.key)
+    handler = partial(SimpleHTTPRequestHandler, directory=scene.source)
+    with HTTPServer(("127.0.0.1", 0), handler) as server:
+        server.socket = tls.wrap_socket(server.socket, server_side=True)
+        scene.source = f"https://127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        assert scene.refusal() == "unreachable"
+        scene.update(authority=files.authority.read_text())
+        server.shutdown()
+    assert scene.note == b"two"
 
 
 def test_a_stick_costs_no_budget(scene):
