@@ -5,21 +5,37 @@ import { notice } from "../parts/acts.js";
 import { button, records, searchBox, twoLines, when } from "../parts/lists.js";
 
 const BRIEF = 110;
+// An action that is not here is shown as its route.
+const WORDS = {
+  "POST /windows": "Sent a window", "POST /schedules": "Sent a schedule", "POST /commands": "Sent a command",
+  "POST /messages": "Sent a message", "POST /imports/timetable": "Imported a timetable", "DELETE /orders/*": "Withdrew the order *",
+  "POST /sites": "Added a site", "POST /imports/sites": "Imported sites", "PATCH /sites/*": "Changed the details of *",
+  "PUT /sites/*/settings": "Changed the settings of *", "PATCH /groups/*": "Changed the group *",
+  "POST /sites/*/invitations": "Invited a gateway to *", "POST /labels": "Drew enrolment labels", "POST /enrol": "Enrolled a gateway",
+  "DELETE /sites/*/gateway": "Revoked the gateway of *", "POST /tokens": "Added a user", "DELETE /tokens/*": "Revoked the token *",
+  "POST /webhooks": "Added a webhook", "DELETE /webhooks/*": "Removed the webhook *", "POST /rollouts": "Started a rollout",
+  "POST /rollouts/*/pause": "Paused the rollout *", "POST /rollouts/*/resume": "Resumed the rollout *", "POST /rollouts/*/abort": "Aborted the rollout *",
+};
 
 export default { title: "Audit log", icon: "checklist", section: "Admin", order: 120, roles: ADMINS, open };
 
 function open(view) {
   return [
     view.heading("Audit log", { about: "Every change, and who made it. No entry can be altered or removed." }),
-    card(null, h(".toolbar", searchBox(view, "Search by user, site or action")),
+    card(null, h(".toolbar", searchBox(view, "Search by user, site or any value")),
       view.paged(() => withQuery("/audit/latest", { search: view.query.search }), (entries) => records([
-        { title: "Action", cell: ({ action, body }) => twoLines(h("code", action.replace("/api/v1", "").split("?")[0]), brief(body)) },
+        { title: "Action", cell: ({ action, body }) => twoLines(h("strong", inWords(action)), brief(body)) },
         { title: "By", cell: ({ by, role }) => twoLines(by, role) },
         { title: "When", cell: ({ time }) => when(time) },
         { cell: (entry) => button("Details", () => showEntry(entry), "small plain") },
       ], entries.map((entry) => ({ ...entry, id: entry.number })), empty("search", view.query.search ? "No entry matches." : "Nothing has been changed yet.")),
       { everyMs: 5000 })),
   ];
+}
+
+function inWords(action) {
+  const route = action.replace("/api/v1", "").split("?")[0], steps = route.split("/");
+  return WORDS[route] ?? WORDS[steps.toSpliced(2, 1, "*").join("/")]?.replace("*", steps[2]) ?? route;
 }
 
 function brief(body) {

@@ -8,7 +8,7 @@ import { INSTALLERS, session, withQuery } from "../frame/session.js";
 import { blaming } from "../parts/acts.js";
 import { labelSheet } from "../parts/labels.js";
 import { count } from "../parts/lists.js";
-import { postOnce } from "../parts/sending.js";
+import { isRetry, postOnce } from "../parts/sending.js";
 import { detailFields, fileOptions, readDetails, readName } from "../parts/site-fields.js";
 import { NAME_HINT } from "../parts/targets.js";
 
@@ -43,19 +43,24 @@ function oneSite(show) {
     h(".grid", field({ name: "id", label: "Site id", required: true, maxlength: 64, hint: `As in its site file. ${NAME_HINT}` }), detailFields(), lifetime()));
 }
 
+async function agreesTo(file, route) {
+  const { added, unchanged, unused_columns } = await session.call("POST", `${route}&dry_run=true`, file).catch(blaming("file"));
+  if (!added.length) throw new FieldError("file", `It has no new site. Already there: ${count(unchanged, "site")}.`);
+  const body = facts([
+    ["New sites", number(added.length, 0)], ["The first", `${added[0].id} ${added[0].name}`], ["Already there", number(unchanged, 0)],
+    unused_columns.length > 0 && ["Columns not used", unused_columns.join(", ")],
+  ]);
+  return confirm({ title: `Import ${file.name}?`, body, action: `Add ${count(added.length, "site")}` });
+}
+
 function siteList(show) {
   async function submit({ file, ...options }) {
-    const send = (dry_run) => session.call("POST", withQuery("/imports/sites", { ...options, invite: true, dry_run }), file).catch(blaming("file"));
-    const { added, unchanged, unused_columns } = await send(true);
-    if (!added.length) throw new FieldError("file", `It has no new site. Already there: ${count(unchanged, "site")}.`);
-    const body = facts([
-      ["New sites", number(added.length, 0)], ["The first", `${added[0].id} ${added[0].name}`], ["Already there", number(unchanged, 0)],
-      unused_columns.length > 0 && ["Columns not used", unused_columns.join(", ")],
-    ]);
-    if (!(await confirm({ title: `Import ${file.name}?`, body, action: `Add ${count(added.length, "site")}` }))) return;
-    const expiresMs = Date.now() + options.valid_h * 3_600_000, done = await send(false);
-    toast(`Added ${count(done.added.length, "site")}.`);
-    if (done.added.length) show(done.added, expiresMs);
+    const route = withQuery("/imports/sites", { ...options, invite: true });
+    // After a lost answer the sites may be there already, and only a repeat brings their tokens.
+    if (!isRetry(route, file) && !(await agreesTo(file, route))) return;
+    const expiresMs = Date.now() + options.valid_h * 3_600_000, { added } = await postOnce(route, file).catch(blaming("file"));
+    toast(`Added ${count(added.length, "site")}.`);
+    if (added.length) show(added, expiresMs);
   }
   const hint = "CSV or xlsx, with the column id and any of name, feeder, groups and rated_kw. All its sites are added, or none.";
   return form({ action: "Review", submit },

@@ -1,7 +1,6 @@
 // Groups and feeders, and one group with its sites.
 import { toast } from "/static/kit/dialogs.js";
 import { h } from "/static/kit/dom.js";
-import { number } from "/static/kit/format.js";
 import { field } from "/static/kit/forms.js";
 import { icon } from "/static/kit/icons.js";
 import { card, empty } from "/static/kit/parts.js";
@@ -27,10 +26,10 @@ export default {
 function overview(view) {
   const list = (kind, path, none) => view.paged(`/groups?kind=${kind}&limit=50`, (items) => records([
     { title: "Name", cell: ({ id }) => h("a.name", { href: `#/groups/${path}${id}` }, id) },
-    { title: "Sites", number: true, labelled: true, cell: ({ sites }) => number(sites, 0) },
+    { title: "Size", number: true, cell: ({ sites }) => count(sites, "site") },
   ], items, empty("layers", none)), { everyMs: 10_000 });
   return [
-    view.heading("Groups", { about: "An order to a group or a feeder reaches all its sites, each after its own random delay.",
+    view.heading("Groups", { about: "An order to a group or a feeder reaches all its sites, and each acts after its own random delay.",
       actions: may(INSTALLERS) && button([icon("plus"), "New group"], () => addSites(view), "primary") }),
     h(".grid.halves", card("Groups", list("group", "", "There are no groups yet.")), card("Feeders", list("feeder", "feeder/", "No site has been given a feeder."))),
   ];
@@ -52,7 +51,7 @@ function addSites(view, group) {
 function members(view, kind, id) {
   const mayChange = kind === "group" && may(INSTALLERS);
   const remove = (site) => askFirst(view, {
-    label: "Remove", title: `Take ${site.id} out of ${id}?`, text: "It keeps the orders that it has already been sent.",
+    label: "Remove", kind: "small plain", title: `Take ${site.id} out of ${id}?`, text: "It keeps the orders that it has already been sent.",
     act: () => session.call("PATCH", `/groups/${id}`, { remove: [site.id] }), done: "Removed.",
   });
   const none = () => empty("layers", view.query.search ? "No site matches." : `This ${kind} has no sites.`);

@@ -21,10 +21,10 @@ function open(view) {
 }
 
 function composer(view) {
-  const counter = h("span.counter");
+  const counter = h("span.bad");
   function recount(text) {
     const left = LONGEST - lengthOf(text);
-    counter.classList.toggle("error", left < 0);
+    counter.classList.toggle("toned", left < 0);
     patch(counter, left < 0 ? `${-left} too many` : `${left} of ${LONGEST} characters left`);
   }
   recount("");

@@ -1,15 +1,15 @@
 // The fleet, with the sites that need attention first.
-import { fill, h, patch } from "/static/kit/dom.js";
+import { h, patch } from "/static/kit/dom.js";
 import { number } from "/static/kit/format.js";
 import { icon } from "/static/kit/icons.js";
 import { card, empty } from "/static/kit/parts.js";
 import { INSTALLERS, may, session } from "../frame/session.js";
 import { CONDITIONS } from "../parts/conditions.js";
-import { button, filter, linkButton, searchBox, sized, tile } from "../parts/lists.js";
+import { filter, linkButton, searchBox, sized, tile } from "../parts/lists.js";
 import { loadFleet, siteTable } from "../parts/site-table.js";
 import { sitePage } from "../site/page.js";
 
-const ORDERS = { "": "Exceptions first", name: "By name", id: "By id", import: "Most import first", export: "Most export first" };
+const ORDERS = { "": "Worst first", name: "By name", id: "By id", import: "Most import first", export: "Most export first" };
 
 export default {
   title: "Sites", icon: "bolt", section: "Fleet", order: 10,
@@ -49,16 +49,14 @@ function chips(view, { sites, exceptions, conditions }) {
 }
 
 function groupFilter(view) {
-  const make = (names) => filter(view, "group", "Group", { "": "All groups", ...Object.fromEntries(names.map((name) => [name, name])) });
-  const select = make([view.query.group].filter(Boolean));
+  const first = view.query.group, select = filter(view, "group", "Group", { "": "All groups", ...(first && { [first]: first }) });
   // If the groups cannot be read, nor can the fleet, which says so.
-  session.get("/groups").then(({ items }) => fill(select, [...make(items.map(({ id }) => id)).options]), () => {});
+  session.get("/groups").then(({ items }) => select.append(...items.filter(({ id }) => id !== first).map(({ id }) => new Option(id))), () => {});
   return select;
 }
 
 function nothing(view) {
   const { search, group, feeder, condition, offset } = view.query;
   if (!(search || group || feeder || condition || offset)) return empty("bolt", "There are no sites yet. An installer or an admin adds them under Enrolment.");
-  const clear = () => (view.ask({ search: null, group: null, feeder: null, condition: null, offset: null }), dispatchEvent(new Event("hashchange")));
-  return h(".empty", icon("search"), h("p", "No site matches."), button("Show all sites", clear));
+  return h(".empty", icon("search"), h("p", "No site matches."), linkButton("#/sites", null, "Show all sites", "small"));
 }

@@ -13,8 +13,8 @@ export function formDialog(title, { action, tone, submit }, ...content) {
 }
 
 /** A button that asks first, then does `act`, says `done`, and reads the page again. */
-export const askFirst = (view, { label, title, text, action = label, tone = "bad", act, done }) =>
-  button(label, () => formDialog(title, { action, tone, submit: async () => (await act(), toast(done), view.refresh()) }, h("p", text)));
+export const askFirst = (view, { label, kind, title, text, action = label, tone = "bad", act, done }) =>
+  button(label, () => formDialog(title, { action, tone, submit: async () => (await act(), toast(done), view.refresh()) }, h("p", text)), kind);
 
 /** A button for what needs no asking. */
 export const atOnce = (view, label, act, done) => button(label, () =>

@@ -11,8 +11,8 @@ const amperes = (value) => (value == null ? "As installed" : `${value} A`);
 const COMMANDS = {
   report: { label: "Ask for a report", action: "Ask" },
   remote_limit: {
-    label: "Lower the CLS limits", action: "Send to",
-    about: "On each phase. It replaces the last remote limit, and with both left empty it lifts that.",
+    label: "Set CLS limits", action: "Send to",
+    about: "On each phase, and no higher than installed. It replaces the last remote limit, and with both left empty it lifts that.",
     fields: [
       { name: "import_limit_a", label: "Import limit (A)", type: "number", min: 0, max: 100_000 },
       { name: "export_limit_a", label: "Export limit (A)", type: "number", min: 0, max: 100_000 },
@@ -48,8 +48,8 @@ function give(name, targets, then) {
 /** A button for everything that can be sent to these targets. `then` is given each order that is sent. */
 export function commandButtons(targets, then, { hasCls = true, hasSwitch = true } = {}) {
   const names = ["report", ...(hasCls ? ["remote_limit", "reset"] : []), ...(hasSwitch ? ["reconnect", "disconnect"] : [])];
-  return h(".row.commands",
-    hasSwitch && linkButton(withQuery("#/windows/new", targets), "calendar", "Plan a window", "small"),
-    linkButton(withQuery("#/messages", targets), "message", "Write a message", "small"),
+  return h(".commands",
+    hasSwitch && linkButton(withQuery("#/windows/new", targets), null, "Plan a window", "small"),
+    linkButton(withQuery("#/messages", targets), null, "Write a message", "small"),
     names.map((name) => button(COMMANDS[name].label, () => give(name, targets, then), `small ${COMMANDS[name].tone ?? ""}`)));
 }

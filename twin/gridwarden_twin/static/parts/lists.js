@@ -62,7 +62,7 @@ export function searchBox(view, label) {
 /** Sets `name` in the view's query. `options` maps each value to its label. */
 export const filter = (view, name, label, options) =>
   h("select", { "aria-label": label, onchange: ({ target }) => view.ask({ [name]: target.value, offset: null }) },
-    Object.entries(options).map(([value, text]) => h("option", { value, selected: value === view.query[name] }, text)));
+    Object.entries(options).map(([value, text]) => h("option", { value, selected: value === (view.query[name] ?? "") }, text)));
 
 /** A large figure with its name. */
 export const tile = (name, value, unit, note) =>

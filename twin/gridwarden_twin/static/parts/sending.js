@@ -8,16 +8,22 @@ import { count, sized } from "./lists.js";
 import { targetsText } from "./targets.js";
 
 const power = (kw) => sized(kw).join("\u00a0");
-const unanswered = new Map();
+// Later than this, or after any other order, the same words are a new order and must not be swallowed.
+const RETRY_WITHIN_MS = 120_000;
+let unanswered;
+
+const nameOf = (route, body) => JSON.stringify([route, body instanceof File ? [body.name, body.size, body.lastModified] : body]);
+export const isRetry = (route, body) => unanswered?.name === nameOf(route, body) && Date.now() < unanswered.untilMs;
 
 /** If no answer comes, the same order sent again carries the same key, and so is carried out once. */
 export async function postOnce(route, body) {
-  const order = JSON.stringify([route, body]);
-  const key = unanswered.get(order) ?? crypto.getRandomValues(new Uint32Array(4)).join("-");
-  unanswered.set(order, key);
-  const answer = await session.call("POST", route, body, { "Idempotency-Key": key });
-  unanswered.delete(order);
-  return answer;
+  const key = isRetry(route, body) ? unanswered.key : crypto.getRandomValues(new Uint32Array(4)).join("-");
+  unanswered = null;
+  return session.call("POST", route, body, { "Idempotency-Key": key }).catch((problem) => {
+    if (problem.status) throw problem;
+    unanswered = { name: nameOf(route, body), key, untilMs: Date.now() + RETRY_WITHIN_MS };
+    throw new Error("No answer came, so it may or may not have gone. Send it again now: it will not be done twice.");
+  });
 }
 
 /**
@@ -31,8 +37,8 @@ export async function confirmAndSend({ route, targets, body, title, action, tone
   const trial = await session.post(`${route}?dry_run=true`, order);
   const cautions = [
     trial.warning,
-    impact.offline > 0 && `Offline: ${count(impact.offline, "site")}. It reaches them if they come back before it expires.`,
-    needsSwitch && impact.without_switch > 0 && `Without a load switch: ${count(impact.without_switch, "site")}. They will refuse it.`,
+    impact.offline > 0 && `Offline: ${count(impact.offline, "site")}, where it arrives only if the link is back before it expires.`,
+    needsSwitch && impact.without_switch > 0 && `Without a load switch: ${count(impact.without_switch, "site")}, where it will be refused.`,
   ].filter(Boolean);
   const summary = [
     facts([["To", targetsText(targets)], ["Sites affected", count(trial.sites, "site")], ...effects(impact, trial)]),

@@ -39,7 +39,7 @@ export function charts(view, id) {
     const measure = pick("measure", MEASURES), line = (name, values) => ({ name, points: withGaps(samples, values) });
     patch(controls, choices("Range", RANGES, pick("range", RANGES), (range) => view.ask({ range })), stepper(view, from, to));
     plots.hidden = !samples.time_s.length && !spells.cls?.length && !spells.switch?.length;
-    total.draw({ from, to, unit: "kW", series: [line("Import", samples.power_kw), ...(view.query.end ? [] : limitsNow(site, samples, to))] });
+    total.draw({ from, to, unit: "kW", series: [line("Power, with export below zero", samples.power_kw), ...(view.query.end ? [] : limitsNow(site, samples, to))] });
     byPhase.draw({ from, to, unit: UNITS[measure], fromZero: measure !== "voltage_v", series: samples.phases.map((one, index) => line(`L${index + 1}`, one[measure])) });
     patch(lanes, timeline(spells, from, to));
     patch(measures, h("h3", "Each phase"), choices("Measure", MEASURES, measure, (chosen) => view.ask({ measure: chosen })));

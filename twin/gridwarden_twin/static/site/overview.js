@@ -15,19 +15,20 @@ const VERDICTS = { yes: ["good", "Fail-safe"], declared: ["warning", "Declared f
 const live = (title, ...content) => h("section.card.live", { key: title }, h("h2", title), content);
 
 export function open(view, id) {
-  const [now, commands, details] = [h(".stack"), h(".stack"), h(".stack")], plots = charts(view, id);
+  const [now, details] = [h(".stack"), h(".stack.beside")], plots = charts(view, id);
   const latest = view.live(`/sites/${id}/orders?limit=3`, ({ items }) => records([
     { title: "Order", cell: ({ order }) => orderCell(order) }, { title: "Delivery", cell: deliveryCell },
   ], items, empty("send", "Nothing has been sent to this site.")));
-  const element = h(".split", h(".stack", now, plots.element, card("Latest orders", commands, latest)), details);
+  const element = h(".split", now, details, h(".stack", plots.element, card("Latest orders", latest)));
 
   function update(site) {
     const { cls, switch: relay, demand, devices, fail_safe, phases } = site.reported;
     now.classList.toggle("stale", !site.online);
     details.classList.toggle("stale", !site.online);
     patch(now, h("section.card.live", { "aria-label": "Power" }, phases?.length ? power(site) : empty("offline", "There is no reading from the meter.")));
-    patch(commands, may(OPERATORS) && commandButtons({ sites: [id] }, view.refresh, { hasCls: cls !== null, hasSwitch: relay !== null }));
-    patch(details, cls && limitation(cls), relay && loadControl(relay, demand), devices?.length > 0 && steered(devices), fail_safe && failSafety(fail_safe));
+    patch(details,
+      may(OPERATORS) && card("Commands", commandButtons({ sites: [id] }, view.refresh, { hasCls: cls !== null, hasSwitch: relay !== null })),
+      cls && limitation(cls), relay && loadControl(relay, demand), devices?.length > 0 && steered(devices), fail_safe && failSafety(fail_safe));
     plots.update(site);
   }
   return { element, update };

@@ -31,10 +31,10 @@ export function sitePage(view) {
 
 const particulars = (site) => [
   site.id,
-  site.feeder && [" · feeder ", h("a", { href: `#/sites?search=${site.feeder}` }, site.feeder)],
+  site.feeder && [" · feeder ", h("a", { href: `#/groups/feeder/${site.feeder}` }, site.feeder)],
   site.groups.map((group, index) => [index ? ", " : " · in ", h("a", { href: `#/groups/${group}` }, group)]),
 ];
 
-const headline = (site) => h(".live", banner({ tone: site.tone, title: site.headline, shape: site.online ? site.tone : "offline" },
+const headline = (site) => h(".live.headline", banner({ tone: site.tone, title: site.headline, shape: site.online ? site.tone : "offline" },
   !site.online && site.heard && h("p", `Last heard ${ago(site.heard)}. What is shown is its last report.`),
   h(".row.badges", site.alerts.filter((kind) => kind !== "offline").map(conditionBadge))));

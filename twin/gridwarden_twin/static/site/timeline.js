@@ -19,5 +19,5 @@ function lane(name, looks, spells, from, to) {
     h("i.spell", { class: looks[state][0] }),
     `${looks[state][1]}: ${duration(own.reduce((sum, one) => sum + one.end_s - one.start_s, 0))}`,
     looks[state][0] !== "good" && own.length > 1 && `, ${own.length} times`));
-  return h(".lane", { key: name }, h(".track", { "aria-hidden": true }, known.map(bar)), h(".row", h("strong", name), totals));
+  return h(".lane", { key: name }, h(".row", h("strong", name), totals), h(".track", { "aria-hidden": true }, known.map(bar)));
 }
