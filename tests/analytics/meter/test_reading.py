@@ -193,8 +193,9 @@ def test_a_fault_is_named(text, message):
 
 
 def test_a_daily_total_with_few_readings_is_not_taken_for_intervals():
-    with pytest.raises(DataError, match="--values"):
-        read(rows([0, 2, 5, 9] * 3, "time,Energy today kWh", minutes=360))
+    reading = read(rows([0, 2, 5, 9] * 3, "time,Energy today kWh", minutes=360))
+    assert reading.as_json()["import_kwh"] == 27
+    assert warned(reading, "starts again 2 time(s)")
 
 
 def test_a_total_is_not_added_to_its_parts():
