@@ -89,7 +89,7 @@ function promptCard({ kind, words, unit }, answer) {
 function stageCard(title, checks, { running, current }) {
   const entry = ({ id, title, clause, outcome, failures }) => h("li", { key: id }, h("div",
     h(".row.apart", h("span", title), running && id === current ? badge("info", "Under way", "clock") : badge(...OUTCOMES[outcome])),
-    h("small", clause), failures.map((failure) => h("p.error", failure))));
+    h("small", `G100 ${clause}`), failures.map((failure) => h("p.error", failure))));
   return checks.length > 0 && card(title, h("ol.list", checks.map(entry)));
 }
 

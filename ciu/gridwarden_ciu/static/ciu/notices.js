@@ -21,7 +21,7 @@ export function notices(site, problem, redraw) {
     !site.reachable && trouble(site.connected ? "offline" : "no_connection", site.ageS),
     site.reachable && site.demand?.alarm && demandAlarm(site, redraw),
     coming.map((limit) => comingLimit(limit, site, redraw)),
-    site.demand?.windows.length > 0 && alarm.isBlocked() && h("button.small", { key: "sound" }, icon("sound"), t("sound.blocked")),
+    site.reachable && site.demand?.windows.length > 0 && alarm.isBlocked() && h("button.small", { key: "sound" }, icon("sound"), t("sound.blocked")),
   ];
 }
 
