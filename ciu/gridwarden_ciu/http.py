@@ -4,7 +4,6 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable
 from http import HTTPStatus
-from pathlib import Path
 from typing import Any
 
 import msgspec
@@ -60,13 +59,6 @@ def application() -> web.Application:
 def answer(body: object, status: int = 200) -> web.Response:
     encoded = msgspec.json.encode(body)
     return web.Response(body=encoded, status=status, content_type="application/json")
-
-
-def page(path: Path) -> Handler:
-    async def serve(_request: web.Request) -> web.StreamResponse:
-        return web.FileResponse(path)
-
-    return serve
 
 
 def bearer_token(request: web.Request) -> str:
