@@ -170,6 +170,3 @@ def _safety_lines(safety: dict[str, Any]) -> list[str]:
         f"  {one['name']}: {one['if_gateway_dies']} {one['remedy'] or ''}".rstrip()
         for one in safety["devices"]
     ]
-
-
-COMMANDS = (agent, check, status, token, send, enrol)

@@ -152,6 +152,3 @@ def _stamp() -> str:
 def _quieten_libraries() -> None:
     """Silence and failures are what these commands look for, and they report them in words."""
     logging.disable(logging.CRITICAL)
-
-
-COMMANDS = (probe, init, commission, verify_record)

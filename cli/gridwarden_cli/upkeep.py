@@ -78,6 +78,3 @@ def rehearse(site: Path) -> None:
     for needed in ("gridwarden_agent.service", "gridwarden_firmware.stage"):
         import_module(needed)
     load_wired(site)
-
-
-COMMANDS = (install, update, doctor, rehearse)
