@@ -96,6 +96,7 @@ async def share_headroom(call: Call, body: NewHeadroom) -> SharedHeadroom:
         return {f"{way}_limit_a": limits_a[site.site_id, way] for way in headrooms_kw}
 
     fields, expires_s = {"do": "remote_limit", "for_s": body.for_s}, time.time() + body.for_s
+    fields |= dict.fromkeys(f"{way}_limit_a" for way in headrooms_kw)  # each site has its own
     draft = Draft(fields, expires_s, call.caller.name, own_fields=own_fields)
     order_id, expires = await orders.issue(call.db, draft, to), iso_time(expires_s)
     return SharedHeadroom(

@@ -7,6 +7,7 @@ import { askFirst } from "../parts/acts.js";
 import { limitsText } from "../parts/limits.js";
 import { capital, filter, records, siteLink, tile } from "../parts/lists.js";
 import { DELIVERY, ORDER_KINDS, deliveryCell, orderText, orderTitle, sentOrders } from "../parts/orders.js";
+import { response } from "../studies/response.js";
 
 // Once applied, these still stand, so withdrawing one still does something.
 const STANDING = ["window", "remote_limit", "configure", "message"];
@@ -24,7 +25,7 @@ function delivery(view) {
     patch(heading.querySelector("h1"), orderTitle(order));
     patch(heading.querySelector("p"), `Sent by ${order.by}, ${moment(order.issued)}`);
     patch(heading.lastChild, withdrawal(view, order));
-    if (!sites.firstChild) sites.append(eachSite(view, order));
+    if (!sites.firstChild) sites.append(response(view, order), eachSite(view, order));
     const { applied, pending, refused, expired, cancelled } = order.states;
     return [
       order.cancelled && banner({ key: "withdrawn", tone: "neutral", title: `Withdrawn, ${moment(order.cancelled)}` }),

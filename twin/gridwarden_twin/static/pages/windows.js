@@ -8,11 +8,13 @@ import { calendar, daysOn, localText, mondayOf } from "../parts/calendar.js";
 import { button, linkButton } from "../parts/lists.js";
 import { orderTable } from "../parts/orders.js";
 import { ZONE, timetableForm, windowForm } from "../parts/window-form.js";
+import { dispatchForm } from "../studies/dispatch.js";
 
 export default {
   title: "Windows", icon: "calendar", section: "Control", order: 40,
   open(view) {
     if (view.parts[0] === "new" && may(OPERATORS)) return windowForm(view);
+    if (view.parts[0] === "dispatch" && may(OPERATORS)) return dispatchForm(view);
     return view.parts[0] === "import" && may(OPERATORS) ? timetableForm(view) : planner(view);
   },
 };
@@ -33,7 +35,7 @@ function planner(view) {
       calendar(monday, items.filter((order) => !order.cancelled), plan),
     ];
   }
-  const actions = plan && [linkButton("#/windows/import", null, "Import a timetable"), linkButton("#/windows/new", "plus", "Plan a window", "primary")];
+  const actions = plan && [linkButton("#/windows/import", null, "Import a timetable"), linkButton("#/windows/dispatch", null, "Meet a need"), linkButton("#/windows/new", "plus", "Plan a window", "primary")];
   return [view.heading("Windows", { about: `Limits on demand, for a time. Times are in ${ZONE}.`, actions }), card(null, view.live(load, draw, { everyMs: 5000 })), list];
 }
 

@@ -33,4 +33,4 @@ export const writtenLimit = (limits, way) =>
 export const limitsText = (limits) => WAYS.flatMap((way) => [
   writtenLimit(limits, way) && `${writtenLimit(limits, way)} kW ${way}`,
   limits[`${way}_percent`] && `${limits[`${way}_percent`]}% of rating, ${way}`,
-]).filter(Boolean).join(", ") || "Share of rating";
+]).filter(Boolean).join(", ") || "A limit for each site";

@@ -33,6 +33,7 @@ export function orderText({ kind, body }) {
   if (kind === "reset") return [body.contact, body.reason].filter(Boolean).join(": ");
   if (kind !== "remote_limit") return body.text ?? body.version;
   const ways = ["import", "export"].filter((way) => body[`${way}_limit_a`] != null);
+  if (!ways.length && ["import", "export"].some((way) => `${way}_limit_a` in body)) return "A share of the headroom for each site";
   return ways.map((way) => `${body[`${way}_limit_a`]} A ${way}`).join(", ") || "Lifted";
 }
 

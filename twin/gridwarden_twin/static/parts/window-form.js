@@ -4,6 +4,7 @@ import { h } from "/static/kit/dom.js";
 import { FieldError, field, form } from "/static/kit/forms.js";
 import { banner, card, facts } from "/static/kit/parts.js";
 import { session, withQuery } from "../frame/session.js";
+import { previewer } from "../studies/preview.js";
 import { blaming } from "./acts.js";
 import { localText } from "./calendar.js";
 import { limitsText, readLimits } from "./limits.js";
@@ -13,28 +14,40 @@ import { fileOptions } from "./site-fields.js";
 import { readTargets, targetFields } from "./targets.js";
 
 const HOUR_MS = 3_600_000;
-const BACK = ["Windows", "#/windows"];
+export const BACK = ["Windows", "#/windows"];
 export const ZONE = Intl.DateTimeFormat().resolvedOptions().timeZone;
 
 const limitFields = () => h(".grid",
   field({ name: "import", label: "Import limit (kW)", autocomplete: "off", hint: "Like 100, or 60% of each site's rating, or 30/30/40 by phase." }),
   field({ name: "export", label: "Export limit (kW)", autocomplete: "off", hint: "Leave empty for none." }));
 
-export function windowForm(view) {
+export const shortNoticeField = () =>
+  field({ name: "short_notice", label: "Short notice", type: "checkbox", hint: "Start on time, even if customers get less than an hour's warning." });
+
+export function periodFields(view) {
   const soonestMs = Math.ceil(Date.now() / HOUR_MS + 1.1) * HOUR_MS, askedMs = Date.parse(view.query.start);
   const startMs = askedMs > Date.now() ? askedMs : soonestMs;
-  return [view.heading("Plan a window", { back: BACK, about: "Nothing is sent until you have seen what it will do." }),
-    h(".narrow", card(null, form({ action: "Review", submit: sendWindow, buttons: linkButton(BACK[1], null, "Cancel") },
-      targetFields(view),
-      field({ name: "kind", label: "Kind", options: { restricted: "Restricted: it ends on time", emergency: "Emergency: 1 to 24 whole hours, in full" } }),
-      h(".grid",
-        field({ name: "start", label: "Start", type: "datetime-local", required: true, value: localText(new Date(startMs)), hint: `In ${ZONE}.` }),
-        field({ name: "end", label: "End", type: "datetime-local", required: true, value: localText(new Date(startMs + 2 * HOUR_MS)) })),
-      limitFields(),
-      field({ name: "short_notice", label: "Short notice", type: "checkbox", hint: "Start on time, even if customers get less than an hour's warning." }))))];
+  return h(".grid",
+    field({ name: "start", label: "Start", type: "datetime-local", required: true, value: localText(new Date(startMs)), hint: `In ${ZONE}.` }),
+    field({ name: "end", label: "End", type: "datetime-local", required: true, value: localText(new Date(startMs + 2 * HOUR_MS)) }));
 }
 
-function readPeriod(values) {
+export function windowForm(view) {
+  const preview = previewer(readTrial);
+  return [view.heading("Plan a window", { back: BACK, about: "Nothing is sent until you have seen what it will do." }),
+    h(".narrow", card(null, form({ action: "Review", submit: sendWindow, buttons: [preview.trigger, linkButton(BACK[1], null, "Cancel")] },
+      targetFields(view),
+      field({ name: "kind", label: "Kind", options: { restricted: "Restricted: it ends on time", emergency: "Emergency: 1 to 24 whole hours, in full" } }),
+      periodFields(view), limitFields(), shortNoticeField()))), preview.place];
+}
+
+function readTrial(values) {
+  const { start, end } = readPeriod(values), limits = readLimits(values, { takesPercent: true });
+  if (Object.values(limits).some(Array.isArray)) throw new Error("A limit for each phase cannot be previewed: load is recorded for the whole site.");
+  return { ...readTargets(values), ...limits, start: start.toISOString(), end: end.toISOString(), short_notice: values.short_notice };
+}
+
+export function readPeriod(values) {
   const [start, end] = ["start", "end"].map((name) => {
     const date = new Date(values[name]);
     if (Number.isNaN(+date) || localText(date) !== values[name]) throw new FieldError(name, `The clocks in ${ZONE} never show this time.`);

@@ -7,10 +7,11 @@ import { conditionBadge } from "../parts/conditions.js";
 import { ago } from "../parts/lists.js";
 import * as gateway from "./gateway.js";
 import * as history from "./history.js";
+import * as metering from "./metering.js";
 import * as overview from "./overview.js";
 import * as settings from "./settings.js";
 
-const TABS = { overview: ["Overview", overview], settings: ["Settings", settings], history: ["History", history], gateway: ["Gateway", gateway] };
+const TABS = { overview: ["Overview", overview], settings: ["Settings", settings], history: ["History", history], metering: ["Metering", metering], gateway: ["Gateway", gateway] };
 
 export function sitePage(view) {
   const [id, asked] = view.parts, tab = Object.hasOwn(TABS, asked) ? asked : "overview";
