@@ -6,11 +6,13 @@ import tempfile
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from gridwarden_cli.demo_run import Demo
+from gridwarden_cli.demo_sites import demo_sites
 from gridwarden_simulator.plant import Conditions
 from tests.browser import chromium
 from tests.screens.stage import SIZES, browsing, button, no_longer_sees, sees, staged
 from tests.sites import works
-from tests.support import ROOT
+from tests.support import ROOT, until
 
 IMAGES = ROOT / "docs" / "images"
 SITE = works(blci={"rated_kw": 500, "averaging_min": 1}, uplink={"report_s": 0.5})
@@ -50,6 +52,30 @@ async def phone(browser, folder):
     await side_by_side(browser, shots, IMAGES / "phone.png")
 
 
+async def console(browser, folder):
+    """Six sites, of which one has been disconnected and one has lost its meter."""
+    names = "Business park", "Orchard house", "Riverside works", "Bus depot", "Mill house", "Quarry"
+    sites = [one._replace(name=name) for one, name in zip(demo_sites(6, None), names, strict=True)]
+    demo, links, stop = Demo(folder, sites), {}, asyncio.Event()
+    running = asyncio.create_task(demo.run(links.update, stop))
+    try:
+        await until(lambda: links or (running.done() and running.result()), 300)
+        await demo.twin.call("/commands", {"do": "disconnect", "sites": ["works-06"]})
+        async with browsing(browser, "desktop", device_scale_factor=1.25) as visit:
+            page = await visit(links["console_url"])
+            async with page.expect_popup() as opened:
+                await page.get_by_role("link", name="Cause a fault").click()
+            await (await opened.value).get_by_role("button", name="Lost meter").nth(1).click()
+            await page.bring_to_front()
+            await page.evaluate("document.activeElement.blur()")
+            await page.mouse.move(0, 0)
+            await sees(page, "Supply off")
+            (IMAGES / "console.png").write_bytes(await settled(page, "lost touch"))
+    finally:
+        stop.set()
+        await running
+
+
 async def settled(page, text):
     await sees(page, text)
     await asyncio.sleep(3)  # for the meter and the bar to catch up
@@ -69,7 +95,7 @@ async def side_by_side(browser, shots, path):
 async def main():
     IMAGES.mkdir(exist_ok=True)
     async with chromium() as browser:
-        for picture in (phone,):
+        for picture in (phone, console):
             with tempfile.TemporaryDirectory() as folder:
                 await picture(browser, Path(folder))
 

@@ -35,9 +35,10 @@ export function charts(view, id) {
     return (last = { from, to, span, samples, spells, intervals: readings.items });
   }
 
-  function draw({ from, to, span, samples, spells, intervals }) {
+  function draw({ from: askedFrom, to, span, samples, spells, intervals }) {
+    const from = view.query.end || pick("range", RANGES) !== "live" ? askedFrom : firstKnown(askedFrom, to, samples, spells);
     const measure = pick("measure", MEASURES), line = (name, values) => ({ name, points: withGaps(samples, values) });
-    patch(controls, choices("Range", RANGES, pick("range", RANGES), (range) => view.ask({ range })), stepper(view, from, to));
+    patch(controls, choices("Range", RANGES, pick("range", RANGES), (range) => view.ask({ range })), stepper(view, askedFrom, to));
     plots.hidden = !samples.time_s.length && !spells.cls?.length && !spells.switch?.length;
     total.draw({ from, to, unit: "kW", series: [line("Power, with export below zero", samples.power_kw), ...(view.query.end ? [] : limitsNow(site, samples, to))] });
     byPhase.draw({ from, to, unit: UNITS[measure], fromZero: measure !== "voltage_v", series: samples.phases.map((one, index) => line(`L${index + 1}`, one[measure])) });
@@ -47,6 +48,12 @@ export function charts(view, id) {
     return plots.hidden && empty("chart", "Nothing was measured in this time.");
   }
   return { element: card(null, controls, view.live(load, draw), plots), update: (latest) => (site = latest) };
+}
+
+/** A site that has only just started would otherwise be a sliver at the right. */
+function firstKnown(from, to, { time_s }, { cls, switch: relay }) {
+  const firsts = [time_s[0], cls?.[0]?.start_s, relay?.[0]?.start_s].filter(Boolean).map((at) => at * 1000);
+  return Math.max(from, Math.min(to - MINUTE_MS, ...firsts));
 }
 
 function stepper(view, from, to) {
