@@ -182,4 +182,3 @@ def _broker(url: str) -> tuple[str, int]:
 
 
 twin.add_command(broker_config)
-COMMANDS = (twin,)
