@@ -85,6 +85,9 @@ class Outbox:
 
     def acknowledge(self, up_to: int) -> None:
         """They go with the next write, to spare the flash. The twin knows any that come again."""
+        [last] = self._database.execute("SELECT total(seq) FROM sqlite_sequence").fetchone()
+        if up_to > last > 0:
+            self._count_on_from(up_to)
         query = "SELECT count(*) FROM waiting WHERE number > ? AND number <= ?"
         self.waiting -= self._database.execute(query, (self._acknowledged, up_to)).fetchone()[0]
         self._acknowledged = max(self._acknowledged, up_to)
@@ -98,6 +101,13 @@ class Outbox:
     def close(self) -> None:
         with closing(self._database), suppress(sqlite3.Error), self._database:
             self._remove_acknowledged()
+
+    def _count_on_from(self, number: int) -> None:
+        """This file was put back from an old copy, and the twin has had these numbers before."""
+        with self._database as database:
+            self._remove_acknowledged()
+            database.execute("UPDATE waiting SET number = number + ?", (number,))
+            database.execute("UPDATE sqlite_sequence SET seq = seq + ?", (number,))
 
     def _remove_acknowledged(self) -> None:
         self._database.execute("DELETE FROM waiting WHERE number <= ?", (self._acknowledged,))

@@ -32,12 +32,13 @@ def test_a_record_stays_until_it_is_acknowledged_even_across_a_restart(outbox, t
         assert (again.waiting, again.stream, again.batch_id) == (3, outbox.stream, "a")
 
 
-def test_an_acknowledgement_never_covers_a_later_record(outbox):
+def test_an_outbox_put_back_from_an_old_copy_loses_no_new_record(outbox):
     outbox.add(entries("event", [0]), "a")
     outbox.acknowledge(50)
     outbox.acknowledge(50)
     outbox.add(entries("event", [1]), "b")
-    assert (held(outbox), outbox.waiting) == (entries("event", [1]), 1)
+    assert (held(outbox), outbox.waiting) == (entries("event", [0, 1]), 2)
+    assert [record.number for record in outbox.oldest()] == [51, 52]
 
 
 def test_a_number_is_never_used_twice(outbox):
