@@ -78,10 +78,15 @@ async def figures(home: Path) -> list[Figure]:
         asking = asyncio.create_task(api.get(f"/preview?groups=all&{urlencode(WINDOW)}"))
         waits = await waits_ms(twin, crowd, asking)
         answer = asking.result()
-        assert [site["days"] for site in answer["sites"]] == [5] * SITES
+        assert [site["days"] for site in answer["sites"]] == [2] * SITES
         found += [
             *wait_figures("during a preview", waits, most_ms=500),
-            Figure("the preview, from a cold start", time.monotonic() - began_s, "s", 10),
+            Figure(
+                "the preview, on 2 like days, from a cold start",
+                time.monotonic() - began_s,
+                "s",
+                10,
+            ),
             Figure("the preview, by CPU time", cpu_s() - spent_s, "s", 10),
             Figure("sites that trip in it", answer["tripping_sites"], ""),
         ]

@@ -43,7 +43,7 @@ async def test_a_need_is_previewed_planned_and_sent_only_when_it_is_met(api, fle
         await fleet(f"dispatch {WHEN} --need-kw 400 --send")
     assert len(await fleet("orders list --json")) == 1
     plan = await fleet(f"dispatch {WHEN} --need-kw 40 --send --json")
-    assert "4 measured" in plan["notes"][0]
+    assert "4 measured" in plan["notes"][1]
     assert plan["sent"]["sites"] == len(plan["sites"]) == 3
 
 

@@ -38,18 +38,20 @@ def test_a_steady_150_kw_against_100_trips_after_four_minutes_and_then_for_longe
     assert found == [(241, 841), (1082, 1982), (2223, 2400)]
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_long_steps_find_the_trip_that_steps_of_a_second_do(seed, monkeypatch):
+@pytest.mark.parametrize("seed", range(16))
+def test_long_steps_find_the_trips_that_steps_of_a_second_do(seed, monkeypatch):
     dice = random.Random(seed)
     kw = [dice.choice([0, 60, 95, 104, 130, 220]) for _ in range(6)]
-    blci = BlciSettings(rated_kw=500, averaging_min=dice.choice([1, 5, 15]), open_min=60)
+    blci = BlciSettings(
+        rated_kw=500, averaging_min=dice.choice([1, 5, 15]), open_min=dice.choice([2, 60])
+    )
     case = Load([*range(0, 1801, 300)], kw), 100, dice.choice(["import", "export"]), blci
 
     quick = outages(*case)
     monkeypatch.setattr(trial, "_next_look_s", lambda _, at_s, *rest: at_s + 1)
 
     assert [one.start_s for one in quick] == pytest.approx(
-        [one.start_s for one in outages(*case)], abs=trial.FINE_S
+        [one.start_s for one in outages(*case)], abs=1
     )
 
 

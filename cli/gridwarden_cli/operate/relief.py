@@ -23,7 +23,7 @@ MOST_SHOWN = 20
 def occasion(command: Command) -> Command:
     for option in (
         click.option("--before", metavar="DATE", help="Take the like days before this one."),
-        click.option("--days", type=int, help="How many like days to study.  [default: 5]"),
+        click.option("--days", type=int, help="How many like days to study.  [default: up to 5]"),
         click.option("--short-notice", is_flag=True, help="Do not wait out the hour's warning."),
         click.option("--hours", type=float, help="In place of --end."),
         click.option("--end"),

@@ -1,6 +1,7 @@
 """Runs studies in a process of their own. In a thread they would slow ingest."""
 
 import asyncio
+import gc
 import multiprocessing
 import os
 import signal
@@ -73,5 +74,6 @@ def _follow_worker() -> None:
             worker.join()
             os._exit(0)
 
+    gc.set_threshold(50_000)  # a study makes millions of objects, and few of them in cycles
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

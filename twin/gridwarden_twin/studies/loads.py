@@ -59,7 +59,7 @@ async def blocks(db: Db, site_ids: Sequence[str], kind: str, span: Span) -> dict
     found: dict[str, list[Block]] = defaultdict(list)
     for site_id, body in (await db.execute(_batches(site_ids, kind, span))).all():
         for one in _decode(body):
-            start_s, length_s = _time_s(one.start), one.minutes * 60
+            start_s, length_s = _time_s(one.start) // 1, one.minutes * 60
             is_sound = 0 < length_s <= LONGEST_INTERVAL_S and 0 < one.measured_s < math.inf
             if is_sound and span.start_s - length_s < start_s < span.end_s:
                 kw = [kwh * HOUR_S / one.measured_s for kwh in (one.import_kwh, one.export_kwh)]

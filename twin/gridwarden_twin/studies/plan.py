@@ -22,7 +22,7 @@ from gridwarden_twin.studies.dependable import (
 )
 from gridwarden_twin.studies.locality import Locality
 from gridwarden_twin.studies.preview import Preview, preview_of
-from gridwarden_twin.studies.subjects import LeftOut, Occasion, Subject, subjects
+from gridwarden_twin.studies.subjects import USUAL_DAYS, LeftOut, Occasion, Subject, subjects
 from gridwarden_twin.studies.windows import Sent, windows_in
 
 TURNS_REMEMBERED_S = 90 * DAY_S
@@ -63,7 +63,8 @@ class DispatchPlan(msgspec.Struct, kw_only=True):
 
 
 async def plan(db: Db, need: Need, locality: Locality) -> DispatchPlan:
-    studied, now_s = await subjects(db, need, need.direction, locality), time.time()
+    in_depth = msgspec.structs.replace(need, days=need.days or USUAL_DAYS)
+    studied, now_s = await subjects(db, in_depth, need.direction, locality), time.time()
     span, site_ids = studied.span, [one.id for one in studied.found]
     turns = await windows_in(db, site_ids, Span(now_s - TURNS_REMEMBERED_S, np.inf))
     longest = Span(span.start_s, span.end_s + need.stagger_min * 60)
@@ -79,6 +80,9 @@ async def plan(db: Db, need: Need, locality: Locality) -> DispatchPlan:
     choice = choose(candidates, need.need_kw, confidence, reliability, need.deepest_percent)
     limits_kw = {ask.site.id: ask.limit_kw for ask in choice.asks}
     studied.found[:] = [one for one in studied.found if one.id in limits_kw]
+    days = max((len(one.loads) for one in studied.found), default=0)
+    for one in studied.found:
+        del one.loads[(shown := need.days_for(len(limits_kw))) :], one.days[shown:]
     heard = (1 - reliability.common_failure) * reliability.responses.mean
     return DispatchPlan(
         is_enough=choice.is_enough,
@@ -89,7 +93,10 @@ async def plan(db: Db, need: Need, locality: Locality) -> DispatchPlan:
         candidates=len(candidates),
         sites=_staggered(choice, span.end_s, need.stagger_min),
         preview=preview_of(studied, limits_kw, need.direction),
-        notes=basis(reliability, confidence),
+        notes=[
+            *[f"The need is judged on the weakest of {days} like day(s)."] * bool(days),
+            *basis(reliability, confidence),
+        ],
     )
 
 

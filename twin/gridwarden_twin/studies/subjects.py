@@ -32,22 +32,30 @@ from gridwarden_twin.studies.windows import windows_in
 
 MOST_SITES = 2000
 MOST_SITE_HOURS = 100_000
+# Unless more are asked for, a large study takes fewer days, so that it answers in seconds.
+USUAL_DAYS, USUAL_SITE_DAYS = 5, 2000
 STEP_S = 300
 UNRATED_KW = 1_000_000
 
 
 class Occasion(Targets, frozen=True, kw_only=True):
-    """It is studied on the last `days` like days with readings, or on those `before` a date."""
+    """It is studied on the last `days` like days with readings, or on those `before` a date.
+
+    `days` is 5, or fewer for a preview of more than 400 sites.
+    """
 
     start: Moment
     end: Moment
     short_notice: bool = False
-    days: Annotated[int, Meta(ge=1, le=20)] = 5
+    days: Annotated[int, Meta(ge=1, le=20)] | None = None
     before: Annotated[date, Meta(description="a date like 2027-01-31")] | None = None
+
+    def days_for(self, site_count: int) -> int:
+        return self.days or min(USUAL_DAYS, USUAL_SITE_DAYS // max(1, site_count))
 
     def span(self) -> Span:
         """When it would run, after the warning that the customer is owed."""
-        start_s, end_s = parse_time_s(self.start), parse_time_s(self.end)
+        start_s, end_s = parse_time_s(self.start) // 1, parse_time_s(self.end) // 1
         if not 60 <= end_s - start_s <= DAY_S:
             raise InputError("end must be from a minute to 24 hours after start.")
         if self.before and self.before.year <= 1970:
@@ -128,10 +136,11 @@ async def named_sites(db: Db, targets: Targets) -> Sequence[Row]:
 
 async def subjects(db: Db, occasion: Occasion, way: Direction, locality: Locality) -> Subjects:
     span, rows = occasion.span(), await named_sites(db, occasion)
-    if len(rows) * occasion.days * span.length_s / HOUR_S > MOST_SITE_HOURS:
+    days = occasion.days_for(len(rows))
+    if len(rows) * days * span.length_s / HOUR_S > MOST_SITE_HOURS:
         raise InputError(f"sites x days x hours may be at most {MOST_SITE_HOURS:,}. Lower days.")
     found = [Subject(row, blci) for row in rows if (blci := _settings(row))]
-    await _find_loads(db, found, list(_like_days(span, occasion, locality)), occasion.days, way)
+    await _find_loads(db, found, list(_like_days(span, occasion, locality)), days, way)
     reasons = {row.id: "It has no load switch." for row in rows}
     reasons |= {one.id: f"No like day in {FURTHEST_DAYS} has readings." for one in found}
     found = [one for one in found if one.loads]

@@ -15,8 +15,6 @@ from gridwarden_control.settings import BlciSettings, SiteSettings
 from gridwarden_twin.history import Span
 
 SITE = SiteSettings(id="preview", recording_min=60)
-# A trip is found at most this late.
-FINE_S = 10
 
 
 class Load:
@@ -27,12 +25,15 @@ class Load:
         parts_kws = ((b - a) * one for (a, b), one in zip(pairwise(edges_s), kw, strict=True))
         self._totals_kws = list(accumulate(parts_kws, initial=0.0))
 
-    def place(self, at_s: float) -> int:
-        return min(bisect_right(self.edges_s, at_s), len(self.kw)) - 1
+    def edge_after(self, at_s: float) -> float:
+        return self.edges_s[bisect_right(self.edges_s, at_s, hi=len(self.kw))]
 
     def until_kws(self, at_s: float) -> float:
-        place = self.place(at_s)
+        place = bisect_right(self.edges_s, at_s, hi=len(self.kw)) - 1
         return self._totals_kws[place] + self.kw[place] * (at_s - self.edges_s[place])
+
+    def mean_kw(self, from_s: float, to_s: float) -> float:
+        return (self.until_kws(to_s) - self.until_kws(from_s)) / (to_s - from_s)
 
     def means_kw(self, steps: int, without: list[Span] | None = None) -> Floats:
         """In equal steps, with nothing flowing in the spans `without`."""
@@ -60,28 +61,41 @@ def outages(load: Load, limit_kw: float, direction: Direction, blci: BlciSetting
     orders = [Order(_window(end_s, direction, limit_kw), "utility")]
     at_s = closed_s = 0.0
     while at_s < end_s:
-        watts = 1000 * load.kw[load.place(at_s)]
+        next_s = _next_look_s(load, at_s, closed_s, limit_kw, blci.averaging_min * 60)
+        watts = 1000 * load.mean_kw(at_s, next_s)
         meter = (Phase(volts, watts / volts, SIGN[direction] * watts),)
         outputs = controller.step(Now(at_s, at_s), Readings(meter, switch_closed=True), orders)
         orders = []
-        if outputs.switch_closed:
-            at_s = _next_look_s(load, at_s, closed_s, limit_kw, blci.averaging_min * 60)
-        else:
+        if not outputs.switch_closed:
             trip = next(event for event in outputs.events if event.type == "switch")
-            closed_s = at_s + trip.fields["lockout_min"] * 60
+            next_s = closed_s = at_s + trip.fields["lockout_min"] * 60
             found.append(Span(at_s, min(closed_s, end_s)))
-            at_s = closed_s
+        at_s = next_s
     return found
 
 
 def _next_look_s(load: Load, at_s: float, closed_s: float, limit_kw: float, period_s: int) -> float:
-    """The core takes steps of any length, so it need be run only where it could trip."""
-    from_s, place = max(closed_s, at_s - period_s), load.place(at_s)
-    edge_s, kw = load.edges_s[place + 1], load.kw[place]
-    if not kw or max(load.kw[load.place(from_s) : place + 1]) <= limit_kw:
-        return edge_s
-    unspent_kws = limit_kw * period_s - (load.until_kws(at_s) - load.until_kws(from_s))
-    return min(edge_s, at_s + max(FINE_S, unspent_kws // kw + 1))
+    """The core takes steps of any length, and is dear, so it is run only where it could trip.
+
+    That needs the averaging period before, too, in a step of its own.
+    """
+
+    def excess_kws(until_s: float) -> float:
+        from_s = max(closed_s, until_s - period_s)
+        return load.until_kws(until_s) - load.until_kws(from_s) - limit_kw * period_s
+
+    from_s, before_kws = at_s, excess_kws(at_s)
+    if before_kws > 0:
+        return at_s + 1
+    while from_s < load.edges_s[-1]:
+        # The excess changes at a steady rate until the load does, at either end of the period.
+        tail_s = closed_s if from_s - period_s < closed_s else load.edge_after(from_s - period_s)
+        to_s = min(load.edge_after(from_s), tail_s + period_s)
+        if (after_kws := excess_kws(to_s)) > 0:
+            due_s = (from_s + (to_s - from_s) * before_kws / (before_kws - after_kws)) // 1 + 1
+            return due_s - period_s if due_s - period_s > at_s else due_s
+        from_s, before_kws = to_s, after_kws
+    return from_s
 
 
 def _window(end_s: float, direction: Direction, limit_kw: float) -> Window:
