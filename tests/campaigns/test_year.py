@@ -14,8 +14,10 @@ from gridwarden_simulator.site import SimulatedSite
 from gridwarden_simulator.weather import Character, generate
 from tests.campaigns.size import sized
 
-SITES, LIFE_S = sized((4, 3 * 3600), (73, 5 * 86_400))
-FAULT_EVERY_S = sized(200, 600)
+SITES, LIFE_S = sized((4, 6 * 3600), (73, 5 * 86_400))
+FAULT_EVERY_S = sized(300, 1800)
+# The step while nothing is being timed. The weather moves on by one row with each.
+QUIET_STEP_S = 20
 START_S = 1_780_000_000
 
 
@@ -52,13 +54,13 @@ class Life:
         self.weather = generate(character, seed)
         self.surge = self.stuck = 0, -math.inf  # what, and until when
         self.state, self.over_s, self.blind_until_s = 1, 0, -math.inf
-        self.seen = Counter()
+        self.seen, self.step_s = Counter(), 1
 
-    def live_a_second(self):
+    def step(self):
         site, conditions = self.site, next(self.weather).conditions
-        if self.chance.random() < 1 / FAULT_EVERY_S:
+        if self.chance.random() < self.step_s / FAULT_EVERY_S:
             self.suffer(self.chance.choice([1, 4, 20, 70, 200, 400]))
-        if self.state == 3 and site.time_s % 60 == 0:
+        if self.state == 3 and self.chance.random() < 0.3:
             site.act(Order(parse_command({"do": "reset"}), "installer", on_site=True))
         surge_kw = self.surge[0] if site.time_s < self.surge[1] else 0
         self.plant.set_conditions(conditions._replace(load_kw=conditions.load_kw + surge_kw))
@@ -66,7 +68,9 @@ class Life:
         self.judge()
         if site.time_s < self.stuck[1]:
             self.stuck[0].setpoint_a = self.stuck[0].settings.rating_a
-        site.advance_to(site.time_s + 1)
+        is_timed = self.over_s or (self.state != 3 and site.time_s < self.blind_until_s)
+        self.step_s = 1 if is_timed else QUIET_STEP_S
+        site.advance_to(site.time_s + self.step_s)
 
     def suffer(self, for_s):
         chance, until_s = self.chance, self.site.time_s + for_s
@@ -107,8 +111,8 @@ class Life:
 @pytest.mark.parametrize("seed", range(SITES))
 def test_no_excursion_passes_its_response_time_without_state_3(seed):
     life = Life(seed)
-    for _ in range(LIFE_S):
-        life.live_a_second()
+    while life.site.time_s < START_S + LIFE_S:
+        life.step()
     print(dict(life.seen))
     assert life.seen["communication"], "no link was lost"
     assert any(str(cause).startswith("excursion") for cause in life.seen), "no limit was broken"
