@@ -5,6 +5,7 @@ import time
 
 import pytest
 
+from gridwarden_control import parse_command
 from gridwarden_control.events import iso_time
 from gridwarden_twin.store.schema import orders
 from tests.twins import event
@@ -200,3 +201,50 @@ async def test_a_sites_events_are_listed_once_each_and_in_order(api):
     await gateway.report(records=sent)
     listed = (await api.get("/sites/farm/events"))["items"]
     assert [one["position"] for one in listed] == ["open", "closed", "open"]
+
+
+async def test_a_refused_order_leaves_the_one_before_it_standing(api):
+    gateway = await api.add_site("farm")
+
+    async def send(size, outcome):
+        await api.call("PUT", "/sites/farm/settings", {"blci": {"threshold_a": size}})
+        limit = await api.post("/commands", {"do": "remote_limit", "export_limit_a": size, **FARM})
+        await gateway.obey(outcome)
+        return limit
+
+    await send(10, "applied")
+    in_force = await send(20, "applied")
+    await send(900, "refused")
+
+    setting, limit = (one.body for one in (await gateway.report()).desired.instructions)
+    assert (setting["blci"], limit["export_limit_a"]) == ({"threshold_a": 20}, 20)
+    await api.call("DELETE", f"/orders/{in_force['id']}")
+    assert [one.body["do"] for one in await gateway.obey()] == ["remote_limit"]
+
+
+@pytest.mark.sqlite_only
+async def test_cancelling_a_remote_limit_does_not_lift_the_one_that_follows_it(api):
+    gateway = await api.add_site("farm")
+    first = await api.post("/commands", {"do": "remote_limit", "export_limit_a": 10, **FARM})
+    await gateway.obey()
+    second = await api.post("/commands", {"do": "remote_limit", "export_limit_a": 5, **FARM})
+    await api.call("DELETE", f"/orders/{first['id']}")
+    assert [one.id for one in await gateway.obey()] == [second["id"]]
+
+
+@pytest.mark.sqlite_only
+async def test_the_longest_remote_limit_can_be_lifted(api):
+    gateway = await api.add_site("farm")
+    a_year = {"do": "remote_limit", "export_limit_a": 0, "for_s": 365 * 86_400, **FARM}
+    await api.call("DELETE", f"/orders/{(await api.post('/commands', a_year))['id']}")
+    [lifting] = await gateway.obey()
+    assert parse_command(lifting.body).export_limit_a is None
+
+
+async def test_a_repeated_outcome_does_not_show_a_window_that_never_ran_as_applied(api):
+    """A gateway that reconnects says again what the twin still lists as pending."""
+    gateway = await api.add_site("farm")
+    order = await api.post("/windows", window(-1.5, **FARM, import_kw=40))
+    booked = "outcome", {"id": order["id"], "state": "applied"}
+    await gateway.report(records=[booked, event("limit_expired", id=order["id"]), booked])
+    assert await states(api, order) == {"farm": "expired"}

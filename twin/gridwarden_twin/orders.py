@@ -4,7 +4,7 @@ import math
 import secrets
 import time
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, NamedTuple
 
 import sqlalchemy as sa
@@ -24,6 +24,8 @@ Percent = Annotated[float, Meta(ge=0.1, le=100)]
 FOR_EVER_S = 3650 * DAY_S
 # By then the readings of a window's last minutes have usually arrived.
 SETTLING_S = 600
+LONGEST_REMOTE_LIMIT_S = 365 * DAY_S
+_IS_LISTED = deliveries.c.listed == sa.true()  # only in this form does SQLite use the index
 
 
 class Targets(Strict, frozen=True, kw_only=True):
@@ -96,7 +98,7 @@ async def issue(db: Db, draft: Draft, to: Sequence[Recipient]) -> str:
             for one in to
         ],
     )
-    await _supersede(db, order_id, body)
+    await _overtake(db, order_id, body)
     await _announce(db, order_id)
     return order_id
 
@@ -118,6 +120,28 @@ async def cancel(db: Db, order: Row, by: str) -> None:
     to = [Recipient(one.site_id, one.as_group) for one in listed]
     for undoing, where in await _undoings(db, order, to):
         await issue(db, Draft(undoing, _last_effect_s(order) + DAY_S, by), where)
+
+
+async def supersede(db: Db, applied_at: Mapping[str, Sequence[str]]) -> None:
+    """A setting or a remote limit replaces earlier ones only at the sites that have applied it.
+
+    `applied_at` has those sites, which the caller has locked, by the order's id.
+    """
+    replacing = orders.c.id.in_(list(applied_at)), orders.c.kind.in_(("configure", "remote_limit"))
+    for order in (await db.execute(orders.select().where(*replacing))).all():
+        here = deliveries.c.site_id.in_(applied_at[order.id]) & _IS_LISTED
+        earlier = sa.select(*orders.c["id", "number", "body"]).where(
+            orders.c.id.in_(sa.select(deliveries.c.order_id).where(here)),
+            orders.c.kind == order.kind,
+        )
+        replaced = [
+            one.id
+            for one in await db.execute(earlier)
+            if one.number < order.number
+            and one.body.get("blci", {}).keys() <= order.body.get("blci", {}).keys()
+        ]
+        unlisting = deliveries.update().where(here, deliveries.c.order_id.in_(replaced))
+        await db.execute(unlisting.values(listed=False))
 
 
 async def measure_again(db: Db, site_id: str) -> None:
@@ -153,9 +177,12 @@ async def _undoings(db: Db, order: Row, to: list[Recipient]) -> list[tuple[Json,
     if order.kind == "window":
         return [({"do": "cancel_window", "id": order.id}, to)]
     if order.kind == "remote_limit":
-        return [({"do": "remote_limit"}, to)]
+        followed = {row.site_id for row in await _later(db, order)}
+        where = [one for one in to if one.site_id not in followed]
+        return [({"do": "remote_limit"}, where)] if where else []
     days = [name for name in ("weekdays", "weekends") if name in order.body.get("blci", {})]
-    set_since = await _set_since(db, order) if days else set()
+    later = await _later(db, order) if days else []
+    set_since = {(row.site_id, name) for row in later for name in row.body["blci"]}
     by_days = defaultdict(list)
     for one in to:
         by_days[tuple(name for name in days if (one.site_id, name) not in set_since)].append(one)
@@ -166,34 +193,29 @@ async def _undoings(db: Db, order: Row, to: list[Recipient]) -> list[tuple[Json,
     ]
 
 
-async def _set_since(db: Db, order: Row) -> set[tuple[str, str]]:
-    """The settings, by site, that later orders have made their own."""
+async def _later(db: Db, order: Row) -> Sequence[Row]:
+    """The orders of its kind that follow it and still stand, once for each of its sites."""
     later = (
         sa.select(deliveries.c.site_id, orders.c.body)
         .join_from(deliveries, orders, deliveries.c.order_id == orders.c.id)
-        .where(deliveries.c.site_id.in_(_sites_of(order.id)), deliveries.c.listed)
-        .where(orders.c.kind == "configure", orders.c.number > order.number)
+        .where(deliveries.c.site_id.in_(_sites_of(order.id)), _IS_LISTED)
+        .where(orders.c.kind == order.kind, orders.c.number > order.number)
+        .where(orders.c.expires_s > time.time())
     )
-    return {(row.site_id, name) for row in await db.execute(later) for name in row.body["blci"]}
+    return (await db.execute(later)).all()
 
 
-async def _supersede(db: Db, order_id: str, body: Json) -> None:
-    """Earlier orders that this one leaves with nothing to do are no longer desired."""
-    earlier = sa.select(orders.c.id, orders.c.body).where(orders.c.id != order_id)
+async def _overtake(db: Db, order_id: str, body: Json) -> None:
+    """Earlier orders that must not arrive once this one is issued."""
+    here = deliveries.c.site_id.in_(_sites_of(order_id)) & _IS_LISTED
+    earlier = orders.c.id == deliveries.c.order_id, orders.c.id != order_id
     if body["do"] == "cancel_window":
-        earlier = earlier.where(orders.c.kind == "window", orders.c.id == body["id"])
-    elif body["do"] in ("remote_limit", "configure"):
-        earlier = earlier.where(orders.c.kind == body["do"])
-    else:
-        return
-    here = deliveries.c.site_id.in_(_sites_of(order_id)) & (deliveries.c.listed == sa.true())
-    earlier = earlier.where(orders.c.id.in_(sa.select(deliveries.c.order_id).where(here)))
-    replaced = [
-        order.id
-        for order in await db.execute(earlier)
-        if order.body.get("blci", {}).keys() <= body.get("blci", {}).keys()
-    ]
-    await _withdraw(db, here & deliveries.c.order_id.in_(replaced))
+        is_named = sa.exists().where(*earlier, orders.c.kind == "window", orders.c.id == body["id"])
+        await _withdraw(db, here & is_named)
+    elif body["do"] == "remote_limit":  # or it could still arrive after this one has ended
+        alike = orders.c.kind == "remote_limit", orders.c.expires_s > time.time()
+        is_alike = sa.exists().where(*earlier, *alike)
+        await _withdraw(db, here & (deliveries.c.state == "pending") & is_alike)
 
 
 async def _withdraw(db: Db, which: sa.ColumnElement[bool]) -> None:

@@ -108,7 +108,7 @@ class CancelWindow(_Command, frozen=True, kw_only=True, tag="cancel_window"):
 class RemoteLimit(Targets, frozen=True, kw_only=True, tag_field="do", tag="remote_limit"):
     import_limit_a: Annotated[float, Meta(ge=0, le=100_000)] | None = None
     export_limit_a: Annotated[float, Meta(ge=0, le=100_000)] | None = None
-    for_s: Annotated[float, Meta(ge=1, le=365 * DAY_S)] = 3600
+    for_s: Annotated[float, Meta(ge=1, le=orders.LONGEST_REMOTE_LIMIT_S)] = 3600
 
 
 class Configure(Targets, frozen=True, kw_only=True, tag_field="do", tag="configure"):

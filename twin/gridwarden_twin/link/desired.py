@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 import sqlalchemy as sa
 
 from gridwarden_protocol.messages import Desired, Instruction, Json
+from gridwarden_twin.orders import LONGEST_REMOTE_LIMIT_S
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import deliveries, orders
 
@@ -54,7 +55,7 @@ async def _listed(db: Db, site_ids: Collection[str], which: sa.ColumnElement[boo
 def _instruction(row: Row) -> Instruction:
     body = row.body | (row.own_fields or {})
     if body["do"] == "remote_limit":  # it ends on time, however late it arrives
-        body["for_s"] = max(1, round(row.expires_s - time.time()))
+        body["for_s"] = min(max(1, round(row.expires_s - time.time())), LONGEST_REMOTE_LIMIT_S)
     return Instruction(
         id=row.id,
         body=body,

@@ -14,6 +14,7 @@ from gridwarden_protocol.messages import FeederReading, Json, Record
 from gridwarden_protocol.samples import Sample, pack
 from gridwarden_twin.history import FEEDER
 from gridwarden_twin.link.documents import as_json
+from gridwarden_twin.orders import supersede
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import deliveries, events, orders, readings
 from gridwarden_twin.webpush.queue import queue_events
@@ -45,7 +46,8 @@ _IS_STANDING = sa.exists().where(
 )
 _SETTLE = (
     deliveries.update()
-    .where(*_THIS_DELIVERY)
+    # A gateway may repeat that it booked a window, after saying that it came too late to run.
+    .where(*_THIS_DELIVERY, deliveries.c.state != "expired")
     .values(listed=deliveries.c.listed & sa.bindparam("applied", type_=sa.Boolean) & _IS_STANDING)
 )
 
@@ -58,6 +60,7 @@ class Rows:
         self._events: list[Json] = []
         self._readings: list[Json] = []
         self._outcomes: list[Json] = []
+        self._applied_at: dict[str, list[str]] = defaultdict(list)
         self._stages: list[Json] = []
         self.unreadable = 0
 
@@ -95,6 +98,8 @@ class Rows:
         ):
             if rows:
                 await db.execute(statement, rows)
+        if self._applied_at:
+            await supersede(db, self._applied_at)
         await queue_events(db, self._events)
 
     def _add_event(self, site_id: str, body: Json) -> None:
@@ -113,6 +118,8 @@ class Rows:
             applied = outcome.state == "applied"
             key = {"order": outcome.id, "site": site_id}
             self._outcomes.append(key | {"state": outcome.state, "why": why, "applied": applied})
+            if applied:
+                self._applied_at[outcome.id].append(site_id)
 
     def _add_readings(self, site_id: str, kind: str, times_s: Any, batch: object) -> None:
         span = {"first_s": min(times_s), "last_s": max(times_s)}
