@@ -12,7 +12,7 @@ from gridwarden_control.parsing import shown, suggest
 
 # Each command and the module that holds it, in the order of the help.
 SECTIONS = {
-    "To try it": {"demo": "demo", "replay": "replay"},
+    "To try it": {name: name for name in ("demo", "replay", "simulate")},
     "To set up a site": {
         **dict.fromkeys(("probe", "init"), "installer"),
         **dict.fromkeys(("check", "enrol", "token"), "gateway"),

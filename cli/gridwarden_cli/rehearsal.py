@@ -15,13 +15,12 @@ from gridwarden_agent.sitefile import SiteFile, load_site_file
 from gridwarden_agent.tomlfile import read_toml
 from gridwarden_agent.wiring import Wiring
 from gridwarden_cli.common import load_wired
-from gridwarden_cli.simulated import Tables, simulated_site
+from gridwarden_cli.simulated import Tables, check_modelled, simulated_site, wire_meter_as_described
 from gridwarden_cli.terminal import Progress
 from gridwarden_control import InputError
 from gridwarden_control.errors import Unreachable
 from gridwarden_control.readings import SIGN
 from gridwarden_protocol.messages import Json
-from gridwarden_simulator.equipment.meter import Meter
 from gridwarden_simulator.equipment.relays import Relay
 from gridwarden_simulator.plant import Conditions
 from gridwarden_simulator.rig import Rig
@@ -177,14 +176,13 @@ class SimulatedInstaller(Progress):
 def tables_of(path: Path) -> Tables:
     """The site file, with nothing left that leads to the real site's state or ports."""
     site_file, tables = load_site_file(path), read_toml(path)
-    for role, entry in site_file.entries():
-        if entry.profile.endswith(".toml") or entry.profile == "gpio":
-            raise InputError(
-                f"{path}: the simulator has no model of {role}. For a rehearsal, give it the "
-                "nearest Modbus profile that ships."
-            )
+    try:
+        check_modelled(site_file)
+    except InputError as error:
+        raise error.at(path) from None
     tables["site"] |= {"state_dir": "state"}
-    return {name: table for name, table in tables.items() if name not in ("local", "uplink")}
+    left_out = "format", "local", "uplink"
+    return {name: table for name, table in tables.items() if name not in left_out}
 
 
 @asynccontextmanager
@@ -192,7 +190,7 @@ async def rehearsal(folder: Path, tables: Tables) -> AsyncIterator[SimulatedInst
     async with simulated_site(folder / "site.toml", tables) as rig:
         gateway = SimulatedGateway(*load_wired(folder / "site.toml"))
         installer = SimulatedInstaller(rig, gateway)
-        _wire_meter_as_described(rig, gateway.site_file)
+        wire_meter_as_described(rig, gateway.site_file)
         clamp_meter = asyncio.create_task(installer.hold_clamp_meter())
         gateway.power_on()
         try:
@@ -200,12 +198,3 @@ async def rehearsal(folder: Path, tables: Tables) -> AsyncIterator[SimulatedInst
         finally:
             clamp_meter.cancel()
             await gateway.power_off()
-
-
-def _wire_meter_as_described(rig: Rig, site_file: SiteFile) -> None:
-    entry, meter = site_file.meter, rig.equipment["meter"]
-    assert isinstance(meter, Meter)
-    meter.ct_ratio, meter.vt_ratio = entry.ct_ratio, entry.vt_ratio
-    meter.reversed_cts = entry.reversed_cts
-    inputs = [*entry.channels, *(n for n in (1, 2, 3) if n not in entry.channels)]
-    meter.phase_order = (inputs.index(1) + 1, inputs.index(2) + 1, inputs.index(3) + 1)

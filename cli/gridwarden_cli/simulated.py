@@ -1,4 +1,4 @@
-"""A site file whose equipment is simulated, for the demo and for rehearsals."""
+"""A site file whose equipment is simulated, for the demo, rehearsals and `simulate`."""
 
 import copy
 import json
@@ -7,8 +7,13 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Any
 
+from gridwarden_agent.addresses import TcpAddress
 from gridwarden_agent.entries import Entry
-from gridwarden_agent.sitefile import entry_tables, kind_of, load_site_file
+from gridwarden_agent.sitefile import SiteFile, entry_tables, kind_of, load_site_file, place_of
+from gridwarden_agent.wiring import Wiring
+from gridwarden_control import InputError
+from gridwarden_simulator.equipment.meter import Meter
+from gridwarden_simulator.equipment.tcp import HOST
 from gridwarden_simulator.plant import Physics
 from gridwarden_simulator.rig import Bus, Rig
 
@@ -45,6 +50,49 @@ async def simulated_site(
             table |= {"address": rig.address(role), "unit": rig.unit(role)}
         path.write_text(as_toml(tables), "utf-8")
         yield rig
+
+
+def rig_at_own_addresses(site_file: SiteFile, wiring: Wiring) -> Rig:
+    """A rig that the site file points to as it stands."""
+    check_modelled(site_file)
+    ports: dict[int, dict[str, int]] = {}
+    for role, wired in wiring.items():
+        address, unit = wired.module
+        if not (isinstance(address, TcpAddress) and address.host == HOST):
+            raise InputError(
+                f"{place_of(role)} is at {address}, and the simulator serves only on {HOST}. "
+                f'In a copy of the file, give it an address like "tcp://{HOST}:5020".'
+            )
+        units = ports.setdefault(address.port, {})
+        if unit in units.values():
+            raise InputError(
+                f"{place_of(role)} shares unit {unit} at {address}, which the simulator cannot "
+                "do. Give it a unit or a port of its own."
+            )
+        units[role] = unit
+    models = {role: _model(entry) for role, entry in site_file.entries()}
+    buses = [Bus("tcp", units, port=port) for port, units in ports.items()]
+    rig = Rig(site_file, LIFELIKE, models=models, buses=buses)
+    wire_meter_as_described(rig, site_file)
+    return rig
+
+
+def check_modelled(site_file: SiteFile) -> None:
+    for role, entry in site_file.entries():
+        if entry.profile.endswith(".toml") or entry.profile == "gpio":
+            raise InputError(
+                f"the simulator has no model of {role}. In a copy of the file, give it the "
+                "nearest Modbus profile that ships."
+            )
+
+
+def wire_meter_as_described(rig: Rig, site_file: SiteFile) -> None:
+    entry, meter = site_file.meter, rig.equipment["meter"]
+    assert isinstance(meter, Meter)
+    meter.ct_ratio, meter.vt_ratio = entry.ct_ratio, entry.vt_ratio
+    meter.reversed_cts = entry.reversed_cts
+    inputs = [*entry.channels, *(n for n in (1, 2, 3) if n not in entry.channels)]
+    meter.phase_order = (inputs.index(1) + 1, inputs.index(2) + 1, inputs.index(3) + 1)
 
 
 def as_toml(tables: Tables) -> str:

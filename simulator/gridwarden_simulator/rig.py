@@ -26,6 +26,7 @@ class Bus(NamedTuple):
     kind: Literal["tcp", "rtu"]
     units: Mapping[str, int]
     baud: int = 9600
+    port: int = 0  # any free one
 
 
 class Rig:
@@ -116,8 +117,11 @@ class Rig:
         self._check_roles(bus.units)
         if len(set(bus.units.values())) < len(bus.units):
             raise ValueError(f"Each role on a bus needs a unit of its own, unlike {bus.units}.")
-        is_serial = bus.kind == "rtu"
-        shared = RtuEndpoint(self._timeline, bus.baud) if is_serial else TcpEndpoint(self._timeline)
+        shared = (
+            RtuEndpoint(self._timeline, bus.baud)
+            if bus.kind == "rtu"
+            else TcpEndpoint(self._timeline, bus.port)
+        )
         for role, unit in bus.units.items():
             self.equipment[role].unit = unit
             self._endpoints[role] = shared

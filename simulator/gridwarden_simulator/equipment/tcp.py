@@ -16,11 +16,11 @@ HOST = "127.0.0.1"
 class TcpEndpoint(Endpoint):
     """It listens while any unit is plugged in, and always on the same port."""
 
-    def __init__(self, timeline: Timeline) -> None:
+    def __init__(self, timeline: Timeline, port: int = 0) -> None:
         super().__init__(timeline)
         self.clients: list[asyncio.Transport] = []  # oldest first
         self._server: asyncio.Server | None = None
-        self._port = 0
+        self._port = port
 
     @property
     def address(self) -> str:

@@ -1,0 +1,56 @@
+"""`gridwarden simulate`: a site file's equipment, served at the addresses that the file gives."""
+
+import asyncio
+import os
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from gridwarden_cli.common import load_wired, run_service, site_argument
+from gridwarden_cli.results import Between
+from gridwarden_control import InputError
+
+if TYPE_CHECKING:
+    from gridwarden_simulator.rig import Rig
+
+KW = Between(0, 1_000_000)
+
+
+@click.command()
+@site_argument
+@click.option("--load-kw", type=KW, default=1, show_default=True, help="Load that is not steered.")
+@click.option("--pv-kw", type=KW, help="What the generation could give.  [default: its rating]")
+def simulate(site: Path, load_kw: float, pv_kw: float | None) -> None:
+    """Serve a site file's equipment on the simulator, for your own agent, until Ctrl-C."""
+    from gridwarden_cli.simulated import rig_at_own_addresses
+    from gridwarden_simulator.plant import Conditions
+
+    site_file, wiring = load_wired(site)
+    try:
+        rig = rig_at_own_addresses(site_file, wiring)
+    except InputError as error:
+        raise error.at(site) from None
+    if pv_kw is None:
+        generators = [one for one in rig.plant.devices.values() if one.sign < 0]
+        pv_kw = sum(one.settings.rating_a * one.kw_per_a for one in generators)
+    rig.plant.set_conditions(Conditions(load_kw, pv_kw))
+    lines = [f"{role}: {one.entry.profile} at {one.entry.address}" for role, one in wiring.items()]
+    lines += [f"{one.name}: a feeder meter, which is not served" for one in site_file.feeder_meter]
+    lines += [f"Simulating {load_kw:g} kW of load and {pv_kw:.1f} kW of sun. Ctrl-C stops it."]
+    run_service(partial(_serve, rig, "\n".join(lines)))
+
+
+async def _serve(rig: "Rig", welcome: str, stop: asyncio.Event) -> None:
+    for role in rig.equipment:  # one by one, to say whose port is taken
+        try:
+            await rig.plug_in(role)
+        except OSError as error:
+            raise InputError(
+                f"{role} cannot be served at {rig.address(role)}: "
+                f"{os.strerror(error.errno or 0)}. Give it another port in the site file."
+            ) from None
+    async with rig:
+        click.echo(welcome)
+        await stop.wait()
