@@ -8,8 +8,6 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-import msgspec
-
 from gridwarden_agent.commissioning import drafts, ports
 from gridwarden_agent.commissioning.forms import papers
 from gridwarden_agent.commissioning.record import Check, Record
@@ -167,11 +165,10 @@ class GuidedRun:
 
     def _recall(self) -> None:
         """The last run is read from the disk, since one of its tests cuts the gateway's power."""
-        path = drafts.folder(self._site_file) / "draft.json"
         self._record = None
         self._can_resume, self.files = False, dict[str, Path]()
         with suppress(OSError, ValueError, InputError):
-            record = self._record = msgspec.json.decode(path.read_bytes(), type=Record)
+            record = self._record = drafts.read(self._site_file)
             if record.ended:
                 self.files = {one.name: one for one in self._papers_folder(record).glob("*")}
             self._can_resume = bool(drafts.load(self._site_file))

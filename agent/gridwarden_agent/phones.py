@@ -11,8 +11,11 @@ from gridwarden_agent.sitefile import SiteFile
 from gridwarden_ciu import pairing
 from gridwarden_ciu.http import Problem
 from gridwarden_control.errors import Unreachable
+from gridwarden_protocol.formats import TooNew, decode_stored
 from gridwarden_provisioning.files import write_atomically
 from gridwarden_provisioning.keys import new_token, token_hash, token_matches
+
+FORMAT = 1
 
 
 class Phone(msgspec.Struct, frozen=True):
@@ -21,6 +24,11 @@ class Phone(msgspec.Struct, frozen=True):
     paired: str
     sha256: str
     customer_sha256: str
+
+
+class _File(msgspec.Struct):
+    phones: list[Phone]
+    format: int = FORMAT
 
 
 class Phones:
@@ -36,8 +44,8 @@ class Phones:
 
     def paired(self) -> list[Phone]:
         try:
-            phones = msgspec.json.decode(self._path.read_bytes(), type=list[Phone])
-        except (OSError, ValueError):  # they can be paired again
+            phones = self._read()
+        except TooNew:
             return []
         customer_sha256 = self._credentials.sha256("customer")
         return [phone for phone in phones if phone.customer_sha256 == customer_sha256]
@@ -73,10 +81,19 @@ class Phones:
     def _for_this_customer(self, code: str) -> str:
         return f"{self._credentials.sha256('customer')} {pairing.plain_code(code)}"
 
+    def _read(self) -> list[Phone]:
+        try:
+            return decode_stored(self._path.read_bytes(), _File, FORMAT).phones
+        except (OSError, ValueError):  # they can be paired again
+            return []
+
     def _keep(self, phones: list[Phone]) -> None:
         """Any change ends the open code: it has been used, or its maker may be the one unpaired."""
         try:
-            write_atomically(self._path, msgspec.json.encode(phones))
+            self._read()  # so that a newer file is never written over
+            write_atomically(self._path, msgspec.json.encode(_File(phones)))
+        except TooNew as error:
+            raise Unreachable(f"The list of phones cannot be saved: {error}") from None
         except OSError as error:
             raise Unreachable(f"The list of phones cannot be saved: {error.strerror}.") from None
         self._code_ends_s = -math.inf

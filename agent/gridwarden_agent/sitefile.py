@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta, structs
 
@@ -18,6 +18,9 @@ from gridwarden_control import InputError, Settings
 from gridwarden_control.checks import check_settings
 from gridwarden_control.parsing import Strict, parse
 from gridwarden_control.settings import SiteSettings
+from gridwarden_protocol.formats import check_format
+
+FORMAT = 1
 
 
 class Site(SiteSettings, frozen=True, kw_only=True):
@@ -31,6 +34,7 @@ class Local(Strict, frozen=True, kw_only=True):
 
 
 class SiteFile(Settings, frozen=True, kw_only=True):
+    format: Literal[1] = 1
     site: Site
     meter: Meter
     switch: Relay | None = None
@@ -86,6 +90,7 @@ def load_site_file(path: Path) -> SiteFile:
     folder = path.absolute().parent
     try:
         tables = read_toml(path)
+        check_format(tables, FORMAT)
         as_written = parse(tables, SiteFile)
         for (role, entry), table in zip(as_written.entries(), entry_tables(tables), strict=True):
             try:

@@ -21,6 +21,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+FORMAT = 1  # of trial.json
 SLOT_VARIABLE = "GRIDWARDEN_SLOT"
 PULSE_VARIABLE = "GRIDWARDEN_PULSE_FD"
 START_AGAIN = 75  # the exit status of an agent that has stopped for a switch
@@ -58,16 +59,16 @@ class Slots:
 
     @property
     def trial(self) -> Trial | None:
-        """One that has not been passed. A record that cannot be read is no trial."""
+        """One that has not been passed. A record that cannot be read, or is newer, is no trial."""
         with suppress(OSError, ValueError, TypeError, KeyError):
             fields = json.loads(self._trial_path.read_bytes())
             trial = Trial(*(fields[name] for name in Trial._fields))
-            if trial.slot == self.idle.name:
+            if fields.get("format", FORMAT) <= FORMAT and trial.slot == self.idle.name:
                 return trial
         return None
 
     def record(self, trial: Trial) -> None:
-        write_durably(self._trial_path, json.dumps(trial._asdict()).encode())
+        write_durably(self._trial_path, json.dumps({"format": FORMAT} | trial._asdict()).encode())
 
     def forget_trial(self) -> None:
         self._trial_path.unlink(missing_ok=True)

@@ -26,13 +26,6 @@ def write_atomically(path: Path, content: bytes, mode: int = PRIVATE) -> None:
         os.close(folder)
 
 
-def too_new(path: Path | str, version: object) -> InputError:
-    return InputError(
-        f"{path}: its format ({version}) is from a newer Gridwarden, so it was left as it is. "
-        "Install that version again."
-    )
-
-
 def make_folder(folder: Path) -> None:
     try:
         folder.mkdir(mode=0o750, parents=True, exist_ok=True)

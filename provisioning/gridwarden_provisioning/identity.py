@@ -8,11 +8,14 @@ from msgspec import structs
 
 from gridwarden_protocol import InputError
 from gridwarden_protocol.envelope import PrivateKey, PublicKey
+from gridwarden_protocol.formats import TooNew, decode_stored
 from gridwarden_protocol.mqtt import Broker
 from gridwarden_provisioning import certificates
 from gridwarden_provisioning.files import make_folder, write_atomically
 from gridwarden_provisioning.invitation import Enrolment
 from gridwarden_provisioning.keys import as_p256, load_key, load_or_make_key
+
+FORMAT = 1
 
 
 class Enrolled(NamedTuple):
@@ -28,6 +31,7 @@ class Papers(msgspec.Struct, frozen=True):
 
     enrolment: Enrolment
     key_number: int
+    format: int = FORMAT
 
 
 class Identity:
@@ -118,9 +122,11 @@ class Identity:
 
     def _papers(self) -> Papers | None:
         try:
-            return msgspec.json.decode(self._papers_path.read_bytes(), type=Papers)
+            return decode_stored(self._papers_path.read_bytes(), Papers, FORMAT)
         except FileNotFoundError:
             return None
+        except TooNew as error:
+            raise error.at(self._papers_path) from None
         except (OSError, ValueError) as error:
             raise InputError(
                 f"{self._papers_path}: cannot be read ({error}). Remove it, and enrol again."

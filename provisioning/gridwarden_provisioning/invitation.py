@@ -1,14 +1,17 @@
 """The one-time token with which a gateway enrols. It says where the twin is, and who."""
 
 import base64
+import re
 from typing import Annotated
 
 import msgspec
 from msgspec import Meta
 
 from gridwarden_protocol import InputError
+from gridwarden_protocol.formats import TooNew
 
-PREFIX = "gw1-"
+FORMAT = 1
+PREFIX = f"gw{FORMAT}-"
 
 
 class Invitation(msgspec.Struct, frozen=True, array_like=True):
@@ -22,8 +25,10 @@ class Invitation(msgspec.Struct, frozen=True, array_like=True):
 
     @staticmethod
     def from_token(token: str) -> "Invitation":
+        text = "".join(token.split()).removeprefix(PREFIX)
+        if (other := re.match(r"gw([0-9]{1,4})-", text)) and int(other[1]) > FORMAT:
+            raise TooNew(other[1]).at("The enrolment token")
         try:
-            text = "".join(token.split()).removeprefix(PREFIX)
             return msgspec.msgpack.decode(base64.urlsafe_b64decode(text + "=="), type=Invitation)
         except (ValueError, RecursionError):
             raise InputError(

@@ -19,7 +19,7 @@ def site_tables():
         match field.type:
             case kinds.VarTupleType(item_type=kind):
                 yield f"`[[{field.name}]]`", kind.cls
-            case kinds.UnionType(types=(kind, _)) | kind:
+            case kinds.UnionType(types=(kind, _)) | (kinds.StructType() as kind):
                 yield f"`[{field.name}]`", kind.cls
     yield "Scheduled intervals", ScheduledLimit
 
@@ -46,6 +46,10 @@ def example(name):
 @pytest.mark.parametrize("heading", SITE_TABLES)
 def test_every_setting_is_given_with_its_default_and_range(heading):
     assert documented("site-file.md", heading) == defined(SITE_TABLES[heading])
+
+
+def test_so_is_the_format():
+    assert documented("site-file.md", "The top level") == {"format": defined(SiteFile)["format"]}
 
 
 @pytest.mark.parametrize("heading", PROFILE_TABLES)

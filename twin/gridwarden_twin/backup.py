@@ -18,12 +18,14 @@ import sqlalchemy as sa
 
 from gridwarden_control import InputError
 from gridwarden_control.events import iso_time
+from gridwarden_protocol.formats import TooNew, decode_stored
 from gridwarden_provisioning.files import make_folder, sole_use, write_atomically
 from gridwarden_twin.audit import record_on_host
 from gridwarden_twin.home import open_database, open_existing
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import metadata
 
+FORMAT = 1
 MANIFEST = "gridwarden-backup.json"
 ROWS_AT_ONCE = 2000
 
@@ -33,6 +35,7 @@ class Manifest(msgspec.Struct):
     revision: str
     keys: list[str]
     rows: dict[str, int]
+    format: int = FORMAT  # of the archive; `revision` is that of the tables
 
 
 async def back_up(home: Path, url: str | None, path: Path) -> Manifest:
@@ -92,9 +95,11 @@ def _new_archive(path: Path) -> Iterator[ZipFile]:
 def _checked_archive(path: Path) -> Iterator[tuple[ZipFile, Manifest]]:
     try:
         archive = ZipFile(path)
-        manifest = msgspec.json.decode(archive.read(MANIFEST), type=Manifest)
+        manifest = decode_stored(archive.read(MANIFEST), Manifest, FORMAT)
         if archive.testzip() or {*manifest.keys} - {*archive.namelist()}:
             raise BadZipFile
+    except TooNew as error:
+        raise error.at(path) from None
     except (BadZipFile, KeyError, ValueError, EOFError, OSError, RuntimeError, zlib.error):
         raise InputError(f"{path} is damaged, or not a twin's backup. Use another.") from None
     with archive:

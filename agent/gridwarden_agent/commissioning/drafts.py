@@ -6,12 +6,14 @@ from pathlib import Path
 
 import msgspec
 
-from gridwarden_agent.commissioning.record import Record
+from gridwarden_agent.commissioning.record import FORMAT, Record
 from gridwarden_agent.sitefile import SiteFile
 from gridwarden_control import InputError
 from gridwarden_control.g100 import HOUR_S
+from gridwarden_protocol.formats import TooNew, decode_stored
 from gridwarden_provisioning.files import make_folder, write_atomically
 
+DRAFT = "draft.json"
 RESUME_WITHIN_H = 12
 TESTED = ("site", "cls", "meter", "device")
 START_AGAIN = "Start again, without --resume."
@@ -30,12 +32,21 @@ def settings_of(site_file: SiteFile) -> dict[str, object]:
 
 def save(site_file: SiteFile, record: Record) -> None:
     make_folder(folder(site_file))
-    write_atomically(folder(site_file) / "draft.json", msgspec.json.encode(record))
+    write_atomically(folder(site_file) / DRAFT, msgspec.json.encode(record))
+
+
+def read(site_file: SiteFile) -> Record:
+    """The last run, however it ended. Raises OSError or ValueError if there is none."""
+    path = folder(site_file) / DRAFT
+    try:
+        return decode_stored(path.read_bytes(), Record, FORMAT)
+    except TooNew as error:
+        raise error.at(path) from None
 
 
 def load(site_file: SiteFile) -> Record:
     try:
-        record = msgspec.json.decode((folder(site_file) / "draft.json").read_bytes(), type=Record)
+        record = read(site_file)
         age_s = time.time() - datetime.fromisoformat(record.started).timestamp()
     except (OSError, ValueError):
         raise InputError(f"there is no run to resume. {START_AGAIN}") from None

@@ -6,6 +6,8 @@ import msgspec
 
 from gridwarden_control.readings import Direction
 
+FORMAT = 1
+
 Stage = Literal["precautions", "fail_safe", "operation", "completion"]
 Outcome = Literal["passed", "failed", "not_run", "not_applicable"]
 Verdict = Literal["passed", "failed", "interrupted", "unfinished"]
@@ -49,7 +51,7 @@ class Check(msgspec.Struct, kw_only=True):
 class Record(msgspec.Struct, kw_only=True):
     """`earlier_attempts` holds the checks that failed and were then repeated."""
 
-    format: int = 1
+    format: int = FORMAT
     site_id: str
     software: str
     standard: str

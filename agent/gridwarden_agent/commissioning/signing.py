@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import msgspec
 from cryptography.exceptions import InvalidSignature
 
-from gridwarden_agent.commissioning.record import Record
+from gridwarden_agent.commissioning.record import FORMAT, Record
 from gridwarden_control import InputError, Refused
 from gridwarden_control.parsing import parse, parse_json_object, text_encoding
 from gridwarden_protocol.envelope import ECDSA, PrivateKey
+from gridwarden_protocol.formats import check_format
 from gridwarden_provisioning.keys import as_point, from_point
 
 # The same key signs messages to the twin. With this in front, neither can pass for the other.
@@ -42,7 +43,9 @@ def sign(record: Record, key: PrivateKey) -> tuple[bytes, Seal]:
 def verify(path: Path, key_sha256: str | None = None) -> tuple[Record, Seal]:
     """Anyone can sign a record with a key of their own, so the key must be compared too."""
     try:
-        signed = parse(parse_json_object(_read(path)), _Signed)
+        fields = parse_json_object(_read(path))
+        check_format(fields.get("record"), FORMAT)
+        signed = parse(fields, _Signed)
         message = _message(signed.record)
         try:
             from_point(signed.public_key).verify(signed.signature, message, ECDSA)

@@ -4,10 +4,11 @@ from functools import cache
 from pathlib import Path
 
 from gridwarden_agent.entries import Device, Meter, Relay
-from gridwarden_agent.equipment.profile import Control, Kind, Point, Profile, Reading
+from gridwarden_agent.equipment.profile import FORMAT, Control, Kind, Point, Profile, Reading
 from gridwarden_agent.tomlfile import read_toml
 from gridwarden_control import InputError
 from gridwarden_control.parsing import parse, shown, suggest
+from gridwarden_protocol.formats import check_format
 
 SHIPPED = Path(__file__).parent / "profiles"
 PULSED = "motorised-breaker"
@@ -42,7 +43,9 @@ def _load_shipped(name: str, kind: Kind) -> Profile:
 
 def _load(path: Path, kind: Kind) -> Profile:
     try:
-        profile = parse(read_toml(path), Profile)
+        tables = read_toml(path)
+        check_format(tables, FORMAT)
+        profile = parse(tables, Profile)
         _check(profile, kind)
     except InputError as error:
         raise error.at(path) from None

@@ -6,6 +6,8 @@ from msgspec import Meta
 
 from gridwarden_control.parsing import Strict
 
+FORMAT = 1
+
 Register = Annotated[int, Meta(ge=0, le=65535)]
 Seconds = Annotated[float, Meta(ge=0, le=600)]
 Number = Annotated[float, Meta(ge=-1e12, le=1e12)]
@@ -57,6 +59,7 @@ class Setup(Strict, frozen=True, kw_only=True):
     want: tuple[Setting, ...]
     before: tuple[Setting, ...] = ()
     after: tuple[Setting, ...] = ()
+    again_unless: tuple[Setting, ...] = ()
     wait_s: Seconds = 0
     advice: str = ""
 
@@ -96,6 +99,7 @@ class Control(Variant, frozen=True, kw_only=True):
 
 
 class Profile(Strict, frozen=True, kw_only=True):
+    format: Literal[1] = 1
     title: str
     tested: str = "nothing"
     # How long after its last contact the device stops by itself, once the agent has set it up.

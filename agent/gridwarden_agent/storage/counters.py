@@ -12,8 +12,9 @@ from tinydb import Storage, TinyDB
 from tinydb.table import Document
 
 from gridwarden_control.saved import Snapshot, restore
+from gridwarden_protocol.formats import TooNew, check_format
 from gridwarden_protocol.messages import Json
-from gridwarden_provisioning.files import FOR_GROUP, too_new, write_atomically
+from gridwarden_provisioning.files import FOR_GROUP, write_atomically
 
 FORMAT = 1
 UNREADABLE = (OSError, ValueError, RecursionError)
@@ -49,8 +50,9 @@ class AtomicStorage(Storage):
         file = {"format": FORMAT, "crc32": _checksum(data), "tables": data}
         content = json.dumps(file, separators=(",", ":")).encode()
         with suppress(OSError):  # the copy is a second line of defence, and must not stop the first
-            _previous(self._path).unlink(missing_ok=True)
-            os.link(self._path, _previous(self._path))
+            if self._path.exists():  # after damage, the copy is all that there is
+                _previous(self._path).unlink(missing_ok=True)
+                os.link(self._path, _previous(self._path))
         write_atomically(self._path, content, FOR_GROUP)
         self._tables = data
 
@@ -91,9 +93,12 @@ def _checksum(tables: object) -> int:
 
 
 def _load(path: Path) -> Kept:
-    match json.loads(path.read_bytes()):
-        case {"format": int(version)} if version > FORMAT:
-            raise too_new(path, version)
+    file = json.loads(path.read_bytes())
+    try:
+        check_format(file, FORMAT)
+    except TooNew as error:
+        raise error.at(path) from None
+    match file:
         case {"crc32": checksum, "tables": {"_default": {"1": document}} as tables} if (
             checksum == _checksum(tables)
         ):

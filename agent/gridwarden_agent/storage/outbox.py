@@ -9,8 +9,8 @@ from pathlib import Path
 import msgspec
 
 from gridwarden_agent.storage.counters import Entry
+from gridwarden_protocol.formats import TooNew
 from gridwarden_protocol.messages import MOST_RECORDS, Json, Record
-from gridwarden_provisioning.files import too_new
 
 FORMAT = 1
 # Events outlast the limit on records, but a disk is finite too.
@@ -18,6 +18,9 @@ MOST_EVENTS = 1_000_000
 HISTORY = {"event": 1000, "reading": 10_000}
 READING_KINDS = ("sample", "reading", "feeder")
 BATCH_BYTES = 32 * 1024
+DAMAGED = "damaged"  # the kind given to a record that can no longer be decoded
+# Control waits for the check at the start, so a larger backlog goes without it.
+MOST_CHECKED = 200_000
 # A commit writes whole pages, and most commits hold one small record.
 SETTINGS = """
     PRAGMA page_size = 512;
@@ -52,6 +55,8 @@ class Outbox:
                 "SELECT stream, batch_id, dropped FROM outbox"
             ).fetchone()
             self.waiting: int = database.execute("SELECT count(*) FROM waiting").fetchone()[0]
+            if self.waiting <= MOST_CHECKED:
+                self._check()
         except BaseException:
             database.close()
             raise
@@ -78,7 +83,9 @@ class Outbox:
         query = "SELECT number, kind, body FROM waiting WHERE number > ? ORDER BY number LIMIT ?"
         rows = self._database.execute(query, (self._acknowledged, MOST_RECORDS)).fetchall()
         for number, kind, body in rows:
-            records.append(Record(number, kind, msgspec.msgpack.decode(body)))
+            if (fields := _decoded(body)) is None:
+                kind, fields = DAMAGED, {"kind": kind, "body": body}
+            records.append(Record(number, kind, fields))
             if (size := size + len(body)) > BATCH_BYTES:
                 break
         return records
@@ -96,7 +103,7 @@ class Outbox:
         """The latest, oldest first."""
         query = "SELECT body FROM history WHERE kind = ? ORDER BY number DESC LIMIT ?"
         rows = self._database.execute(query, (kind, most)).fetchall()
-        return [msgspec.msgpack.decode(body) for (body,) in reversed(rows)]
+        return [fields for (body,) in reversed(rows) if (fields := _decoded(body)) is not None]
 
     def close(self) -> None:
         with closing(self._database), suppress(sqlite3.Error), self._database:
@@ -115,10 +122,15 @@ class Outbox:
     def _open(self, path: Path | str) -> None:
         version = self._database.execute("PRAGMA user_version").fetchone()[0]
         if version > FORMAT:
-            raise too_new(path, version)
+            raise TooNew(version).at(path)
         self._database.executescript(SETTINGS)
         if not version:
             self._database.executescript(SCHEMA.format(stream=secrets.token_hex(8)))
+
+    def _check(self) -> None:
+        """A damaged page that opening does not touch would fail every later write, for good."""
+        if self._database.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok":
+            raise sqlite3.DatabaseError("it fails its integrity check")
 
     def _remember(self, kind: str, bodies: list[bytes], most: int) -> None:
         if not bodies:
@@ -137,3 +149,10 @@ class Outbox:
         oldest = f"SELECT number FROM waiting WHERE {which} ORDER BY number LIMIT ?"
         query = f"DELETE FROM waiting WHERE number IN ({oldest})"
         return self._database.execute(query, (count,)).rowcount
+
+
+def _decoded(body: bytes) -> Json | None:
+    try:
+        return msgspec.msgpack.decode(body, type=Json)
+    except (ValueError, TypeError):
+        return None

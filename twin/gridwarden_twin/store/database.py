@@ -16,7 +16,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection, create_async_engine
 
 from gridwarden_control import InputError, Refused
 from gridwarden_control.errors import Unreachable
-from gridwarden_provisioning.files import too_new
+from gridwarden_protocol.formats import TooNew
 
 Db = AsyncConnection
 Row = sa.Row[*tuple[Any, ...]]
@@ -68,7 +68,7 @@ class Database:
                 await db.run_sync(_upgrade)
             except CommandError:
                 version = await db.scalar(sa.text("SELECT version_num FROM alembic_version"))
-                raise too_new(self.url.render_as_string(), version) from None
+                raise TooNew(version).at(self.url.render_as_string()) from None
 
     async def close(self) -> None:
         await self._engine.dispose()
