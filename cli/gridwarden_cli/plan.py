@@ -1,8 +1,6 @@
 """`gridwarden plan`."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
 from zoneinfo import ZoneInfo
@@ -10,9 +8,8 @@ from zoneinfo import ZoneInfo
 import click
 from msgspec import to_builtins
 
-from gridwarden_analytics.errors import DataError
 from gridwarden_cli.common import FILE, json_option, site_argument
-from gridwarden_cli.results import check_output, need_analytics_extra, report_option, show
+from gridwarden_cli.results import blaming, check_output, need_analytics_extra, report_option, show
 from gridwarden_control import InputError
 from gridwarden_control.parsing import parse
 
@@ -39,7 +36,7 @@ def capacity(path: Path, report: Path | None, as_json: bool) -> None:
     from gridwarden_analytics.capacity.page import capacity_page
 
     check_output("--report", report, [path])
-    with _blaming(path):
+    with blaming(path):
         result = capacity_credit(_read(path, CapacityStudy))
     page = capacity_page(f"Capacity credit: {path.name}", result)
     show(to_builtins(result), page, as_json, report)
@@ -55,7 +52,7 @@ def charge(path: Path, report: Path | None, as_json: bool) -> None:
     from gridwarden_analytics.connection.pages import charge_page
 
     check_output("--report", report, [path])
-    with _blaming(path):
+    with blaming(path):
         result = connection_charge(_read(path, ChargeStudy))
     page = charge_page(f"Connection charge: {path.name}", result)
     show(to_builtins(result), page, as_json, report)
@@ -71,7 +68,7 @@ def design(path: Path, report: Path | None, as_json: bool) -> None:
     from gridwarden_analytics.connection.pages import design_page
 
     check_output("--report", report, [path])
-    with _blaming(path):
+    with blaming(path):
         result = assess_design(_read(path, DesignStudy))
     page = design_page(f"G100 design assessment: {path.name}", result)
     show(to_builtins(result), page, as_json, report)
@@ -97,22 +94,22 @@ def compare(
     if not STEPS_S[0] <= step_s <= STEPS_S[1]:
         raise InputError(f"--step {step_s:g} must be from {STEPS_S[0]} to {STEPS_S[1]} seconds.")
     check_output("--report", report, [path, site, trace_file])
-    with _blaming(path):
+    with blaming(path):
         study = _read(path, connection.ComparisonStudy)
     settings, direction = load_site_file(site), study.design.direction
     trace = Trace(trace_file, settings.site.phases)
-    with _blaming(trace_file):
+    with blaming(trace_file):
         plan_replays.check_trace(trace, direction, step_s)
-    with _blaming(site):
+    with blaming(site):
         ratings = plan_replays.ratings(settings, trace, direction)
-    with _blaming(path):
+    with blaming(path):
         connection.check_comparable(study, ratings)
 
     free, limited = (
         plan_replays.run(one, trace, step_s, wants_bar=sys.stderr.isatty())
         for one in (plan_replays.without_limit(settings, direction), settings)
     )
-    with _blaming(trace_file):
+    with blaming(trace_file):
         result = connection.compare(study, ratings, free, limited)
     title = f"Reinforce or limit: {settings.site.id}, on {trace_file.name}"
     page = comparison_page(title, result, ZoneInfo(settings.site.timezone))
@@ -123,11 +120,3 @@ def _read(path: Path, kind: type[T]) -> T:
     from gridwarden_agent.tomlfile import read_toml
 
     return parse(read_toml(path), kind)
-
-
-@contextmanager
-def _blaming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, DataError) as error:
-        raise error.at(path) from None

@@ -2,8 +2,6 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from datetime import datetime, tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,11 +11,12 @@ import click
 
 from gridwarden_ciu.words import describe
 from gridwarden_cli.common import FILE, json_option, site_argument
+from gridwarden_cli.progress import progress_bar
+from gridwarden_cli.results import check_output, report_option, write_output
 from gridwarden_control import Event, InputError
 
 if TYPE_CHECKING:
     from gridwarden_simulator.sampling import Highlights
-    from gridwarden_simulator.site import SimulatedSite
 
 FIGURES = {
     "import_kwh": ("Imported", "{:,.3f} kWh"),
@@ -34,7 +33,7 @@ FIGURES = {
 @click.argument("trace_file", metavar="TRACE", type=FILE)
 @click.option("--actions", "actions_file", type=FILE, help="JSON Lines of commands and faults.")
 @click.option("--step", "step_s", type=float, default=1.0, show_default=True, help="In seconds.")
-@click.option("--report", type=click.Path(dir_okay=False, path_type=Path), help="Write HTML plots.")
+@report_option
 @json_option
 def replay(
     site: Path,
@@ -52,8 +51,7 @@ def replay(
 
     if not 0.01 <= step_s <= 3600:
         raise InputError(f"--step {step_s:g} must be from 0.01 to 3600 seconds.")
-    if report:
-        _check_report_path(report, [site, trace_file, actions_file])
+    check_output("--report", report, [site, trace_file, actions_file])
     settings = load_site_file(site)
     rows = trace.Trace(trace_file, settings.site.phases)
     planned = actions.read_actions(actions_file, settings) if actions_file else []
@@ -86,10 +84,7 @@ def replay(
         click.echo("\n".join([*lines, "", *(f"{name:<20}{text:>16}" for name, text in figures)]))
     if report:
         title = f"Replay of {settings.site.id} on {trace_file.name}"
-        try:
-            report.write_text(render_report(title, sampler, zone, figures, timeline), "utf-8")
-        except OSError as error:
-            raise InputError(f"--report {report}: cannot be written: {error.strerror}.") from None
+        write_output("--report", report, [render_report(title, sampler, zone, figures, timeline)])
 
 
 class _JsonPrinter:
@@ -107,13 +102,6 @@ class _JsonPrinter:
         click.echo(f'{self._opening}], "summary": {json.dumps(summary)}}}')
 
 
-def _check_report_path(report: Path, inputs: list[Path | None]) -> None:
-    if not report.parent.is_dir():
-        raise InputError(f"--report {report}: there is no folder {report.parent}. Make it first.")
-    if report.exists() and any(path and report.samefile(path) for path in inputs):
-        raise InputError(f"--report {report} would overwrite an input. Give it another name.")
-
-
 def _timeline(highlights: "Highlights", zone: tzinfo) -> list[tuple[str, str]]:
     lines = [
         (f"{datetime.fromtimestamp(event.time_s, zone):%F %T %Z}", describe(event.as_json()))
@@ -122,25 +110,3 @@ def _timeline(highlights: "Highlights", zone: tzinfo) -> list[tuple[str, str]]:
     if more := highlights.unlisted:
         lines.append(("Not listed:", f"{more} more brief excursion(s). --json has them all."))
     return lines
-
-
-@contextmanager
-def progress_bar(
-    start_s: float, end_s: float, wanted: bool
-) -> Iterator[list[Callable[["SimulatedSite"], None]]]:
-    if not wanted:
-        yield []
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
-        task = progress.add_task("Replaying", total=100)
-        shown = 0
-
-        def watch(site: "SimulatedSite") -> None:
-            nonlocal shown
-            if (percent := int(100 * (site.time_s - start_s) / (end_s - start_s))) > shown:
-                progress.update(task, completed=(shown := percent))
-
-        yield [watch]
