@@ -7,7 +7,7 @@ import signal
 from collections.abc import Callable, Coroutine
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
@@ -18,6 +18,10 @@ if TYPE_CHECKING:
     from gridwarden_agent.sitefile import SiteFile
     from gridwarden_agent.wiring import Wiring
 
+EXTRAS = {
+    "analytics": ("numpy", "scipy", "openpyxl", "holidays"),
+    "twin": ("sqlalchemy", "alembic", "aiosqlite", "asyncpg"),
+}
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
 site_argument = click.argument("site", type=FILE)
@@ -37,11 +41,11 @@ def load_wired(path: Path) -> tuple["SiteFile", "Wiring"]:
     return reload.load_wired(path)
 
 
-def need_twin_extra() -> None:
-    if not all(map(find_spec, ("sqlalchemy", "alembic", "aiosqlite", "asyncpg"))):
+def need_extra(name: Literal["analytics", "twin"]) -> None:
+    if not all(map(find_spec, EXTRAS[name])):
         raise InputError(
-            "This needs the twin, which a gateway is installed without. "
-            "Add it with: pip install 'gridwarden[twin]'"
+            f"This needs the {name} extra, which a gateway is installed without. "
+            f"Add it with: pip install 'gridwarden[{name}]'"
         )
 
 

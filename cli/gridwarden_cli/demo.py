@@ -12,7 +12,7 @@ from gridwarden_cli.common import (
     FILE,
     FOLDER,
     json_option,
-    need_twin_extra,
+    need_extra,
     print_json,
     run_service,
 )
@@ -28,7 +28,7 @@ def demo(
     count: int, trace_file: Path | None, folder: Path | None, update: bool, as_json: bool
 ) -> None:
     """Run a twin, its broker and real agents on simulated sites, until Ctrl-C."""
-    need_twin_extra()
+    need_extra("twin")
     from gridwarden_cli.demo_run import Demo
     from gridwarden_cli.demo_sites import demo_sites
     from gridwarden_simulator.trace import Trace

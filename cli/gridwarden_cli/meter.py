@@ -7,11 +7,10 @@ from typing import Any
 
 import click
 
-from gridwarden_cli.common import FILE, json_option
+from gridwarden_cli.common import FILE, json_option, need_extra
 from gridwarden_cli.results import (
     OUTPUT,
     check_output,
-    need_analytics_extra,
     report_option,
     show,
     write_output,
@@ -67,7 +66,7 @@ def meter() -> None:
 @json_option
 def read(file: Path, report: Path | None, as_json: bool, **said: Any) -> None:
     """Give a file's totals, and say what was assumed."""
-    need_analytics_extra()
+    need_extra("analytics")
     from gridwarden_analytics.meter import MeterOptions, read_meter_file
     from gridwarden_analytics.meter.page import reading_report
 
@@ -96,7 +95,7 @@ def trace(
     **said: Any,
 ) -> None:
     """Write a file's readings as a trace for `gridwarden replay`."""
-    need_analytics_extra()
+    need_extra("analytics")
     from dataclasses import replace
 
     from gridwarden_analytics.meter import MeterOptions, read_meter_file, trace_lines

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 import click
 from msgspec import to_builtins
 
-from gridwarden_cli.common import FILE, json_option, site_argument
-from gridwarden_cli.results import blaming, check_output, need_analytics_extra, report_option, show
+from gridwarden_cli.common import FILE, json_option, need_extra, site_argument
+from gridwarden_cli.results import blaming, check_output, report_option, show
 from gridwarden_control import InputError
 from gridwarden_control.parsing import parse
 
@@ -31,7 +31,7 @@ def plan() -> None:
 @json_option
 def capacity(path: Path, report: Path | None, as_json: bool) -> None:
     """How far demand response lets a substation's peak grow."""
-    need_analytics_extra()
+    need_extra("analytics")
     from gridwarden_analytics.capacity import CapacityStudy, capacity_credit
     from gridwarden_analytics.capacity.page import capacity_page
 

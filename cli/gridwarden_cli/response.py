@@ -7,14 +7,13 @@ from typing import Any
 import click
 
 from gridwarden_cli import tariff
-from gridwarden_cli.common import FILE, json_option
+from gridwarden_cli.common import FILE, json_option, need_extra
 from gridwarden_cli.meter import DAY, reading_options, site_zone
 from gridwarden_cli.results import (
     OUTPUT,
     Between,
     blaming,
     check_output,
-    need_analytics_extra,
     report_option,
     show,
     write_output,
@@ -60,7 +59,7 @@ def events(
     **said: Any,
 ) -> None:
     """Give each event's baseline, delivered kW, late start and payback."""
-    need_analytics_extra()
+    need_extra("analytics")
     from dataclasses import replace
 
     from gridwarden_analytics.meter import MeterOptions, file_bytes, read_meter_file
@@ -125,7 +124,7 @@ def dependable(
     as_json: bool,
 ) -> None:
     """From past responses, give what units can be counted on for, and how many are needed."""
-    need_analytics_extra()
+    need_extra("analytics")
     from gridwarden_analytics.meter import file_bytes
     from gridwarden_analytics.response import CommonMode, Responses
     from gridwarden_analytics.response.files import read_responses

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -27,14 +26,6 @@ class Between(click.FloatRange):
         if math.isnan(number := super().convert(value, param, ctx)):
             self.fail(f"{value} is not a number.", param, ctx)
         return number
-
-
-def need_analytics_extra() -> None:
-    if not all(map(find_spec, ("numpy", "scipy", "openpyxl", "holidays"))):
-        raise InputError(
-            "This needs analytics, which a gateway is installed without. "
-            "Add it with: pip install 'gridwarden[analytics]'"
-        )
 
 
 @contextmanager

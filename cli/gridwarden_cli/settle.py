@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from gridwarden_cli.common import json_option, site_argument
-from gridwarden_cli.results import blaming, check_output, need_analytics_extra, report_option, show
+from gridwarden_cli.common import json_option, need_extra, site_argument
+from gridwarden_cli.results import blaming, check_output, report_option, show
 from gridwarden_control.parsing import parse
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def form(site: Path, report: Path | None, as_json: bool) -> None:
 
 
 def _load(path: Path, report: Path | None) -> "ComplexSite":
-    need_analytics_extra()
+    need_extra("analytics")
     from gridwarden_agent.tomlfile import read_toml
     from gridwarden_analytics.settlement import ComplexSite
 

@@ -5,14 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from gridwarden_cli.common import FILE, json_option
+from gridwarden_cli.common import FILE, json_option, need_extra
 from gridwarden_cli.meter import reading_options, site_zone
 from gridwarden_cli.results import (
     OUTPUT,
     Between,
     blaming,
     check_output,
-    need_analytics_extra,
     report_option,
     show,
     write_output,
@@ -49,7 +48,7 @@ def tariff(
     as_json: bool,
 ) -> None:
     """Predict the response to a high price, by London's model or one fitted to RESULTS."""
-    need_analytics_extra()
+    need_extra("analytics")
     from gridwarden_analytics.response import tariff as models
     from gridwarden_analytics.response.tariff_page import tariff_result
 
@@ -83,7 +82,7 @@ def trial(
     **said: Any,
 ) -> None:
     """Measure price events. TARIFF and CONTROL are folders with a meter file for each household."""
-    need_analytics_extra()
+    need_extra("analytics")
     from gridwarden_analytics.meter import MeterOptions, file_bytes, read_meter_file
     from gridwarden_analytics.response.files import read_events
     from gridwarden_analytics.response.tariff_page import trial_lines, trial_result

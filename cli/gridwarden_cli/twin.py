@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 import click
 
-from gridwarden_cli.common import FILE, FOLDER, need_twin_extra, run_service
+from gridwarden_cli.common import FILE, FOLDER, need_extra, run_service
 from gridwarden_cli.origins import safe_origin
 from gridwarden_cli.twin_broker import broker_config
 from gridwarden_control import InputError
@@ -30,7 +30,7 @@ database_option = click.option(
 @click.group()
 def twin() -> None:
     """Set up and run the cloud twin."""
-    need_twin_extra()
+    need_extra("twin")
 
 
 @twin.command()
