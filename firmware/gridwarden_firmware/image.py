@@ -27,7 +27,6 @@ class Image:
     def __init__(self, root: Path) -> None:
         self.root = root
         self.site_path = root / "etc/gridwarden/site.toml"
-        self.launcher_path = root / SYSTEM_FILES["launcher.py"][0]
         self.home = root / "var/lib/gridwarden"
         self.state_dir = self.home / "state"
         self.slots = Slots(self.home / "software")

@@ -15,7 +15,6 @@ from gridwarden_simulator.equipment.timeline import Timeline
 from gridwarden_simulator.equipment.transport import Endpoint
 from gridwarden_simulator.equipment.wiring import wire
 from gridwarden_simulator.plant import Physics, Plant
-from gridwarden_simulator.trace import Row
 
 TICK_S = 0.02
 
@@ -95,15 +94,6 @@ class Rig:
     def refresh(self) -> None:
         """Brings the plant and every timer up to the present. Every request does this first."""
         self._timeline.refresh()
-
-    async def play(self, rows: Iterable[Row]) -> None:
-        """Each row takes effect as long after the call, in real time, as it is after the first."""
-        offset_s = None
-        for row in rows:
-            offset_s = time.monotonic() - row.time_s if offset_s is None else offset_s
-            await asyncio.sleep(row.time_s + offset_s - time.monotonic())
-            self.refresh()
-            self.plant.set_conditions(row.conditions)
 
     async def _tick(self) -> None:
         """Watchdogs matter most when the controller is dead and no request comes."""

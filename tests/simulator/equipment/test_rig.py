@@ -1,8 +1,6 @@
 import pytest
 
-from gridwarden_simulator.plant import Conditions
 from gridwarden_simulator.rig import Bus, Rig
-from gridwarden_simulator.trace import Row
 from tests.simulator.equipment.bench import CAR, PV, Bench, connect, site
 from tests.support import until
 
@@ -22,12 +20,6 @@ async def test_a_watchdog_fires_in_real_time_with_nobody_asking():
             await client.write_register(262, 60)
             await client.write_register(257, 50)
         assert await until(lambda: car.current_a == 6)
-
-
-async def test_playing_sets_the_conditions():
-    async with Rig(site()) as rig:
-        await rig.play([Row(1000 + n / 100, Conditions(load_kw=n)) for n in range(3)])
-        assert rig.plant.conditions.load_kw == 2
 
 
 @pytest.mark.parametrize(
