@@ -16,7 +16,7 @@ import psutil
 from benchmarks.figures import Figure
 from gridwarden_agent.credentials import Credentials
 from gridwarden_agent.sitefile import load_site_file
-from gridwarden_cli.fleet import LocalAgent, LocalTwin
+from gridwarden_cli.processes import LocalAgent, LocalTwin
 from gridwarden_cli.simulated import simulated_site
 from gridwarden_simulator.equipment.base import Request
 from gridwarden_simulator.plant import Conditions

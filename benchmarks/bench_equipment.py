@@ -15,7 +15,7 @@ import psutil
 
 from benchmarks.figures import Figure
 from gridwarden_agent.sitefile import load_site_file
-from gridwarden_cli.fleet import LocalAgent
+from gridwarden_cli.processes import LocalAgent
 from gridwarden_cli.simulated import Tables, simulated_site
 from gridwarden_simulator.plant import Conditions
 from gridwarden_simulator.rig import Rig

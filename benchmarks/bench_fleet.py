@@ -15,7 +15,7 @@ import psutil
 
 from benchmarks.crowd import admit_crowd, enrolled_crowd, keep_obeying, real_status
 from benchmarks.figures import Figure
-from gridwarden_cli.fleet import LocalTwin
+from gridwarden_cli.processes import LocalTwin
 from gridwarden_provisioning.keys import as_point
 from gridwarden_twin.home import first_admin, open_database
 from gridwarden_twin.keyring import Keyring

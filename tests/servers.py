@@ -15,7 +15,7 @@ from pathlib import Path
 import asyncpg
 import psutil
 
-from gridwarden_cli.fleet import HOST, free_ports
+from gridwarden_cli.processes import HOST, free_ports
 from gridwarden_twin.children import Child
 from gridwarden_twin.link.mosquitto import write_mosquitto
 from tests.support import system_program

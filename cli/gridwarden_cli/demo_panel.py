@@ -11,7 +11,7 @@ from aiohttp import web
 
 from gridwarden_ciu import http, pages
 from gridwarden_cli.demo_upsets import Upsets
-from gridwarden_cli.fleet import HOST
+from gridwarden_cli.processes import HOST
 from gridwarden_provisioning.keys import token_hash, token_matches
 
 STATIC = Path(__file__).parent / "demo_static"

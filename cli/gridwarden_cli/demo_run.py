@@ -15,7 +15,7 @@ from gridwarden_cli.demo_panel import Links, Panel
 from gridwarden_cli.demo_sites import DemoSite
 from gridwarden_cli.demo_update import QUICK_TRIAL, DemoUpdate
 from gridwarden_cli.demo_upsets import Mast, Upsets
-from gridwarden_cli.fleet import HOST, LocalAgent, LocalTwin, free_ports, when_ready
+from gridwarden_cli.processes import HOST, LocalAgent, LocalTwin, free_ports, when_ready
 from gridwarden_cli.simulated import simulated_site
 from gridwarden_control import InputError
 from gridwarden_provisioning.files import sole_use

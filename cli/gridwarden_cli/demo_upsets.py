@@ -10,7 +10,7 @@ from msgspec import structs
 
 from gridwarden_agent.sitefile import SiteFile
 from gridwarden_cli.demo_sites import DemoSite
-from gridwarden_cli.fleet import HOST
+from gridwarden_cli.processes import HOST
 from gridwarden_provisioning.files import write_atomically
 from gridwarden_provisioning.identity import Papers
 from gridwarden_simulator.plant import Conditions

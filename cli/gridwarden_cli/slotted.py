@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 from gridwarden_agent.sitefile import SiteFile
-from gridwarden_cli.fleet import LocalAgent
+from gridwarden_cli.processes import LocalAgent
 from gridwarden_firmware import launcher
 from gridwarden_twin.children import Child
 

@@ -13,7 +13,7 @@ from gridwarden_agent.credentials import Credentials
 from gridwarden_agent.sitefile import load_site_file
 from gridwarden_agent.storage.counters import Counters, Kept
 from gridwarden_agent.storage.outbox import Outbox
-from gridwarden_cli.fleet import LocalAgent
+from gridwarden_cli.processes import LocalAgent
 from gridwarden_cli.simulated import simulated_site
 from gridwarden_control import Controller, Now, Phase, Readings
 from gridwarden_control.errors import Unreachable

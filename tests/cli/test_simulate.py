@@ -9,7 +9,7 @@ import pytest
 from click.testing import CliRunner
 
 from gridwarden_agent.sitefile import load_site_file
-from gridwarden_cli.fleet import GRIDWARDEN, HOST, LocalAgent, free_ports
+from gridwarden_cli.processes import GRIDWARDEN, HOST, LocalAgent, free_ports
 from gridwarden_cli.simulate import simulate
 from gridwarden_cli.simulated import as_toml
 from gridwarden_control import InputError

@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager, suppress
 import pytest
 
 from gridwarden_agent.link.settings import UplinkSettings
-from gridwarden_cli.fleet import HOST
+from gridwarden_cli.processes import HOST
 from gridwarden_protocol.client import SturdyClient
 from gridwarden_twin.keyring import Keyring
 from tests.links import open_pipe

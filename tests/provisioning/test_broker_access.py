@@ -7,8 +7,8 @@ from contextlib import AsyncExitStack, suppress
 import pytest
 from click.testing import CliRunner
 
-from gridwarden_cli.fleet import HOST, free_ports
 from gridwarden_cli.main import gridwarden
+from gridwarden_cli.processes import HOST, free_ports
 from gridwarden_control import InputError
 from gridwarden_provisioning.identity import Identity
 from gridwarden_provisioning.invitation import Enrolment, Invitation

@@ -9,7 +9,7 @@ import time
 import pytest
 
 from gridwarden_agent.sitefile import load_site_file
-from gridwarden_cli.fleet import GRIDWARDEN, LocalAgent
+from gridwarden_cli.processes import GRIDWARDEN, LocalAgent
 from gridwarden_cli.simulated import simulated_site
 from gridwarden_simulator.plant import Conditions
 from tests.sites import PV, house, site_current_a

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from gridwarden_agent.sitefile import load_site_file
-from gridwarden_cli.fleet import GRIDWARDEN, LocalTwin
+from gridwarden_cli.processes import GRIDWARDEN, LocalTwin
 from gridwarden_cli.simulated import simulated_site
 from tests.links import SITE, linked_site, watch_orders
 from tests.sites import running_gateway, works

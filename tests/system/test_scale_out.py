@@ -12,7 +12,7 @@ import msgspec
 import pytest
 
 from gridwarden_agent.sitefile import load_site_file
-from gridwarden_cli.fleet import LocalTwin
+from gridwarden_cli.processes import LocalTwin
 from gridwarden_cli.simulated import simulated_site
 from gridwarden_protocol.samples import unpack
 from gridwarden_twin.home import first_admin, open_database

@@ -15,7 +15,7 @@ import pytest
 from gridwarden_agent.sitefile import load_site_file
 from gridwarden_agent.watchdog import feed_watchdog
 from gridwarden_cli import installing
-from gridwarden_cli.fleet import LocalAgent
+from gridwarden_cli.processes import LocalAgent
 from gridwarden_cli.simulated import simulated_site
 from gridwarden_cli.slotted import SlottedAgent
 from gridwarden_control import InputError

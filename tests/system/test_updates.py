@@ -15,7 +15,7 @@ import pytest_asyncio
 from gridwarden_agent.client import Door
 from gridwarden_agent.credentials import Credentials
 from gridwarden_agent.sitefile import load_site_file
-from gridwarden_cli.fleet import LocalTwin, free_ports
+from gridwarden_cli.processes import LocalTwin, free_ports
 from gridwarden_cli.simulated import simulated_site
 from gridwarden_cli.slotted import SlottedAgent
 from gridwarden_control.errors import Unreachable

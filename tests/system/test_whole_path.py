@@ -9,7 +9,7 @@ import pytest
 
 from gridwarden_agent.credentials import Credentials
 from gridwarden_agent.sitefile import load_site_file
-from gridwarden_cli.fleet import LocalAgent, LocalTwin
+from gridwarden_cli.processes import LocalAgent, LocalTwin
 from gridwarden_cli.simulated import simulated_site
 from gridwarden_simulator.plant import Conditions
 from tests.sites import RELAY, house, site_current_a
