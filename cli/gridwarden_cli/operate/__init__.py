@@ -1,8 +1,8 @@
 """`gridwarden fleet`: the daily jobs, done through a running twin's API."""
 
-from importlib import import_module
-
 import click
+
+from gridwarden_cli.lazy import LazyGroup
 
 MODULES = {
     "sites": "sites",
@@ -25,19 +25,6 @@ MODULES = {
 }
 
 
-class _OnDemand(click.Group):
-    """The agent starts through the same command, and has no memory to spare for these."""
-
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(MODULES)
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in MODULES:
-            return None
-        command: click.Command = getattr(import_module(f"{__name__}.{MODULES[cmd_name]}"), cmd_name)
-        return command
-
-
-@click.group(cls=_OnDemand)
+@click.group(cls=LazyGroup, package=__name__, modules=MODULES)
 def fleet() -> None:
     """Operate the sites of a running twin."""
