@@ -15,7 +15,8 @@ from benchmarks.figures import Figure
 from gridwarden_analytics.meter import MeterOptions, read_meter
 from gridwarden_analytics.response import CommonMode, Event, Method, Responses, assess, units_needed
 from gridwarden_analytics.series import DAY_S, Series
-from gridwarden_analytics.settlement import Channel, ComplexSite, Rule, Site, settle
+from gridwarden_analytics.settlement.aggregate import settle
+from gridwarden_analytics.settlement.site import Channel, ComplexSite, Rule, Site
 
 ZONE = ZoneInfo("Europe/London")
 OPTIONS = MeterOptions(timezone=ZONE.key)

@@ -98,8 +98,9 @@ def trace(
     need_extra("analytics")
     from dataclasses import replace
 
-    from gridwarden_analytics.meter import MeterOptions, read_meter_file, trace_lines
+    from gridwarden_analytics.meter import MeterOptions, read_meter_file
     from gridwarden_analytics.meter.page import reading_report
+    from gridwarden_analytics.meter.trace import trace_lines
     from gridwarden_analytics.zones import midnight_s
 
     check_output("--out", out, [file])

@@ -48,7 +48,8 @@ def capacity(path: Path, report: Path | None, as_json: bool) -> None:
 @json_option
 def charge(path: Path, report: Path | None, as_json: bool) -> None:
     """A connection's charge, by the rules before April 2023."""
-    from gridwarden_analytics.connection import ChargeStudy, connection_charge
+    from gridwarden_analytics.connection.charge import connection_charge
+    from gridwarden_analytics.connection.charge_study import ChargeStudy
     from gridwarden_analytics.connection.pages import charge_page
 
     check_output("--report", report, [path])
@@ -64,7 +65,8 @@ def charge(path: Path, report: Path | None, as_json: bool) -> None:
 @json_option
 def design(path: Path, report: Path | None, as_json: bool) -> None:
     """How much G100 lets a site install behind a limit."""
-    from gridwarden_analytics.connection import DesignStudy, assess_design
+    from gridwarden_analytics.connection.design import assess_design
+    from gridwarden_analytics.connection.design_study import DesignStudy
     from gridwarden_analytics.connection.pages import design_page
 
     check_output("--report", report, [path])
@@ -86,7 +88,8 @@ def compare(
 ) -> None:
     """Reinforcement beside a limit, with curtailment from a replay."""
     from gridwarden_agent.sitefile import load_site_file
-    from gridwarden_analytics import connection
+    from gridwarden_analytics.connection import comparison
+    from gridwarden_analytics.connection.comparison_study import ComparisonStudy
     from gridwarden_analytics.connection.pages import comparison_page
     from gridwarden_cli import plan_replays
     from gridwarden_simulator.trace import Trace
@@ -95,7 +98,7 @@ def compare(
         raise InputError(f"--step {step_s:g} must be from {STEPS_S[0]} to {STEPS_S[1]} seconds.")
     check_output("--report", report, [path, site, trace_file])
     with blaming(path):
-        study = _read(path, connection.ComparisonStudy)
+        study = _read(path, ComparisonStudy)
     settings, direction = load_site_file(site), study.design.direction
     trace = Trace(trace_file, settings.site.phases)
     with blaming(trace_file):
@@ -103,14 +106,14 @@ def compare(
     with blaming(site):
         ratings = plan_replays.ratings(settings, trace, direction)
     with blaming(path):
-        connection.check_comparable(study, ratings)
+        comparison.check_comparable(study, ratings)
 
     free, limited = (
         plan_replays.run(one, trace, step_s, wants_bar=sys.stderr.isatty())
         for one in (plan_replays.without_limit(settings, direction), settings)
     )
     with blaming(trace_file):
-        result = connection.compare(study, ratings, free, limited)
+        result = comparison.compare(study, ratings, free, limited)
     title = f"Reinforce or limit: {settings.site.id}, on {trace_file.name}"
     page = comparison_page(title, result, ZoneInfo(settings.site.timezone))
     show(to_builtins(result), page, as_json, report)

@@ -62,7 +62,8 @@ def events(
     need_extra("analytics")
     from dataclasses import replace
 
-    from gridwarden_analytics.meter import MeterOptions, file_bytes, read_meter_file
+    from gridwarden_analytics.meter import MeterOptions, read_meter_file
+    from gridwarden_analytics.meter.cells import file_bytes
     from gridwarden_analytics.response import Method, assess, files, public_holidays
     from gridwarden_analytics.response.page import events_report
 
@@ -125,7 +126,7 @@ def dependable(
 ) -> None:
     """From past responses, give what units can be counted on for, and how many are needed."""
     need_extra("analytics")
-    from gridwarden_analytics.meter import file_bytes
+    from gridwarden_analytics.meter.cells import file_bytes
     from gridwarden_analytics.response import CommonMode, Responses
     from gridwarden_analytics.response.files import read_responses
     from gridwarden_analytics.response.study import DependableStudy

@@ -10,7 +10,7 @@ from gridwarden_cli.results import blaming, check_output, report_option, show
 from gridwarden_control.parsing import parse
 
 if TYPE_CHECKING:
-    from gridwarden_analytics.settlement import ComplexSite
+    from gridwarden_analytics.settlement.site import ComplexSite
 
 
 @click.group()
@@ -26,12 +26,12 @@ def settle() -> None:
 def run(site: Path, periods: bool, report: Path | None, as_json: bool) -> None:
     """Give gross import and export for each half hour."""
     described = _load(site, report)
-    from gridwarden_analytics import settlement
+    from gridwarden_analytics.settlement import aggregate, files
     from gridwarden_analytics.settlement.page import settlement_report
 
     with blaming(site):
-        readings, assumed = settlement.read_channel_files(described, site.parent)
-        found = settlement.settle(described, readings)
+        readings, assumed = files.read_channel_files(described, site.parent)
+        found = aggregate.settle(described, readings)
     found.warnings.extend(assumed)
     show(found.as_json(), settlement_report(found, periods), as_json, report)
 
@@ -53,7 +53,7 @@ def form(site: Path, report: Path | None, as_json: bool) -> None:
 def _load(path: Path, report: Path | None) -> "ComplexSite":
     need_extra("analytics")
     from gridwarden_agent.tomlfile import read_toml
-    from gridwarden_analytics.settlement import ComplexSite
+    from gridwarden_analytics.settlement.site import ComplexSite
 
     with blaming(path):
         site = parse(read_toml(path), ComplexSite)

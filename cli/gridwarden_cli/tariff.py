@@ -83,7 +83,8 @@ def trial(
 ) -> None:
     """Measure price events. TARIFF and CONTROL are folders with a meter file for each household."""
     need_extra("analytics")
-    from gridwarden_analytics.meter import MeterOptions, file_bytes, read_meter_file
+    from gridwarden_analytics.meter import MeterOptions, read_meter_file
+    from gridwarden_analytics.meter.cells import file_bytes
     from gridwarden_analytics.response.files import read_events
     from gridwarden_analytics.response.tariff_page import trial_lines, trial_result
     from gridwarden_analytics.response.trial import PERIOD_S, measure_trial
@@ -110,7 +111,7 @@ def trial(
 
 
 def _fitted(path: Path, by_demand: bool) -> tuple["Model", "Chart"]:
-    from gridwarden_analytics.meter import file_bytes
+    from gridwarden_analytics.meter.cells import file_bytes
     from gridwarden_analytics.response.files import read_columns
     from gridwarden_analytics.response.tariff import fit_model
     from gridwarden_analytics.response.tariff_page import fit_chart

@@ -4,14 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import binom
 
-from gridwarden_analytics.dispatch import (
-    Candidate,
-    Reliability,
-    choose,
-    last_in_first_off,
-    pro_rata,
-    stagger,
-)
+from gridwarden_analytics.dispatch.choice import Candidate, choose
+from gridwarden_analytics.dispatch.reliability import Reliability
+from gridwarden_analytics.dispatch.sharing import last_in_first_off, pro_rata
+from gridwarden_analytics.dispatch.stagger import stagger
 
 FOUR_IN_FIVE = Reliability()
 

@@ -3,7 +3,8 @@
 import msgspec
 import pytest
 
-from gridwarden_analytics.connection import Comparison, ComparisonStudy, Ratings, Replayed, compare
+from gridwarden_analytics.connection.comparison import Comparison, compare
+from gridwarden_analytics.connection.comparison_study import ComparisonStudy, Ratings, Replayed
 from gridwarden_analytics.errors import DataError
 from tests.analytics.connection.works import scheme, work
 

@@ -3,8 +3,9 @@
 import msgspec
 import pytest
 
-from gridwarden_analytics.connection import DesignStudy, assess_design
 from gridwarden_analytics.connection.criteria import STATE_2_ALLOWANCE, STATUTORY
+from gridwarden_analytics.connection.design import assess_design
+from gridwarden_analytics.connection.design_study import DesignStudy
 from gridwarden_analytics.errors import DataError
 from gridwarden_control.g100 import G100
 

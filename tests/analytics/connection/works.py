@@ -2,7 +2,8 @@
 
 import msgspec
 
-from gridwarden_analytics.connection import ChargeStudy, connection_charge
+from gridwarden_analytics.connection.charge import connection_charge
+from gridwarden_analytics.connection.charge_study import ChargeStudy
 
 
 def work(cost, **fields):

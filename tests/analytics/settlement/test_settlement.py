@@ -9,8 +9,10 @@ import pytest
 
 from gridwarden_analytics.errors import DataError
 from gridwarden_analytics.series import Series
-from gridwarden_analytics.settlement import ComplexSite, parse_rule, settle
+from gridwarden_analytics.settlement.aggregate import settle
 from gridwarden_analytics.settlement.form import form_report
+from gridwarden_analytics.settlement.rule import parse_rule
+from gridwarden_analytics.settlement.site import ComplexSite
 
 START_S = 1_768_867_200  # midnight on 20 January 2026
 # Two half hours of each meter: its import, then its export.

@@ -3,8 +3,8 @@
 import msgspec
 
 from gridwarden_analytics.errors import quoted
-from gridwarden_analytics.settlement import ComplexSite
 from gridwarden_analytics.settlement.arrangements import check_site
+from gridwarden_analytics.settlement.site import ComplexSite
 from gridwarden_ciu.http import Problem
 from gridwarden_control import InputError
 from gridwarden_protocol.messages import FeederMeterStatus

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, NamedTuple
 import msgspec
 from msgspec import Meta
 
-from gridwarden_analytics.dispatch import last_in_first_off, pro_rata
+from gridwarden_analytics.dispatch.sharing import last_in_first_off, pro_rata
 from gridwarden_control import InputError
 from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import DAY_S

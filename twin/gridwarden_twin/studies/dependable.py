@@ -9,7 +9,7 @@ import msgspec
 import sqlalchemy as sa
 from msgspec import Meta
 
-from gridwarden_analytics.dispatch import Reliability
+from gridwarden_analytics.dispatch.reliability import Reliability
 from gridwarden_control.readings import Direction
 from gridwarden_twin.orders import Targets
 from gridwarden_twin.store.database import Db

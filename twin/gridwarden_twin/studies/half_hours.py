@@ -7,8 +7,8 @@ import msgspec
 from msgspec import Meta
 
 from gridwarden_analytics.series import Series
-from gridwarden_analytics.settlement import ComplexSite, settle
-from gridwarden_analytics.settlement.aggregate import PERIOD_S
+from gridwarden_analytics.settlement.aggregate import PERIOD_S, settle
+from gridwarden_analytics.settlement.site import ComplexSite
 from gridwarden_analytics.zones import midnight_s, zone_named
 from gridwarden_control import InputError
 from gridwarden_control.parsing import Strict

@@ -7,7 +7,8 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 
-from gridwarden_analytics.dispatch import Candidate, Choice, choose, stagger
+from gridwarden_analytics.dispatch.choice import Candidate, Choice, choose
+from gridwarden_analytics.dispatch.stagger import stagger
 from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_control.readings import Direction

@@ -10,8 +10,6 @@ from gridwarden_agent.sitefile import SiteFile
 from gridwarden_agent.wiring import Wiring
 from gridwarden_provisioning.identity import Identity
 
-__all__ = ["papers"]
-
 
 def papers(record: Record, site_file: SiteFile, wiring: Wiring) -> dict[str, bytes]:
     """The signed record and the three forms, by file name."""
