@@ -48,8 +48,8 @@ const halfHours = (found) => [
     h("p.quiet", `${amount(import_kwh, "kWh")} imported and ${amount(export_kwh, "kWh")} exported, in ${day.periods} periods by BSCP514 ${found.clause}.`),
     records([
       { title: "Period", cell: ({ id }) => id },
+      { title: "Quality", cell: ({ quality }) => (quality in QUALITIES ? badge(QUALITIES[quality], capital(quality)) : "Actual") },
       figure("Import (kWh)", (one) => number(day.import_kwh[one.id - 1], 3)),
       figure("Export (kWh)", (one) => number(day.export_kwh[one.id - 1], 3)),
-      { title: "Quality", cell: ({ quality }) => (quality in QUALITIES ? badge(QUALITIES[quality], capital(quality)) : "Actual") },
     ], day.quality.map((quality, index) => ({ id: index + 1, quality }))))),
 ];
