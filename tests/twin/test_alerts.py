@@ -65,6 +65,17 @@ async def test_a_setting_that_is_changed_on_site_is_drift_but_one_on_its_way_is_
     assert await kinds(api) == []
 
 
+@pytest.mark.sqlite_only
+async def test_a_refusal_that_comes_after_its_version_leaves_no_drift(api):
+    """After a connect, the first report holds the status and keeps its records back."""
+    gateway = await api.add_site("farm")
+    order = await api.call("PUT", "/sites/farm/settings", {"blci": {"threshold_a": 900}})
+    gateway.applied = (await gateway.report()).desired.version
+    await gateway.report()
+    await gateway.report(records=[("outcome", {"id": order["id"], "state": "refused"})])
+    assert await kinds(api) == []
+
+
 async def test_metrics_count_the_fleet_and_name_routes_by_their_pattern(api):
     await (await api.add_site("farm")).report(UNSAFE)
     await api.post("/sites", {"id": "bare"})

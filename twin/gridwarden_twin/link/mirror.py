@@ -127,7 +127,9 @@ class Mirror:
         self.was_heard = True
         self.wants_everything |= not report.changes_since
         self.settings_may_differ |= (
-            "blci" in report.status or report.applied != site["reported_version"]
+            "blci" in report.status
+            or report.applied != site["reported_version"]
+            or any(record.kind == "outcome" for record in report.records)
         )
         site.update(
             run=report.run,
