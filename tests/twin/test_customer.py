@@ -7,6 +7,7 @@ import pytest
 from gridwarden_ciu import pairing
 from gridwarden_control.events import iso_time
 from gridwarden_provisioning.keys import token_hash
+from gridwarden_twin.api.customer import MOST_WAITING
 from tests.twins import event
 
 
@@ -115,3 +116,15 @@ async def test_history_and_usage_hold_what_concerns_the_customer(api):
     assert reset.keys() == {"time", "type", "by"}
     halves = [[start_s, 1.0, 0.25, 600], [start_s + 1800, 0.5, 0.125, 300]]
     assert await api.get("/ciu/usage", token) == {"step_s": 1800, "items": halves}
+
+
+@pytest.mark.sqlite_only
+async def test_a_customer_cannot_queue_commands_in_front_of_the_utilitys(api):
+    gateway = await api.add_site("farm")
+    token, command = await api.token_for("customer", "farm"), {"do": "reconnect"}
+    for _ in range(MOST_WAITING):
+        await api.post("/ciu/commands", command, token)
+    refusal = await api.problem("POST", "/ciu/commands", command, token)
+    assert refusal["reason"] == "too_many_commands"
+    assert len(await gateway.obey()) == MOST_WAITING
+    await api.post("/ciu/commands", command, token)

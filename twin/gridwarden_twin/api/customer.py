@@ -7,6 +7,7 @@ import msgspec
 import sqlalchemy as sa
 
 from gridwarden_ciu import view
+from gridwarden_control import Refused
 from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import Strict
@@ -22,6 +23,8 @@ from gridwarden_twin.store.schema import deliveries, events, orders
 routes = Routes()
 # A supply must not switch long after its customer has given up waiting.
 COMMAND_LIFETIME_S = 120
+# A site takes its orders in turn, so a flood of these would hold back the utility's.
+MOST_WAITING = 5
 SEARCHED_EVENTS = 1000
 
 
@@ -84,6 +87,10 @@ async def mark_message_read(call: Call) -> Done:
 async def send_own_command(call: Call, body: OwnCommand) -> Done:
     """Disconnect, reconnect or reset as the customer. It lapses unless it arrives in 2 minutes."""
     site, fields = await call.site(call.caller.site_id), {"do": body.do}
+    waiting = deliveries.c.listed == sa.true(), orders.c.expires_s > time.time()
+    unanswered = await call.db.execute(_own_orders(call, orders.c.party == "customer", *waiting))
+    if len(unanswered.all()) >= MOST_WAITING:
+        raise Refused("too_many_commands", "The site has yet to answer the last few. Wait for it.")
     draft = Draft(fields, time.time() + COMMAND_LIFETIME_S, call.caller.name, "customer")
     return Done(await issue(call.db, draft, [Recipient(site.id, as_group=False)]))
 

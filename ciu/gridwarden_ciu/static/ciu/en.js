@@ -118,6 +118,7 @@ export default {
   "refused.no_connection": "There is no connection, so this may not have been done. Check, and try again.",
   "refused.bad_code": "This code is wrong, used or out of date. Get a new one.",
   "refused.too_many_guesses": "There have been too many wrong tries. Wait a minute.",
+  "refused.too_many_commands": "Your site has not answered your last requests yet. Wait 2 minutes.",
   "refused.too_many_phones": "No more phones can be paired. Unpair one first.",
 
   "notice.text": "Message",
