@@ -147,3 +147,16 @@ async def test_bad_keys_and_unpaired_callers_are_refused(api, service, token):
 )
 def test_only_the_browsers_own_services_are_allowed(endpoint, is_allowed):
     assert bool(allowed_origin(endpoint)) == is_allowed
+
+
+@pytest.mark.sqlite_only
+async def test_an_address_that_cannot_be_dialled_fails_alone(api, service, token, monkeypatch):
+    no_such_port = "http://127.0.0.1:99999"
+    monkeypatch.setenv(MORE_ORIGINS, f"{service.origin} {no_such_port}")
+    code = (await api.post("/sites/farm/pairings", {}))["code"]
+    other = (await api.post("/ciu/phones", {"secret": code, "name": "Hall"}))["token"]
+    subscription = service.subscription | {"endpoint": f"{no_such_port}/send"}
+    await api.call("PUT", "/ciu/push", {"subscription": subscription}, other)
+    await send_due(api.twin)
+    phones = (await api.get("/sites/farm/phones"))["items"]
+    assert [one["last_push"]["state"] for one in phones] == ["accepted", "failed"]

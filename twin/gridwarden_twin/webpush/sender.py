@@ -94,6 +94,8 @@ async def _send(
             return _outcome(response.status)
     except (aiohttp.ClientError, TimeoutError):
         return "queued"
+    except ValueError:  # one phone's address must not cost the others their outcomes
+        return "failed"
 
 
 def _outcome(status: int) -> Outcome:
