@@ -61,7 +61,10 @@ class Child:
                 "The %s has stopped, and is being restarted. See %s.", self.name, self.log_path
             )
             await asyncio.sleep(RESTART_AFTER_S)
-            self.start()
+            try:
+                self.start()
+            except OSError as error:  # such as a full disk, which may not last
+                log.error("The %s cannot be started: %s", self.name, error)
 
     async def stop(self, number: int = signal.SIGTERM) -> None:
         self.send(number)
