@@ -50,8 +50,10 @@ async def test_a_feeder_is_limited_with_one_call_and_each_site_has_its_own_outco
 async def test_a_share_of_rating_is_rounded_down_to_what_a_site_can_hold(api):
     ratings = {"a": 100, "b": 37, "c": 2}
     sites = [await api.add_site(n, groups=["g"], rated_kw=kw) for n, kw in ratings.items()]
-    await api.post("/windows", window(groups=["g"], import_percent=29))
-    assert [(await one.obey())[0].body["import_kw"] for one in sites] == [29, 10.5, 1]
+    order = await api.post("/windows", window(groups=["g"], import_percent=29))
+    told = [parse_command((await one.obey())[0].body) for one in sites]
+    assert [one.import_kw for one in told] == [29, 10.5, 1]
+    assert (await api.get(f"/orders/{order['id']}"))["body"]["import_percent"] == 29
 
     await api.post("/sites", {"id": "unrated", "groups": ["g"]})
     refusal = await api.problem("POST", "/windows", window(groups=["g"], import_percent=29))

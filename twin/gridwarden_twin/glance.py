@@ -6,6 +6,7 @@ It is kept in columns of its own, so that no overview need parse ten thousand do
 from typing import Literal
 
 from gridwarden_protocol.messages import Json
+from gridwarden_twin.rollouts.plan import software_of
 
 # Worst first. State 2 is not one: brief excursions are how the scheme works.
 Condition = Literal[
@@ -21,7 +22,7 @@ Condition = Literal[
     "no_gateway",
     "normal",
 ]
-GLANCE_COLUMNS = ("power_kw", "has_switch", "trouble")
+GLANCE_COLUMNS = ("power_kw", "has_switch", "trouble", "software")
 
 
 def glance(status: Json | None) -> Json:
@@ -39,10 +40,11 @@ def glance(status: Json | None) -> Json:
         "state_4": cls.get("state") == 4,
         "not_fail_safe": safety.get("site") == "no",
     }
-    power_kw = status.get("power_kw")
+    power_kw, software = status.get("power_kw"), software_of(status)
     return {
         # One absurd reading would overflow the fleet's total.
         "power_kw": power_kw if power_kw is not None and abs(power_kw) < 1e9 else None,
         "has_switch": bool(switch),
         "trouble": next((name for name, is_shown in signs.items() if is_shown), None),
+        "software": software and (software.version, software.platform),
     }

@@ -25,6 +25,8 @@ FOR_EVER_S = 3650 * DAY_S
 # By then the readings of a window's last minutes have usually arrived.
 SETTLING_S = 600
 LONGEST_REMOTE_LIMIT_S = 365 * DAY_S
+_LONGEST_OVERRUN_S = NOTICE_S + DAY_S
+_SHARES = ("import_percent", "export_percent")
 _IS_LISTED = deliveries.c.listed == sa.true()  # only in this form does SQLite use the index
 
 
@@ -144,6 +146,25 @@ async def supersede(db: Db, applied_at: Mapping[str, Sequence[str]]) -> None:
         await db.execute(unlisting.values(listed=False))
 
 
+async def due_to_retire(db: Db, now_s: float) -> Sequence[str]:
+    """The ids of orders that can have no more effect, and are still listed somewhere."""
+    listed = sa.select(deliveries.c.order_id).where(listed_anywhere())
+    is_over = orders.c.expires_s < now_s - _LONGEST_OVERRUN_S
+    return (await db.scalars(sa.select(orders.c.id).where(orders.c.id.in_(listed), is_over))).all()
+
+
+async def retire(db: Db, order_id: str) -> None:
+    """Or every report would search through all the orders that its site has ever had."""
+    await _lock(db, _sites_of(order_id))
+    its_own = deliveries.update().where(deliveries.c.order_id == order_id)
+    await db.execute(its_own.values(listed=False))
+
+
+def listed_anywhere() -> sa.ColumnElement[bool]:
+    """It names the sites so that their index is used, and old deliveries are not read."""
+    return deliveries.c.site_id.in_(sa.select(sites.c.id)) & _IS_LISTED
+
+
 async def measure_again(db: Db, site_id: str) -> None:
     """The site's history has changed, and with it the baselines of its finished windows."""
     now_s = time.time()
@@ -152,6 +173,12 @@ async def measure_again(db: Db, site_id: str) -> None:
     )
     its_own = deliveries.c.site_id == site_id, deliveries.c.order_id.in_(over)
     await db.execute(deliveries.update().where(*its_own).values(measure_s=now_s))
+
+
+def as_told(body: Json, own_fields: Json | None) -> Json:
+    """What one site is sent. A percentage is kept for people, and the site has it in kW."""
+    shared = {name: value for name, value in body.items() if name not in _SHARES}
+    return shared | (own_fields or {})
 
 
 def share_of_rating_kw(percent: float, recipient: Recipient) -> float:
@@ -170,7 +197,7 @@ def some(names: Sequence[str]) -> str:
 def _last_effect_s(order: Row) -> float:
     """An emergency that arrived late is warned of, and then runs for its whole length."""
     is_emergency = order.kind == "window" and order.body["kind"] == "emergency"
-    return float(order.expires_s + (NOTICE_S + DAY_S if is_emergency else 0))
+    return float(order.expires_s + (_LONGEST_OVERRUN_S if is_emergency else 0))
 
 
 async def _undoings(db: Db, order: Row, to: list[Recipient]) -> list[tuple[Json, list[Recipient]]]:

@@ -7,6 +7,7 @@ import sqlalchemy as sa
 
 from gridwarden_control.g100 import DAY_S
 from gridwarden_twin.history import FEEDER, IMPORTED
+from gridwarden_twin.orders import due_to_retire, retire
 from gridwarden_twin.store.database import Database
 from gridwarden_twin.store.schema import (
     alerts,
@@ -50,7 +51,8 @@ async def prune(database: Database, keep: Retention) -> None:
         )
         while await _remove(database, removal):
             pass
-    await _prune_orders(database, history_s)
+    await _retire_orders(database, now_s)
+    await _prune_orders(database, history_s, now_s)
 
 
 def _measured_before(kind: str, before_s: float) -> sa.ColumnElement[bool]:
@@ -70,10 +72,19 @@ def _is_surplus_call() -> sa.ColumnElement[bool]:
     return webhook_calls.c.due_s.is_(None) & (webhook_calls.c.number <= cut.scalar_subquery())
 
 
-async def _prune_orders(database: Database, before_s: float) -> None:
+async def _retire_orders(database: Database, now_s: float) -> None:
+    async with database.reading() as db:
+        order_ids = await due_to_retire(db, now_s)
+    for order_id in order_ids:
+        async with database.writing() as db:
+            await retire(db, order_id)
+
+
+async def _prune_orders(database: Database, before_s: float, now_s: float) -> None:
     """A setting is kept, however old, while some site is still meant to have it."""
     stands = sa.exists().where(deliveries.c.order_id == orders.c.id, deliveries.c.listed)
-    finished = orders.c.issued_s < before_s, (orders.c.expires_s < before_s) | ~stands
+    was_replaced = (orders.c.expires_s > now_s) & ~stands
+    finished = orders.c.issued_s < before_s, (orders.c.expires_s < before_s) | was_replaced
     async with database.reading() as db:
         order_ids = (await db.scalars(sa.select(orders.c.id).where(*finished))).all()
     for order_id in order_ids:

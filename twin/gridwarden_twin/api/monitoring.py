@@ -14,6 +14,7 @@ from gridwarden_control.errors import Unreachable
 from gridwarden_protocol.messages import Json
 from gridwarden_twin.alerts import KINDS
 from gridwarden_twin.api.routes import ANYONE, STAFF, Call, Routes
+from gridwarden_twin.orders import listed_anywhere
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import alerts, deliveries, orders, sites, webhook_calls
 
@@ -93,7 +94,7 @@ async def _fleet(db: Db) -> list[Metric]:
     pending = (
         sa.select(deliveries.c.state)
         .join(orders, orders.c.id == deliveries.c.order_id)
-        .where(orders.c.expires_s > now_s, deliveries.c.state == "pending")
+        .where(listed_anywhere(), orders.c.expires_s > now_s, deliveries.c.state == "pending")
     )
     calls = sa.case((webhook_calls.c.due_s.is_(None), "failed"), else_="waiting")
     links, call_states = ("online", "offline", "no_gateway"), ("waiting", "failed")

@@ -24,7 +24,7 @@ from gridwarden_twin.api.routes import (
 )
 from gridwarden_twin.releases import published, repository_of
 from gridwarden_twin.rollouts.course import Course
-from gridwarden_twin.rollouts.plan import LIVE, Plan, create, software_of
+from gridwarden_twin.rollouts.plan import LIVE, Plan, create
 from gridwarden_twin.rollouts.verdict import SiteState
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import rollout_sites, rollouts, sites
@@ -108,9 +108,10 @@ async def get_release_root(call: Call) -> Json:
 @routes.on("GET", "/versions", STAFF)
 async def list_versions(call: Call) -> Page[VersionCount]:
     """Count the fleet's sites by the version that they run, commonest first."""
-    running = map(software_of, await call.db.scalars(sa.select(sites.c.status)))
-    counts = Counter((one.version, one.platform) if one else (None, None) for one in running)
-    return Page([VersionCount(of[0], of[1], count) for of, count in counts.most_common()], None)
+    counting = sa.select(sites.c.software, sa.func.count()).group_by(sites.c.software)
+    rows = await call.db.execute(counting.order_by(sa.func.count().desc(), sites.c.software))
+    counts = ((software or (None, None), count) for software, count in rows)
+    return Page([VersionCount(of[0], of[1], count) for of, count in counts], None)
 
 
 @routes.on("POST", "/rollouts", OPERATORS, 201)

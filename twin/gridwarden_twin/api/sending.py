@@ -129,11 +129,12 @@ async def send_window(call: Call, body: NewWindow) -> SentWindow:
 
 def draft_window(body: NewWindow, by: str) -> Draft:
     fields: Json = _fields(body) | {"do": "window"}
-    shares = {way: fields.pop(f"{way}_percent") for way in DIRECTIONS if f"{way}_percent" in fields}
+    shares = {way: fields[f"{way}_percent"] for way in DIRECTIONS if f"{way}_percent" in fields}
     for way in shares:
         if f"{way}_kw" in fields:
             raise InputError(f"{way}_kw and {way}_percent are both given. Keep one.")
-    parse_command(fields | {"id": "new"} | {f"{way}_kw": LARGEST_KW for way in shares})
+    any_limits = {f"{way}_kw": LARGEST_KW for way in shares}
+    parse_command(orders.as_told(fields | {"id": "new"}, any_limits))
 
     def own_limits(site: Recipient) -> Json | None:
         limits = {

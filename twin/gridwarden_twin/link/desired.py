@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 import sqlalchemy as sa
 
 from gridwarden_protocol.messages import Desired, Instruction, Json
-from gridwarden_twin.orders import LONGEST_REMOTE_LIMIT_S
+from gridwarden_twin.orders import LONGEST_REMOTE_LIMIT_S, as_told
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import deliveries, orders
 
@@ -53,7 +53,7 @@ async def _listed(db: Db, site_ids: Collection[str], which: sa.ColumnElement[boo
 
 
 def _instruction(row: Row) -> Instruction:
-    body = row.body | (row.own_fields or {})
+    body = as_told(row.body, row.own_fields)
     if body["do"] == "remote_limit":  # it ends on time, however late it arrives
         body["for_s"] = min(max(1, round(row.expires_s - time.time())), LONGEST_REMOTE_LIMIT_S)
     return Instruction(

@@ -70,6 +70,7 @@ sites = Table(
     Column("power_kw", Double),
     Column("has_switch", sa.Boolean),
     Column("trouble", Text),
+    Column("software", Json),  # its version and platform
 )
 memberships = Table(
     "memberships",
@@ -151,7 +152,7 @@ alerts = Table(
     _needed("kind", Text),
     _needed("detail", Json),
     _needed("raised_s", Double),
-    Column("cleared_s", Double),
+    Column("cleared_s", Double, index=True),
     Index("alerts_by_site", "site_id", "kind"),
     sqlite_autoincrement=True,
 )

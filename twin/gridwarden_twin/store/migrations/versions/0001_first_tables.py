@@ -36,6 +36,7 @@ def upgrade() -> None:
         sqlite_autoincrement=True,
     )
     op.create_index("alerts_by_site", "alerts", ["site_id", "kind"])
+    op.create_index(op.f("ix_alerts_cleared_s"), "alerts", ["cleared_s"])
     op.create_table(
         "audit",
         sa.Column("number", COUNTER, nullable=False),
@@ -160,6 +161,7 @@ def upgrade() -> None:
         sa.Column("power_kw", sa.Double(), nullable=True),
         sa.Column("has_switch", sa.Boolean(), nullable=True),
         sa.Column("trouble", sa.Text(), nullable=True),
+        sa.Column("software", sa.Text(), nullable=True),
         sa.PrimaryKeyConstraint("id"),
     )
     op.create_index(op.f("ix_sites_feeder"), "sites", ["feeder"])
