@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test soak lint bench docs pictures constraints
+.PHONY: demo test soak lint bench docs pictures surface constraints
 
 demo: $(VENV)/ready
 	$(BIN)/gridwarden demo
@@ -27,6 +27,9 @@ docs: $(VENV)/ready
 
 pictures: $(VENV)/ready
 	$(BIN)/python -m tests.docs.pictures
+
+surface: $(VENV)/ready
+	$(BIN)/python -m tests.compatibility.surface
 
 constraints: $(VENV)/ready
 	$(BIN)/pip freeze --exclude-editable > constraints.txt
