@@ -93,6 +93,7 @@ class Life:
         for event in site.events:
             if event.type == "cls_state":
                 self.state = event.fields["state"]
+            elif event.type == "failure":
                 self.seen[event.fields["cause"]] += 1
         site.events.clear()
         is_over = any(
@@ -115,4 +116,4 @@ def test_no_excursion_passes_its_response_time_without_state_3(seed):
         life.step()
     print(dict(life.seen))
     assert life.seen["communication"], "no link was lost"
-    assert any(str(cause).startswith("excursion") for cause in life.seen), "no limit was broken"
+    assert any(cause.startswith("excursion") for cause in life.seen), "no limit was broken"
