@@ -9,6 +9,8 @@ from gridwarden_control import InputError
 from gridwarden_control.parsing import text_encoding
 
 LARGEST_FILE = 1_000_000
+# tomllib's time and memory grow with the square of the parts in a name like a.b.c.
+DEEP_NAME = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\]|\\.)*+"|'[^']*+')[ \t]*+){32}""")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -26,6 +28,8 @@ def read_toml(path: Path) -> dict[str, Any]:
                 raise InputError(f"line {number} is not UTF-8. Save the file as UTF-8.")
             if "\xa0" in re.split("[#\"']", line)[0]:
                 raise InputError(f"line {number} has a no-break space. Type a plain one there.")
+            if DEEP_NAME.search(line):
+                raise InputError(f"line {number} has a name nested over 32 deep. Remove it.")
         return tomllib.loads("\n".join(lines))
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}.") from None

@@ -5,6 +5,7 @@ import difflib
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
+from itertools import islice
 from typing import Any, TypeVar
 
 import msgspec
@@ -16,6 +17,7 @@ T = TypeVar("T")
 Place = tuple[str | int, ...]
 
 MAX_NESTING = 8
+MOST_FAULTS = 10
 TIME_EXAMPLE = "2026-01-31T17:00:00+00:00"
 
 
@@ -27,8 +29,8 @@ def parse(value: object, kind: type[T], place: Place = ()) -> T:
     try:
         return msgspec.convert(value, kind)
     except (msgspec.ValidationError, UnicodeError) as error:
-        faults = list(_faults(value, kind, place))
-        raise InputError("\n".join(faults[:10]) or f"{_name(place)}: {error}") from None
+        faults = list(islice(_faults(value, kind, place), MOST_FAULTS))
+        raise InputError("\n".join(faults) or f"{_name(place)}: {error}") from None
 
 
 def parse_tagged(fields: Mapping[str, Any], choices: Iterable[Any]) -> Any:
@@ -121,13 +123,14 @@ def _faults(value: object, annotation: Any, place: Place) -> Iterator[str]:
     except (msgspec.ValidationError, UnicodeError):
         kind = _plain(kinds.type_info(annotation))
     item = _plain(kind.item_type) if isinstance(kind, kinds.VarTupleType) else None
-    inner: list[str] = []
+    inner: Iterable[str] = ()
     if isinstance(kind, kinds.StructType) and isinstance(value, Mapping):
-        inner += _field_faults(value, kind, place)
+        inner = _field_faults(value, kind, place)
     elif isinstance(item, kinds.StructType) and isinstance(value, list):
-        for number, entry in enumerate(value, 1):
-            inner += _faults(entry, item.cls, (*place, number))
-    yield from inner or [f"{_name(place)} = {shown(value)} must be {_expected(kind)}."]
+        entries = enumerate(value, 1)
+        inner = (one for n, entry in entries for one in _faults(entry, item.cls, (*place, n)))
+    first = list(islice(inner, MOST_FAULTS))
+    yield from first or [f"{_name(place)} = {shown(value)} must be {_expected(kind)}."]
 
 
 def _field_faults(value: Mapping[str, Any], kind: kinds.StructType, place: Place) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import os
 import platform
 import shutil
 import sys
@@ -17,11 +18,14 @@ from msgspec import Meta
 from packaging.version import Version
 
 from gridwarden_firmware.errors import Unfit
+from gridwarden_protocol.formats import TooNew, decode_stored
 from gridwarden_protocol.updates import VersionText
 
+FORMAT = 1
 MANIFEST = "release.json"
 LARGEST_TAR = 256 * 1024 * 1024
 MOST_FILES = 20_000
+LONGEST_NAME_BYTES = 255
 LEVEL = 12
 CHUNK = 256 * 1024
 
@@ -48,9 +52,10 @@ def this_platform() -> str:
 
 def as_tar(release: Release, files: Mapping[str, bytes]) -> bytes:
     """In order of name, with no times or owners, so the same files give the same bytes."""
+    manifest = msgspec.json.encode({"format": FORMAT} | msgspec.to_builtins(release))
     buffer = io.BytesIO()
     with tarfile.open(fileobj=buffer, mode="w", format=tarfile.GNU_FORMAT) as tar:
-        for name, content in [(MANIFEST, msgspec.json.encode(release)), *sorted(files.items())]:
+        for name, content in [(MANIFEST, manifest), *sorted(files.items())]:
             member = tarfile.TarInfo(name)
             member.size = len(content)
             tar.addfile(member, io.BytesIO(content))
@@ -98,16 +103,27 @@ def expand(source: Path, tar_path: Path, base: Path | None = None) -> str:
 def inspect(tar_path: Path) -> Release:
     """Refuses anything but plain files that stay inside the slot."""
     with _opened(tar_path) as tar:
+        files, folders = set[str](), set[str]()
         for count, member in enumerate(tar):
+            if count > MOST_FILES:
+                raise Unfit("unsafe_path", f"The bundle holds over {MOST_FILES} files.")
             first, *rest = parts = member.name.split("/")
             is_inside = first == "lib" and rest and not {"", ".", ".."} & set(parts)
             is_plain = member.isreg() and not member.issparse()
-            if not (is_plain and (is_inside or member.name == MANIFEST)) or count > MOST_FILES:
-                detail = f"The bundle holds {member.name[:80]!r}, which has no place in a slot."
-                raise Unfit("unsafe_path", detail)
+            fits = len(os.fsencode(member.name)) <= LONGEST_NAME_BYTES and "\0" not in member.name
+            if not (is_plain and fits and (is_inside or member.name == MANIFEST)):
+                raise _misplaced(member.name)
+            files.add(member.name)
+            folders.update("/".join(parts[:depth]) for depth in range(1, len(parts)))
+        if both := files & folders:
+            raise _misplaced(min(both))
         manifest = tar.extractfile(MANIFEST)
         assert manifest
-        return msgspec.json.decode(manifest.read(CHUNK), type=Release)
+        try:
+            return decode_stored(manifest.read(CHUNK), Release, FORMAT)
+        except TooNew:
+            detail = "The bundle is in a newer format. Update to a release between the two first."
+            raise Unfit("does_not_run", detail) from None
 
 
 def extract(tar_path: Path, slot: Path) -> None:
@@ -121,12 +137,25 @@ def extract(tar_path: Path, slot: Path) -> None:
                 shutil.copyfileobj(content, file)
 
 
+def _misplaced(name: str) -> Unfit:
+    return Unfit("unsafe_path", f"The bundle holds {name[:80]!r}, which has no place in a slot.")
+
+
+class _InChunks(io.BufferedReader):
+    """tarfile reads an extended header whole, however large it claims to be."""
+
+    def read(self, size: int | None = -1) -> bytes:
+        if size is None or not 0 <= size <= 4 * CHUNK:
+            raise ValueError("a header is too large")
+        return super().read(size)
+
+
 @contextmanager
 def _opened(tar_path: Path) -> Iterator[tarfile.TarFile]:
     try:
-        with tarfile.open(tar_path, "r:") as tar:
+        with _InChunks(io.FileIO(tar_path)) as file, tarfile.open(fileobj=file, mode="r:") as tar:
             yield tar
-    except (tarfile.TarError, KeyError, ValueError) as error:
+    except (tarfile.TarError, KeyError, ValueError, RecursionError) as error:
         raise Unfit("changed", f"The file is not a bundle from `release build`: {error}.") from None
 
 

@@ -17,6 +17,7 @@ LARGEST_FILE = 64_000_000
 MOST_ROWS = 1_100_000
 MOST_CELLS = 12_000_000
 MOST_COLUMNS = 1_500
+LONGEST_ROW = 1_000_000  # characters
 SAMPLE_ROWS = 120
 SEPARATORS = "\t;|,"
 MARKS = (
@@ -46,7 +47,7 @@ def file_bytes(path: Path) -> bytes:
 
 
 def read_rows(
-    data: bytes, sheet: str | None = None, verbatim: bool = False
+    data: bytes, sheet: str | None = None, verbatim: bool = False, most_rows: int = MOST_ROWS
 ) -> tuple[list[Row], str]:
     """The rows that hold anything, without empty cells at their ends, and the separator.
 
@@ -55,10 +56,10 @@ def read_rows(
     if len(data) > LARGEST_FILE:
         raise DataError(f"it is larger than {LARGEST_FILE // 10**6} MB. Split it by date.")
     if data.startswith(b"PK\x03\x04"):
-        return _kept(workbook_rows(data, sheet), verbatim), ""
+        return _kept(workbook_rows(data, sheet), verbatim, most_rows), ""
     text = _decoded(data)
     separator = max(SEPARATORS, key=lambda one: _fit(text[:200_000], one))
-    return _kept(_split(text, separator), verbatim), separator
+    return _kept(_split(text, separator), verbatim, most_rows), separator
 
 
 def _decoded(data: bytes) -> str:
@@ -84,19 +85,28 @@ def _fit(sample: str, separator: str) -> tuple[int, int]:
 
 
 def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
-    line = 1
+    line, row_length = 1, 0
+
+    def lines() -> Iterator[str]:
+        """The reader makes all of a row's cells before they can be counted."""
+        nonlocal row_length
+        for one in io.StringIO(text, newline=None):
+            if (row_length := row_length + len(one)) > LONGEST_ROW:
+                raise DataError(f"line {line} is longer than {LONGEST_ROW:,} characters.")
+            yield one
+
+    reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
             if reader.line_num > line and any(map(SWALLOWED_ROW.search, cells)):
                 raise csv.Error
             yield line, cells
-            line = reader.line_num + 1
+            line, row_length = reader.line_num + 1, 0
     except csv.Error:
         raise DataError(f"line {line}: a quotation mark is never closed. Remove it.") from None
 
 
-def _kept(numbered: Iterable[tuple[int, list[str]]], verbatim: bool) -> list[Row]:
+def _kept(numbered: Iterable[tuple[int, list[str]]], verbatim: bool, most_rows: int) -> list[Row]:
     rows: list[Row] = []
     count = 0
     for line, raw in numbered:
@@ -114,6 +124,8 @@ def _kept(numbered: Iterable[tuple[int, list[str]]], verbatim: bool) -> list[Row
             raise DataError(f"line {line} has more than {MOST_COLUMNS:,} columns.")
         if cells:
             rows.append(Row(line, tuple(cells)))
+        if len(rows) > most_rows:
+            raise DataError(f"it has more than {most_rows:,} rows. Split it.")
     if not rows:
         raise DataError("it is empty.")
     return rows

@@ -1,30 +1,62 @@
 """The cells of an .xlsx workbook, as the text that a CSV file would hold."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from datetime import datetime, time, timedelta
 from itertools import islice
-from typing import Any
+from typing import IO, Any
 
 from gridwarden_analytics.errors import DataError, quoted
 from gridwarden_analytics.meter.dates import is_dated
 
 LARGEST_UNPACKED = 200_000_000
+MOST_TAGS_HELD = 300_000
+ROW_OR_STRING = re.compile(rb"<(\w{1,20}:)?(row|si)[ >]")
 HALF_SECOND = timedelta(seconds=0.5)
 
 
+class _Part(io.BufferedIOBase):
+    """openpyxl holds all of a row at once, and all of any part that it asks for whole."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._tags = 0
+
+    def read(self, size: int | None = -1) -> bytes:
+        if size is None or size < 0:
+            return b"".join(iter(lambda: self._counted(2**16), b""))
+        if ROW_OR_STRING.search(chunk := self._counted(size)):
+            self._tags = 0
+        return chunk
+
+    def _counted(self, size: int) -> bytes:
+        chunk = self._file.read(size)
+        self._tags += chunk.count(b"<")
+        if self._tags > MOST_TAGS_HELD:
+            raise DataError("it has too many styles, or too long a row. Save it as CSV.")
+        return chunk
+
+
+class _Archive(zipfile.ZipFile):
+    def open(self, *arguments: Any, **named: Any) -> Any:
+        return _Part(super().open(*arguments, **named))
+
+
 def workbook_rows(data: bytes, name: str | None) -> Iterator[tuple[int, list[str]]]:
-    import openpyxl  # type: ignore[import-untyped]
+    from openpyxl.reader.excel import ExcelReader  # type: ignore[import-untyped]
 
     try:
-        packed = zipfile.ZipFile(io.BytesIO(data))
+        packed = _Archive(io.BytesIO(data))
         if sum(part.file_size for part in packed.infolist()) > LARGEST_UNPACKED:
             raise DataError(f"it unpacks to over {LARGEST_UNPACKED // 10**6} MB. Save it as CSV.")
+        reader = ExcelReader(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+        reader.archive = packed
         with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        yield from enumerate(_rows(_chosen(book.worksheets, name)), 1)
+            reader.read()
+        yield from enumerate(_rows(_chosen(reader.wb.worksheets, name)), 1)
     except DataError:
         raise
     except Exception:  # openpyxl lets out whatever its zip and XML readers raise

@@ -1,6 +1,8 @@
 """A timetable as an iCalendar file: a slot for each time that an event occurs."""
 
+import math
 import re
+from calendar import timegm
 from datetime import UTC, datetime
 from typing import Any
 
@@ -10,9 +12,12 @@ import recurring_ical_events  # type: ignore[import-untyped]
 from gridwarden_control import InputError
 from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import shown
-from gridwarden_twin.imports.slots import Reading, Slot, true_time_s
+from gridwarden_twin.imports.slots import MOST_SLOTS, Reading, Slot, true_time_s
 
 MOST_EVENTS = 2000
+MOST_LINES = 100_000
+# A rule is followed from its start, however long ago that was.
+MOST_REPEATS = 200_000
 # Other rules can take minutes to expand, and no timetable needs them.
 FREQUENCIES = ("DAILY", "WEEKLY", "MONTHLY")
 RULE_PARTS = {"FREQ", "INTERVAL", "COUNT", "UNTIL", "BYDAY", "BYMONTHDAY", "WKST"}
@@ -26,6 +31,8 @@ def calendar_slots(text: str, reading: Reading, from_s: float, until_s: float) -
     """Those in this span, and perhaps a day to either side."""
     # A day is added since times with no zone are compared as if they were UTC.
     span = [datetime.fromtimestamp(one, UTC) for one in (from_s - DAY_S, until_s + DAY_S)]
+    if max(text.count("\n"), text.count("\r")) > MOST_LINES:
+        raise InputError(f"a calendar may have at most {MOST_LINES} lines. Split it.")
     try:
         calendar = icalendar.Calendar.from_ical(LINE_END.sub("\n", text.strip()))
         events = calendar.walk("VEVENT")
@@ -34,6 +41,12 @@ def calendar_slots(text: str, reading: Reading, from_s: float, until_s: float) -
         for number, event in enumerate(events, 1):
             event["X-PLACE"] = f"event {number}, {shown(str(event.get('SUMMARY', '')))}"
             _check(event, span[0].year - LONGEST_RULE_YEARS)
+        for since_s, most in ((-math.inf, MOST_REPEATS), (from_s, MOST_SLOTS)):
+            if sum(_repeats(event, since_s, until_s) for event in events) > most:
+                raise InputError(
+                    f"its events may repeat at most {MOST_REPEATS} times since they began, and "
+                    f"{MOST_SLOTS} times in the days asked for. Split it."
+                )
         occurrences = recurring_ical_events.of(calendar).between(*span)
     except InputError:
         raise
@@ -63,6 +76,18 @@ def _check(event: Any, first_year: int) -> None:
                 f"{place}: it may repeat only daily, weekly or monthly, "
                 f"and from no more than {LONGEST_RULE_YEARS} years ago."
             )
+
+
+def _repeats(event: Any, since_s: float, until_s: float) -> float:
+    """About how often it occurs in this span, without the cost of finding out."""
+    start_s, total = event.start.replace(tzinfo=UTC).timestamp(), 0.0
+    for rule in event.rrules:
+        end_s = min([until_s, *(timegm(one.timetuple()) for one in rule.get("UNTIL", []))])
+        named_days = len(rule.get("BYDAY", [])) + len(rule.get("BYMONTHDAY", []))
+        per_day = 1 if rule["FREQ"][0] == "DAILY" else min(1, max(1, named_days) / 7)
+        days = max(0, end_s - max(start_s, since_s)) / DAY_S
+        total += min([days * per_day, *(count for count in rule.get("COUNT", []) if count > 0)])
+    return total
 
 
 def _slot(event: Any, reading: Reading) -> Slot:

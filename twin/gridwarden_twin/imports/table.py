@@ -16,6 +16,7 @@ from gridwarden_twin.cells import as_written
 
 T = TypeVar("T")
 MOST_TITLE_ROWS = 50
+MOST_ROWS = 50_000  # with titles, notes and repeated headers
 MOST_FAULTS_SHOWN = 10
 
 
@@ -37,7 +38,7 @@ class Table:
     ) -> None:
         if not content.startswith(b"PK\x03\x04"):
             content = decoded(content, encoding).encode(errors="replace")
-        rows, self._separator = read_rows(content, sheet, verbatim=True)
+        rows, self._separator = read_rows(content, sheet, verbatim=True, most_rows=MOST_ROWS)
         self._known = {_bare(word): name for name in names for word in (name, *names[name])}
         header = self._find_header(rows, key)
         self.columns = self._columns(header)
