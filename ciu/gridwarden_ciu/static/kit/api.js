@@ -2,6 +2,8 @@
 // so no other site can make a request in the user's name.
 
 const PATIENCE_MS = 15_000;
+// Studies and imports of a whole fleet take longer.
+const SLOW_ROUTES = /^\/(preview|dispatch|imports)/, SLOW_PATIENCE_MS = 180_000;
 const LONGEST_PAUSE_MS = 10_000;
 
 /** What the server refused, with its `reason`. A `status` of 0 means that nothing answered. */
@@ -51,7 +53,7 @@ export class Session {
       method,
       headers: { ...(token && { Authorization: `Bearer ${encodeURI(token)}` }), ...headers },
       body: body === undefined || body instanceof Blob ? body : JSON.stringify(body),
-      signal: AbortSignal.timeout(PATIENCE_MS),
+      signal: AbortSignal.timeout(SLOW_ROUTES.test(route) ? SLOW_PATIENCE_MS : PATIENCE_MS),
     }).catch(unanswered);
     if (response.ok) return response;
     const problem = new Problem(await response.json().catch(unanswered));
