@@ -45,7 +45,7 @@ def need_extra(name: Literal["analytics", "twin"]) -> None:
     if not all(map(find_spec, EXTRAS[name])):
         raise InputError(
             f"This needs the {name} extra, which a gateway is installed without. "
-            f"Add it with: pip install 'gridwarden[{name}]'"
+            f"In Gridwarden's checkout, run: pip install '.[{name}]'"
         )
 
 

@@ -197,5 +197,5 @@ def test_only_capacity_needs_numpy(folder):
     for arguments in (*COMMANDS, ON_TRACE):
         command = [sys.executable, "-c", program, "plan", *arguments]
         done = subprocess.run(command, capture_output=True, text=True)
-        missing = "gridwarden[analytics]" in done.stderr
+        missing = "pip install '.[analytics]'" in done.stderr
         assert (done.returncode, missing) == ((2, True) if "capacity" in arguments else (0, False))

@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from gridwarden_cli import results
+from gridwarden_cli import common
 from gridwarden_cli.main import main
 from tests.support import ROOT
 
@@ -122,8 +122,8 @@ def test_bad_input_exits_2(run, line, message):
 
 
 def test_a_missing_extra_says_how_to_install_it(run, monkeypatch):
-    monkeypatch.setattr(results, "find_spec", lambda _: None)
-    assert "gridwarden[analytics]" in run("meter read examples/office.csv", status=2)
+    monkeypatch.setattr(common, "find_spec", lambda _: None)
+    assert "pip install '.[analytics]'" in run("meter read examples/office.csv", status=2)
 
 
 def test_replay_and_its_report_need_no_numpy(tmp_path):
