@@ -89,6 +89,13 @@ async def test_an_exported_list_of_sites_imports_as_it_was(fleet, tmp_path):
     assert (farm["name"], farm["feeder"], farm["groups"]) == ("=Zoë", None, ["a", "b"])
 
 
+async def test_the_link_that_pair_prints_pairs_a_phone(api, fleet):
+    await api.add_site("farm")
+    _, code = (await fleet("sites pair farm")).splitlines()[0].split("/ciu#pair=")
+    await api.post("/ciu/phones", {"secret": code, "name": "Kitchen"})
+    assert [one["name"] for one in (await api.get("/sites/farm/phones"))["items"]] == ["Kitchen"]
+
+
 async def test_profiles_of_many_sites_have_one_header(api, fleet):
     interval = {"start": "2026-06-01T00:00:00+00:00", "minutes": 5, "measured_s": 300}
     interval |= {"import_kwh": 1, "export_kwh": 0, "import_kw": 12, "export_kw": 0}

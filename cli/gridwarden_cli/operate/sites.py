@@ -111,6 +111,16 @@ def invite(twin: Session, site: str, valid_h: float) -> None:
 
 @sites.command()
 @site_argument
+@connected
+def pair(twin: Session, site: str) -> None:
+    """Print a link and a code, either of which pairs one customer's phone."""
+    pairing = twin.change("POST", path_of("sites", site, "/pairings"))
+    lasts = f"It works once, within {pairing['lasts_s'] // 60} minutes."
+    twin.show(pairing, [pairing["url"], f"Or type {pairing['code']} in the app. {lasts}"])
+
+
+@sites.command()
+@site_argument
 @changing
 def revoke(twin: Session, site: str) -> None:
     """Shut a site's gateway out, at once. The site runs on by itself, and its history stays."""
