@@ -131,6 +131,7 @@ async def test_a_dispatch_arrives_as_planned_and_the_next_goes_to_the_others(api
     # All of three fail 0.8% of the time, which with the common 0.5% is too often for 99%.
     assert [(one["site"], one["limit_kw"]) for one in sites] == [(name, 60) for name in "abcd"]
     assert (plan["is_enough"], plan["dependable_kw"], sent["sites"]) == (True, 40, 4)
+    assert "import_percent" not in (await api.get(f"/orders/{sent['id']}"))["body"]
     for late_min, name in zip((0, 10, 20, 30), "abcd", strict=True):
         [window] = await gateways[name].obey()
         await gateways[name].report(with_switch())

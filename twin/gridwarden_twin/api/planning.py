@@ -1,6 +1,5 @@
 """Before an order is sent: whom it would reach, and which windows are already booked."""
 
-import time
 from collections.abc import Sequence
 from itertools import islice
 
@@ -13,6 +12,7 @@ from gridwarden_control.settings import DemandLimit
 from gridwarden_twin.api.orders import Order, with_states
 from gridwarden_twin.api.readings import Period
 from gridwarden_twin.api.routes import STAFF, Call, Routes
+from gridwarden_twin.api.sites import is_online
 from gridwarden_twin.orders import (
     Percent,
     Recipient,
@@ -65,8 +65,7 @@ async def get_impact(call: Call, query: Proposal) -> Impact:
     await check_targets(call.db, query)
     wanted = sites.c["id", "rated_kw", "power_kw", "has_switch", "offline_at_s"]
     rows = (await call.db.execute(sa.select(*wanted).where(sites.c.id.in_(targeted(query))))).all()
-    now_s = time.time()
-    online = [row for row in rows if (row.offline_at_s or 0) > now_s]
+    online = [row for row in rows if is_online(row)]
     return Impact(
         sites=len(rows),
         offline=len(rows) - len(online),

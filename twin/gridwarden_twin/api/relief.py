@@ -13,7 +13,7 @@ from gridwarden_control.readings import Direction
 from gridwarden_control.settings import DemandLimit, Name
 from gridwarden_twin.api.routes import OPERATORS, STAFF, Call, Label, Limit, Routes
 from gridwarden_twin.api.sending import NewWindow, SentWindow, draft_window, issue_window
-from gridwarden_twin.orders import Recipient, recipients
+from gridwarden_twin.orders import Recipient, as_told, recipients
 from gridwarden_twin.store.schema import deliveries, orders
 from gridwarden_twin.studies.apart import apart
 from gridwarden_twin.studies.dependable import Dependable, Doubts, dependable
@@ -94,7 +94,8 @@ async def send_dispatch(call: Call, body: NewDispatch) -> SentWindow:
     def own_fields(to: Recipient) -> dict[str, object]:
         return {field: by_site[to.site_id].limit_kw, "end": by_site[to.site_id].end.isoformat()}
 
-    draft = draft_window(window, call.caller.name)._replace(own_fields=own_fields)
+    draft = draft_window(window, call.caller.name)
+    draft = draft._replace(body=as_told(draft.body, None), own_fields=own_fields)
     return await issue_window(call.db, window, draft, await recipients(call.db, window))
 
 

@@ -1,15 +1,15 @@
 """Adding sites from a list: all of them, or none."""
 
 import time
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import msgspec
-from msgspec import Meta
 
 from gridwarden_control import InputError
 from gridwarden_control.g100 import HOUR_S
-from gridwarden_control.parsing import Strict, parse
+from gridwarden_control.parsing import parse
 from gridwarden_twin import gateways
+from gridwarden_twin.api.gateways import NewInvitation
 from gridwarden_twin.api.routes import INSTALLERS, Call, Label, Routes
 from gridwarden_twin.api.sites import NewSite, add_sites, groups_of
 from gridwarden_twin.imports.table import Record, Table, listed, refuse
@@ -27,11 +27,10 @@ COLUMNS = {
 }
 
 
-class ListOptions(Strict, frozen=True, kw_only=True):
+class ListOptions(NewInvitation, frozen=True, kw_only=True):
     """With `invite`, each new site has an enrolment token that lasts `valid_h`."""
 
     invite: bool = False
-    valid_h: Annotated[float, Meta(ge=0.01, le=2160)] = 168
     encoding: Label | None = None
     sheet: Label | None = None
 
