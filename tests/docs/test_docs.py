@@ -6,6 +6,8 @@ import msgspec
 import pytest
 
 from gridwarden_control.commands import COMMANDS, WHO_MAY
+from gridwarden_twin.api.app import ROUTES
+from gridwarden_twin.api.routes import PREFIX
 from tests.control.samples import event_name, sample_events
 from tests.docs import diagrams
 from tests.support import ROOT
@@ -74,3 +76,9 @@ def test_the_reference_has_every_command_with_its_fields_and_senders():
 
 def test_the_reference_has_every_reason_for_a_refusal():
     assert rows_of("Refusals").keys() >= set(re.findall(r'Refused\(\s*"(\w+)"', CORE))
+
+
+def test_the_api_page_has_every_route_and_no_other():
+    named = re.findall(r"`([A-Z]+) (/[\w/{}.-]+)`", (DOCS / "api.md").read_text("utf-8"))
+    documented = {(method, path.removeprefix(PREFIX)) for method, path in named}
+    assert documented == {(route.method, route.path) for route in ROUTES}
