@@ -33,7 +33,7 @@ class Start(NamedTuple):
 
     saved: saving.Snapshot | None = None
     boot_id: str = ""
-    fault: str | None = None  # such as saved state that could not be read
+    fault: str | None = None  # why `saved` may not be the latest
     on_trial: bool = False  # of an update, whose failure must not cost the customer a reset
 
 
@@ -152,6 +152,8 @@ class Controller:
             recent_s.append(now.monotonic_s)
         saved.boot_id, saved.unclean_starts_s = start.boot_id, recent_s
         self._set_fault(start.fault)
+        if start.fault:  # an older copy may lack the very reason for which the switch is open
+            saved.blci.switch.known = False
         if len(recent_s) >= MOST_UNCLEAN_STARTS:
             saved.unclean_starts_s = []
             self._set_fault(f"The agent died {len(recent_s)} times in ten minutes.")

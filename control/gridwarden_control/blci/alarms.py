@@ -65,10 +65,11 @@ class SwitchWatch:
             self.contact_closed = contact_closed
         disagrees = {commanded_closed, self.contact_closed} == {True, False}
         self._judge("contact_disagrees", disagrees, travel_s)
-        flows = commanded_closed is False and any(
-            phase.current_a > self._leakage_a for phase in reading or ()
-        )
+        flows = commanded_closed is False and self.carries_current(reading)
         self._judge("current_while_open", flows, travel_s)
+
+    def carries_current(self, reading: MeterReading | None) -> bool:
+        return any(phase.current_a > self._leakage_a for phase in reading or ())
 
     def _judge(self, fault: str, present: bool, travel_s: float) -> None:
         on = self._timers[fault].has_held(present, travel_s)

@@ -68,6 +68,8 @@ class LoadControl:
         self.switch.forgive_after(self._period_s)
         if contact_closed is not None:
             self.switch.adopt(contact_closed)
+        elif "no_answer" in self._watch.faults and self._watch.carries_current(held):
+            self.switch.adopt(True)  # or a contact that never answers would mean no limit at all
 
     def obey(self, order: commands.Order) -> None:
         # A group's hold is the utility's, so nobody else may place it or lift it.

@@ -85,7 +85,7 @@ class Switch:
         """With no record of why a switch is open, someone may be relying on it."""
         if not self._state.known:
             self._state.known = self._journal.must_save = True
-            if not contact_closed and not self.holds:
+            if not contact_closed:
                 self._hold(STATE_LOST)
 
     def trip_on_demand(self, limit: tuple[Channel, float], settings: BlciSettings) -> None:
@@ -189,7 +189,7 @@ class Switch:
         self._journal.must_save = True
         closed = self._machine.state == "closed"
         if closed != was_closed:
-            self._state.known = True
+            self._state.known |= not closed
             self._state.closed_s = self._clock.now_s
             position = "closed" if closed else "open"
             self._journal.record("switch", position=position, cause=cause, **fields)

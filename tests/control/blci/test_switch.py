@@ -4,7 +4,7 @@ from itertools import permutations
 
 import pytest
 
-from tests.control.harness import DAY, MINUTE, blci_site
+from tests.control.harness import DAY, HOUR, MINUTE, blci_site
 
 PARTIES = ("utility", "installer", "customer")
 
@@ -165,3 +165,24 @@ def test_a_relay_that_does_not_answer_is_an_alarm():
     site.silent = {"switch"}
     site.run(6)
     assert site.events("switch_fault") == [{"fault": "no_answer", "on": True}]
+
+
+@pytest.mark.parametrize("older_copy", [blci_site, tripped])
+def test_an_older_copy_of_the_state_never_closes_a_switch_that_was_opened_since(older_copy):
+    site = older_copy()
+    before = site.saved
+    site.order("disconnect", "installer")
+    site.saved, site.silent, site.t = before, {"switch"}, site.t + DAY
+    site.start(fault="The saved counters could not be read, so the copy before them is in use.")
+    site.silent = set()
+    site.run(HOUR, step_s=MINUTE)
+    assert (site.closed, site.status.switch.cause) == (False, "state_lost")
+
+
+@pytest.mark.parametrize(("kw", "commanded"), [(150, False), (1, None)])
+def test_current_shows_that_a_switch_is_closed_when_its_contact_has_never_answered(kw, commanded):
+    site = blci_site(threshold_import_kw=0)
+    site.saved, site.silent = None, {"switch"}
+    site.power_cut()
+    site.draw(kw, for_s=20)
+    assert site.outputs.switch_closed is commanded
