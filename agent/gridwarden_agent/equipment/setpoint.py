@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import suppress
 
 from gridwarden_agent.equipment.faults import Declined, Fault
 from gridwarden_agent.equipment.profile import Control, Point
@@ -38,9 +39,10 @@ class Setpoint:
     async def prepare(self) -> None:
         registers = self._registers
         for point in filter(registers.has, self._control.full_scale_w):
-            if (watts := await registers.number(point)) and watts > 0:
-                self._full_scale_w = watts
-                break
+            with suppress(Declined):  # a rating that it lacks is no reason to leave it unlimited
+                if (watts := await registers.number(point)) and watts > 0:
+                    self._full_scale_w = watts
+                    break
 
     @property
     def is_doubtful(self) -> bool:

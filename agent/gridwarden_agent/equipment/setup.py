@@ -43,14 +43,15 @@ class SetupKeeper:
         return any(changes)
 
     async def _ensure(self, registers: Registers, setup: Setup) -> bool:
-        if not (wrong := await _wrong(registers, setup)):
+        wrong = await _wrong(registers, setup.want)
+        if not (wrong or await _wrong(registers, setup.again_unless)):
             return False
         writes = [*setup.before, *(one for one in wrong if not one.read_only), *setup.after]
         for setting in writes:
             await self._store(registers, setting)
         if writes:
             await asyncio.sleep(setup.wait_s)
-            wrong = await _wrong(registers, setup)
+            wrong = await _wrong(registers, setup.want)
         if wrong:
             at, value = registers.address(wrong[0]), wrong[0].value
             raise Fault(f"Register {at} must be {value:g}, and is not. {setup.advice}".strip())
@@ -78,9 +79,9 @@ class SetupKeeper:
         self._log.flash_writes += 1
 
 
-async def _wrong(registers: Registers, setup: Setup) -> list[Setting]:
+async def _wrong(registers: Registers, settings: Sequence[Setting]) -> list[Setting]:
     """One at a time, since the registers between two settings may not exist."""
-    return [one for one in setup.want if not _holds(one, await registers.number(one))]
+    return [one for one in settings if not _holds(one, await registers.number(one))]
 
 
 def _holds(setting: Setting, found: float | None) -> bool:
