@@ -4,8 +4,8 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 import msgspec
 
@@ -52,7 +52,7 @@ class Cycle:
         self._stepped_s = time.monotonic()
         self.steps = 0
         self.is_sound = False  # whether the last step was taken with no fault
-        self._drill_is_due = False
+        self._drill_is_due = self._save_is_due = False
 
     def drill(self) -> None:
         """Makes the next cycle fail, for commissioning (G100 Table 2, test 9)."""
@@ -75,10 +75,29 @@ class Cycle:
     async def run(self, period_s: float, stop: asyncio.Event) -> None:
         due_s = self._stepped_s = time.monotonic()
         while not stop.is_set():
-            self._write(self._decide(await self._room.read()))
+            readings = Readings()
+            with self._guarded():
+                readings = await self._room.read()
+            self._write(self._decide(readings))
             due_s = max(due_s + period_s, time.monotonic())
             await asyncio.sleep(due_s - time.monotonic())
         await self._stop_safely()
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        """An agent that died would leave devices as they were. The next step makes them safe."""
+        try:
+            yield
+        except Exception as error:
+            self._fail(error)
+
+    def _fail(self, error: Exception) -> str:
+        now_s = time.monotonic()
+        if now_s - self._fault[1] >= FAULT_LASTS_S:
+            log.error("The control cycle failed.", exc_info=error)
+        fault = f"The control cycle failed with {type(error).__name__}."
+        self._fault = fault, now_s
+        return fault
 
     def _decide(self, readings: Readings) -> Outputs:
         now = self._timekeeper.now()
@@ -96,18 +115,17 @@ class Cycle:
             readings = readings._replace(fault=fault or self._keeper.fault)
             outputs = self._controller.step(now, readings, orders)
         except Exception as error:  # whatever it was, the site must end up safe
-            if not fault:
-                log.exception("The control cycle failed.")
-            fault = f"The control cycle failed with {type(error).__name__}."
-            self._fault = fault, now.monotonic_s
+            fault = self._fail(error)
             outputs = self._controller.make_safe(fault)
             outputs = outputs._replace(refusals=[Refused("internal", fault)] * len(orders))
         self.steps, self.is_sound = self.steps + 1, not (fault or self._keeper.fault)
         refusals = iter(outputs.refusals)
         for batch, settle in waiting:
-            settle([next(refusals) for _ in batch])
-        if sample := self._sampler.add(now.wall_s, readings.meter):
-            self._keeper.add("sample", sample)
+            with self._guarded():
+                settle([next(refusals) for _ in batch])
+        with self._guarded():
+            if sample := self._sampler.add(now.wall_s, readings.meter):
+                self._keeper.add("sample", sample)
         if now.trusted:
             self._keeper.kept.clock_floor_s = now.wall_s
         return outputs._replace(must_save=outputs.must_save or bool(waiting))
@@ -115,12 +133,16 @@ class Cycle:
     def _write(self, outputs: Outputs, stopping: bool = False) -> None:
         self._room.write(outputs)
         for event in outputs.events:
-            self._logbook.enter(event)
-        for interval in outputs.intervals:
-            self._keeper.add("reading", msgspec.to_builtins(interval))
-        self._logbook.watch(self._room.health)
-        saving = outputs.must_save or stopping
-        self._keeper.commit(self._controller.snapshot(stopping) if saving else None)
+            with self._guarded():
+                self._logbook.enter(event)
+        with self._guarded():
+            for interval in outputs.intervals:
+                self._keeper.add("reading", msgspec.to_builtins(interval))
+            self._logbook.watch(self._room.health)
+        self._save_is_due |= outputs.must_save or stopping
+        with self._guarded():
+            self._keeper.commit(self._controller.snapshot(stopping) if self._save_is_due else None)
+            self._save_is_due = False
         self._move_switch(outputs.switch_closed)
 
     def _move_switch(self, closed: bool | None) -> None:

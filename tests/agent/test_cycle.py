@@ -6,6 +6,9 @@ import threading
 import pytest
 
 from gridwarden_agent import cycle
+from gridwarden_agent.equipment.plausibility import CtWatch
+from gridwarden_agent.logbook import Logbook
+from gridwarden_agent.sampler import Sampler
 from gridwarden_agent.storage import keeper
 from gridwarden_agent.storage.counters import Counters
 from gridwarden_cli.simulated import simulated_site
@@ -81,6 +84,18 @@ async def test_an_exception_in_the_cycle_latches_across_a_restart(sunny, path, m
         assert gateway.status()["cls"]["cause"] == "internal"
         assert await obey(gateway, "reset", "customer") is None
         await generating(sunny)
+
+
+@pytest.mark.parametrize(
+    "part", [(CtWatch, "fault"), (Sampler, "add"), (Logbook, "watch"), (Counters, "save")]
+)
+async def test_an_exception_around_the_core_makes_the_site_safe_too(sunny, path, monkeypatch, part):
+    async with running_gateway(path) as gateway:
+        await generating(sunny)
+        with monkeypatch.context() as patch:
+            patch.setattr(*part, lambda *_: 1 / 0)
+            gateway.cycle.submit([], lambda _: None)  # which saves
+            assert "ZeroDivisionError" in await safe_because(sunny, gateway, "internal")
 
 
 async def test_a_stalled_cycle_is_an_internal_failure(sunny, path, monkeypatch):

@@ -7,6 +7,7 @@ from pathlib import Path
 import msgspec
 
 from gridwarden_agent.link.reporter import as_sample
+from gridwarden_agent.storage.outbox import DAMAGED
 from gridwarden_control import Event
 from gridwarden_protocol.messages import MOST_RECORDS, Record
 from gridwarden_provisioning.files import write_atomically
@@ -53,6 +54,8 @@ class Drain:
             self._failures += 1
 
     def _is_hopeless(self, record: Record) -> bool:
+        if record.kind == DAMAGED:
+            return True
         if record.kind == "sample":
             return as_sample(record) is None
         largest = SUSPECT_BYTES if self._failures >= MOST_FAILURES else LARGEST_RECORD

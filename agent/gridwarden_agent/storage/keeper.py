@@ -37,7 +37,9 @@ class Keeper:
         unwritten = self.kept.batch if self.kept.batch_id != self.outbox.batch_id else []
         self._unwritten = list(unwritten)
         self._batch_id, self.kept.batch = self.kept.batch_id, []
-        self.recent_events = deque(self.outbox.history("event", RECENT_EVENTS), RECENT_EVENTS)
+        self.recent_events: deque[Json] = deque(maxlen=RECENT_EVENTS)
+        with suppress(sqlite3.Error):
+            self.recent_events += self.outbox.history("event", RECENT_EVENTS)
         self._thread = ThreadPoolExecutor(1, "disk")
         self._unsaved: dict[str, Any] | None = None
         self._save_fault: str | None = None
@@ -55,6 +57,10 @@ class Keeper:
     @property
     def fault(self) -> str | None:
         return "The disk does not answer." if self.is_hung else self._save_fault
+
+    @property
+    def is_saved(self) -> bool:
+        return self._unsaved is None
 
     def add(self, kind: str, body: Json) -> None:
         if kind == "event":
@@ -107,6 +113,11 @@ class Keeper:
         except OSError as error:
             self._save_fault = f"The counters cannot be saved: {error.strerror}."
             return False
+        except Exception as error:  # the agent must live on, to hold the site safe
+            if not self._save_fault:
+                log.exception("The counters cannot be saved.")
+            self._save_fault = f"The counters cannot be saved: {type(error).__name__}."
+            return False
         self._batch_id, self._save_fault = batch_id, None
         if self._unsaved is state:
             self._unsaved = None
@@ -117,7 +128,7 @@ class Keeper:
             return True
         try:
             await self.on_disk(self.outbox.add, entries, self._batch_id)
-        except sqlite3.Error as error:
+        except Exception as error:  # whatever it was, it must not stop the control of the site
             log.error("Records cannot be written to the outbox: %s.", error)
             return False
         del self._unwritten[: len(entries)]

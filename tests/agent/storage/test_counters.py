@@ -79,3 +79,15 @@ def test_a_newer_format_is_refused_and_left_as_it_is(path):
     with pytest.raises(InputError, match="newer Gridwarden"):
         Counters(path)
     assert path.read_text() == newer
+
+
+def test_a_save_that_fails_after_damage_keeps_the_only_good_copy(path, monkeypatch):
+    def full(*_):
+        raise OSError
+
+    path.write_text("{")
+    with monkeypatch.context() as patch, pytest.raises(OSError):  # noqa: PT011, PT012
+        patch.setattr(os, "fsync", full)
+        Counters(path).save(msgspec.to_builtins(Kept(applied=3)))
+    counters = Counters(path)
+    assert (counters.loaded.applied, bool(counters.fault)) == (1, True)

@@ -1,9 +1,10 @@
 import asyncio
 import sqlite3
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 
 import pytest
 
+from gridwarden_agent.link.drain import Drain
 from gridwarden_agent.storage import keeper as module
 from gridwarden_agent.storage.keeper import Keeper
 from gridwarden_agent.storage.outbox import Outbox
@@ -100,3 +101,27 @@ async def test_an_outbox_that_cannot_be_opened_is_kept_in_memory(tmp_path):
     assert await bodies_after_a_restart(tmp_path) == []
     async with keeping(tmp_path) as keeper:
         assert "in memory" in keeper.outbox_fault
+
+
+async def test_whichever_page_of_the_outbox_is_damaged_records_are_kept_again(tmp_path):
+    with closing(Outbox(tmp_path / "whole.db", 100)) as outbox:
+        outbox.add([("event", TRIP)] * 40, "")
+    whole = (tmp_path / "whole.db").read_bytes()
+    for at in range(0, len(whole), 512):
+        (folder := tmp_path / str(at)).mkdir()
+        (folder / "outbox.db").write_bytes(whole[:at] + b"\xff" * 512 + whole[at + 512 :])
+        async with keeping(folder) as keeper:
+            keeper.outbox.add([("event", {"type": "started"})], "")
+            assert keeper.outbox.oldest()[-1].body == {"type": "started"}
+
+
+async def test_a_record_that_cannot_be_decoded_stops_neither_the_start_nor_the_rest(tmp_path):
+    with closing(Outbox(tmp_path / "outbox.db", 100)) as outbox:
+        outbox.add([("event", TRIP)] * 2, "")
+    with closing(sqlite3.connect(tmp_path / "outbox.db")) as database, database:
+        for table in ("waiting", "history"):
+            database.execute(f"UPDATE {table} SET body = x'c1' WHERE number = 1")
+    async with keeping(tmp_path) as keeper:
+        assert list(keeper.recent_events) == [TRIP]
+        sent = Drain(tmp_path / "parked").choose(keeper.outbox.oldest())
+        assert [one.body["type"] for one in sent] == ["record_parked", "switch"]
