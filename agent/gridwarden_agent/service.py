@@ -24,6 +24,7 @@ from gridwarden_provisioning.files import FOR_GROUP, sole_use, write_atomically
 log = logging.getLogger(__name__)
 
 RETRY_PORT_S = 10
+SPARE = TcpAddress("127.0.0.1", 0)
 EVERYWHERE = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
@@ -108,28 +109,33 @@ class Service:
 
 
 async def _open_door(runner: web.AppRunner, site_file: SiteFile, reader_token: str) -> None:
-    """A port that is taken is no reason to leave a site uncontrolled."""
-    address = parse_listen(site_file.local.listen)
-    while True:
+    """A port that is taken is no reason to leave a site uncontrolled, or its status unread."""
+    urls: dict[TcpAddress, str] = {}
+
+    async def open_at(address: TcpAddress) -> bool:
         try:
-            if not runner.addresses:
-                await _listen(runner, address)
-            host = EVERYWHERE.get(address.host, address.host)
-            url = f"http://{TcpAddress(host, runner.addresses[0][1])}"
+            url = urls[address] = urls.get(address) or await _listen(runner, address)
             content = msgspec.json.encode({"url": url, "token": reader_token})
             await asyncio.to_thread(write_atomically, site_file.door_path, content, FOR_GROUP)
         except OSError as error:
             log.error("The local API on %s is not ready: %s.", address, error.strerror)
-            await asyncio.sleep(RETRY_PORT_S)
-        else:
-            log.info("Controlling %s. The local API is at %s.", site_file.site.id, url)
-            return
+            return False
+        log.info("Controlling %s. The local API is at %s.", site_file.site.id, url)
+        return True
+
+    wanted, has_spare = parse_listen(site_file.local.listen), False
+    while not await open_at(wanted):
+        if not (has_spare or wanted in urls):
+            has_spare = await open_at(SPARE)
+        await asyncio.sleep(RETRY_PORT_S)
 
 
-async def _listen(runner: web.AppRunner, address: TcpAddress) -> None:
+async def _listen(runner: web.AppRunner, address: TcpAddress) -> str:
     site = web.TCPSite(runner, *address)
     try:
         await site.start()
     except OSError:
         await site.stop()
         raise
+    host = EVERYWHERE.get(address.host, address.host)
+    return f"http://{TcpAddress(host, runner.addresses[-1][1])}"

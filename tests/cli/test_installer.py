@@ -2,7 +2,9 @@ import asyncio
 import json
 import os
 import pty
+import re
 import signal
+import socket
 import sys
 from asyncio.subprocess import DEVNULL, PIPE
 
@@ -111,6 +113,22 @@ async def live(tmp_path):
         agent = asyncio.create_task(serve(path, stop))
         await until(site_file.door_path.exists)
         yield path, token
+        stop.set()
+        await agent
+
+
+async def test_the_status_can_be_read_while_the_agents_port_is_taken(tmp_path, monkeypatch):
+    monkeypatch.setattr("gridwarden_agent.service.RETRY_PORT_S", 0.05)
+    path, stop = tmp_path / "site.toml", asyncio.Event()
+    async with simulated_site(path, house()):
+        with socket.create_server(("127.0.0.1", 0)) as other:
+            wanted = f"127.0.0.1:{other.getsockname()[1]}"
+            path.write_text(re.sub(r'listen = ".*"', f'listen = "{wanted}"', path.read_text()))
+            site_file, agent = load_wired(path)[0], asyncio.create_task(serve(path, stop))
+            await until(site_file.door_path.exists)
+            assert wanted not in local_door(site_file).url
+            assert (await asyncio.to_thread(local_door(site_file).call, "/status"))["id"] == "house"
+        await until(lambda: wanted in local_door(site_file).url)
         stop.set()
         await agent
 
