@@ -53,7 +53,7 @@ class CustomerApi:
         order = Order(parse_command(await http.json_body(request)), "customer", on_site=True)
         if refusal := await self._gateway.cycle.obey(order):
             raise refusal
-        return http.answer({"state": "applied"})
+        return http.answer({"state": "applied", "saved": self._keeper.is_saved})
 
     async def _mark_read(self, request: web.Request) -> web.Response:
         """The receipt is an event, so it waits in the outbox for as long as the link is down."""

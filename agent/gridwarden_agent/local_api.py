@@ -78,7 +78,7 @@ class LocalApi:
         order = Order(parse_command(await http.json_body(request)), "installer", on_site=True)
         if refusal := await self._gateway.cycle.obey(order):
             raise refusal
-        return http.answer({"state": "applied"})
+        return http.answer({"state": "applied", "saved": self._gateway.keeper.is_saved})
 
     async def _update(self, request: web.Request) -> web.Response:
         self._door.admit_installer(request)

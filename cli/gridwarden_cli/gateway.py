@@ -22,6 +22,7 @@ from gridwarden_control.g100 import G100
 from gridwarden_control.parsing import shown
 
 ROOTS = "SSL_CERT_FILE"
+NOT_SAVED = "In force, but not yet on the disk, so a power cut could undo it. Check the status."
 VERDICTS = {
     "yes": "Fail-safe: yes. If the gateway dies, nothing that it steers can break a CLS limit.",
     "declared": "Fail-safe: only as declared. It rests on settings that the agent cannot see.",
@@ -103,8 +104,8 @@ def send(site: Path, do: str, fields: tuple[str, ...], token: str) -> None:
     from gridwarden_agent.sitefile import load_site_file
 
     body = {"do": do, **dict(map(parse_field, fields))}
-    local_door(load_site_file(site), token).call("/commands", body)
-    click.echo("Done.")
+    is_saved = local_door(load_site_file(site), token).call("/commands", body).get("saved", True)
+    click.echo("Done." if is_saved else NOT_SAVED)
 
 
 @click.command()

@@ -9,6 +9,7 @@ import pytest
 
 from gridwarden_agent.credentials import MOST_WRONG
 from gridwarden_agent.phones import Phones
+from gridwarden_agent.storage.counters import Counters
 from gridwarden_ciu import http, pairing
 from gridwarden_cli.simulated import simulated_site
 from gridwarden_control.events import iso_time
@@ -66,6 +67,18 @@ async def test_guessing_shuts_the_installers_door_but_cannot_blind_the_customer(
     assert await status_of(local, "/status", local.token) == 429
     for route, token in (("/status", local.reader), ("/ciu", local.customer), ("/ciu", phone)):
         assert await status_of(local, route, token) == 200
+
+
+async def test_a_command_that_the_disk_has_not_taken_says_so(local, monkeypatch):
+    def full(*_):
+        raise OSError
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Counters, "save", full)
+        answer = await local.post("/commands", {"do": "disconnect"})
+    assert answer == {"state": "applied", "saved": False}
+    monkeypatch.setattr("gridwarden_agent.cycle.LONGEST_WAIT_FOR_DISK_S", 60)
+    assert (await local.post("/commands", {"do": "reconnect"}))["saved"]
 
 
 async def test_guessing_at_a_pairing_code_is_slowed_down(local):
