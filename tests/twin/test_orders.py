@@ -88,6 +88,20 @@ async def test_a_command_expires_unsent_and_is_then_past_cancelling(api):
     assert await states(api, order) == {"farm": "expired"}
 
 
+@pytest.mark.parametrize(
+    ("reconnected", "named_site"), [({"groups": ["g"]}, "pending"), ({"sites": ["a"]}, "cancelled")]
+)
+async def test_a_disconnect_does_not_outlive_the_reconnect_that_would_lift_it(
+    api, reconnected, named_site
+):
+    for name in ("a", "b"):
+        await api.add_site(name, groups=["g"])
+    targets = {"sites": ["a"], "groups": ["g"]}
+    order = await api.post("/commands", {**targets, "do": "disconnect", "expires_in_s": 86_400})
+    await api.post("/commands", {"groups": ["g"], **reconnected, "do": "reconnect"})
+    assert await states(api, order) == {"a": named_site, "b": "cancelled"}
+
+
 async def test_a_command_can_be_cancelled_only_where_it_has_not_run(api):
     quick, slow = [await api.add_site(name, groups=["g"]) for name in ("quick", "slow")]
     order = await api.post("/commands", {"do": "disconnect", "groups": ["g"]})

@@ -159,3 +159,9 @@ def test_only_public_addresses_over_https_and_named_networks_are_in_reach():
 def test_a_url_that_cannot_work_is_refused_when_it_is_given(url, words):
     with pytest.raises(InputError, match=words):
         Reach().check(url)
+
+
+async def test_the_audit_log_names_a_webhooks_host_but_not_its_path(api):
+    await api.post("/webhooks", {"url": "https://hooks.example.org/T0KEN?key=1"})
+    entry = (await api.get("/audit"))["items"][-1]
+    assert entry["body"] == {"url": "https://hooks.example.org"}

@@ -101,6 +101,8 @@ async def issue(db: Db, draft: Draft, to: Sequence[Recipient]) -> str:
         ],
     )
     await _overtake(db, order_id, body)
+    if body["do"] == "reconnect":
+        await _call_off_disconnects(db, order_id, draft)
     await _announce(db, order_id)
     return order_id
 
@@ -243,6 +245,19 @@ async def _overtake(db: Db, order_id: str, body: Json) -> None:
         alike = orders.c.kind == "remote_limit", orders.c.expires_s > time.time()
         is_alike = sa.exists().where(*earlier, *alike)
         await _withdraw(db, here & (deliveries.c.state == "pending") & is_alike)
+
+
+async def _call_off_disconnects(db: Db, reconnect_id: str, reconnect: Draft) -> None:
+    """Those that it would lift but does not outlive, or a site that comes back late is cut off."""
+    lasting = sa.select(orders.c.id).where(
+        orders.c.kind == "disconnect",
+        orders.c.party == reconnect.party,
+        orders.c.expires_s > reconnect.expires_s,
+    )
+    named = _sites_of(reconnect_id).where(~sa.column("as_group", sa.Boolean))
+    is_lifted = deliveries.c.as_group | deliveries.c.site_id.in_(named)
+    waits = (deliveries.c.state == "pending") & deliveries.c.order_id.in_(lasting)
+    await _withdraw(db, deliveries.c.site_id.in_(_sites_of(reconnect_id)) & waits & is_lifted)
 
 
 async def _withdraw(db: Db, which: sa.ColumnElement[bool]) -> None:

@@ -168,6 +168,8 @@ def _audit_entry(request: web.Request, caller: Caller, body: object, result: obj
     if isinstance(body, bytes):
         body = {"bytes": len(body), "sha256": hashlib.sha256(body).hexdigest()}
     fields = msgspec.to_builtins(body) or {}
+    if "url" in fields:  # a webhook's path may be its secret
+        fields["url"] = re.split(r"(?<![:/])[/?#]", fields["url"], maxsplit=1)[0]
     return {
         "by": caller.name,
         "role": caller.role if caller.token_id else None,

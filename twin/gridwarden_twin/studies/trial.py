@@ -43,7 +43,7 @@ class Load:
         if without:
             within_s = np.clip(edges_s[:, None], *np.array(without).T)
             totals_kws -= np.interp(within_s, self.edges_s, self._totals_kws).sum(axis=1)
-        return np.asarray(totals_kws[1:] - totals_kws[:-1]) / step_s
+        return np.asarray(np.diff(totals_kws) / step_s)
 
 
 def bare(blci: BlciSettings) -> BlciSettings:
