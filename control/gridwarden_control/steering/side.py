@@ -151,11 +151,18 @@ class Side:
                 step_a = min_a if own_free_a >= min_a else 0.0
                 device.started_s = self._clock.now_s
             else:
+                own_free_a += self._own_overrun_a(device, rooms)
                 gap_a = min(shares[device] - device.level_a, own_free_a)
                 step_a = rise_a(device, gap_a)
             device.level_a = min(device.level_a + step_a, device.ceiling_a)
             for phase in device.phases:
                 free_a[phase] -= step_a
+
+    def _own_overrun_a(self, device: Steered, rooms: list[Room]) -> float:
+        """What one that is alone takes beyond its level must not keep that level down for ever."""
+        has_room = all(rooms[phase].to_raise_a > self.dead_band_a for phase in device.phases)
+        is_alone = all(len(self._on_phase[phase]) == 1 for phase in device.phases)
+        return max(0.0, device.measured_a - device.level_a) if has_room and is_alone else 0.0
 
     def _overdriven_a(self, device: Steered) -> float:
         if not device.level_a:

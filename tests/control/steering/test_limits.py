@@ -31,6 +31,16 @@ def test_a_rise_is_gentle_and_never_turns_back(step_s):
     assert setpoints_a[-1] == pytest.approx(38, abs=0.5)
 
 
+def test_a_device_that_reports_more_than_it_was_told_is_not_held_at_nothing(step_s):
+    loop = Loop(HOUSE, step_s)
+    loop.deaf = {"pv"}
+    loop.plant.command({"pv": 22})
+    assert loop.run(20, load_a=2, sun_a=43).setpoint_a("pv")[-1] == 0
+    assert loop.run(60, load_a=17).setpoint_a("pv")[-1] == pytest.approx(33, abs=1)
+    cut_a = loop.run(20, load_a=2).setpoint_a("pv")
+    assert (cut_a[0] < 18, cut_a[-1]) == (True, 0)
+
+
 def test_the_margin_can_be_set(step_s):
     run = Loop(site(pv(), export_limit_a=16, margin_a=2), step_s).run(60, load_a=2, sun_a=43)
     assert -14 <= run.flow_a()[-1] <= -13.4
