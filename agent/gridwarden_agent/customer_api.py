@@ -1,5 +1,9 @@
 """The customer's routes on the gateway. The twin has the same ones."""
 
+import math
+import time
+from collections import deque
+
 import msgspec
 from aiohttp import web
 
@@ -10,12 +14,16 @@ from gridwarden_ciu import http, view
 from gridwarden_control import Order, parse_command
 from gridwarden_control.recorder import Interval
 
+# A contactor lasts for only so many operations, and each command is a record to keep.
+MOST_COMMANDS, COMMAND_PERIOD_S = 20, 600
+
 
 class CustomerApi:
     def __init__(self, gateway: Gateway, door: Doorkeeper) -> None:
         self._gateway = gateway
         self._keeper = gateway.keeper
         self._admit = door.admit_customer
+        self._commanded_s = deque([-math.inf], maxlen=MOST_COMMANDS)
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -51,6 +59,10 @@ class CustomerApi:
     async def _command(self, request: web.Request) -> web.Response:
         self._admit(request)
         order = Order(parse_command(await http.json_body(request)), "customer", on_site=True)
+        if (wait_s := self._commanded_s[0] + COMMAND_PERIOD_S - time.monotonic()) > 0:
+            detail = f"That is too many commands. Try again in {math.ceil(wait_s / 60)} min."
+            raise http.Problem(429, "too_many_commands", detail)
+        self._commanded_s.append(time.monotonic())
         if refusal := await self._gateway.cycle.obey(order):
             raise refusal
         return http.answer({"state": "applied", "saved": self._keeper.is_saved})

@@ -8,6 +8,7 @@ import time
 import pytest
 
 from gridwarden_agent.credentials import MOST_WRONG
+from gridwarden_agent.customer_api import MOST_COMMANDS
 from gridwarden_agent.phones import Phones
 from gridwarden_agent.storage.counters import Counters
 from gridwarden_ciu import http, pairing
@@ -181,3 +182,11 @@ def test_commissioning_and_qr_codes_cost_no_memory_until_they_are_used():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "gridwarden_agent.local_api" in loaded
     assert {"segno", "gridwarden_agent.commissioning"}.isdisjoint(loaded)
+
+
+async def test_a_customer_cannot_wear_out_the_contactor(local):
+    for do in ["disconnect", "reconnect"] * (MOST_COMMANDS // 2):
+        await local.post("/ciu/commands", {"do": do}, local.customer)
+    refusal = await local.problem("POST", "/ciu/commands", {"do": "disconnect"}, local.customer)
+    assert (refusal["status"], refusal["reason"]) == (429, "too_many_commands")
+    await local.post("/commands", {"do": "disconnect"})
