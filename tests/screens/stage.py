@@ -85,6 +85,7 @@ async def browsing(browser, size, **options):
 
     async def visit(url, before=None):
         usual = {"viewport": SIZES[size], "locale": "en-GB", "timezone_id": "Europe/London"}
+        usual["reduced_motion"] = "reduce"  # each frame is drawn without a graphics card
         contexts.append(context := await browser.new_context(**usual | options))
         context.set_default_timeout(PATIENCE_MS)
         await context.add_init_script(EARS)

@@ -66,7 +66,16 @@ async def browser():
 @pytest_asyncio.fixture(loop_scope="module")
 async def visit(request, browser):
     size = getattr(request, "param", "phone")
-    async with browsing(browser, size, permissions=["notifications"]) as visit:
+    async with browsing(browser, size) as visit:
+        yield visit
+
+
+@pytest_asyncio.fixture(loop_scope="module")
+async def visit_in_whole_browser():
+    async with (
+        chromium(whole=True) as browser,
+        browsing(browser, "phone", permissions=["notifications"]) as visit,
+    ):
         yield visit
 
 
@@ -98,6 +107,11 @@ async def test_the_demos_link_opens_paired_in_under_100_kb_all_from_one_origin(s
         sizes = [await one.sizes() for one in list(requests)]
         total = sum(one["responseBodySize"] + one["responseHeadersSize"] for one in sizes)
         assert 10_000 < total < 100_000
+
+
+async def test_the_app_can_be_installed(stage, visit_in_whole_browser):
+    page = await visit_in_whole_browser(stage.site["local_ciu_url"])
+    await expect(page.get_by_role("meter")).to_be_visible()
     session = await page.context.new_cdp_session(page)
     faults = (await session.send("Page.getInstallabilityErrors"))["installabilityErrors"]
     assert {fault["errorId"] for fault in faults} <= {"in-incognito"}
@@ -208,14 +222,16 @@ async def test_the_customer_switches_off_and_on_through_the_twin_by_keyboard(sta
     await sees(page, "Everything is within your limits.")
 
 
-async def test_a_notification_counts_as_shown_only_when_the_phone_says_so(stage, visit, service):
+async def test_a_notification_counts_as_shown_only_when_the_phone_says_so(
+    stage, visit_in_whole_browser, service
+):
     async def use_stand_in(page):  # the browser's own would call its maker's service
         made = json.dumps(service.subscription)
         await page.add_init_script(
             f"PushManager.prototype.subscribe = async () => ({{ toJSON: () => ({made}) }})"
         )
 
-    page = await visit(stage.site["ciu_url"], use_stand_in)
+    page = await visit_in_whole_browser(stage.site["ciu_url"], use_stand_in)
     tools, workers = await page.context.new_cdp_session(page), []
     tools.on(
         "ServiceWorker.workerRegistrationUpdated",
