@@ -15,7 +15,9 @@ T = TypeVar("T")
 Arguments = TypeVarTuple("Arguments")
 
 
-class _Selector(selectors.DefaultSelector):
+class _Selector(selectors.PollSelector):
+    """The kernel delivers on loopback as it sends. For a terminal it does so when polled."""
+
     def __init__(self) -> None:
         super().__init__()
         self._began_s = time.time()

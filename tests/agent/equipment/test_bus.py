@@ -81,7 +81,7 @@ async def test_a_refusal_names_the_request(install):
 async def test_frames_on_a_serial_line_are_three_and_a_half_characters_apart(install):
     async with install(solar(), buses=SERIAL) as site:
         await site.run(1)
-        assert min(site.equipment["pv"].gaps_s) >= 3.5 * 11 / 9600
+        assert min(site.equipment["pv"].gaps_s) >= 3.5 * 11 / 9600 - 1e-12  # floats round
 
 
 @pytest.mark.parametrize(
@@ -115,7 +115,8 @@ async def test_a_bad_unit_does_not_cost_the_site_its_meter(install, kind, knob, 
 
 
 @in_simulated_time
-async def test_a_jammed_line_is_a_failure_that_clears_with_the_noise(install):
+async def test_a_jammed_line_is_a_failure_that_clears_with_the_noise(install, monkeypatch):
+    monkeypatch.setattr("gridwarden_simulator.rig.TICK_S", 0.02)  # each tick is a burst of noise
     async with install(solar(), buses=SERIAL) as site:
         site.equipment["pv"].jamming = True
         await site.run(8, load_a=2, sun_a=43)
