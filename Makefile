@@ -1,14 +1,17 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Tests start hundreds of processes, and each would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test soak lint bench docs pictures surface constraints
 
 demo: $(VENV)/ready
 	$(BIN)/gridwarden demo
 
+# More workers than cores, as many tests wait. Each takes whole files, which share their set-up.
 test: $(VENV)/ready
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder
 
 soak: $(VENV)/ready
 	GRIDWARDEN_SOAK=1 $(BIN)/pytest -n auto --dist worksteal -rP tests/campaigns

@@ -1,7 +1,36 @@
+import gc
+
 import pytest
 
 from gridwarden_agent.link.settings import PACES
 from tests.servers import running_postgres
+
+# Workers take whole files, in this order, so that none is left with a long one at the end.
+LONGEST_FIRST = (
+    "tests/system/test_updates.py",
+    "tests/screens/",
+    "tests/system/",
+    "tests/campaigns/",
+    "tests/agent/",
+    "tests/cli/",
+    "tests/twin/",
+    "tests/firmware/",
+)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: [not item.nodeid.startswith(place) for place in LONGEST_FIRST])
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What is imported lives to the end, so searching it for garbage is wasted."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @pytest.fixture(scope="session")

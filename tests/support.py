@@ -31,14 +31,15 @@ def system_program(name, package):
 
 async def until(condition, timeout_s=60):
     """The condition's first true value. The timeout only keeps a broken test from hanging."""
-    deadline_s = time.monotonic() + timeout_s
+    deadline_s, pause_s = time.monotonic() + timeout_s, 0.02
     while True:
         value = condition()
         if value := await value if inspect.isawaitable(value) else value:
             return value
         if time.monotonic() > deadline_s:
             raise AssertionError(f"never held: {inspect.getsource(condition).strip()}")
-        await asyncio.sleep(0.02)
+        await asyncio.sleep(pause_s)
+        pause_s = min(1.1 * pause_s, 0.1)  # asking takes time from what is being waited for
 
 
 async def gridwarden(*arguments):

@@ -1,8 +1,12 @@
 """A twin inside the test, with no broker, and gateways that speak to it with no equipment."""
 
+import asyncio
 import secrets
+import tempfile
 import time
 from contextlib import asynccontextmanager
+from functools import cache
+from pathlib import Path
 
 import msgspec
 from aiohttp.test_utils import TestClient, TestServer
@@ -11,6 +15,7 @@ from gridwarden_control.events import iso_time
 from gridwarden_protocol.channel import Channel
 from gridwarden_protocol.messages import Record, Reply, Report
 from gridwarden_provisioning import certificates
+from gridwarden_provisioning.files import make_folder
 from gridwarden_provisioning.invitation import Invitation
 from gridwarden_provisioning.keys import new_key
 from gridwarden_twin.api.app import application
@@ -113,8 +118,23 @@ def event(type, **fields):
     return "event", {"time": iso_time(time.time()), "type": type, **fields}
 
 
+@cache
+def _empty_sqlite_file():
+    """Copying a database is quicker than migrating a new one."""
+
+    async def migrated(home):
+        async with open_database(home, None):
+            return home / "twin.db"
+
+    with tempfile.TemporaryDirectory() as folder:
+        return asyncio.run(migrated(Path(folder))).read_bytes()
+
+
 @asynccontextmanager
 async def twin_api(home, database_url=None, requests_per_s=1e6):
+    if not database_url and not (home / "twin.db").exists():
+        make_folder(home)
+        (home / "twin.db").write_bytes(await asyncio.to_thread(_empty_sqlite_file))
     async with open_database(home, database_url) as database:
         twin = Twin(database, Keyring(home), "http://127.0.0.1:1", ("127.0.0.1", 1), True)
         async with database.writing() as db:

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+import scipy
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.stats import binom
 
 from gridwarden_analytics.dispatch.choice import Candidate, choose
 from gridwarden_analytics.dispatch.reliability import Reliability
@@ -17,6 +17,7 @@ def steady(name, *days_kw, **turns):
 
 
 def test_as_few_sites_are_chosen_as_the_binomial_distribution_needs():
+    binom = scipy.stats.binom
     needed = next(n for n in range(99) if binom.sf(7, n, 0.8) >= 0.99)  # 8 must give 50 kW each
 
     choice = choose([steady(f"s{n:02}", 100) for n in range(40)], 400, 0.99, FOUR_IN_FIVE, 50)

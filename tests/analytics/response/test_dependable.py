@@ -4,7 +4,7 @@ import math
 from itertools import product
 
 import pytest
-from scipy.stats import binom
+import scipy
 
 from gridwarden_analytics.errors import DataError
 from gridwarden_analytics.response import (
@@ -26,7 +26,7 @@ VARIED = Responses((-0.2, 0.3, 0.9, 1.0, 1.4, 2.5))
 @pytest.mark.parametrize("confidence", [0.9, 0.99, 0.999])
 @pytest.mark.parametrize("wanted", [1, 10, 70])
 def test_units_that_start_or_fail_are_binomial(confidence, wanted):
-    fewest = next(n for n in range(200) if binom.sf(wanted - 1, n, 0.8) >= confidence)
+    fewest = next(n for n in range(200) if scipy.stats.binom.sf(wanted - 1, n, 0.8) >= confidence)
     assert units_needed(DIESEL, wanted, confidence).units == fewest
 
 

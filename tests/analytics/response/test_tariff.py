@@ -4,8 +4,7 @@ from datetime import UTC
 
 import numpy as np
 import pytest
-from scipy.optimize import curve_fit
-from scipy.stats import norm
+import scipy
 
 from gridwarden_analytics.errors import DataError
 from gridwarden_analytics.response import Event, tariff
@@ -21,6 +20,7 @@ def test_the_published_models():
 
 
 def test_a_fit_agrees_with_scipy():
+    curve_fit, norm = scipy.optimize.curve_fit, scipy.stats.norm
     x, y, errors = [0, 4, 9, 15, 18], [64, 50, 47, 30, 33], [12, 10, 9, 6, 7]
     line, covariance = curve_fit(lambda t, a, b: a * t + b, x, y, sigma=errors, absolute_sigma=True)
     found = tariff.fit_model("temperature", x, y, errors).predict(0)
@@ -39,6 +39,7 @@ def test_the_demand_model_passes_through_zero():
 
 def test_capacity_is_the_fall_in_the_groups_quantile():
     contribution = tariff.Contribution(50, 130, 0.99)
+    norm = scipy.stats.norm
     before, after = norm.ppf(0.99, 400 * 640, 20 * 700), norm.ppf(0.99, 400 * 590, 20 * 570)
     assert contribution.capacity_kw(400) == pytest.approx((before - after) / 1000)
     assert contribution.provisioning_factor(400) < contribution.provisioning_factor(10**6) < 1
