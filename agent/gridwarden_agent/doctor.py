@@ -104,7 +104,7 @@ def _devices(status: Json) -> Iterator[Finding]:
 def _link(enrolled: Enrolled, status: Json | None) -> Finding:
     if status and status["link"] and status["link"]["connected"]:
         waiting = status["outbox"]["waiting"]
-        return Finding("link", "ok", f"The twin answers, and {waiting} records are waiting.")
+        return Finding("link", "ok", f"The twin answers. Records waiting: {waiting}.")
     host, port = enrolled.broker.host, enrolled.broker.port
     try:
         socket.create_connection((host, port), CONNECT_S).close()
