@@ -14,7 +14,8 @@ test: $(VENV)/ready
 	$(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder
 
 soak: $(VENV)/ready
-	GRIDWARDEN_SOAK=1 $(BIN)/pytest -n auto --dist worksteal -rP tests/campaigns
+	GRIDWARDEN_SOAK=1 $(BIN)/pytest -n auto --dist worksteal -rP \
+		tests/campaigns tests/control/test_invariants.py
 
 lint: $(VENV)/ready
 	$(BIN)/ruff check .

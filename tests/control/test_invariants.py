@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 from gridwarden_control import Controller, Start
+from tests.campaigns.size import sized
 from tests.control.harness import BATTERY, DAY, HEATER, HOUR, PV, Bench, settings_of
 from tests.control.referee import (
     DROPOUT_S,
@@ -176,7 +177,7 @@ class SiteLife(RuleBasedStateMachine):
 
 TestSiteLife = SiteLife.TestCase
 TestSiteLife.settings = settings(
-    max_examples=80,
+    max_examples=sized(40, 400),
     stateful_step_count=40,
     derandomize=True,
     database=None,

@@ -85,8 +85,14 @@ async def test_with_twin_and_broker_killed_the_limit_holds_and_every_event_arriv
     async def on_site():
         return (await agent.call("/events?limit=1000"))["items"]
 
+    async def at_the_twin():
+        return (await twin.call("/sites/house/events"))["items"]
+
     async def back_in_state_1():
         return [event.get("state") for event in (await on_site())[len(before) :]][-2:] == [2, 1]
+
+    async def twin_has_heard_of_state_3():
+        return any(one.get("state") == 3 for one in await at_the_twin())
 
     async def all_acknowledged():
         return (await agent.call("/status"))["outbox"]["waiting"] == 0
@@ -104,11 +110,11 @@ async def test_with_twin_and_broker_killed_the_limit_holds_and_every_event_arriv
     await agent.start()
     await twin.start()
 
-    await until(lambda: shows(twin, lambda site: site["reported"]["cls"]["state"] == 3))
+    await until(twin_has_heard_of_state_3)  # which may be over by the time that the twin is up
     await until(all_acknowledged)
     happened = await on_site()
     await until(all_acknowledged)
-    stored = (await twin.call("/sites/house/events"))["items"]
+    stored = await at_the_twin()
     for event in stored:
         del event["number"]
     assert len(happened) >= len(before) + 4
