@@ -33,6 +33,12 @@ class Result(NamedTuple):
         return check
 
 
+def assert_real_limits(result):
+    cls = result.status["cls"]
+    assert (cls["export_limit_a"], cls["import_limit_a"], cls["test_mode"]) == (16, 80, False)
+    assert result.record.limits_restored
+
+
 def safe_house(**changes):
     site = {"cycle_s": 1} | changes.pop("site", {})
     return house(**{"site": site, "device": [SAFE_PV]} | changes)

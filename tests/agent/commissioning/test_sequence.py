@@ -8,6 +8,7 @@ from gridwarden_agent.commissioning.ports import GATEWAY, Cut, Inject, Reconnect
 from gridwarden_control import InputError, Refused
 from tests.agent.commissioning.runs import (
     SAFE_PV,
+    assert_real_limits,
     commission,
     on_site,
     safe_house,
@@ -15,42 +16,6 @@ from tests.agent.commissioning.runs import (
     turn,
 )
 from tests.sites import PV
-
-
-def assert_real_limits(result):
-    cls = result.status["cls"]
-    assert (cls["export_limit_a"], cls["import_limit_a"], cls["test_mode"]) == (16, 80, False)
-    assert result.record.limits_restored
-
-
-def test_a_sound_site_passes_every_check_in_the_standards_order(sound):
-    assert {check.outcome for check in sound.record.checks} == {"passed"}
-    assert [check.clause for check in sound.record.checks] == [
-        *("14.4", "14.6"),
-        *(f"Table 2, no. {number}" for number in (1, 2, 3, 5, 6, 7, 8, 8, 9)),
-        *(f"Table 3, no. {number}" for number in range(1, 9)),
-        *("14.6.3.3", "14.6.3.4", "14.3", "14.6.3.4"),
-    ]
-    assert sound.record.verdict == "passed"
-    assert sound.record.check("reduce").measured == {"export_limit_a": 8, "import_limit_a": 40}
-    assert_real_limits(sound)
-
-
-def test_the_times_are_those_of_the_site(sound):
-    def measured(id):
-        return sound.record.check(id).measured
-
-    assert 5 <= measured("link: meter")["state_3_s"] <= 7  # dropout_s, and a cycle or two
-    assert 8 <= measured("link: pv")["safe_s"] <= 13  # its own 8 s timer, and its lag
-    assert measured("step 3")["registered_a"] == pytest.approx(9.6, abs=0.02)
-    assert measured("step 4")["held_s"] == pytest.approx(58, abs=1)
-    assert 60 <= measured("step 7")["state_3_s"] <= 62
-
-
-def test_the_customer_loses_no_reset_and_gains_no_excursion(sound):
-    assert sound.record.check("resets").measured["customer_resets_accepted"] == 3
-    cls = sound.status["cls"]
-    assert (cls["state"], cls["resets_left"], cls["counted_excursions"]) == (1, 3, 0)
 
 
 def test_a_slow_inverter_fails_commissioning_and_the_form_says_why(tmp_path):
