@@ -1,4 +1,5 @@
 import gc
+import logging
 
 import pytest
 
@@ -31,6 +32,12 @@ def pytest_collection():
     finally:
         gc.freeze()
         gc.enable()
+
+
+@pytest.fixture(autouse=True)
+def logs_are_heard():
+    """An earlier test may have run a command that silences the log of its whole process."""
+    logging.disable(logging.NOTSET)
 
 
 @pytest.fixture(scope="session")
