@@ -38,7 +38,10 @@ surface: $(VENV)/ready
 constraints: $(VENV)/ready
 	$(BIN)/pip freeze --exclude-editable > constraints.txt
 
+# pip would compile every file on one core. What is left out here is compiled if it is ever used.
 $(VENV)/ready: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile \
+		-c constraints.txt -e '.[dev]'
+	$(BIN)/python -m compileall -q -j0 -x 'packages/(.*/tests|scipy|mypyc?|pygments)/' $(VENV)/lib
 	touch $@
