@@ -9,6 +9,7 @@ from gridwarden_agent.commissioning_api import CommissioningApi
 from gridwarden_agent.customer_api import CustomerApi
 from gridwarden_agent.doorkeeper import Doorkeeper
 from gridwarden_agent.gateway import Gateway
+from gridwarden_agent.pacing import one_at_a_time
 from gridwarden_agent.phones_api import PhonesApi
 from gridwarden_agent.storage.outbox import HISTORY
 from gridwarden_ciu import http, pages
@@ -29,6 +30,7 @@ class LocalApi:
 
     def application(self) -> web.Application:
         app = http.application()
+        app.middlewares.append(one_at_a_time())
         app.add_routes(
             [
                 web.get("/api/v1/status", self._status),
