@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from gridwarden_agent.wiring import Wiring
 
 EXTRAS = {
-    "analytics": ("numpy", "scipy", "openpyxl", "holidays"),
+    "analytics": ("numpy", "openpyxl", "holidays"),
     "twin": ("sqlalchemy", "alembic", "aiosqlite", "asyncpg"),
 }
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
