@@ -1,10 +1,12 @@
 """A twin and its gateways as real processes on loopback, for the demo and for tests."""
 
 import asyncio
+import random
 import socket
 import sys
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -18,13 +20,22 @@ from gridwarden_twin.children import Child
 T = TypeVar("T")
 HOST = "127.0.0.1"
 GRIDWARDEN = (sys.executable, "-m", "gridwarden_cli")
+UNASSIGNED_PORTS = range(10_000, 32_768)
 START_S = 120
 
 
 def free_ports(count: int) -> list[int]:
-    with ExitStack() as held:
-        sockets = [held.enter_context(socket.create_server((HOST, 0))) for _ in range(count)]
-        return [one.getsockname()[1] for one in sockets]
+    """Below those that Linux hands out, or any new connection could take one before its server."""
+    candidates = random.SystemRandom().sample(UNASSIGNED_PORTS, count + 100)
+    return list(islice(filter(_is_free, candidates), count))
+
+
+def _is_free(port: int) -> bool:
+    try:
+        socket.create_server((HOST, port)).close()
+    except OSError:
+        return False
+    return True
 
 
 class LocalTwin:
