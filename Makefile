@@ -11,7 +11,7 @@ demo: $(VENV)/ready
 
 # More workers than cores, as many tests wait. Each takes whole files, which share their set-up.
 test: $(VENV)/ready
-	$(BIN)/pytest -n 6 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder
 
 soak: $(VENV)/ready
 	GRIDWARDEN_SOAK=1 $(BIN)/pytest -n auto --dist worksteal -rP \
