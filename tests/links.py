@@ -72,7 +72,8 @@ class Link:
 
     async def round_trip(self):
         order = await self.order("/commands", do="report")
-        await until(lambda: self.is_applied(order))
+        # This link pushes only once. If that is missed, the gateway asks within a minute.
+        await until(lambda: self.is_applied(order), timeout_s=150)
 
     def send(self, sealed):
         self.pipe.send(topic(SITE, "down"), sealed)
