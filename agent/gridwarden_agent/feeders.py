@@ -14,7 +14,7 @@ from gridwarden_agent.equipment.meter import MeterDriver
 from gridwarden_agent.equipment.plantroom import Health
 from gridwarden_agent.equipment.profile import Profile
 from gridwarden_agent.equipment.setup import Log
-from gridwarden_agent.equipment.station import Station
+from gridwarden_agent.equipment.station import Station, at_work
 from gridwarden_agent.logbook import Logbook
 from gridwarden_agent.sitefile import SiteFile
 from gridwarden_agent.storage.keeper import Keeper
@@ -78,21 +78,15 @@ class FeederMeters:
         return [FeederMeterStatus(name, one.fault) for name, one in self._stations.items()]
 
     async def run(self) -> None:
-        tasks = [asyncio.create_task(station.run()) for station in self._stations.values()]
-        try:
-            while True:
-                self._visit()
-                await asyncio.sleep(POLL_S)
-        except Exception:  # whatever it was, it must not stop the control of the site
-            log.exception("The feeder meters are no longer read.")
-            for station in self._stations.values():
-                station.fault = "It is no longer read, after an error. Restart the agent."
-        finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
-            for bus in self._buses.values():
-                bus.close()
+        async with at_work(self._stations.values(), self._buses.values()):
+            try:
+                while True:
+                    self._visit()
+                    await asyncio.sleep(POLL_S)
+            except Exception:  # whatever it was, it must not stop the control of the site
+                log.exception("The feeder meters are no longer read.")
+                for station in self._stations.values():
+                    station.fault = "It is no longer read, after an error. Restart the agent."
 
     def _visit(self) -> None:
         now = self._timekeeper.now()

@@ -23,7 +23,7 @@ from gridwarden_agent.equipment.relay import (
     Terminals,
 )
 from gridwarden_agent.equipment.setup import Log
-from gridwarden_agent.equipment.station import QUICK_S, Driver, Station
+from gridwarden_agent.equipment.station import QUICK_S, Driver, Station, at_work
 from gridwarden_agent.sitefile import SiteFile, isolator_role
 from gridwarden_agent.wiring import Wiring
 from gridwarden_control import Outputs, Readings
@@ -72,15 +72,8 @@ class PlantRoom:
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[Self]:
-        tasks = [asyncio.create_task(station.run()) for station in self._stations.values()]
-        try:
+        async with at_work(self._stations.values(), self._buses.values()):
             yield self
-        finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
-            for bus in self._buses.values():
-                bus.close()
 
     async def read(self) -> Readings:
         """Waits briefly for those that answer quickly. A slower answer joins a later cycle."""

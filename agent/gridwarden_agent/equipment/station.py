@@ -4,8 +4,11 @@ import asyncio
 import logging
 import math
 import time
-from typing import Generic, Protocol, TypeVar
+from collections.abc import AsyncIterator, Iterable
+from contextlib import asynccontextmanager
+from typing import Any, Generic, Protocol, TypeVar
 
+from gridwarden_agent.equipment.bus import Bus
 from gridwarden_agent.equipment.faults import Fault
 
 Sample = TypeVar("Sample", covariant=True)
@@ -99,3 +102,17 @@ class Station(Generic[Sample]):
         wait_s = FIRST_RETRY_S * 2 ** min(self._failures - 1, 10)
         self._retry_s = time.monotonic() + min(LONGEST_RETRY_S, wait_s)
         self._wake.clear()
+
+
+@asynccontextmanager
+async def at_work(stations: Iterable[Station[Any]], buses: Iterable[Bus]) -> AsyncIterator[None]:
+    """The buses close only once their stations have stopped, or one would connect again."""
+    tasks = [asyncio.create_task(station.run()) for station in stations]
+    try:
+        yield
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+        for bus in buses:
+            bus.close()
