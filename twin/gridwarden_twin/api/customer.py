@@ -15,8 +15,8 @@ from gridwarden_protocol.messages import MOST_MESSAGES, Json
 from gridwarden_twin import history
 from gridwarden_twin.api.phones import calling_phone_id
 from gridwarden_twin.api.routes import CUSTOMERS, Call, Done, Routes
-from gridwarden_twin.api.sites import is_online
 from gridwarden_twin.orders import Draft, Recipient, issue
+from gridwarden_twin.presence import is_online
 from gridwarden_twin.store.database import Row
 from gridwarden_twin.store.schema import deliveries, events, orders
 

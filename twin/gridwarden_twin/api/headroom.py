@@ -19,6 +19,7 @@ from gridwarden_twin import orders
 from gridwarden_twin.api.routes import OPERATORS, Call, Routes
 from gridwarden_twin.api.sending import Sent
 from gridwarden_twin.orders import Draft, Recipient, Targets, some
+from gridwarden_twin.presence import is_online
 from gridwarden_twin.store.database import Row
 from gridwarden_twin.studies.subjects import named_sites
 
@@ -112,8 +113,8 @@ def _parties(rows: Sequence[Row]) -> list[_Party]:
         except msgspec.ValidationError:
             unfit.append(row.id)
         else:
-            is_online = (row.offline_at_s or 0) > now_s
-            parties.append(_Party(row.id, is_online, connection, row.status["cls"] or {}))
+            online = is_online(row, now_s)
+            parties.append(_Party(row.id, online, connection, row.status["cls"] or {}))
     if unfit:
         raise InputError(
             f"no CLS has been reported by {some(unfit)}, so no remote limit would hold there. "

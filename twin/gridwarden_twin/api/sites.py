@@ -1,6 +1,5 @@
 """Sites: the list of them, and what each has reported."""
 
-import time
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal
@@ -18,6 +17,7 @@ from gridwarden_protocol.messages import Json
 from gridwarden_twin.api.routes import INSTALLERS, STAFF, Call, Label, Limit, Page, Paging, Routes
 from gridwarden_twin.link.desired import desired_settings, drift
 from gridwarden_twin.orders import some
+from gridwarden_twin.presence import is_online
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import events, memberships, sites
 
@@ -164,10 +164,6 @@ async def describe_site(db: Db, site: Row) -> Site:
         reported={**(site.status or {}), "version": site.reported_version},
         drift=drift(settings, site.status),
     )
-
-
-def is_online(site: Row) -> bool:
-    return bool(site.offline_at_s and time.time() < site.offline_at_s)
 
 
 def site_summary(site: Row, groups: list[str]) -> dict[str, Any]:

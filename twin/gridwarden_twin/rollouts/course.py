@@ -13,8 +13,9 @@ from gridwarden_protocol.messages import Json
 from gridwarden_protocol.updates import UpdateOrder
 from gridwarden_twin import orders
 from gridwarden_twin.context import Twin
+from gridwarden_twin.presence import is_online
 from gridwarden_twin.releases import PREFIX
-from gridwarden_twin.rollouts.plan import LIVE, Plan, is_online
+from gridwarden_twin.rollouts.plan import LIVE, Plan
 from gridwarden_twin.rollouts.verdict import TROUBLED, UNDER_WAY, judge
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import deliveries, rollout_sites, rollouts, sites

@@ -16,6 +16,7 @@ from gridwarden_firmware.repository import Published
 from gridwarden_protocol.messages import Json
 from gridwarden_protocol.updates import Hours, Software, VersionText
 from gridwarden_twin.orders import Names, Targets, recipients, some
+from gridwarden_twin.presence import is_online
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import rollout_sites, rollouts, sites
 
@@ -39,10 +40,6 @@ def software_of(status: Json | None) -> Software | None:
         return msgspec.convert((status or {}).get("software"), Software)
     except msgspec.ValidationError:
         return None
-
-
-def is_online(site: Row, now_s: float) -> bool:
-    return bool((site.offline_at_s or 0) > now_s)
 
 
 async def create(db: Db, plan: Plan, releases: Sequence[Published], by: str) -> str:
