@@ -72,8 +72,7 @@ class Link:
 
     async def round_trip(self):
         order = await self.order("/commands", do="report")
-        # This link pushes only once. If that is missed, the gateway asks within a minute.
-        await until(lambda: self.is_applied(order), timeout_s=150)
+        await until(lambda: self.is_applied(order))
 
     def send(self, sealed):
         self.pipe.send(topic(SITE, "down"), sealed)

@@ -167,22 +167,23 @@ class Conversation:
         if reply.desired:
             parts.inbox.take(reply.desired, is_whole=bool(report and report.asks_for_all))
         if report:
-            await self._settle(report, reply)
+            await self._settle(reply)
         return report is not None
 
-    async def _settle(self, report: InFlight, reply: Reply) -> None:
+    async def _settle(self, reply: Reply) -> None:
         parts, outbox = self._parts, self._keeper.outbox
         is_in_step = reply.answers == max(self._in_flight) and not reply.wants_all_status
         # Without the time, the desired state was left alone, so all of it must come again.
         knows_time = parts.timekeeper.now().trusted
         parts.reporter.answered(reply.answers if is_in_step and knows_time else 0)
         parts.drain.answered(reply.stored_up_to)
-        before = outbox.waiting
+        taken = 0
         with suppress(sqlite3.Error):  # they are then sent again, and the twin knows them
-            if before and not self._keeper.is_hung:
-                await self._keeper.on_disk(outbox.acknowledge, reply.stored_up_to)
-        can_go_on = report.holds_records_back or outbox.waiting < before
-        if (outbox.waiting and can_go_on) or reply.wants_all_status:
+            if outbox.waiting and not self._keeper.is_hung:
+                taken = await self._keeper.on_disk(outbox.acknowledge, reply.stored_up_to)
+        # A late reply settles the later reports too, so what they held back must follow now.
+        were_held_back = any(one.holds_records_back for one in self._in_flight.values())
+        if (outbox.waiting and (taken or were_held_back)) or reply.wants_all_status:
             self.due.set()
         self._in_flight.clear()
         self._is_new = False

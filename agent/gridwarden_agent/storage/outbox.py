@@ -90,14 +90,19 @@ class Outbox:
                 break
         return records
 
-    def acknowledge(self, up_to: int) -> None:
-        """They go with the next write, to spare the flash. The twin knows any that come again."""
+    def acknowledge(self, up_to: int) -> int:
+        """Returns how many stop waiting.
+
+        They go with the next write, to spare the flash. The twin knows any that come again.
+        """
         [last] = self._database.execute("SELECT total(seq) FROM sqlite_sequence").fetchone()
         if up_to > last > 0:
             self._count_on_from(up_to)
         query = "SELECT count(*) FROM waiting WHERE number > ? AND number <= ?"
-        self.waiting -= self._database.execute(query, (self._acknowledged, up_to)).fetchone()[0]
+        taken: int = self._database.execute(query, (self._acknowledged, up_to)).fetchone()[0]
+        self.waiting -= taken
         self._acknowledged = max(self._acknowledged, up_to)
+        return taken
 
     def history(self, kind: str, most: int) -> list[Json]:
         """The latest, oldest first."""

@@ -9,9 +9,9 @@ import msgspec
 from gridwarden_agent.link import drain
 from gridwarden_agent.link.drain import Drain
 from gridwarden_agent.link.settings import UplinkSettings
-from gridwarden_protocol.messages import MOST_RECORDS, Record
+from gridwarden_protocol.messages import MOST_RECORDS, Record, Reply
 from gridwarden_protocol.samples import unpack
-from tests.links import SITE, add_events, linked_site
+from tests.links import SITE, add_events, is_live, linked_site
 from tests.sites import running_gateway
 from tests.support import until
 
@@ -47,6 +47,23 @@ async def test_f7_a_link_that_loses_every_third_message_loses_and_repeats_no_rec
         add_events(gateway, 450)
         await until(lambda: len(link.lost) == 3 and not gateway.keeper.outbox.waiting)
     assert await numbers(link) == list(range(450))
+
+
+async def test_an_event_that_is_held_back_goes_as_soon_as_a_late_reply_comes(tmp_path):
+    async with (
+        linked_site(tmp_path, uplink={"report_s": 3600, "sample_s": 3600}) as link,
+        link.gateway() as gateway,
+    ):
+        outbox = gateway.keeper.outbox
+        await until(lambda: not outbox.waiting and is_live(gateway))
+        answered, link.loses = len(link.replies), lambda message: isinstance(message, Reply)
+        gateway.inbox.on_applied()  # which brings a report with no records
+        await until(lambda: link.lost)
+        add_events(gateway, 1)
+        await until(lambda: link.reports[-1].status.get("outbox", {}).get("waiting"))
+        link.loses = lambda _: False
+        link.send(link.replies[answered])
+        await until(lambda: link.events("mark"))
 
 
 async def test_f6_a_full_outbox_drops_old_readings_and_no_event_and_the_twin_hears_how_many(
