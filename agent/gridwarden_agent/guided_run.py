@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 
 from gridwarden_agent.commissioning import drafts, ports
 from gridwarden_agent.commissioning.forms import papers
+from gridwarden_agent.commissioning.forms.parts import REHEARSAL
 from gridwarden_agent.commissioning.record import Check, Record
 from gridwarden_agent.commissioning.sequence import Commissioning
 from gridwarden_agent.gateway import Gateway
@@ -108,13 +109,14 @@ class GuidedRun:
     def state(self) -> Json:
         record, installer, running = self._record, self.installer, self.is_running
         checks = record.checks if record else []
+        caveats = [REHEARSAL] if record and record.simulated else []
         return {
             "running": running,
             "verdict": record and (record.verdict if record.ended else "unfinished"),
             "checks": [{name: getattr(check, name) for name in SHOWN} for check in checks],
             "current": installer.current,
             "prompt": installer.prompt and installer.prompt._asdict(),
-            "warnings": installer.warnings,
+            "warnings": [*caveats, *installer.warnings],
             "can_resume": self._can_resume and not running,
             "files": [] if running else sorted(self.files),
         }

@@ -2,9 +2,13 @@
 
 import asyncio
 import signal
+import sys
 import tempfile
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
+
+import click
 
 from gridwarden_agent.commissioning import drafts
 from gridwarden_agent.commissioning.forms import papers
@@ -13,6 +17,7 @@ from gridwarden_agent.commissioning.record import Record
 from gridwarden_agent.commissioning.sequence import Commissioning
 from gridwarden_agent.sitefile import SiteFile
 from gridwarden_agent.wiring import Wiring
+from gridwarden_cli.remote_hands import RemoteInstaller, find_simulator
 from gridwarden_cli.terminal import TerminalInstaller, say
 from gridwarden_control import InputError, Refused
 from gridwarden_provisioning.files import make_folder, sole_use, write_atomically
@@ -20,16 +25,46 @@ from gridwarden_provisioning.files import make_folder, sole_use, write_atomicall
 FOR_ANYONE = 0o644
 
 
-def on_site(
-    site_file: SiteFile, wiring: Wiring, token: str, hubs: Sequence[str], resume: bool, out: Path
+def on_running_agent(
+    site_file: SiteFile,
+    wiring: Wiring,
+    token: str | None,
+    hubs: Sequence[str],
+    resume: bool,
+    out: Path,
 ) -> Record:
-    agent = AgentOverHttp(site_file, token)
-    with sole_use(drafts.folder(site_file), "commissioning run"):
-        run = Commissioning(site_file, wiring, agent, TerminalInstaller(), hubs=hubs, resume=resume)
-        return asyncio.run(_run_and_write(run, site_file, wiring, out))
+    """The work on site is done by a person, or by `gridwarden simulate` if that serves it."""
+    with find_simulator(wiring) or nullcontext() as simulator:
+        agent = AgentOverHttp(site_file, _installers_token(token, attended=not simulator))
+        installer = RemoteInstaller(simulator, agent) if simulator else TerminalInstaller()
+        with sole_use(drafts.folder(site_file), "commissioning run"):
+            run = Commissioning(
+                site_file,
+                wiring,
+                agent,
+                installer,
+                hubs=hubs,
+                simulated=bool(simulator),
+                resume=resume,
+            )
+            if simulator:
+                say("The equipment is simulated, and the forms will say so.")
+            return asyncio.run(_run_and_write(run, site_file, wiring, out))
 
 
-def simulated(site: Path, hubs: Sequence[str], out: Path) -> Record:
+def _installers_token(given: str | None, attended: bool) -> str:
+    if not (sys.stdin and sys.stdin.isatty()):
+        if attended:
+            raise InputError(
+                "commissioning prompts for work on site, so it needs a terminal. "
+                "To rehearse unattended, add --simulate."
+            )
+        if not given:
+            raise InputError("there is no terminal to ask for the installer's token. Give --token.")
+    return str(given or click.prompt("Installer's token", hide_input=True, err=True)).strip()
+
+
+def rehearsed(site: Path, hubs: Sequence[str], out: Path) -> Record:
     from gridwarden_cli.fast_time import run_in_fast_time
     from gridwarden_cli.rehearsal import rehearsal, tables_of
 
@@ -51,9 +86,8 @@ async def _run_and_write(
     task = asyncio.create_task(run.run())
 
     def interrupt() -> None:
-        if not (
-            task.done() or task.cancelling()
-        ):  # a second Ctrl-C must not cut the restoring short
+        # A second Ctrl-C must not cut the restoring short.
+        if not (task.done() or task.cancelling()):
             say("\nInterrupted. Restoring the real limits.")
             task.cancel()
 

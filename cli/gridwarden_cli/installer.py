@@ -104,23 +104,17 @@ def commission(
     if resume and (simulate or hubs):
         raise InputError("--resume goes on with the last real run. Drop --simulate and --hub.")
     if simulate:
-        record = commission_run.simulated(site, hubs, out)
-    elif sys.stdin and sys.stdin.isatty():
-        token = token or click.prompt("Installer's token", hide_input=True, err=True)
-        record = commission_run.on_site(site_file, wiring, token.strip(), hubs, resume, out)
+        record = commission_run.rehearsed(site, hubs, out)
     else:
-        raise InputError(
-            "commissioning prompts for work on site, so it needs a terminal. "
-            "To rehearse unattended, add --simulate."
-        )
+        record = commission_run.on_running_agent(site_file, wiring, token, hubs, resume, out)
     restored = record.limits_restored
     if as_json:
         failures = [words for check in record.checks for words in check.failures]
-        summary = {"verdict": record.verdict, "simulated": simulate, "failures": failures}
+        summary = {"verdict": record.verdict, "simulated": record.simulated, "failures": failures}
         print_json(summary | {"limits_restored": restored, "folder": str(out)})
     else:
         limits = "are back in force" if restored else "are NOT confirmed"
-        what = "Rehearsal" if simulate else "Commissioning"
+        what = "Rehearsal" if record.simulated else "Commissioning"
         click.echo(f"{what} {record.verdict}. The real limits {limits}. The forms are in {out}.")
     sys.exit(0 if record.verdict == "passed" and restored else 1)
 

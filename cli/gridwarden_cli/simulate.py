@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+from contextlib import AbstractAsyncContextManager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -24,6 +25,7 @@ KW = Between(0, 1_000_000)
 @click.option("--pv-kw", type=KW, help="What the generation could give.  [default: its rating]")
 def simulate(site: Path, load_kw: float, pv_kw: float | None) -> None:
     """Serve a site file's equipment on the simulator, for your own agent, until Ctrl-C."""
+    from gridwarden_cli.remote_hands import offering_hands
     from gridwarden_cli.simulated import rig_at_own_addresses
     from gridwarden_simulator.plant import Conditions
 
@@ -39,10 +41,13 @@ def simulate(site: Path, load_kw: float, pv_kw: float | None) -> None:
     lines = [f"{role}: {one.entry.profile} at {one.entry.address}" for role, one in wiring.items()]
     lines += [f"{one.name}: a feeder meter, which is not served" for one in site_file.feeder_meter]
     lines += [f"Simulating {load_kw:g} kW of load and {pv_kw:.1f} kW of sun. Ctrl-C stops it."]
-    run_service(partial(_serve, rig, "\n".join(lines)))
+    hands = offering_hands(rig, site_file, wiring)
+    run_service(partial(_serve, rig, hands, "\n".join(lines)))
 
 
-async def _serve(rig: "Rig", welcome: str, stop: asyncio.Event) -> None:
+async def _serve(
+    rig: "Rig", hands: AbstractAsyncContextManager[None], welcome: str, stop: asyncio.Event
+) -> None:
     for role in rig.equipment:  # one by one, to say whose port is taken
         try:
             await rig.plug_in(role)
@@ -51,6 +56,6 @@ async def _serve(rig: "Rig", welcome: str, stop: asyncio.Event) -> None:
                 f"{role} cannot be served at {rig.address(role)}: "
                 f"{os.strerror(error.errno or 0)}. Give it another port in the site file."
             ) from None
-    async with rig:
+    async with rig, hands:
         click.echo(welcome)
         await stop.wait()

@@ -34,6 +34,11 @@ class Progress:
         say(words)
 
 
+class Unattended(Progress):
+    async def will_repeat(self, failed: Check) -> bool:
+        return False
+
+
 class TerminalInstaller(Progress):
     async def do(self, action: Action, words: str) -> None:
         when = "as it starts" if isinstance(action, Inject) and action.timed else "when it is done"

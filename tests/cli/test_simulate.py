@@ -4,15 +4,24 @@ import asyncio
 import signal
 import socket
 import subprocess
+from contextlib import asynccontextmanager
 
 import pytest
 from click.testing import CliRunner
 
+from gridwarden_agent.commissioning.ports import Cut, Inject
+from gridwarden_agent.commissioning.signing import verify
+from gridwarden_agent.credentials import Credentials
+from gridwarden_agent.reload import load_wired
 from gridwarden_agent.sitefile import load_site_file
+from gridwarden_cli.fast_time import run_in_fast_time
 from gridwarden_cli.processes import GRIDWARDEN, HOST, LocalAgent, free_ports
+from gridwarden_cli.rehearsal import SimulatedGateway
+from gridwarden_cli.remote_hands import RemoteInstaller, find_simulator, offering_hands
 from gridwarden_cli.simulate import simulate
-from gridwarden_cli.simulated import as_toml
+from gridwarden_cli.simulated import as_toml, rig_at_own_addresses
 from gridwarden_control import InputError
+from tests.agent.commissioning.runs import sequence_for
 from tests.support import gridwarden, until
 
 
@@ -32,7 +41,7 @@ def write_site(folder, port, **changes_to_pv):
     return folder / "site.toml"
 
 
-async def test_an_agent_holds_the_simulated_site_to_its_limit(tmp_path):
+async def test_an_agent_holds_the_simulated_site_to_its_limit_and_can_be_commissioned(tmp_path):
     path = write_site(tmp_path, *free_ports(1))
     written, agent = path.read_bytes(), LocalAgent(path, load_site_file(path))
     command = *GRIDWARDEN, "simulate", path, "--load-kw", "2.3"
@@ -47,11 +56,81 @@ async def test_an_agent_holds_the_simulated_site_to_its_limit(tmp_path):
         await process.stdout.readuntil(b"2.3 kW of load and 10.0 kW of sun")
         await agent.start()
         await until(feeds_the_load_and_exports_at_the_limit)
+        record = await begin_commissioning(path, Credentials(agent.site_file).issue("installer"))
     finally:
         await agent.child.stop()
         process.send_signal(signal.SIGINT)
         await process.wait()
     assert (process.returncode, path.read_bytes()) == (0, written)
+    assert (record.simulated, record.checks[0].outcome) == (True, "passed")
+    assert "simulated equipment" in (tmp_path / "forms" / "form-c.html").read_text()
+
+
+async def begin_commissioning(path, token):
+    """With no terminal, as far as its second check."""
+    out = path.with_name("forms")
+    process = await asyncio.create_subprocess_exec(
+        *(*GRIDWARDEN, "commission", path, f"--token={token}", "--out", out),
+        stdin=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+    )
+    await process.stderr.readuntil(b"CT direction")
+    process.send_signal(signal.SIGINT)
+    await process.communicate()
+    return verify(out / "record.json")[0]
+
+
+@asynccontextmanager
+async def served_with_hands(path):
+    site_file, wiring = load_wired(path)
+    rig, gateway = rig_at_own_addresses(site_file, wiring), SimulatedGateway(site_file, wiring)
+    async with rig, offering_hands(rig, site_file, wiring):
+        gateway.power_on()
+        with find_simulator(wiring) as connection:
+            yield rig, gateway, connection
+        await gateway.power_off()
+
+
+def test_the_simulator_does_all_the_work_but_for_killing_the_agent(tmp_path, monkeypatch):
+    only = "orientation", "power: the gateway", "link: pv", "step 1"
+
+    async def commission():
+        async with served_with_hands(write_site(tmp_path, *free_ports(1))) as (_, gateway, link):
+            to_do = asyncio.Queue()
+            monkeypatch.setattr("gridwarden_cli.remote_hands.say", to_do.put_nowait)
+            installer = RemoteInstaller(link, gateway)
+            installer.gateway = gateway
+            run = sequence_for(installer, only)
+            await asyncio.sleep(10)
+            running = asyncio.create_task(run.run())
+            assert "kill -9" in await to_do.get()
+            await asyncio.sleep(100)  # the stopwatch must not start until the agent has gone
+            await gateway.power_off()
+            assert "Start the agent" in await to_do.get()
+            gateway.power_on()
+            await running
+            return run.record
+
+    monkeypatch.setattr("gridwarden_simulator.rig.TICK_S", 1)
+    record = run_in_fast_time(commission())
+    assert [record.check(name).outcome for name in only] == ["passed"] * len(only)
+    assert 1 < record.check("power: the gateway").measured["safe_s"] < 30
+
+
+def test_a_run_that_is_cut_short_leaves_the_simulated_site_as_it_found_it(tmp_path):
+    async def walk_away():
+        async with served_with_hands(write_site(tmp_path, *free_ports(1))) as (rig, gateway, link):
+            usual, installer = rig.plant.conditions, RemoteInstaller(link, gateway)
+            await installer.do(Cut("pv", power=True), "")
+            await installer.do(Inject("export", ((9, 20),), 5), "")
+            await asyncio.sleep(10)
+            assert any(one["fault"] for one in (await gateway.status())["equipment"])
+            link.close()
+            await asyncio.sleep(30)
+            assert not any(one["fault"] for one in (await gateway.status())["equipment"])
+            assert rig.plant.conditions == usual
+
+    run_in_fast_time(walk_away())
 
 
 @pytest.mark.parametrize(

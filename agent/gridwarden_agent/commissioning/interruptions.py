@@ -110,7 +110,7 @@ def _instructions(cut: Cut) -> tuple[tuple[Action, str], tuple[Action, str]]:
     else:
         words = f"Unplug the data link of {name}.", f"Plug in the data link of {name}."
     warning = CT_WARNING if cut.target == "meter" else ""
-    return (cut, words[0] + warning), (cut._replace(mend=True), words[1])
+    return (cut, words[0] + warning), (Cut(cut.target, cut.power, mend=True), words[1])
 
 
 def _is_back(bench: Bench, now: Sample) -> bool:

@@ -1,7 +1,9 @@
 """The two things that the sequence needs: a running agent, and somebody with hands."""
 
 import asyncio
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
+
+import msgspec
 
 from gridwarden_agent.client import local_door
 from gridwarden_agent.commissioning.record import Check
@@ -28,7 +30,11 @@ class Agent(Protocol):
         """Makes the control cycle fail once."""
 
 
-class Cut(NamedTuple):
+class _Request(msgspec.Struct, frozen=True, tag=True):
+    """Tagged, so that it can be sent to a simulator in another process."""
+
+
+class Cut(_Request, frozen=True):
     """Of the power or the data link of a role, a hub or the gateway."""
 
     target: str
@@ -36,12 +42,12 @@ class Cut(NamedTuple):
     mend: bool = False
 
 
-class Load(NamedTuple):
+class Load(_Request, frozen=True):
     phase: int
     on: bool
 
 
-class Inject(NamedTuple):
+class Inject(_Request, frozen=True):
     """Each of `timed` is amperes and seconds. After them, `then_a` is held."""
 
     direction: Direction
@@ -49,19 +55,19 @@ class Inject(NamedTuple):
     then_a: float
 
 
-class Reconnect(NamedTuple):
+class Reconnect(_Request, frozen=True):
     """The test set comes off, and the meter has its CTs again."""
 
 
-class Prepare(NamedTuple):
+class Prepare(_Request, frozen=True):
     """Work that changes nothing which a simulator models."""
 
 
-class LoadCurrent(NamedTuple):
+class LoadCurrent(_Request, frozen=True):
     """Asks for the amperes that the test load draws."""
 
 
-class StoppingTime(NamedTuple):
+class StoppingTime(_Request, frozen=True):
     """Asks for the seconds that these devices took to reach their safe levels after the cut."""
 
     names: tuple[str, ...]

@@ -60,6 +60,7 @@ class Commissioning:
         if resume:
             record = drafts.load(site_file)
             record.resumed.append(self._now())
+            record.simulated |= simulated
         self.record = record
         self._items = plan(bench, wiring, record, self._save)
         record.checks = record.checks or [item.blank() for item in self._items]

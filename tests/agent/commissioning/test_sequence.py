@@ -122,7 +122,7 @@ def test_a_failed_attempt_stays_on_the_forms_after_a_repeat_passes(tmp_path):
         async def hands(action, words):
             if isinstance(action, Inject) and action.timed and slips:
                 lead_in, (step_a, _) = action.timed
-                action = action._replace(timed=(lead_in, (step_a, 30)))
+                action = Inject(action.direction, (lead_in, (step_a, 30)), action.then_a)
             await do(action, words)
 
         async def will_repeat(check):
