@@ -4,7 +4,13 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 
-from gridwarden_control.settings import DeviceSettings, MeterSettings, Name, RelaySettings
+from gridwarden_control.settings import (
+    DeviceSettings,
+    MeterSettings,
+    Name,
+    NominalVolts,
+    RelaySettings,
+)
 
 UnitNumber = Annotated[int, Meta(ge=0, le=255)]
 Bit = Annotated[int, Meta(ge=0, le=65535)]
@@ -31,7 +37,7 @@ class FeederMeter(Meter, frozen=True, kw_only=True):
 
     name: Name
     phases: Literal[1, 3] | None = None
-    nominal_voltage: Annotated[float, Meta(ge=50, le=100_000)] | None = None
+    nominal_voltage: NominalVolts | None = None
     frozen_s: Annotated[float, Meta(ge=2, le=600)] = 60
 
 

@@ -16,6 +16,7 @@ Name = Annotated[
 ]
 Amperes = Annotated[float, Meta(ge=0, le=100_000)]
 SignedAmperes = Annotated[float, Meta(ge=-100_000, le=100_000)]
+NominalVolts = Annotated[float, Meta(ge=50, le=100_000)]
 Kilowatts = Annotated[float, Meta(ge=0, le=1_000_000)]
 DemandLimit = Annotated[float, Meta(ge=1, le=1_000_000, multiple_of=0.5)]
 PhaseLimits = Annotated[tuple[DemandLimit, ...], Meta(max_length=3)]
@@ -33,7 +34,7 @@ class SiteSettings(Strict, frozen=True, kw_only=True):
     id: Name
     timezone: str = "UTC"
     phases: Literal[1, 3] = 1
-    nominal_voltage: Annotated[float, Meta(ge=50, le=100_000)] = 230
+    nominal_voltage: NominalVolts = 230
     recording_min: Literal[5, 10, 15, 30, 60] = 5
 
 

@@ -8,7 +8,7 @@ from msgspec import Meta
 from gridwarden_control.commands import Text
 from gridwarden_control.parsing import Strict
 from gridwarden_control.recorder import Interval
-from gridwarden_control.settings import Amperes, Name
+from gridwarden_control.settings import Amperes, Name, NominalVolts
 
 Json = dict[str, Any]
 Count = Annotated[int, Meta(ge=0, le=2**62)]
@@ -38,7 +38,7 @@ class Connection(msgspec.Struct, frozen=True, kw_only=True):
     """In the status of a site with a CLS: what is installed, whatever is now in force."""
 
     phases: Literal[1, 3]
-    nominal_voltage: Annotated[float, Meta(ge=50, le=100_000)]
+    nominal_voltage: NominalVolts
     import_limit_a: Amperes | None
     export_limit_a: Amperes | None
     fallback_import_limit_a: Amperes | None
