@@ -2,18 +2,14 @@
 
 import sys
 from pathlib import Path
-from typing import TypeVar
 from zoneinfo import ZoneInfo
 
 import click
 from msgspec import to_builtins
 
 from gridwarden_cli.common import FILE, json_option, need_extra, site_argument
-from gridwarden_cli.results import blaming, check_output, report_option, show
+from gridwarden_cli.results import blaming, check_output, read_study, report_option, show
 from gridwarden_control import InputError
-from gridwarden_control.parsing import parse
-
-T = TypeVar("T")
 
 # A longer step would let an ordinary excursion last the 15 s after which it counts.
 STEPS_S = (0.1, 10)
@@ -36,8 +32,9 @@ def capacity(path: Path, report: Path | None, as_json: bool) -> None:
     from gridwarden_analytics.capacity.page import capacity_page
 
     check_output("--report", report, [path])
+    study = read_study(path, CapacityStudy)
     with blaming(path):
-        result = capacity_credit(_read(path, CapacityStudy))
+        result = capacity_credit(study)
     page = capacity_page(f"Capacity credit: {path.name}", result)
     show(to_builtins(result), page, as_json, report)
 
@@ -53,8 +50,9 @@ def charge(path: Path, report: Path | None, as_json: bool) -> None:
     from gridwarden_analytics.connection.pages import charge_page
 
     check_output("--report", report, [path])
+    study = read_study(path, ChargeStudy)
     with blaming(path):
-        result = connection_charge(_read(path, ChargeStudy))
+        result = connection_charge(study)
     page = charge_page(f"Connection charge: {path.name}", result)
     show(to_builtins(result), page, as_json, report)
 
@@ -70,8 +68,9 @@ def design(path: Path, report: Path | None, as_json: bool) -> None:
     from gridwarden_analytics.connection.pages import design_page
 
     check_output("--report", report, [path])
+    study = read_study(path, DesignStudy)
     with blaming(path):
-        result = assess_design(_read(path, DesignStudy))
+        result = assess_design(study)
     page = design_page(f"G100 design assessment: {path.name}", result)
     show(to_builtins(result), page, as_json, report)
 
@@ -97,8 +96,7 @@ def compare(
     if not STEPS_S[0] <= step_s <= STEPS_S[1]:
         raise InputError(f"--step {step_s:g} must be from {STEPS_S[0]} to {STEPS_S[1]} seconds.")
     check_output("--report", report, [path, site, trace_file])
-    with blaming(path):
-        study = _read(path, ComparisonStudy)
+    study = read_study(path, ComparisonStudy)
     settings, direction = load_site_file(site), study.design.direction
     trace = Trace(trace_file, settings.site.phases)
     with blaming(trace_file):
@@ -117,9 +115,3 @@ def compare(
     title = f"Reinforce or limit: {settings.site.id}, on {trace_file.name}"
     page = comparison_page(title, result, ZoneInfo(settings.site.timezone))
     show(to_builtins(result), page, as_json, report)
-
-
-def _read(path: Path, kind: type[T]) -> T:
-    from gridwarden_agent.tomlfile import read_toml
-
-    return parse(read_toml(path), kind)

@@ -4,17 +4,19 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
 from gridwarden_analytics.errors import DataError
 from gridwarden_cli.common import print_json
 from gridwarden_control import InputError
+from gridwarden_control.parsing import parse
 
 if TYPE_CHECKING:
     from gridwarden_analytics.report import Report
 
+T = TypeVar("T")
 OUTPUT = click.Path(dir_okay=False, path_type=Path)
 report_option = click.option("--report", type=OUTPUT, help="Write an HTML report with plots.")
 
@@ -35,6 +37,18 @@ def blaming(path: Path) -> Iterator[None]:
         yield
     except (InputError, DataError) as error:
         raise error.at(path) from None
+
+
+def read_study(path: Path, kind: type[T]) -> T:
+    """A study file, or a complex site's."""
+    from gridwarden_agent.tomlfile import read_toml
+    from gridwarden_analytics.inputs import FORMAT
+    from gridwarden_protocol.formats import check_format
+
+    with blaming(path):
+        tables = read_toml(path)
+        check_format(tables, FORMAT)
+        return parse(tables, kind)
 
 
 def check_output(option: str, path: Path | None, inputs: Iterable[Path | None]) -> None:

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from gridwarden_cli.common import json_option, need_extra, site_argument
-from gridwarden_cli.results import blaming, check_output, report_option, show
-from gridwarden_control.parsing import parse
+from gridwarden_cli.results import blaming, check_output, read_study, report_option, show
 
 if TYPE_CHECKING:
     from gridwarden_analytics.settlement.site import ComplexSite
@@ -52,11 +51,9 @@ def form(site: Path, report: Path | None, as_json: bool) -> None:
 
 def _load(path: Path, report: Path | None) -> "ComplexSite":
     need_extra("analytics")
-    from gridwarden_agent.tomlfile import read_toml
     from gridwarden_analytics.settlement.site import ComplexSite
 
-    with blaming(path):
-        site = parse(read_toml(path), ComplexSite)
+    site = read_study(path, ComplexSite)
     files = [path.parent / channel.file for channel in site.channel if "\0" not in channel.file]
     check_output("--report", report, [path, *files])
     return site

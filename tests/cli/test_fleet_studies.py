@@ -2,7 +2,7 @@
 
 import pytest
 
-from gridwarden_control import Refused
+from gridwarden_control import InputError, Refused
 from gridwarden_twin.studies.response import measure_due
 from tests.cli.test_fleet import api, fleet  # noqa: F401
 from tests.histories import (
@@ -66,6 +66,9 @@ async def test_a_meter_file_and_a_rule_are_given_to_a_site(api, fleet, tmp_path)
         await fleet("history import works", file)
     await fleet("history remove works --start {start} --end {end}".format(**span(first_s, 24)))
     assert "no meter called" in await fleet("aggregation set works", rules)
+    rules.write_text(f"format = 99{RULES}")
+    with pytest.raises(InputError, match="format = 99"):
+        await fleet("aggregation set works", rules)
     lines = (await fleet("aggregation half-hours works --day 2025-10-26")).splitlines()
     assert [line.split()[2:] for line in lines[1:3]] == [
         ["1", "25", "0", "actual"],

@@ -25,6 +25,7 @@ from gridwarden_agent.sitefile import load_site_file
 from gridwarden_agent.storage.counters import Counters, Kept
 from gridwarden_agent.storage.outbox import Outbox
 from gridwarden_agent.updates.updater import Job
+from gridwarden_analytics import inputs
 from gridwarden_ciu.pairing import NewPhone
 from gridwarden_cli.simulated import as_toml
 from gridwarden_control.events import iso_time
@@ -42,6 +43,7 @@ from tests.agent.commissioning.runs import commission, safe_house
 from tests.compatibility import story
 from tests.compatibility.story import MESSAGE, SAVED_S, SITE
 from tests.control.harness import Bench
+from tests.support import ROOT
 
 CORE = {
     "site": {"id": SITE, "timezone": "Europe/London"},
@@ -75,6 +77,14 @@ def record_site_file(folder):
     shutil.copy(shipped("generation")["sunspec"], folder / "profile.toml")
     (folder / "site.toml").write_text(as_toml(tables), "utf-8")
     return load_site_file(folder / "site.toml")
+
+
+def record_studies(folder):
+    """People write these, so the examples stand for them."""
+    made(folder / "studies")
+    for name in story.STUDIES:
+        text = (ROOT / "examples" / name).read_text("utf-8")
+        (folder / name).write_text(f"format = {inputs.FORMAT}\n{text}", "utf-8")
 
 
 def troubled_morning():
@@ -179,6 +189,7 @@ def record(folder, scratch):
     site_file, site = record_site_file(folder), troubled_morning()
     stream, records = record_state(site, made(site_file.state_dir))
     record_phones(site_file)
+    record_studies(folder)
     record_software(made(folder / "software"))
     record_commissioning(made(folder / "gateway/commissioning"), made(scratch / "house"))
     (folder / "invitation.txt").write_text(story.INVITATION.as_token() + "\n", "ascii")

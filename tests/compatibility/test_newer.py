@@ -17,6 +17,7 @@ from gridwarden_agent.storage.counters import Counters
 from gridwarden_agent.storage.outbox import Outbox
 from gridwarden_ciu.pairing import NewPhone
 from gridwarden_cli.rehearsal import tables_of
+from gridwarden_cli.results import read_study
 from gridwarden_cli.simulated import as_toml, simulated_site
 from gridwarden_control import InputError
 from gridwarden_control.errors import Unreachable
@@ -28,7 +29,7 @@ from gridwarden_provisioning.invitation import Invitation
 from gridwarden_simulator.plant import Conditions
 from gridwarden_twin import backup
 from gridwarden_twin.home import open_database
-from tests.compatibility.story import INVITATION, MIDNIGHT, SITE
+from tests.compatibility.story import INVITATION, MIDNIGHT, SITE, STUDIES
 from tests.sites import house, running_gateway, site_current_a
 from tests.support import ROOT, until
 
@@ -54,6 +55,10 @@ READERS = {
     ),
     "gateway/commissioning/draft.json": (JSON, lambda stored: drafts.load(site(stored))),
     "record.json": (b'{"record": %b}' % JSON, lambda stored: verify(stored / "record.json")),
+    **{
+        name: (TOML, lambda stored, name=name: read_study(stored / name, STUDIES[name]))
+        for name in STUDIES
+    },
 }
 
 

@@ -21,6 +21,7 @@ from gridwarden_agent.sitefile import load_site_file
 from gridwarden_agent.storage.counters import Counters
 from gridwarden_agent.storage.outbox import Outbox
 from gridwarden_agent.updates.updater import Job
+from gridwarden_cli.results import read_study
 from gridwarden_control import Controller, Now, Phase, Readings, Start
 from gridwarden_control.saved import restore
 from gridwarden_firmware import bundle
@@ -96,6 +97,12 @@ def test_the_site_file_and_its_profile(stored):
     written["device"][0]["profile"] = str(stored / "profile.toml")
     assert_whole(site_file, written)
     assert_whole(wiring["pv"].profile, tomllib.loads((stored / "profile.toml").read_text("utf-8")))
+
+
+@pytest.mark.parametrize("name", story.STUDIES)
+def test_a_study_or_a_complex_site(stored, name):
+    written = tomllib.loads((stored / name).read_text("utf-8"))
+    assert_whole(read_study(stored / name, story.STUDIES[name]), written)
 
 
 def test_the_counters(stored):

@@ -6,7 +6,7 @@ from typing import Annotated
 from msgspec import Meta
 
 from gridwarden_analytics.errors import DataError
-from gridwarden_analytics.study import Study
+from gridwarden_analytics.inputs import Format, Strict
 
 MOST_POINTS = 500
 # A table typed to three or four places seldom adds up exactly.
@@ -18,7 +18,7 @@ Pair = Annotated[tuple[Share, Share], Meta(description="a pair from 0 to 1, like
 Pairs = Annotated[tuple[Pair, ...], Meta(min_length=1, max_length=MOST_POINTS)]
 
 
-class Network(Study, frozen=True, kw_only=True):
+class Network(Strict, frozen=True, kw_only=True):
     circuits: Annotated[int, Meta(ge=2, le=8)]
     rating_mw: Megawatts
     failures_per_year: Annotated[float, Meta(ge=0.0001, le=100)]
@@ -32,7 +32,7 @@ class Network(Study, frozen=True, kw_only=True):
         return (self.circuits - 1) * self.rating_mw
 
 
-class Response(Study, frozen=True, kw_only=True):
+class Response(Strict, frozen=True, kw_only=True):
     facilities: Annotated[int, Meta(ge=1, le=1000)]
     capacity_mw: Megawatts
     distribution: Pairs  # share of capacity delivered, probability
@@ -45,7 +45,8 @@ class Response(Study, frozen=True, kw_only=True):
         return self.facilities * self.capacity_mw
 
 
-class CapacityStudy(Study, frozen=True, kw_only=True):
+class CapacityStudy(Strict, frozen=True, kw_only=True):
+    format: Format = 1
     network: Network
     response: Response
 

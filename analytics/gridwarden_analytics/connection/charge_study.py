@@ -5,7 +5,7 @@ from typing import Annotated, Literal, get_args
 from msgspec import Meta
 
 from gridwarden_analytics.errors import DataError
-from gridwarden_analytics.study import Study
+from gridwarden_analytics.inputs import Format, Strict
 
 MOST_WORKS = 200
 SMALL_SERVICE_KVA = 3 * 100 * 0.230
@@ -24,7 +24,7 @@ Name = Annotated[
 ]
 
 
-class Work(Study, frozen=True, kw_only=True):
+class Work(Strict, frozen=True, kw_only=True):
     name: Name
     cost: Pounds
     extra_for: Literal["customer", "operator"] | None = None  # who wants more than the minimum
@@ -46,12 +46,12 @@ class Reinforcement(Work, frozen=True, kw_only=True):
         return sum(sorted(self.circuits_kva)[: -1 if self.secure else None])
 
 
-class Scheme(Study, frozen=True, kw_only=True):
+class Scheme(Strict, frozen=True, kw_only=True):
     reinforcement: Annotated[tuple[Reinforcement, ...], Meta(max_length=MOST_WORKS)] = ()
     extension: Annotated[tuple[Work, ...], Meta(max_length=MOST_WORKS)] = ()
 
 
-class Flexible(Study, frozen=True, kw_only=True):
+class Flexible(Strict, frozen=True, kw_only=True):
     """The operator's equipment that manages a flexible connection."""
 
     type: Literal["1A", "1B", "2"]
@@ -63,7 +63,7 @@ class Flexible(Study, frozen=True, kw_only=True):
     ongoing_cost: Pounds = 0
 
 
-class Rules(Study, frozen=True, kw_only=True):
+class Rules(Strict, frozen=True, kw_only=True):
     high_cost_per_kw: Pounds = 200
     upkeep_percent: Annotated[float, Meta(ge=0, le=100)] | None = None
     percent_decimals: Annotated[int, Meta(ge=0, le=6)] | None = None
@@ -72,6 +72,7 @@ class Rules(Study, frozen=True, kw_only=True):
 class ChargeStudy(Scheme, frozen=True, kw_only=True):
     """Its own works are the minimum scheme."""
 
+    format: Format = 1
     required_kva: Capacity
     existing_kva: Amount = 0
     recent_increase_kva: Amount = 0

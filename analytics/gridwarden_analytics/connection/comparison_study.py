@@ -6,14 +6,15 @@ from msgspec import Meta
 
 from gridwarden_analytics.connection.charge_study import ChargeStudy, Pounds
 from gridwarden_analytics.connection.design_study import Amount, DesignStudy
-from gridwarden_analytics.study import Study
+from gridwarden_analytics.inputs import Format, Strict
 
 MOST_PROFILE_POINTS = 1000
 Energy = Annotated[float, Meta(ge=0, le=1e11)]
 Power = Annotated[float, Meta(ge=-1e9, le=1e9)]
 
 
-class ComparisonStudy(Study, frozen=True, kw_only=True):
+class ComparisonStudy(Strict, frozen=True, kw_only=True):
+    format: Format = 1
     energy_value_per_kwh: Annotated[float, Meta(ge=0, le=100)]
     scheme_cost: Pounds
     scheme_yearly_cost: Pounds = 0
@@ -25,7 +26,7 @@ class ComparisonStudy(Study, frozen=True, kw_only=True):
     limited: ChargeStudy | None = None  # works that are needed even with the limit
 
 
-class Ratings(Study, frozen=True, kw_only=True):
+class Ratings(Strict, frozen=True, kw_only=True):
     """Of the site that is replayed, in the direction of the limit."""
 
     limit_kw: Amount
@@ -33,7 +34,7 @@ class Ratings(Study, frozen=True, kw_only=True):
     peak_load_kw: Amount
 
 
-class Replayed(Study, frozen=True, kw_only=True):
+class Replayed(Strict, frozen=True, kw_only=True):
     """One run of the control core over a trace."""
 
     start_s: Annotated[float, Meta(ge=0, le=3e10)]

@@ -7,7 +7,7 @@ from msgspec import Meta
 
 from gridwarden_analytics.connection.charge_study import Level
 from gridwarden_analytics.errors import DataError
-from gridwarden_analytics.study import Study
+from gridwarden_analytics.inputs import Format, Strict
 
 Direction = Literal["export", "import"]
 Amount = Annotated[float, Meta(ge=0, le=1_000_000)]
@@ -15,18 +15,18 @@ Rating = Annotated[float, Meta(ge=0.1, le=1_000_000)]
 LineKilovolts = Annotated[float, Meta(ge=1, le=132)]
 
 
-class Thermal(Study, frozen=True, kw_only=True):
+class Thermal(Strict, frozen=True, kw_only=True):
     five_minute_a: Rating | None = None
     five_minute_kw: Rating | None = None
 
 
-class Protection(Study, frozen=True, kw_only=True):
+class Protection(Strict, frozen=True, kw_only=True):
     fuse_a: Rating | None = None
     relay_a: Rating | None = None
     line_kv: LineKilovolts | None = None  # where it is upstream of a transformer
 
 
-class Voltage(Study, frozen=True, kw_only=True):
+class Voltage(Strict, frozen=True, kw_only=True):
     """The worst voltage on the network with `at_kw` flowing, and with nothing flowing."""
 
     at_kw: Rating
@@ -34,14 +34,15 @@ class Voltage(Study, frozen=True, kw_only=True):
     idle_volts: Rating | None = None
 
 
-class Overload(Study, frozen=True, kw_only=True):
+class Overload(Strict, frozen=True, kw_only=True):
     """Overload protection in place of a limitation scheme."""
 
     device_kw: Rating | None = None
     settings_a: Annotated[tuple[Rating, ...], Meta(max_length=200)] = ()
 
 
-class DesignStudy(Study, frozen=True, kw_only=True):
+class DesignStudy(Strict, frozen=True, kw_only=True):
+    format: Format = 1
     direction: Direction
     phases: Literal[1, 3]
     nominal_voltage: Annotated[float, Meta(ge=100, le=300)] = 230  # at LV, phase to neutral
@@ -96,7 +97,7 @@ def check_study(study: DesignStudy) -> None:
         _check_voltage(study.voltage, study)
 
 
-def _check_one_of(place: str, table: Study, first: str, second: str) -> None:
+def _check_one_of(place: str, table: Strict, first: str, second: str) -> None:
     if (getattr(table, first) is None) == (getattr(table, second) is None):
         raise DataError(f"{place} needs either {first} or {second}. Give exactly one.")
 

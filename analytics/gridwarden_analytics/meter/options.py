@@ -2,14 +2,14 @@
 
 from typing import Literal
 
-import msgspec
+from gridwarden_analytics.inputs import Strict
 
 Direction = Literal["import", "export"]
 Edge = Literal["start", "end"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
 
-class MeterOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+class MeterOptions(Strict, frozen=True, kw_only=True):
     timezone: str | None = None  # the site's
     clock: str | None = None  # that of the file's times, if it is not the site's
     unit: Literal["W", "kW", "MW", "Wh", "kWh", "MWh"] | None = None

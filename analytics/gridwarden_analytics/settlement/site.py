@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
+from gridwarden_analytics.inputs import Format, Strict
 from gridwarden_analytics.meter.options import Direction, MeterOptions
 
 Text = Annotated[str, Meta(max_length=500)]
@@ -31,11 +32,7 @@ ArrangementName = Literal[
 ]
 
 
-class _Table(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    pass
-
-
-class Site(_Table, frozen=True, kw_only=True):
+class Site(Strict, frozen=True, kw_only=True):
     name: Text
     arrangement: ArrangementName
     timezone: Text = "Europe/London"
@@ -45,12 +42,12 @@ class Site(_Table, frozen=True, kw_only=True):
     check_tolerance_percent: Annotated[float, Meta(ge=0, le=100)] = 1.5
 
 
-class Period(_Table, frozen=True, kw_only=True):
+class Period(Strict, frozen=True, kw_only=True):
     start: Time
     end: Time
 
 
-class Channel(_Table, frozen=True, kw_only=True):
+class Channel(Strict, frozen=True, kw_only=True):
     ref: Annotated[str, Meta(min_length=1, max_length=40)]
     direction: Direction
     feeder: Text = ""
@@ -86,7 +83,7 @@ class Channel(_Table, frozen=True, kw_only=True):
         }
 
 
-class Rule(_Table, frozen=True, kw_only=True):
+class Rule(Strict, frozen=True, kw_only=True):
     """One customer's energy: `net`, where positive is export, or `import` and `export` apart."""
 
     name: Text
@@ -102,7 +99,8 @@ class Rule(_Table, frozen=True, kw_only=True):
         return {kind: text for kind, text in written.items() if text}
 
 
-class ComplexSite(_Table, frozen=True, kw_only=True):
+class ComplexSite(Strict, frozen=True, kw_only=True):
+    format: Format = 1
     site: Site
     channel: Annotated[tuple[Channel, ...], Meta(min_length=1, max_length=100)]
     rule: Annotated[tuple[Rule, ...], Meta(min_length=1, max_length=50)]
