@@ -11,7 +11,6 @@ import click
 
 from gridwarden_cli.common import FILE, FOLDER, need_extra, run_service
 from gridwarden_cli.origins import safe_origin
-from gridwarden_cli.twin_broker import broker_config
 from gridwarden_control import InputError
 from gridwarden_control.parsing import parse, shown
 
@@ -38,12 +37,11 @@ def twin() -> None:
 @database_option
 def init(home: Path, database: str | None) -> None:
     """Make the authority and the database, and print the first admin's token."""
-    from gridwarden_twin.home import first_admin, open_database
-    from gridwarden_twin.keyring import Keyring
+    from gridwarden_twin.home import first_admin, open_database, own_keyring
 
     async def set_up() -> str | None:
         async with open_database(home, database) as store, store.writing() as db:
-            Keyring(home)
+            await own_keyring(home, db)
             return await first_admin(db)
 
     if not (token := asyncio.run(set_up())):
@@ -150,13 +148,48 @@ def restore(home: Path, file: Path, database: str | None) -> None:
 @home_argument
 def rotate_key(home: Path) -> None:
     """Make a new signing key. Each gateway moves to it at its next report."""
+    from gridwarden_twin.home import check_home
     from gridwarden_twin.keyring import Keyring
 
-    if not (home / "keys").is_dir():
-        raise InputError(f"{home}: there is no twin here. `gridwarden twin init` makes one.")
+    check_home(home)
     keyring = Keyring(home)
     keyring.rotate()
     click.echo(f"Key {keyring.generation} is made. Copy {keyring.folder} to any other hosts.")
+
+
+@twin.command("broker-config")
+@home_argument
+@click.argument("out", type=FOLDER)
+@database_option
+@click.option("--listen", default=f"127.0.0.1:{MQTTS_PORT}", show_default=True)
+@click.option(
+    "--public-host",
+    "names",
+    metavar="NAME",
+    multiple=True,
+    help="A name by which gateways and workers reach the broker. May be repeated.",
+)
+def broker_config(
+    home: Path, out: Path, database: str | None, listen: str, names: tuple[str, ...]
+) -> None:
+    """Write Mosquitto's configuration, access list, certificate and revocation list to OUT.
+
+    Run it again after a revocation, and send Mosquitto SIGHUP.
+    """
+    from gridwarden_twin.home import open_existing
+    from gridwarden_twin.keyring import Keyring
+    from gridwarden_twin.link.mosquitto import write_mosquitto
+
+    host, _ = address = _listen("--listen", listen)
+    if not names and host in ("0.0.0.0", "::"):
+        raise InputError("The broker's certificate must name it. Add --public-host NAME.")
+
+    async def write() -> int:
+        async with open_existing(home, database) as store:  # an empty one would revoke nothing
+            return await write_mosquitto(Keyring(home), store, out, address, [*names, host])
+
+    revoked = asyncio.run(write())
+    click.echo(f"{out / 'mosquitto.conf'} is written. Certificates revoked: {revoked}.")
 
 
 def _listen(option: str, text: str) -> tuple[str, int]:
@@ -179,6 +212,3 @@ def _broker(url: str) -> tuple[str, int]:
     except ValueError:
         pass
     raise InputError(f"--broker {shown(url)} cannot be used. Write it like mqtts://host:8883.")
-
-
-twin.add_command(broker_config)

@@ -1,25 +1,42 @@
 """Retention, backup, restore, and the way back in."""
 
 import asyncio
+import shutil
 import time
 import zipfile
 from types import SimpleNamespace
 
 import pytest
+import sqlalchemy as sa
+from click.testing import CliRunner
 
+from gridwarden_cli.main import gridwarden
+from gridwarden_cli.processes import HOST, free_ports
 from gridwarden_control import InputError, Phase
 from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import DAY_S
 from gridwarden_protocol.samples import Sample, pack
 from gridwarden_twin import backup, retention
 from gridwarden_twin.backup import back_up, restore
-from gridwarden_twin.home import recover_admin
+from gridwarden_twin.home import connect, recover_admin
 from gridwarden_twin.retention import Retention, prune
+from gridwarden_twin.store import revisions
 from gridwarden_twin.store.schema import metadata
+from gridwarden_twin.worker import Options, serve
 from tests.twins import event, twin_api
 
 FARM = {"sites": ["farm"]}
 UNSAFE = {"fail_safe": {"site": "no"}}
+SECOND_MIGRATION = """
+from alembic import op
+
+revision, down_revision = "made_up", {head!r}
+
+def upgrade():
+    op.execute("ALTER TABLE sites RENAME COLUMN name TO title")
+    op.execute("ALTER TABLE memberships RENAME TO members")
+    op.execute("UPDATE sites SET title = title || ' in ' || (SELECT group_id FROM members)")
+"""
 
 
 def home_of(api):
@@ -96,6 +113,33 @@ async def test_a_restored_twin_has_everything_and_its_gateways_carry_on(
         assert [one["type"] for one in events] == ["noted"] * 5 + ["new"]
 
 
+async def test_a_later_version_restores_an_older_backup_and_an_earlier_one_refuses_a_newer(
+    api, database_url, tmp_path, postgres, monkeypatch
+):
+    await api.post("/sites", {"id": "farm", "name": "Zoë", "groups": ["east"]})
+    old, new, home = tmp_path / "old.zip", tmp_path / "new.zip", tmp_path / "new"
+    url = database_url and await postgres.new_database()
+    async with api.twin.database.writing() as db:
+        head = await db.run_sync(revisions.revision_of)
+        await db.exec_driver_sql("CREATE TABLE somebody_elses (note TEXT)")
+    later = shutil.copytree(revisions.MIGRATIONS, tmp_path / "migrations")
+    (later / "versions/made_up.py").write_text(SECOND_MIGRATION.format(head=head), "utf-8")
+
+    with monkeypatch.context() as upgraded:
+        upgraded.setattr(revisions, "MIGRATIONS", later)
+        assert (await back_up(home_of(api), database_url, old)).revision == head
+        await restore(old, home, url)
+        assert (await back_up(home, url, new)).revision == "made_up"
+
+    assert (await api.get("/sites/farm"))["name"] == "Zoë"  # the backup did not migrate it
+    async with connect(home, url) as database, database.reading() as db:
+        assert await db.scalar(sa.text("SELECT title FROM sites")) == "Zoë in east"
+    for attempt in (restore(new, tmp_path / "no", None), back_up(home, url, tmp_path / "no")):
+        with pytest.raises(InputError, match=r"\(made_up\) is from a newer Gridwarden"):
+            await attempt
+    assert not (tmp_path / "no").exists()
+
+
 async def test_a_backup_is_of_one_moment_while_the_twin_goes_on(
     api, database_url, tmp_path, monkeypatch
 ):
@@ -138,12 +182,15 @@ async def test_nothing_is_overwritten_and_no_damaged_backup_is_restored(api, tmp
         await refused("damaged", restore(bad, tmp_path / "new", None))
     await refused("events are missing", rewritten(lambda n, c: "/events/" not in n and (n, c)))
     newer = b'"revision":"9'
-    await refused("another version", rewritten(lambda n, c: (n, c.replace(b'"revision":"', newer))))
+    await refused(
+        "newer Gridwarden", rewritten(lambda n, c: (n, c.replace(b'"revision":"', newer)))
+    )
     await refused(
         "outside keys/",
         rewritten(lambda n, c: (n.replace("keys/", "../"), c.replace(b'"keys/', b'"../'))),
     )
 
+    assert not (tmp_path / "new/keys").exists()
     assert (await tables(api), file.read_bytes()) == (before, whole)
     assert (await restore(file, tmp_path / "new", None)).rows["sites"] == 1
 
@@ -161,3 +208,27 @@ async def test_a_lost_admin_token_is_replaced_from_the_host_and_that_is_audited(
     [entry] = (await api.get("/audit", token))["items"]
     assert (entry["action"], entry["body"]) == ("twin admin-token", {"name": "night shift"})
     assert entry["result"] == (await api.get("/me", token))["id"]
+
+
+def twin_command(*words):
+    return CliRunner().invoke(gridwarden, ["twin", *map(str, words)], catch_exceptions=False)
+
+
+async def test_no_new_keys_are_made_for_a_twin_that_has_some_elsewhere(tmp_path):
+    await asyncio.to_thread(twin_command, "init", tmp_path)
+    second, url = tmp_path / "second", f"sqlite:///{tmp_path}/twin.db"
+    options = Options(second, *((HOST, port) for port in free_ports(2)), database=url)
+    (stop := asyncio.Event()).set()
+    init = asyncio.to_thread(twin_command, "init", second, "--database", url)
+    for attempt in (init, serve(options, stop)):
+        with pytest.raises(InputError, match="keys/ is missing"):
+            await attempt
+    assert not (second / "keys").exists()
+
+
+def test_the_wrong_database_does_not_empty_the_brokers_revocation_list(tmp_path):
+    twin_command("init", tmp_path)
+    wrong = f"--database=sqlite:///{tmp_path}/wrong.db"
+    with pytest.raises(InputError, match="holds no twin"):
+        twin_command("broker-config", tmp_path, tmp_path / "out", wrong)
+    assert not (tmp_path / "out").exists()

@@ -1,6 +1,7 @@
 """One file that holds a twin: its keys, and its tables as they were at one moment.
 
 It is a zip archive that belongs to neither database, so it also moves a twin between them.
+Its cells are as the database stores them, so that reading it needs only the migrations.
 """
 
 import os
@@ -21,9 +22,9 @@ from gridwarden_control.events import iso_time
 from gridwarden_protocol.formats import TooNew, decode_stored
 from gridwarden_provisioning.files import make_folder, sole_use, write_atomically
 from gridwarden_twin.audit import record_on_host
-from gridwarden_twin.home import open_database, open_existing
+from gridwarden_twin.home import connect, open_existing
 from gridwarden_twin.store.database import Db
-from gridwarden_twin.store.schema import metadata
+from gridwarden_twin.store.revisions import check_known, revision_of, tables_at, upgrade
 
 FORMAT = 1
 MANIFEST = "gridwarden-backup.json"
@@ -44,11 +45,16 @@ async def back_up(home: Path, url: str | None, path: Path) -> Manifest:
         await db.exec_driver_sql(
             "BEGIN" if database.is_sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"
         )
-        manifest = Manifest(iso_time(time.time() // 1), await _revision(db), [], {})
+        revision = str(await db.run_sync(revision_of))
+        try:
+            check_known(revision)
+        except TooNew as error:
+            raise error.at(database.url.render_as_string()) from None
+        manifest = Manifest(iso_time(time.time() // 1), revision, [], {})
         try:
             with _new_archive(path) as archive:
-                for table in metadata.sorted_tables:
-                    manifest.rows[table.name] = await _save_table(db, table, archive)
+                for table in await db.run_sync(tables_at, revision):
+                    manifest.rows[str(table.name)] = await _save_table(db, table, archive)
                 # Keys are only ever added, so those read last serve every row above.
                 for key in sorted(filter(Path.is_file, (home / "keys").rglob("*"))):
                     manifest.keys.append(key.relative_to(home).as_posix())
@@ -60,14 +66,21 @@ async def back_up(home: Path, url: str | None, path: Path) -> Manifest:
 
 
 async def restore(path: Path, home: Path, url: str | None) -> Manifest:
-    """All or nothing, into an empty database. Keys that the folder already has are kept."""
+    """All or nothing, into an empty database. Keys that the folder already has are kept.
+
+    The tables are made as they were then, filled, and migrated like any others.
+    """
     with _checked_archive(path) as (archive, manifest), sole_use(home, "twin"):
         keys = _missing_keys(archive, manifest, home)
-        async with open_database(home, url) as database, database.writing() as db:
-            await _check_fit(db, manifest, path)
-            for table in metadata.sorted_tables:
-                if await _load_table(db, table, archive) != manifest.rows.get(table.name, 0):
-                    raise InputError(f"{path}: rows of {table.name} are missing. Use another.")
+        async with connect(home, url) as database, database.writing() as db:
+            if await db.run_sync(revision_of):
+                raise InputError(
+                    "The database already holds a twin, and was left alone. "
+                    "Restore into a new folder, or an empty database."
+                )
+            await db.run_sync(upgrade, manifest.revision)
+            await _load_tables(db, archive, manifest)
+            await db.run_sync(upgrade)
             await record_on_host(db, "twin restore", {"taken": manifest.taken})
             for key, content in keys.items():
                 make_folder(key.parent)
@@ -96,6 +109,7 @@ def _checked_archive(path: Path) -> Iterator[tuple[ZipFile, Manifest]]:
     try:
         archive = ZipFile(path)
         manifest = decode_stored(archive.read(MANIFEST), Manifest, FORMAT)
+        check_known(manifest.revision)
         if archive.testzip() or {*manifest.keys} - {*archive.namelist()}:
             raise BadZipFile
     except TooNew as error:
@@ -116,20 +130,6 @@ def _missing_keys(archive: ZipFile, manifest: Manifest, home: Path) -> dict[Path
     return {key: content for key, content in keys.items() if not key.exists()}
 
 
-async def _check_fit(db: Db, manifest: Manifest, path: Path) -> None:
-    if manifest.revision != await _revision(db) or manifest.rows.keys() - metadata.tables.keys():
-        raise InputError(
-            f"{path}: its format ({manifest.revision}) is from another version of Gridwarden. "
-            "Restore it with the version that made it, and then upgrade."
-        )
-    for table in metadata.sorted_tables:
-        if (await db.execute(table.select().limit(1))).first():
-            raise InputError(
-                "The database already holds a twin, and was left alone. "
-                "Restore into a new folder, or an empty database."
-            )
-
-
 async def _save_table(db: Db, table: sa.Table, archive: ZipFile) -> int:
     count = 0
     names = [str(column.name) for column in table.c]
@@ -139,6 +139,13 @@ async def _save_table(db: Db, table: sa.Table, archive: ZipFile) -> int:
             archive.writestr(f"tables/{table.name}/{count:012}.msgpack", part)
             count += len(rows)
     return count
+
+
+async def _load_tables(db: Db, archive: ZipFile, manifest: Manifest) -> None:
+    tables = await db.run_sync(tables_at, manifest.revision)
+    loaded = {table.name: await _load_table(db, table, archive) for table in tables}
+    if short := sorted(name for name, _ in loaded.items() ^ manifest.rows.items()):
+        raise InputError(f"{archive.filename}: rows of {short[0]} are missing. Use another.")
 
 
 async def _load_table(db: Db, table: sa.Table, archive: ZipFile) -> int:
@@ -153,7 +160,3 @@ async def _load_table(db: Db, table: sa.Table, archive: ZipFile) -> int:
         sequence = sa.func.pg_get_serial_sequence(table.name, number.name)
         await db.execute(sa.select(sa.func.setval(sequence, sa.func.max(number))))
     return count
-
-
-async def _revision(db: Db) -> str:
-    return str(await db.scalar(sa.text("SELECT version_num FROM alembic_version")))

@@ -24,8 +24,7 @@ from gridwarden_provisioning.files import sole_use, write_atomically
 from gridwarden_twin.alerts import raise_offline
 from gridwarden_twin.api.app import application
 from gridwarden_twin.context import Twin
-from gridwarden_twin.home import first_admin, open_database
-from gridwarden_twin.keyring import Keyring
+from gridwarden_twin.home import first_admin, open_database, own_keyring
 from gridwarden_twin.link.broker import EmbeddedBroker
 from gridwarden_twin.link.exchange import Exchange
 from gridwarden_twin.retention import Retention, prune
@@ -68,8 +67,8 @@ async def serve(options: Options, stop: asyncio.Event) -> None:
         if not options.broker:
             stack.enter_context(sole_use(options.home, "twin"))
         database = await stack.enter_async_context(open_database(options.home, options.database))
-        keyring = Keyring(options.home)
         async with database.writing() as db:
+            keyring = await own_keyring(options.home, db)
             if token := await first_admin(db):
                 write_atomically(path := options.home / "first-admin.token", token.encode())
                 log.warning("The first admin's token is in %s. Keep it, and delete the file.", path)
