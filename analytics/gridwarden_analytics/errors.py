@@ -12,6 +12,11 @@ class DataError(Exception):
 
 
 def quoted(text: object) -> str:
-    """A user's text for a message: short, and with no character that could steer a terminal."""
-    whole = "".join(letter if letter.isprintable() else " " for letter in str(text)[:61])
+    """A user's text, short enough for a message."""
+    whole = printable(str(text)[:61])
     return json.dumps(whole if len(whole) <= 60 else whole[:57] + "...", ensure_ascii=False)
+
+
+def printable(text: str) -> str:
+    """A name from a user's file must not steer the terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)

@@ -1,15 +1,16 @@
 """Charts as SVG, which needs no script to show. It needs no numpy, so `replay` shares it."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
 from html import escape
 from itertools import cycle, groupby
-from typing import Literal
+from typing import Literal, NamedTuple
 
-LEFT, ACROSS, HEIGHT = 64, 900, 240
+LEFT, ACROSS, HEIGHT, ROW = 64, 900, 240, 28
 COLOURS = ("#1769aa", "#b26a00", "#2e7d32", "#7b1fa2", "#00838f", "#5d4037")
+BORDERS = {"dashed": "dashed", "dashed steps": "dashed", "dots": "dotted"}
 TIME_STEPS_S = (1, 5, 15, 60, 300, 600, 1800, 3600, 10800, 21600, 86400, 604800, 2592000, 7776000)
 YEAR_S = 31_557_600
 MOST_TIME_TICKS = 9
@@ -22,7 +23,8 @@ class Line:
     name: str
     x: Sequence[float]
     y: Sequence[float]
-    style: Literal["solid", "dashed", "steps", "dots"] = "solid"
+    style: Literal["solid", "dashed", "steps", "dashed steps", "dots"] = "solid"
+    colour: str = ""  # otherwise the next of COLOURS
 
 
 @dataclass(frozen=True)
@@ -40,23 +42,22 @@ class Chart:
         ys = [y for line in self.lines for y in line.y if math.isfinite(y)]
         if not ys:
             return "<p>There is nothing to plot.</p>"
-        ticks = value_ticks(min(0, min(ys)), max(0, max(ys)))
+        ticks = _value_ticks(min(0, min(ys)), max(0, max(ys)))
         frame = _Frame(min(xs), max(xs) if max(xs) > min(xs) else min(xs) + 1, ticks[0], ticks[-1])
         parts = [frame.shade(*span) for span in self.shaded]
         parts += [frame.across(tick) for tick in ticks]
         parts += [frame.upright(x, label) for x, label in self._x_ticks(frame.left, frame.right)]
         keys = []
         for line, colour in zip(self.lines, cycle(COLOURS)):
-            parts.append(frame.draw(line, colour))
-            border = {"dashed": "dashed", "dots": "dotted"}.get(line.style, "solid")
-            keys.append(key(line.name, colour, border))
+            parts.append(frame.draw(line, line.colour or colour))
+            keys.append(_key(line.name, line.colour or colour, BORDERS.get(line.style, "solid")))
         parts.append(_text(LEFT + ACROSS / 2, HEIGHT + 34, "middle", self.x_label))
         return _figure(self.heading, parts, HEIGHT + 40, keys)
 
     def _x_ticks(self, left: float, right: float) -> Iterable[tuple[float, str]]:
         if self.zone:
-            return time_ticks(left, right, self.zone)
-        return [(x, _label(x)) for x in value_ticks(left, right) if left <= x <= right]
+            return _time_ticks(left, right, self.zone)
+        return [(x, _label(x)) for x in _value_ticks(left, right) if left <= x <= right]
 
 
 @dataclass(frozen=True)
@@ -73,25 +74,52 @@ class Bars:
         parts = []
         for row, (name, value) in enumerate(self.values):
             left, right = sorted((zero, zero + value * scale))
-            parts.append(_text(250, 28 * row + 16, "end", name))
-            parts.append(
-                f'<rect x="{left:.1f}" y="{28 * row}" width="{right - left:.1f}" height="22" '
-                f'fill="{COLOURS[0]}"/>'
-            )
-            parts.append(_text(right + 8, 28 * row + 16, "start", _label(round(value, 2))))
-        return _figure(self.heading, parts, 28 * len(self.values), [])
+            parts.append(_text(250, ROW * row + 16, "end", name))
+            parts.append(_bar(row, left, right, COLOURS[0]))
+            parts.append(_text(right + 8, ROW * row + 16, "start", _label(round(value, 2))))
+        return _figure(self.heading, parts, ROW * len(self.values), [])
 
 
-def value_ticks(least: float, most: float, least_span: float = 0) -> list[float]:
+class Spell(NamedTuple):
+    start_s: float
+    end_s: float
+    colour: str
+
+
+@dataclass(frozen=True)
+class Strips:
+    """A row of coloured spells for each name. `keys` says what each colour means."""
+
+    heading: str
+    rows: Mapping[str, Sequence[Spell]]
+    keys: Mapping[str, str]
+    start_s: float
+    end_s: float
+    zone: tzinfo
+
+    def html(self) -> str:
+        frame, height = _Frame(self.start_s, self.end_s, 0, 1), ROW * len(self.rows)
+        ticks = _time_ticks(self.start_s, self.end_s, self.zone)
+        parts = [frame.upright(time_s, label, height) for time_s, label in ticks]
+        for row, (name, spells) in enumerate(self.rows.items()):
+            parts.append(_text(LEFT - 8, ROW * row + 16, "end", name))
+            parts += [
+                _bar(row, frame.x(one.start_s), frame.x(one.end_s), one.colour) for one in spells
+            ]
+        keys = [_key(words, colour, "solid") for colour, words in self.keys.items()]
+        return _figure(self.heading, parts, height + 22, keys)
+
+
+def _value_ticks(least: float, most: float) -> list[float]:
     """About six round numbers that enclose the range."""
-    rough = (max(most - least, least_span) or 1) / 6
+    rough = (most - least or 1) / 6
     power = 10 ** math.floor(math.log10(rough))
     step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
     first = math.floor(least / step)
     return [step * index for index in range(first, max(first + 1, math.ceil(most / step)) + 1)]
 
 
-def time_ticks(start_s: float, end_s: float, zone: tzinfo) -> Iterator[tuple[float, str]]:
+def _time_ticks(start_s: float, end_s: float, zone: tzinfo) -> Iterator[tuple[float, str]]:
     """Round times on the local clock, with their labels."""
     least_s = (end_s - start_s) / MOST_TIME_TICKS
     step_s = next((s for s in TIME_STEPS_S if s >= least_s), YEAR_S * math.ceil(least_s / YEAR_S))
@@ -102,10 +130,6 @@ def time_ticks(start_s: float, end_s: float, zone: tzinfo) -> Iterator[tuple[flo
     while time_s <= end_s:
         yield time_s, datetime.fromtimestamp(time_s, zone).strftime(pattern)
         time_s += step_s
-
-
-def key(name: str, colour: str, style: str) -> str:
-    return f'<span><i style="border-top: 3px {style} {colour}"></i>{escape(name)}</span>'
 
 
 @dataclass(frozen=True)
@@ -125,9 +149,9 @@ class _Frame:
         label = _text(LEFT - 8, self.y(value) + 4, "end", _label(value))
         return f'<path class="grid" d="M{LEFT} {self.y(value)}h{ACROSS}"/>{label}'
 
-    def upright(self, value: float, label: str) -> str:
-        text = _text(self.x(value), HEIGHT + 16, "middle", label)
-        return f'<path class="grid" d="M{self.x(value)} 8V{HEIGHT}"/>{text}'
+    def upright(self, value: float, label: str, height: int = HEIGHT) -> str:
+        text = _text(self.x(value), height + 16, "middle", label)
+        return f'<path class="grid" d="M{self.x(value)} 8V{height}"/>{text}'
 
     def shade(self, start: float, end: float) -> str:
         left, right = self.x(max(start, self.left)), self.x(min(end, self.right))
@@ -139,7 +163,7 @@ class _Frame:
             if line.style == "dots":
                 commands += [f"M{x} {y}h0" for x, y in dict.fromkeys(run)]
             else:
-                join = "H{}V{}" if line.style == "steps" else "L{} {}"
+                join = "H{}V{}" if "steps" in line.style else "L{} {}"
                 commands.append("M{} {}h0".format(*run[0]))
                 commands += [join.format(*point) for point in _thinned(run)]
         return f'<path class="line {line.style}" stroke="{colour}" d="{"".join(commands)}"/>'
@@ -151,7 +175,7 @@ class _Frame:
             if math.isfinite(y):
                 run.append((self.x(x), self.y(y)))
             elif run:
-                yield [*run, (self.x(x), run[-1][1])] if line.style == "steps" else run
+                yield [*run, (self.x(x), run[-1][1])] if "steps" in line.style else run
                 run = []
         if run:
             yield run
@@ -160,7 +184,7 @@ class _Frame:
 def _thinned(run: list[tuple[float, float]]) -> Iterator[tuple[float, float]]:
     """At most four points for each pixel across, so that a long series keeps every peak."""
     for _, group in groupby(run, lambda point: int(point[0])):
-        points = list(group)
+        points = [point for point, _ in groupby(group)]
         heights = [y for _, y in points]
         kept = {0, heights.index(min(heights)), heights.index(max(heights)), len(points) - 1}
         yield from (points[index] for index in sorted(kept))
@@ -172,6 +196,15 @@ def _label(value: float) -> str:
 
 def _text(x: float, y: float, anchor: str, words: str) -> str:
     return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}">{escape(words)}</text>'
+
+
+def _key(name: str, colour: str, style: str) -> str:
+    return f'<span><i style="border-top: 3px {style} {colour}"></i>{escape(name)}</span>'
+
+
+def _bar(row: int, left: float, right: float, colour: str) -> str:
+    size = f'width="{right - left:.1f}" height="22"'
+    return f'<rect x="{left:.1f}" y="{ROW * row}" {size} fill="{colour}"/>'
 
 
 def _figure(name: str, parts: list[str], height: int, keys: list[str]) -> str:

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from html import escape
 from importlib.resources import files
 
-from gridwarden_analytics.plot import Bars, Chart
+from gridwarden_analytics.errors import printable
+from gridwarden_analytics.plot import Bars, Chart, Strips
 
 NUMBER = re.compile(r"[-+£]*[\d,.]+ ?[%A-Za-z]{0,4}|-?")
 
@@ -21,7 +22,7 @@ class Table:
     rows: Sequence[Sequence[str]]
 
     def text(self) -> str:
-        rows = [[_printable(cell) for cell in row] for row in (self.columns, *self.rows)]
+        rows = [[printable(cell) for cell in row] for row in (self.columns, *self.rows)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         forms = [f"{'>' if n else '<'}{w}" for n, w in zip(self._numeric(), widths, strict=True)]
         return "\n".join("  ".join(map(format, row, forms)).rstrip() for row in rows)
@@ -41,14 +42,18 @@ class Table:
         return [all(NUMBER.fullmatch(row[place]) for row in self.rows) for place in places]
 
 
+Section = Table | Chart | Bars | Strips
+
+
 @dataclass(frozen=True)
 class Report:
     """`figures` are the headline names and values. Charts appear only in the HTML."""
 
     title: str
     figures: Sequence[tuple[str, str]] = ()
-    sections: Sequence[Table | Chart | Bars] = ()
+    sections: Sequence[Section] = ()
     notes: Sequence[str] = ()
+    footer: str = "Computed by Gridwarden."
 
     def text(self) -> str:
         return "\n\n".join(block for block in self._blocks() if block)
@@ -56,36 +61,28 @@ class Report:
     def html(self) -> str:
         figures = (f"<div><dt>{escape(n)}</dt><dd>{escape(v)}</dd></div>" for n, v in self.figures)
         notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
+        style = files(__package__).joinpath("report.css").read_text(encoding="utf-8")
         lines = [
             '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            f"<title>{escape(self.title)}</title>\n<style>\n{stylesheet()}</style>",
+            f"<title>{escape(self.title)}</title>\n<style>\n{style}</style>",
             f"<h1>{escape(self.title)}</h1>\n<dl>{''.join(figures)}</dl>",
             *(f"<h2>{escape(part.heading)}</h2>\n{part.html()}" for part in self.sections),
             f"<h2>Notes</h2>\n<ul>{notes}</ul>" if notes else "",
-            "<footer>Computed by Gridwarden.</footer>\n</html>\n",
+            f"<footer>{escape(self.footer)}</footer>\n</html>\n",
         ]
         return "\n".join(lines)
 
     def _blocks(self) -> Iterator[str]:
-        yield _printable(self.title)
+        yield printable(self.title)
         width = max((len(name) for name, _ in self.figures), default=0)
-        yield "\n".join(_printable(f"{name:<{width}}  {value}") for name, value in self.figures)
+        yield "\n".join(printable(f"{name:<{width}}  {value}") for name, value in self.figures)
         for section in self.sections:
             if isinstance(section, Table):
-                yield f"{_printable(section.heading)}\n{section.text()}"
-        yield "\n".join(f"- {_printable(note)}" for note in self.notes)
+                yield f"{printable(section.heading)}\n{section.text()}"
+        yield "\n".join(f"- {printable(note)}" for note in self.notes)
 
 
 def figure(value: float | None, digits: int = 1) -> str:
     """A number for a table, or a dash where there is none."""
     return "-" if value is None or math.isnan(value) else f"{value:z,.{digits}f}"
-
-
-def stylesheet() -> str:
-    return files(__package__).joinpath("report.css").read_text(encoding="utf-8")
-
-
-def _printable(text: str) -> str:
-    """A name from a user's file must not steer the terminal."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)

@@ -47,7 +47,7 @@ def replay(
     from gridwarden_agent.sitefile import load_site_file
     from gridwarden_simulator import actions, sampling, trace
     from gridwarden_simulator.replay import replay as run
-    from gridwarden_simulator.report import render_report
+    from gridwarden_simulator.report import replay_report
 
     if not 0.01 <= step_s <= 3600:
         raise InputError(f"--step {step_s:g} must be from 0.01 to 3600 seconds.")
@@ -84,7 +84,8 @@ def replay(
         click.echo("\n".join([*lines, "", *(f"{name:<20}{text:>16}" for name, text in figures)]))
     if report:
         title = f"Replay of {settings.site.id} on {trace_file.name}"
-        write_output("--report", report, [render_report(title, sampler, zone, figures, timeline)])
+        page = replay_report(title, sampler, zone, figures, timeline)
+        write_output("--report", report, [page.html()])
 
 
 class _JsonPrinter:

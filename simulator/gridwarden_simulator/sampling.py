@@ -1,4 +1,4 @@
-"""Keeps what a person is shown of a replay needs, in memory that does not grow with its length."""
+"""What a person is shown of a replay, kept in memory that does not grow with its length."""
 
 from collections import defaultdict
 
@@ -55,6 +55,12 @@ class Sampler:
             self._add("states", "switch", 1 if site.plant.switch_closed else 3)
             self._add("power", "site", sum(phase.power_w for phase in reading) / 1000)
             self._add_limits("power", status.demand.import_kw, status.demand.export_kw)
+
+    def edges_s(self) -> dict[int, float]:
+        """When each column starts, and then the end. A short run leaves some columns out."""
+        width_s = (self.end_s - self.start_s) / COLUMNS
+        sampled = (*self.panels["current"]["L1"], COLUMNS)
+        return {column: self.start_s + column * width_s for column in sampled}
 
     def _add_limits(
         self, panel: str, import_limit: float | None, export_limit: float | None
