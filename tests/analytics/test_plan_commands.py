@@ -8,8 +8,8 @@ import sys
 
 import pytest
 
-from gridwarden_cli.main import main
 from tests.browser import chromium
+from tests.commands import run_here
 from tests.support import ROOT, measured_data
 
 COMPARE = ("compare", "compare.toml", "../farm.toml", "spring-day.csv", "--step", "10")
@@ -26,13 +26,10 @@ def folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def plan(folder, monkeypatch, capsys):
+def plan(folder):
     def plan(*arguments, status=0):
-        monkeypatch.setattr(sys, "argv", ["gridwarden", "plan", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        out, err = capsys.readouterr()
-        assert ended.value.code == status, err
+        done = run_here("plan", *arguments, status=status)
+        out, err = done.stdout, done.stderr
         assert not (status and out)
         return err if status else json.loads(out) if "--json" in arguments else out
 

@@ -11,26 +11,22 @@ from datetime import datetime, timedelta
 import pytest
 
 from gridwarden_cli import common
-from gridwarden_cli.main import main
+from tests.commands import run_here
 from tests.support import ROOT
 
 ZONE = "--timezone Europe/London"
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
+def run(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
 
     def run(line, status=0):
-        monkeypatch.setattr(sys, "argv", ["gridwarden", *shlex.split(line)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        printed = capsys.readouterr()
-        assert ended.value.code == status, printed.err
-        return (
-            printed.err if status else json.loads(printed.out) if "--json" in line else printed.out
-        )
+        done = run_here(*shlex.split(line), status=status)
+        if status:
+            return done.stderr
+        return json.loads(done.stdout) if "--json" in line else done.stdout
 
     return run
 

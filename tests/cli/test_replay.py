@@ -3,13 +3,13 @@
 import json
 import re
 import shutil
-import subprocess
-import sys
 from datetime import datetime
+from functools import partial
 from html.parser import HTMLParser
 
 import pytest
 
+from tests.commands import run_here
 from tests.support import ROOT, measured_data
 
 FARM = ("farm.toml", "farm.csv", "--actions", "farm-actions.jsonl")
@@ -21,15 +21,9 @@ def folder(tmp_path):
 
 
 @pytest.fixture
-def run(folder):
-    def run(*arguments, status=0):
-        command = [sys.executable, "-m", "gridwarden_cli", "replay", *map(str, arguments)]
-        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-        assert done.returncode == status, done.stderr
-        assert "Traceback" not in done.stderr
-        return done
-
-    return run
+def run(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    return partial(run_here, "replay")
 
 
 def of_type(result, type):
@@ -166,6 +160,20 @@ def test_a_report_can_be_drawn_of_a_gateway_that_was_never_on(run, folder):
     done = run(*FARM[:3], "cut.jsonl", "--report", "report.html", "--json")
     assert json.loads(done.stdout)["events"] == []
     assert "pv measured" in Page(folder / "report.html").text
+
+
+def test_a_report_leaves_a_gap_for_a_power_cut_and_only_names_a_far_limit(run, folder):
+    (folder / "low.csv").write_text("time,load_kw\n2026-01-01T00:00Z,7\n2026-01-01T00:15Z,7\n")
+    (folder / "cut.jsonl").write_text(
+        '{"time": "2026-01-01T00:05Z", "do": "power_cut", "for_s": 300}'
+    )
+    run("farm.toml", "low.csv", "--actions", "cut.jsonl", "--report", "report.html")
+    page = Page(folder / "report.html")
+    closed = [one for tag, one in page.elements if tag == "rect" and one["y"] != "0"]
+    spans = [float(one[key]) for one in closed for key in ("x", "width")]
+    assert spans == pytest.approx([64, 300, 664, 300], abs=1)
+    assert "import limit (63, off the scale)" in page.text
+    assert "export limit (" not in page.text
 
 
 def test_a_measured_cloudy_hour_gives_97_percent_of_a_perfect_limiter(run):
