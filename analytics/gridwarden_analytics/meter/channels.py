@@ -21,6 +21,7 @@ from gridwarden_analytics.meter.words import Role, Unit
 from gridwarden_analytics.series import Floats, Mask
 
 MOST_LABELS = 40
+NAME_THE_MARK = "Name the decimal mark with --decimal point or --decimal comma."
 Places = NDArray[np.intp]
 
 
@@ -54,7 +55,7 @@ def read_channels(
         notes.append(f"Not used: {', '.join(unused[:8])}{' and more' * (len(unused) > 8)}.")
     cells = [[row.cell(n) for row in sheet.rows for n in source.columns] for source, _ in chosen]
     distinct = dict.fromkeys(cell for column in cells for cell in column)
-    decimal = options.decimal or settle_decimal(distinct, sheet.separator, notes)
+    decimal = options.decimal or settle_decimal(distinct, sheet.separator, notes, NAME_THE_MARK)
     estimated = _estimated_rows(sheet)
     labels = _label_column(sheet) if len(chosen) == 1 and chosen[0][1].rank != 4 else None
     channels = []

@@ -39,7 +39,12 @@ def parse_number(cell: str, decimal: str) -> float:
     raise DataError(f"{quoted(cell)} is not {fault}. Mend or empty the cell.")
 
 
-def settle_decimal(cells: Iterable[str], separator: str, notes: list[str]) -> str:
+def settle_decimal(
+    cells: Iterable[str],
+    separator: str,
+    notes: list[str],
+    fix: str = "Write numbers like 1234 or 1234.5.",
+) -> str:
     """From the cells that can be read in only one way. 1,234 can be read in two."""
     votes = dict.fromkeys(SPELLINGS, 0)
     doubtful, has_whole = "", False
@@ -60,7 +65,4 @@ def settle_decimal(cells: Iterable[str], separator: str, notes: list[str]) -> st
         mark = "comma" if "," in doubtful else "point"
         notes.append(f"The {mark} in {quoted(doubtful)} is read as a decimal mark (--decimal).")
         return mark
-    raise DataError(
-        f"the mark in {quoted(doubtful)} could be for decimals or for thousands. "
-        "Name the decimal mark with --decimal point or --decimal comma."
-    )
+    raise DataError(f"the mark in {quoted(doubtful)} could be for decimals or for thousands. {fix}")

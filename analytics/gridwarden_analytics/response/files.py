@@ -9,7 +9,7 @@ import numpy as np
 
 from gridwarden_analytics.errors import DataError, quoted
 from gridwarden_analytics.meter import MeterOptions, stamps, words
-from gridwarden_analytics.meter.cells import Row, read_rows
+from gridwarden_analytics.meter.cells import SAMPLE_ROWS, Row, read_rows
 from gridwarden_analytics.meter.clock import true_times_s
 from gridwarden_analytics.meter.numbers import parse_number, settle_decimal
 from gridwarden_analytics.meter.sheet import Sheet, check_width, find_table
@@ -71,7 +71,8 @@ def response_lines(assessment: Assessment) -> Iterator[str]:
 def read_columns(data: bytes, needed: Sequence[str], optional: Sequence[str] = ()) -> Columns:
     """Numbers by their heading, with none missing."""
     rows, separator = read_rows(data)
-    header = next((row for row in rows[:120] if set(needed) <= set(map(_key, row.cells))), None)
+    top = rows[:SAMPLE_ROWS]
+    header = next((row for row in top if set(needed) <= set(map(_key, row.cells))), None)
     if header is None:
         raise DataError(f"no header was found. Start the file with {','.join(needed)}.")
     keys = [_key(heading) for heading in header.cells]
@@ -104,10 +105,7 @@ def _numbers(
 ) -> Columns:
     found: Columns = {name: [] for name in names if name in named}
     cells = [row.cell(named[name]) for name in found for row in rows]
-    try:
-        decimal = decimal or settle_decimal(cells, separator, [])
-    except DataError:
-        raise DataError("a mark could be for decimals or thousands. Write 1234.5.") from None
+    decimal = decimal or settle_decimal(cells, separator, [])
     for row in rows:
         try:
             for name, values in found.items():

@@ -58,8 +58,7 @@ class Table:
         try:
             mark = settle_decimal(cells, self._separator, [])
         except DataError as error:
-            fault = str(error).partition(" Name ")[0]
-            raise InputError(f"{fault} Write numbers like 1234 or 1234.5.") from None
+            raise InputError(str(error)) from None
 
         def read(record: Record) -> dict[str, float]:
             values = {name: parse_number(record.cells.get(name, ""), mark) for name in columns}
