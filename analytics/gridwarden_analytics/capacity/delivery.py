@@ -4,11 +4,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gridwarden_analytics.capacity.study import Response
-
-Floats = NDArray[np.float64]
+from gridwarden_analytics.series import Floats
 
 # Together these bound the work of a study, whatever its size.
 MOST_STATES = 20_000

@@ -5,8 +5,9 @@ from math import comb
 
 import numpy as np
 
-from gridwarden_analytics.capacity.delivery import Delivery, Floats, firm
+from gridwarden_analytics.capacity.delivery import Delivery, firm
 from gridwarden_analytics.capacity.study import Network
+from gridwarden_analytics.series import Floats
 
 YEAR_H = 8760
 NOTHING = firm(0)

@@ -2,5 +2,6 @@
 
 from gridwarden_analytics.meter.options import MeterOptions
 from gridwarden_analytics.meter.reading import Reading, read_meter, read_meter_file
+from gridwarden_analytics.series import Flag, Series
 
-__all__ = ["MeterOptions", "Reading", "read_meter", "read_meter_file"]
+__all__ = ["Flag", "MeterOptions", "Reading", "Series", "read_meter", "read_meter_file"]
