@@ -1,6 +1,7 @@
 """What the analytics commands share: each gives a table, `--json` and `--report`."""
 
 import math
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -55,7 +56,7 @@ def check_output(option: str, path: Path | None, inputs: Iterable[Path | None]) 
     """Before the work starts, so that none is wasted and no input is lost."""
     if path is None:
         return
-    if not path.parent.is_dir():
+    if not os.path.isdir(path.parent):  # noqa: PTH112
         raise InputError(f"{option} {path}: there is no folder {path.parent}. Make it first.")
     if any(other and _same_file(path, other) for other in inputs):
         raise InputError(f"{option} {path} would overwrite an input. Give it another name.")
@@ -80,5 +81,7 @@ def show(result: object, page: "Report", as_json: bool, report: Path | None) -> 
 
 
 def _same_file(one: Path, other: Path) -> bool:
-    both_exist = one.exists() and other.exists()
-    return one.samefile(other) if both_exist else one.resolve() == other.resolve()
+    try:
+        return one.samefile(other)
+    except OSError:
+        return os.path.realpath(one) == os.path.realpath(other)

@@ -59,6 +59,25 @@ def test_replay_uses_the_energy_of_a_trace(run, tmp_path):
     assert summary["generated_kwh"] == pytest.approx(13 / 12, abs=0.002)
 
 
+def test_generation_with_a_minus_sign_is_not_taken_for_none(run, tmp_path):
+    lines = [f"2026-06-15 12:{5 * n:02},2,-3" for n in range(6)]
+    (tmp_path / "m.csv").write_text("\n".join(["time,Import kW,Solar kW", *lines]))
+    said = run(f"meter trace m.csv {ZONE} --out trace.csv --pv-column 'Solar kW'", status=2)
+    assert "generation as positive" in said
+    assert not (tmp_path / "trace.csv").exists()
+
+
+@pytest.mark.parametrize("name", ["x" * 300, "x" * 300 + "/page.html", "loop"], ids=len)
+def test_an_output_that_the_system_cannot_look_at_exits_2(run, tmp_path, name):
+    (tmp_path / "loop").symlink_to("loop")
+    assert run(f"settle form examples/works.toml --report {name}", status=2).startswith("--report")
+
+
+def test_a_doubtful_number_among_responses_is_named(run, tmp_path):
+    (tmp_path / "r.csv").write_text('event,response\na,"1,250"\nb,1\n')
+    assert 'r.csv: the mark in "1,250"' in run("response dependable r.csv", status=2)
+
+
 def test_the_example_works_settles_as_a_plain_sum_does(run, tmp_path):
     lines = (tmp_path / "examples/works-meters.csv").read_text().splitlines()[1:]
     rows = (line.split(",")[2:] for line in lines)

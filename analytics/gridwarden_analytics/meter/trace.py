@@ -18,6 +18,8 @@ def trace_lines(series: Series, zone: tzinfo, pv: Series | None = None) -> Itera
         raise DataError(f"a trace spans at most {LONGEST_DAYS} days. Choose --from and --to.")
     columns = {"load_kw": series.net_kw}
     if pv is not None:
+        if np.nansum(pv.export_kwh) > np.nansum(pv.import_kwh):
+            raise DataError("--pv-column is mostly negative. Give generation as positive values.")
         pv = pv.resampled(series.interval_s, series.start_s).between(series.start_s, series.end_s)
         pv_kw = np.maximum(pv.net_kw, 0)
         columns = {"load_kw": series.net_kw + pv_kw, "pv_kw": pv_kw}
