@@ -92,7 +92,7 @@ class Controller:
         if self._blci:
             self._blci.decide(readings.switch_closed)
         self._allocator.observe(readings.devices_a, self._links.stopped)
-        restricted = self._steer()
+        restricted = self._steer(readings.meter_is_suspect)
         self._checkpoint(forced=bool(intervals) or self._clock.is_settled != was_settled)
         return self._outputs(restricted, intervals, refusals)
 
@@ -205,7 +205,7 @@ class Controller:
         )
         return refusal
 
-    def _steer(self) -> Collection[Direction]:
+    def _steer(self, meter_is_suspect: bool) -> Collection[Direction]:
         """Returns the directions in which devices are held to their safe levels."""
         links, cls = self._links, self._cls
         if not self._allocator.devices:
@@ -215,7 +215,8 @@ class Controller:
             self._allocator.hold(cls.agreed_a)
             return ()
         restricted = cls.failures.restricted if cls else self._restricted_without_cls()
-        self._allocator.confine(restricted, links.stopped.union(self._escalation.cut_off))
+        stopped = links.stopped.union(self._escalation.cut_off)
+        self._allocator.confine(DIRECTIONS if meter_is_suspect else restricted, stopped)
         if links.meter and links.meter_is_fresh:
             self._allocator.steer(links.meter, self._targets())
         # Isolators that state 3 has opened already need no second reason.

@@ -58,3 +58,5 @@ class Readings(NamedTuple):
     meter_is_stale: bool = False
     # Devices that take no orders and may be running, so that their silence is not a stop.
     unsteered: Collection[str] = ()
+    # The meter may be reading backwards, so devices go to their safe levels to put it to the test.
+    meter_is_suspect: bool = False

@@ -92,6 +92,7 @@ class PlantRoom:
             samples.get("switch"),
             meter_is_stale=self._meter.is_stale,
             unsteered={name for name, device in self._devices.items() if device.is_unsteered},
+            meter_is_suspect=self._ct_watch.suspects_reversal,
         )
 
     def write(self, outputs: Outputs) -> None:

@@ -24,7 +24,7 @@ STEP_TOLERANCE, TRIAL_TOLERANCE = 0.15, 0.4
 MOST_WRONG_STEPS = 5
 # Devices that were only chasing a load catch up with it in this time: a step the right way.
 CATCH_UP_S = 2
-# Long enough for the longest dropout time to pass, and the devices to reach their safe levels.
+# Long enough for slow devices to reach their safe levels.
 TRIAL_S = 25
 
 
@@ -59,16 +59,19 @@ class Flows(NamedTuple):
     devices_a: float
     meter_a: float
 
+    def response(self, before: "Flows") -> float:
+        """Under a steady load, 1 from a sound CT and -1 from a reversed one."""
+        return (self.meter_a - before.meter_a) / (self.devices_a - before.devices_a)
+
     def went_wrong_way(self, before: "Flows", tolerance: float = STEP_TOLERANCE) -> bool:
-        ratio = (self.meter_a - before.meter_a) / (self.devices_a - before.devices_a)
-        return abs(ratio + 1) < tolerance
+        return abs(self.response(before) + 1) < tolerance
 
 
 class Reversal:
     """Devices follow the load, so a load can mimic a reversed CT for several steps.
 
-    Suspicion withholds the meter, which cuts the devices. No load asked for that cut, so how the
-    meter follows it settles the matter.
+    Suspicion cuts the devices at once. No load asked for that cut, so how the meter follows it
+    settles the matter. A sound one is believed again before its absence can give state 3.
     """
 
     def __init__(self, step_a: float) -> None:
@@ -76,29 +79,39 @@ class Reversal:
         self._from = Flows(-math.inf, 0.0, 0.0)
         self._wrong_steps = 0  # in a row, with the sign of their direction
         self._suspect_from_s = math.inf
+        self._trial_from: Flows | None = None
         self._is_proven = False
 
     def found(self, flows: Flows) -> bool:
         if self._is_proven:
             return True
+        if self._trial_from:
+            self._judge_cut(flows, self._trial_from)
+        elif flows.time_s >= self._suspect_from_s:
+            self._trial_from = flows
+        else:
+            self._count_steps(flows)
+        return self._is_proven or self._trial_from is not None
+
+    def _judge_cut(self, flows: Flows, before: Flows) -> None:
+        has_stepped = abs(flows.devices_a - before.devices_a) > self._step_a
+        has_followed = has_stepped and flows.response(before) > 1 - TRIAL_TOLERANCE
+        if has_followed or flows.time_s - before.time_s >= TRIAL_S:
+            self._is_proven = has_stepped and flows.went_wrong_way(before, TRIAL_TOLERANCE)
+            self._from, self._wrong_steps = flows, 0
+            self._suspect_from_s, self._trial_from = math.inf, None
+
+    def _count_steps(self, flows: Flows) -> None:
         change_a = flows.devices_a - self._from.devices_a
-        since_s = flows.time_s - self._from.time_s
-        has_stepped = abs(change_a) > self._step_a
-        if flows.time_s >= self._suspect_from_s:
-            if since_s >= TRIAL_S:
-                self._is_proven = has_stepped and flows.went_wrong_way(self._from, TRIAL_TOLERANCE)
-                self._from, self._wrong_steps, self._suspect_from_s = flows, 0, math.inf
-            return True
-        if since_s > LONGEST_STEP_S:
+        if flows.time_s - self._from.time_s > LONGEST_STEP_S:
             self._from = flows
-        elif has_stepped:
+        elif abs(change_a) > self._step_a:
             way = 1 if change_a > 0 else -1
             run = max(0, self._wrong_steps * way) + 1 if flows.went_wrong_way(self._from) else 0
             self._from, self._wrong_steps = flows, run * way
             if run <= MOST_WRONG_STEPS:
                 is_enough = run == MOST_WRONG_STEPS
                 self._suspect_from_s = flows.time_s + CATCH_UP_S if is_enough else math.inf
-        return False
 
 
 class CtWatch:
@@ -114,11 +127,12 @@ class CtWatch:
         self._ratings_a = [sum(device.rating_a for device in on) for on in self._on_phase]
         self._open = [OpenCircuit(standing_load) for _ in self._on_phase]
         self._reversal = [Reversal(TELLING_STEP * rating_a) for rating_a in self._ratings_a]
+        self.suspects_reversal = False
 
     def fault(
         self, now_s: float, reading: MeterReading, devices_a: Mapping[str, float], switch_open: bool
     ) -> str | None:
-        faults = []
+        faults, self.suspects_reversal = [], False
         for index, phase in enumerate(reading):
             flows_a = [
                 devices_a.get(device.name, 0.0) * (-1 if device.kind == "generation" else 1)
@@ -134,6 +148,7 @@ class CtWatch:
                 )
             meter_a = phase.power_w / phase.working_voltage_v(self._nominal_v)
             if self._reversal[index].found(Flows(now_s, sum(flows_a), meter_a)):
+                self.suspects_reversal = True
                 faults.append(
                     f"L{index + 1} moves the wrong way when devices change. If this lasts, turn "
                     "its CT round or set reversed_cts, then restart the agent."

@@ -30,41 +30,87 @@ def workshop(chance):
     return lambda _: abs(chance.gauss(15, 8))
 
 
-def alarms(load, seed, for_s):
-    """The times at which the watch would have withheld a sound meter."""
+class Watched(loop.Loop):
+    """Its meter is withheld as the agent would withhold it."""
+
+    def __init__(self, settings, flaws, physics=Physics()):  # noqa: B008
+        super().__init__(settings, STEP_S, flaws, physics)
+        self._watch = CtWatch(settings.site, settings.device, False)
+        self.withheld_s = 0.0
+
+    def believed(self, readings):
+        if self._watch.fault(self.time_s, readings.meter, readings.devices_a, False):
+            self.withheld_s += STEP_S
+            return readings._replace(meter=None, meter_is_suspect=self._watch.suspects_reversal)
+        return readings
+
+
+def restless(load, seed):
     chance = random.Random(seed)
     device = chance.choice([loop.pv(), loop.pv(rating_a=16), loop.battery(), loop.charger()])
     settings = loop.site(device, export_limit_a=chance.choice([0, 16]), import_limit_a=45)
     flaws = loop.Flaws(lag_s=chance.uniform(0.3, 4), device_hold_s=chance.choice([0, 1]))
-    site = loop.Loop(settings, STEP_S, flaws, Physics(noise_a=chance.choice([0, 0.5]), seed=seed))
-    watch, load_a, sun_a = CtWatch(settings.site, settings.device, False), load(chance), 43
-    for step in range(round(for_s / STEP_S)):
+    site = Watched(settings, flaws, Physics(noise_a=chance.choice([0, 0.5]), seed=seed))
+    load_a, sun_a = load(chance), 43
+    while site.time_s < 200:
         if device["kind"] != "generation" or chance.random() < 0.01:
             sun_a = chance.uniform(5, 43) * (device["kind"] == "generation")
-        site.run(STEP_S, load_a=load_a(step * STEP_S), sun_a=sun_a)
-        if watch.fault(site.time_s, site.plant.meter(), site.plant.devices_a(), False):
-            yield site.time_s
+        site.run(STEP_S, load_a=load_a(site.time_s), sun_a=sun_a)
+    return site
 
 
 @pytest.mark.parametrize("load", [hob, workshop])
 def test_a_restless_site_raises_no_alarm(load):
-    assert [seed for seed in range(8) if any(alarms(load, seed, for_s=200))] == []
+    assert [seed for seed in range(8) if restless(load, seed).withheld_s] == []
 
 
-def test_ramping_loads_seldom_do_and_never_for_good():
-    """One that climbs at just twice the pace of generation looks exactly like a reversed CT."""
-    withheld_s = sorted(len([*alarms(ramps, seed, for_s=200)]) * STEP_S for seed in range(8))
-    assert withheld_s[-2] == 0
-    assert withheld_s[-1] < 3 * TRIAL_S
+def test_a_ramping_load_that_raises_one_is_cleared_before_the_meter_is_missed():
+    site = restless(ramps, seed=3)
+    assert site.withheld_s
+    assert "communication" not in [event.fields.get("cause") for event in site.events]
 
 
-def test_a_load_that_mimics_a_reversed_ct_is_found_out_by_the_cut():
+@pytest.mark.parametrize("climbs_on", [False, True])
+@pytest.mark.parametrize("lag_s", [0.3, 4])
+def test_a_load_that_mimics_a_reversed_ct_costs_a_short_cut_and_no_state_3(lag_s, climbs_on):
+    """It climbs at just twice the pace of generation, until that is noticed."""
+    site = Watched(loop.site(loop.pv(), export_limit_a=16), loop.Flaws(lag_s))
+    load_a = rise_a = 0
+    while site.time_s < 30:
+        if not site.withheld_s:
+            rise_a = 2 * site.plant.devices_a()["pv"] - load_a
+        elif not climbs_on:
+            rise_a = 0
+        load_a += rise_a
+        site.run(STEP_S, load_a=load_a, sun_a=43)
+    assert 0 < site.withheld_s < 2
+    assert 3 not in site.states()
+
+
+def suspicious():
     reversal = Reversal(step_a=3)
-    for step in range(9):
-        suspected = reversal.found(Flows(step, devices_a=-4 * step, meter_a=4 * step))
-    assert suspected
-    reversal.found(Flows(40, devices_a=0, meter_a=56))
-    assert not reversal.found(Flows(41, devices_a=0, meter_a=56))
+    suspected = [reversal.found(Flows(step, -4 * step, 4 * step)) for step in range(8)]
+    assert suspected[-1]
+    return reversal
+
+
+def test_suspicion_ends_as_soon_as_the_meter_follows_the_cut():
+    reversal = suspicious()
+    assert reversal.found(Flows(9, devices_a=-26, meter_a=30))
+    assert not reversal.found(Flows(10, devices_a=-20, meter_a=36))
+
+
+def test_a_meter_that_mirrors_the_cut_too_is_never_believed_again():
+    reversal = suspicious()
+    for time_s in (10, 10 + TRIAL_S):
+        assert reversal.found(Flows(time_s, devices_a=0, meter_a=0))
+    assert reversal.found(Flows(1000, devices_a=0, meter_a=64))
+
+
+def test_a_trial_that_shows_nothing_ends_by_itself():
+    reversal = suspicious()
+    reversal.found(Flows(10 + TRIAL_S, devices_a=-28, meter_a=28))
+    assert not reversal.found(Flows(11 + TRIAL_S, devices_a=-28, meter_a=28))
 
 
 @in_simulated_time

@@ -133,6 +133,9 @@ class Loop:
     def states(self):
         return [event.fields["state"] for event in self.events if event.type == "cls_state"]
 
+    def believed(self, readings):
+        return readings
+
     def _step(self):
         meter, devices_a = self.plant.meter(), self.plant.devices_a()
         shown = self._meter(meter)
@@ -141,7 +144,7 @@ class Loop:
         }
         closed = {name: name not in self.plant.isolated for name in devices_a}
         shown = None if "meter" in self.silent else shown
-        readings = Readings(shown, heard_a, closed, True, unsteered=self.unsteered)
+        readings = self.believed(Readings(shown, heard_a, closed, True, unsteered=self.unsteered))
         orders, self._orders = self._orders, []
         outputs = self._controller.step(Now(self.time_s, START_S + self.time_s), readings, orders)
         self.events += outputs.events
