@@ -1,13 +1,13 @@
 """The commands that run on a gateway."""
 
 import json
-import os
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
 import click
 
+from gridwarden_agent.footprint import import_aiohttp_lightly
 from gridwarden_ciu.words import headline
 from gridwarden_cli.common import (
     json_option,
@@ -21,7 +21,6 @@ from gridwarden_control import InputError
 from gridwarden_control.g100 import G100
 from gridwarden_control.parsing import shown
 
-ROOTS = "SSL_CERT_FILE"
 NOT_SAVED = "In force, but not yet on the disk, so a power cut could undo it. Check the status."
 VERDICTS = {
     "yes": "Fail-safe: yes. If the gateway dies, nothing that it steers can break a CLS limit.",
@@ -34,7 +33,7 @@ VERDICTS = {
 @site_argument
 def agent(site: Path) -> None:
     """Run the gateway service, until SIGINT or SIGTERM. SIGHUP reads the site file again."""
-    _import_aiohttp_lightly()
+    import_aiohttp_lightly()
     from gridwarden_agent.service import serve
 
     run_service(partial(serve, site))
@@ -118,17 +117,6 @@ def enrol(site: Path, token: str) -> None:
 
     enrolling.enrol(load_site_file(site), token)
     click.echo("Enrolled.")
-
-
-def _import_aiohttp_lightly() -> None:
-    """Its client reads every root certificate on import: 2 MiB that the agent never uses."""
-    before = os.environ.get(ROOTS)
-    os.environ[ROOTS] = os.devnull
-    try:
-        import aiohttp  # noqa: F401
-    finally:
-        del os.environ[ROOTS]
-        os.environ.update({ROOTS: before} if before else {})
 
 
 def parse_field(text: str) -> tuple[str, object]:

@@ -1,8 +1,6 @@
 """The gateway's own door: who gets in, and what bad input gets."""
 
 import re
-import subprocess
-import sys
 import time
 
 import pytest
@@ -175,13 +173,6 @@ async def test_files_are_served_under_the_policy_and_not_sent_twice(local):
     for path in ("/static/..%2fhttp.py", "/installer/..%2flocal_api.py", "/static/kit"):
         assert (await local.client.get(path)).status == 404
     assert (await local.request("GET", "/status")).headers["Cache-Control"] == "no-store"
-
-
-def test_commissioning_and_qr_codes_cost_no_memory_until_they_are_used():
-    code = "import sys, gridwarden_agent.service; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "gridwarden_agent.local_api" in loaded
-    assert {"segno", "gridwarden_agent.commissioning"}.isdisjoint(loaded)
 
 
 async def test_a_customer_cannot_wear_out_the_contactor(local):

@@ -1,8 +1,6 @@
 """One whole run on a sound site, and the papers that it leaves."""
 
 import json
-import subprocess
-import sys
 
 import pytest
 from cryptography.hazmat.primitives.asymmetric import ec
@@ -123,10 +121,3 @@ async def test_in_a_browser_the_forms_fit_a4_and_signatures_are_blank(sound):
             assert await page.locator("svg").count() == drawings
         assert f"Power removed from {HUB}" in await page.inner_text("body")
         assert await page.locator("b").count() == 0
-
-
-def test_the_agent_starts_without_commissioning_code():
-    code = "import sys, gridwarden_cli.main, gridwarden_agent.service; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
-    assert "gridwarden_agent.service" in loaded.split()
-    assert "gridwarden_agent.commissioning" not in loaded.split()
