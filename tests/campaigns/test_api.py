@@ -13,7 +13,6 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 from schemathesis import GenerationMode
 from schemathesis.checks import not_a_server_error
-from schemathesis.errors import InvalidSchema
 from schemathesis.specs.openapi.checks import content_type_conformance, response_schema_conformance
 
 from gridwarden_twin.api.app import ROUTES
@@ -26,14 +25,6 @@ REQUESTS = sized(1, 20)  # for each route, within its schema or outside it
 PATIENCE_S = 300
 CHECKS = [not_a_server_error, content_type_conformance, response_schema_conformance]
 SITE = "works"
-WITH_PAIRS = [route for route in ROUTES if route.path == "/dependable"]
-UNREADABLE = pytest.mark.xfail(
-    raises=InvalidSchema, reason="schemathesis 4.32 fails on prefixItems in an answer's schema"
-)
-ROUTE_SETS = [
-    pytest.param([route for route in ROUTES if route not in WITH_PAIRS], id="most"),
-    *sized([], [pytest.param(WITH_PAIRS, id="dependable", marks=UNREADABLE)]),
-]
 
 
 @pytest.fixture(params=sized(["sqlite"], ["sqlite", "postgresql"]))
@@ -119,13 +110,12 @@ def exercise(operation, token, ids, statuses):
     call()
 
 
-@pytest.mark.parametrize("routes", ROUTE_SETS)
-async def test_every_answer_is_as_documented_and_none_is_a_server_error(api, strays, routes):
+async def test_every_answer_is_as_documented_and_none_is_a_server_error(api, strays):
     ids, customer = await known_ids(api), await api.token_for("customer", SITE)
     schema = schemathesis.openapi.from_dict(await api.get("/openapi.json"))
     schema.config.update(base_url=str(api.client.make_url("")))
     statuses, faults = Counter(), []
-    for route in sorted(routes, key=lambda route: route.method == "DELETE"):
+    for route in sorted(ROUTES, key=lambda route: route.method == "DELETE"):
         operation = schema[PREFIX + route.path][route.method]
         token = customer if route.roles == ("customer",) else api.token
         try:
@@ -134,7 +124,7 @@ async def test_every_answer_is_as_documented_and_none_is_a_server_error(api, str
             faults.append(fault)
         finally:
             assert not strays
-    print(f"{len(routes)} routes, {statuses.total()} requests: {dict(statuses)}")
+    print(f"{len(ROUTES)} routes, {statuses.total()} requests: {dict(statuses)}")
     if faults:
         raise BaseExceptionGroup("wrong answers", faults)
 

@@ -11,10 +11,10 @@ from msgspec import Meta
 
 from gridwarden_analytics.dispatch.reliability import Reliability
 from gridwarden_control.readings import Direction
-from gridwarden_twin.orders import Targets
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import deliveries, orders
 from gridwarden_twin.studies.subjects import named_sites
+from gridwarden_twin.targets import Targets
 
 ConfidencePercent = Annotated[float, Meta(ge=50, le=99.99)]
 FailurePercent = Annotated[float, Meta(ge=0, le=50)]
@@ -39,7 +39,7 @@ class Dependable(msgspec.Struct, kw_only=True):
     expected_kw: float
     dependable_kw: float
     # Pairs of a share of what was asked and its probability, as a capacity study takes them.
-    distribution: list[tuple[float, float]]
+    distribution: list[Annotated[list[float], Meta(min_length=2, max_length=2)]]
     notes: list[str]
 
 
@@ -66,7 +66,7 @@ async def dependable(db: Db, query: Doubts) -> Dependable:
         asked_kw=round(sum(asked_kw), 1),
         expected_kw=round(sum(asked_kw) * responses.mean * (1 - reliability.common_failure), 1),
         dependable_kw=round(reliability.dependable_kw(asked_kw, confidence), 1),
-        distribution=[(one, round(n / counts.total(), 5)) for one, n in sorted(counts.items())],
+        distribution=[[one, round(n / counts.total(), 5)] for one, n in sorted(counts.items())],
         notes=basis(reliability, confidence),
     )
 
