@@ -5,8 +5,10 @@ It is kept in columns of its own, so that no overview need parse ten thousand do
 
 from typing import Literal
 
+import msgspec
+
 from gridwarden_protocol.messages import Json
-from gridwarden_twin.rollouts.plan import software_of
+from gridwarden_protocol.updates import Software
 
 # Worst first. State 2 is not one: brief excursions are how the scheme works.
 Condition = Literal[
@@ -48,3 +50,10 @@ def glance(status: Json | None) -> Json:
         "trouble": next((name for name, is_shown in signs.items() if is_shown), None),
         "software": software and (software.version, software.platform),
     }
+
+
+def software_of(status: Json | None) -> Software | None:
+    try:
+        return msgspec.convert((status or {}).get("software"), Software)
+    except msgspec.ValidationError:
+        return None

@@ -1,26 +1,21 @@
 """What the utility asks of sites. An order has a delivery, with its own state, for each of them."""
 
-import math
 import secrets
 import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import sqlalchemy as sa
-from msgspec import Meta
 
-from gridwarden_control import InputError, Refused
+from gridwarden_control import Refused
 from gridwarden_control.blci.windows import NOTICE_S
 from gridwarden_control.g100 import DAY_S
-from gridwarden_control.parsing import Strict
-from gridwarden_control.settings import Name
 from gridwarden_protocol.messages import Json
 from gridwarden_twin.store.database import Db, Row
-from gridwarden_twin.store.schema import deliveries, memberships, orders, sites
+from gridwarden_twin.store.schema import deliveries, orders, sites
+from gridwarden_twin.targets import Recipient, lock_sites
 
-Names = Annotated[tuple[Name, ...], Meta(max_length=10_000)]
-Percent = Annotated[float, Meta(ge=0.1, le=100)]
 FOR_EVER_S = 3650 * DAY_S
 # By then the readings of a window's last minutes have usually arrived.
 SETTLING_S = 600
@@ -30,57 +25,12 @@ _SHARES = ("import_percent", "export_percent")
 _IS_LISTED = deliveries.c.listed == sa.true()  # only in this form does SQLite use the index
 
 
-class Targets(Strict, frozen=True, kw_only=True):
-    sites: Names = ()
-    groups: Annotated[tuple[Name, ...], Meta(max_length=100)] = ()
-    feeders: Annotated[tuple[Name, ...], Meta(max_length=100)] = ()
-
-
-class Recipient(NamedTuple):
-    """One that is reached through a group or a feeder acts after its random delay."""
-
-    site_id: str
-    as_group: bool
-    rated_kw: float | None = None
-
-
 class Draft(NamedTuple):
     body: Json
     expires_s: float
     by: str
     party: str = "utility"
     own_fields: Callable[[Recipient], Json | None] = lambda _: None
-
-
-async def check_targets(db: Db, targets: Targets) -> None:
-    if not (targets.sites or targets.groups or targets.feeders):
-        raise InputError('there is no target. Add "sites", "groups" or "feeders", as a list.')
-    for noun, names, column in (
-        ("site", targets.sites, sites.c.id),
-        ("group", targets.groups, memberships.c.group_id),
-        ("feeder", targets.feeders, sites.c.feeder),
-    ):
-        known = await db.scalars(sa.select(column).where(column.in_(names)).distinct())
-        if unknown := sorted({*names} - {*known}):
-            raise InputError(f"there is no {noun} called {some(unknown)}. Nothing was sent.")
-
-
-def targeted(targets: Targets) -> sa.SelectBase:
-    members = sa.select(memberships.c.site_id).where(memberships.c.group_id.in_(targets.groups))
-    return sa.union(
-        members,
-        sa.select(sites.c.id).where(sites.c.id.in_(targets.sites)),
-        sa.select(sites.c.id).where(sites.c.feeder.in_(targets.feeders)),
-    )
-
-
-async def recipients(db: Db, targets: Targets) -> list[Recipient]:
-    """Locks them. A name that is not known refuses the whole order."""
-    await check_targets(db, targets)
-    named, chosen = set(targets.sites), targeted(targets)
-    return [
-        Recipient(site.id, site.id not in named, site.rated_kw) for site in await _lock(db, chosen)
-    ]
 
 
 async def issue(db: Db, draft: Draft, to: Sequence[Recipient]) -> str:
@@ -109,7 +59,7 @@ async def issue(db: Db, draft: Draft, to: Sequence[Recipient]) -> str:
 
 async def cancel(db: Db, order: Row, by: str) -> None:
     """Withdraws it where it has not arrived, and undoes it where it can be undone."""
-    await _lock(db, _sites_of(order.id))
+    await lock_sites(db, _sites_of(order.id))
     cancelling = orders.update().where(orders.c.id == order.id, orders.c.cancelled_s.is_(None))
     if not (await db.execute(cancelling.values(cancelled_s=time.time()))).rowcount:
         return
@@ -157,7 +107,7 @@ async def due_to_retire(db: Db, now_s: float) -> Sequence[str]:
 
 async def retire(db: Db, order_id: str) -> None:
     """Or every report would search through all the orders that its site has ever had."""
-    await _lock(db, _sites_of(order_id))
+    await lock_sites(db, _sites_of(order_id))
     its_own = deliveries.update().where(deliveries.c.order_id == order_id)
     await db.execute(its_own.values(listed=False))
 
@@ -181,19 +131,6 @@ def as_told(body: Json, own_fields: Json | None) -> Json:
     """What one site is sent. A percentage is kept for people, and the site has it in kW."""
     shared = {name: value for name, value in body.items() if name not in _SHARES}
     return shared | (own_fields or {})
-
-
-def share_of_rating_kw(percent: float, recipient: Recipient) -> float:
-    if recipient.rated_kw is None:
-        raise InputError(
-            f"the site {recipient.site_id} has no rated_kw, so a percentage means nothing to it. "
-            "Give it one, or give the limit in kW. Nothing was sent."
-        )
-    return max(1.0, math.floor(round(2 * recipient.rated_kw * percent / 100, 6)) / 2)
-
-
-def some(names: Sequence[str]) -> str:
-    return ", ".join(names[:5]) + (f" or {len(names) - 5} more" if names[5:] else "")
 
 
 def _last_effect_s(order: Row) -> float:
@@ -269,11 +206,6 @@ async def _withdraw(db: Db, which: sa.ColumnElement[bool]) -> None:
 async def _announce(db: Db, order_id: str) -> None:
     changed = sites.update().where(sites.c.id.in_(_sites_of(order_id)))
     await db.execute(changed.values(desired_version=sites.c.desired_version + 1, push_at_s=0))
-
-
-async def _lock(db: Db, site_ids: sa.SelectBase) -> Sequence[Row]:
-    query = sa.select(sites.c.id, sites.c.rated_kw).where(sites.c.id.in_(site_ids))
-    return (await db.execute(query.order_by(sites.c.id).with_for_update())).all()
 
 
 def _sites_of(order_id: str) -> sa.Select[str]:

@@ -13,7 +13,19 @@ from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import Strict
 from gridwarden_control.settings import Name
 from gridwarden_protocol.messages import Json
-from gridwarden_twin.api.routes import ADMINS, STAFF, Call, Done, Label, Limit, Page, Paging, Routes
+from gridwarden_twin.api.routes import (
+    ADMINS,
+    STAFF,
+    Call,
+    Done,
+    Label,
+    Limit,
+    Page,
+    Paging,
+    PagingById,
+    Routes,
+    Select,
+)
 from gridwarden_twin.store.schema import audit, sites, tokens
 from gridwarden_twin.tokens import Role, is_valid, issue_token
 
@@ -50,9 +62,9 @@ class Holder(msgspec.Struct):
     role: Role
 
 
-class TokenFilter(Strict, frozen=True, kw_only=True):
-    after: Label = ""
-    limit: Limit = 1000
+class AuditFilter(Paging, frozen=True, kw_only=True):
+    search: Label = ""
+    limit: Limit = 50
 
 
 @routes.on("GET", "/me", STAFF)
@@ -75,10 +87,9 @@ async def add_token(call: Call, body: NewToken) -> IssuedToken:
 
 
 @routes.on("GET", "/tokens", ADMINS)
-async def list_tokens(call: Call, query: TokenFilter) -> Page[Token]:
+async def list_tokens(call: Call, query: PagingById) -> Page[Token]:
     """List tokens, without their secrets."""
-    select = tokens.select().where(tokens.c.id > query.after).order_by(tokens.c.id)
-    rows = (await call.db.execute(select.limit(query.limit))).all()
+    rows = (await call.db.execute(query.in_order(tokens.select(), tokens.c.id))).all()
     items = [
         Token(
             row.id,
@@ -111,7 +122,19 @@ async def revoke_token(call: Call) -> Done:
 @routes.on("GET", "/audit", ADMINS)
 async def list_audit(call: Call, query: Paging) -> Page[Json]:
     """List every change, with who made it, oldest first."""
-    select = audit.select().where(audit.c.number > query.after).order_by(audit.c.number)
-    rows = (await call.db.execute(select.limit(query.limit))).all()
+    return await _entries(call, query.oldest_first(audit.select(), audit.c.number), query)
+
+
+@routes.on("GET", "/audit/latest", ADMINS)
+async def search_audit(call: Call, query: AuditFilter) -> Page[Json]:
+    """List changes, newest first. Each word of `search` must be somewhere in the entry."""
+    text = sa.type_coerce(audit.c.entry, sa.Text)
+    words = (text.icontains(word, autoescape=True) for word in query.search.split())
+    select = query.newest_first(audit.select().where(*words), audit.c.number)
+    return await _entries(call, select, query)
+
+
+async def _entries(call: Call, select: Select, query: Paging) -> Page[Json]:
+    rows = (await call.db.execute(select)).all()
     items = [{"number": row.number, "time": iso_time(row.time_s), **row.entry} for row in rows]
     return call.page(rows, query.limit, "number", items)

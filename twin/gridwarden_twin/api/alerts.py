@@ -31,9 +31,8 @@ class AlertFilter(Paging, frozen=True, kw_only=True):
 @routes.on("GET", "/alerts", STAFF)
 async def list_alerts(call: Call, query: AlertFilter) -> Page[Alert]:
     """List alerts, newest first. Unless `state` says otherwise, only those that stand."""
-    select = alerts.select().order_by(alerts.c.number.desc()).limit(query.limit)
+    select = query.newest_first(alerts.select(), alerts.c.number)
     for is_asked, condition in (
-        (query.after, alerts.c.number < query.after),
         (query.site, alerts.c.site_id == query.site),
         (query.kind, alerts.c.kind == query.kind),
         (query.state == "standing", alerts.c.cleared_s.is_(None)),

@@ -1,7 +1,7 @@
 """The customer's routes. A customer's token shows one site, and no other."""
 
 import time
-from typing import Any, Literal
+from typing import Literal
 
 import msgspec
 import sqlalchemy as sa
@@ -14,11 +14,12 @@ from gridwarden_control.parsing import Strict
 from gridwarden_protocol.messages import MOST_MESSAGES, Json
 from gridwarden_twin import history
 from gridwarden_twin.api.phones import calling_phone_id
-from gridwarden_twin.api.routes import CUSTOMERS, Call, Done, Routes
-from gridwarden_twin.orders import Draft, Recipient, issue
+from gridwarden_twin.api.routes import CUSTOMERS, Call, Done, Routes, Select
+from gridwarden_twin.orders import Draft, issue
 from gridwarden_twin.presence import is_online
 from gridwarden_twin.store.database import Row
 from gridwarden_twin.store.schema import deliveries, events, orders
+from gridwarden_twin.targets import Recipient
 
 routes = Routes()
 # A supply must not switch long after its customer has given up waiting.
@@ -104,7 +105,7 @@ async def get_own_command(call: Call) -> OwnOutcome:
     return OwnOutcome(order.state, **order.why or {})
 
 
-def _own_orders(call: Call, *conditions: sa.ColumnElement[bool]) -> sa.Select[*tuple[Any, ...]]:
+def _own_orders(call: Call, *conditions: sa.ColumnElement[bool]) -> Select:
     return (
         sa.select(orders, *deliveries.c["state", "why", "stage"])
         .join(deliveries, deliveries.c.order_id == orders.c.id)

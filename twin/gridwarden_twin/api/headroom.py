@@ -18,10 +18,11 @@ from gridwarden_protocol.messages import Connection, Json
 from gridwarden_twin import orders
 from gridwarden_twin.api.routes import OPERATORS, Call, Routes
 from gridwarden_twin.api.sending import Sent
-from gridwarden_twin.orders import Draft, Recipient, Targets, some
+from gridwarden_twin.orders import Draft
 from gridwarden_twin.presence import is_online
 from gridwarden_twin.store.database import Row
 from gridwarden_twin.studies.subjects import named_sites
+from gridwarden_twin.targets import Recipient, Targets, recipients, some
 
 routes = Routes()
 METHODS = {"pro_rata": pro_rata, "last_in_first_off": last_in_first_off}
@@ -81,7 +82,7 @@ async def share_headroom(call: Call, body: NewHeadroom) -> SharedHeadroom:
     if body.method == "last_in_first_off" and (body.groups or body.feeders):
         raise InputError("last_in_first_off needs an order. List the sites, earliest first.")
     rows = await named_sites(call.db, body)
-    to = await orders.recipients(call.db, body)
+    to = await recipients(call.db, body)
     places = {site_id: place for place, site_id in enumerate(dict.fromkeys(body.sites))}
     parties = _parties(sorted(rows, key=lambda row: places.get(row.id, math.inf)))
     shares, warnings = list[Allotment](), list[str]()

@@ -1,4 +1,4 @@
-"""What has happened, newest first and in words: at one site, and in the audit log."""
+"""What has happened at a site: its events in words, and its spells in each state."""
 
 from typing import Literal
 
@@ -9,12 +9,11 @@ from gridwarden_ciu.words import describe
 from gridwarden_control import InputError
 from gridwarden_control.events import iso_time
 from gridwarden_control.parsing import parse_time_s
-from gridwarden_protocol.messages import Json
 from gridwarden_twin.api.readings import MOST_SAMPLE_DAYS, Period
-from gridwarden_twin.api.routes import ADMINS, STAFF, Call, Label, Limit, Page, Paging, Routes
+from gridwarden_twin.api.routes import STAFF, Call, Limit, Page, Paging, Routes
 from gridwarden_twin.history import Span
 from gridwarden_twin.store.database import Db, Row
-from gridwarden_twin.store.schema import audit, events
+from gridwarden_twin.store.schema import events
 
 routes = Routes()
 MOST_CHANGES = 2000
@@ -27,11 +26,6 @@ class LogFilter(Paging, frozen=True, kw_only=True):
     """`routine` includes the moves between states 1 and 2."""
 
     routine: bool = False
-    limit: Limit = 50
-
-
-class AuditFilter(Paging, frozen=True, kw_only=True):
-    search: Label = ""
     limit: Limit = 50
 
 
@@ -62,7 +56,7 @@ async def list_log(call: Call, query: LogFilter) -> Page[LogEntry]:
     if not query.routine:
         is_brief = BODY_TEXT.contains('"state":1') | BODY_TEXT.contains('"state":2')
         select = select.where(~(_is_of_type("cls_state") & is_brief))
-    rows = await _newest(call.db, select, events.c.number, query)
+    rows = (await call.db.execute(query.newest_first(select, events.c.number))).all()
     items = [
         LogEntry(row.number, iso_time(_time_s(row)), row.body["type"], describe(row.body))
         for row in rows
@@ -83,23 +77,6 @@ async def get_timeline(call: Call, query: Period) -> Timeline:
         changes = await _changes(call.db, site.id, "switch", span, switch["commanded"] or "open")
         timeline.switch = _spells(changes, span)
     return timeline
-
-
-@routes.on("GET", "/audit/latest", ADMINS)
-async def search_audit(call: Call, query: AuditFilter) -> Page[Json]:
-    """List changes, newest first. Each word of `search` must be somewhere in the entry."""
-    text = sa.type_coerce(audit.c.entry, sa.Text)
-    words = (text.icontains(word, autoescape=True) for word in query.search.split())
-    rows = await _newest(call.db, audit.select().where(*words), audit.c.number, query)
-    items = [{"number": row.number, "time": iso_time(row.time_s), **row.entry} for row in rows]
-    return call.page(rows, query.limit, "number", items)
-
-
-async def _newest(
-    db: Db, select: sa.Select[*tuple[object, ...]], number: sa.ColumnElement[int], query: Paging
-) -> list[Row]:
-    select = select.where(number < query.after) if query.after else select
-    return list(await db.execute(select.order_by(number.desc()).limit(query.limit)))
 
 
 def _is_of_type(kind: str) -> sa.ColumnElement[bool]:

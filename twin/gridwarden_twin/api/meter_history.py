@@ -18,7 +18,7 @@ from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_control.parsing import Strict, parse_time_s
 from gridwarden_control.recorder import Interval
 from gridwarden_protocol.messages import Json
-from gridwarden_twin.api.routes import Call, Done, Label, Roles, Routes
+from gridwarden_twin.api.routes import WRITERS, Call, Done, Label, Routes
 from gridwarden_twin.history import IMPORTED, Span
 from gridwarden_twin.orders import measure_again
 from gridwarden_twin.store.database import Db
@@ -26,7 +26,6 @@ from gridwarden_twin.store.schema import readings
 from gridwarden_twin.studies.loads import LONGEST_INTERVAL_S
 
 routes = Routes()
-WRITERS: Roles = ("admin", "operator", "installer")
 FINEST_S = 300
 MOST_INTERVALS = 120_000
 

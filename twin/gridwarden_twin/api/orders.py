@@ -9,10 +9,19 @@ import msgspec
 import sqlalchemy as sa
 
 from gridwarden_control.events import iso_time
-from gridwarden_control.parsing import Strict
 from gridwarden_control.settings import Name
 from gridwarden_protocol.messages import Json
-from gridwarden_twin.api.routes import OPERATORS, STAFF, Call, Label, Limit, Page, Paging, Routes
+from gridwarden_twin.api.routes import (
+    OPERATORS,
+    STAFF,
+    Call,
+    Limit,
+    Page,
+    Paging,
+    PagingById,
+    Routes,
+    Select,
+)
 from gridwarden_twin.orders import cancel
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import deliveries, orders
@@ -52,9 +61,7 @@ class OrderFilter(Paging, frozen=True, kw_only=True):
     limit: Limit = 100
 
 
-class DeliveryFilter(Strict, frozen=True, kw_only=True):
-    after: Label = ""
-    limit: Limit = 1000
+class DeliveryFilter(PagingById, frozen=True, kw_only=True):
     state: State | None = None
 
 
@@ -82,9 +89,8 @@ async def cancel_order(call: Call) -> Order:
 async def list_deliveries(call: Call, query: DeliveryFilter) -> Page[Delivery]:
     """List an order's state at each of its sites."""
     select = _deliveries().where(orders.c.id == (await _order(call)).id)
-    select = select.where(deliveries.c.site_id > query.after).order_by(deliveries.c.site_id)
     select = select.where(_state() == query.state) if query.state else select
-    rows = (await call.db.execute(select.limit(query.limit))).all()
+    rows = (await call.db.execute(query.in_order(select, deliveries.c.site_id))).all()
     return call.page(rows, query.limit, "site_id", [_delivery(row) for row in rows])
 
 
@@ -101,17 +107,14 @@ def _state() -> sa.ColumnElement[str]:
     return sa.case((has_expired, "expired"), else_=deliveries.c.state)
 
 
-def _deliveries() -> sa.Select[*tuple[object, ...]]:
+def _deliveries() -> Select:
     own = deliveries.c["site_id", "own_fields", "why", "stage"]
     return sa.select(orders, *own, _state().label("state")).select_from(JOINED)
 
 
-def _newest_first(
-    select: sa.Select[*tuple[object, ...]], query: OrderFilter
-) -> sa.Select[*tuple[object, ...]]:
+def _newest_first(select: Select, query: OrderFilter) -> Select:
     select = select.where(orders.c.kind == query.kind) if query.kind else select
-    select = select.where(orders.c.number < query.after) if query.after else select
-    return select.order_by(orders.c.number.desc()).limit(query.limit)
+    return query.newest_first(select, orders.c.number)
 
 
 async def _order(call: Call) -> Row:

@@ -10,14 +10,22 @@ from gridwarden_ciu.pairing import NewPhone, PairedPhone, Pairing
 from gridwarden_control import Refused
 from gridwarden_control.events import iso_time
 from gridwarden_control.parsing import Strict
-from gridwarden_twin.api.routes import ANYONE, CUSTOMERS, STAFF, Call, Done, Page, Roles, Routes
+from gridwarden_twin.api.routes import (
+    ANYONE,
+    CUSTOMERS,
+    STAFF,
+    WRITERS,
+    Call,
+    Done,
+    Page,
+    Routes,
+)
 from gridwarden_twin.phones import CALLER_PREFIX, invite, pair, paired, unpair
 from gridwarden_twin.store.database import Row
 from gridwarden_twin.store.schema import phones, pushes
 from gridwarden_twin.webpush import queue, sender, subscriptions
 
 routes = Routes()
-HELPERS: Roles = ("admin", "operator", "installer")
 
 
 class LastPush(msgspec.Struct):
@@ -48,7 +56,7 @@ class Receipt(Strict, frozen=True):
     secret: Annotated[str, Meta(pattern=r"^[A-Za-z0-9_-]{1,40}\Z", description="a receipt")]
 
 
-@routes.on("POST", "/sites/{id}/pairings", HELPERS, 201)
+@routes.on("POST", "/sites/{id}/pairings", WRITERS, 201)
 async def add_pairing(call: Call) -> Pairing:
     """Make a code that pairs one phone with a site, within ten minutes."""
     return await invite(call.db, await call.site(), call.twin.url)
@@ -60,7 +68,7 @@ async def list_phones(call: Call) -> Page[Phone]:
     return await _phones_of(call, (await call.site()).id)
 
 
-@routes.on("DELETE", "/phones/{id}", HELPERS)
+@routes.on("DELETE", "/phones/{id}", WRITERS)
 async def unpair_phone(call: Call) -> Done:
     """Unpair a phone at once."""
     return await _unpair(call)

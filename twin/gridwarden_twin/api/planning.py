@@ -12,7 +12,10 @@ from gridwarden_control.settings import DemandLimit
 from gridwarden_twin.api.orders import Order, with_states
 from gridwarden_twin.api.readings import Period
 from gridwarden_twin.api.routes import STAFF, Call, Routes
-from gridwarden_twin.orders import (
+from gridwarden_twin.presence import is_online
+from gridwarden_twin.store.database import Row
+from gridwarden_twin.store.schema import orders, sites
+from gridwarden_twin.targets import (
     Percent,
     Recipient,
     Targets,
@@ -20,9 +23,6 @@ from gridwarden_twin.orders import (
     share_of_rating_kw,
     targeted,
 )
-from gridwarden_twin.presence import is_online
-from gridwarden_twin.store.database import Row
-from gridwarden_twin.store.schema import orders, sites
 
 routes = Routes()
 MOST_DAYS = 62

@@ -11,9 +11,9 @@ from gridwarden_control.commands import Moment
 from gridwarden_control.parsing import Strict, parse_time_s
 from gridwarden_control.readings import Direction
 from gridwarden_control.settings import DemandLimit, Name
-from gridwarden_twin.api.routes import OPERATORS, STAFF, Call, Label, Limit, Routes
+from gridwarden_twin.api.routes import OPERATORS, STAFF, Call, PagingById, Routes
 from gridwarden_twin.api.sending import NewWindow, SentWindow, draft_window, issue_window
-from gridwarden_twin.orders import Recipient, as_told, recipients
+from gridwarden_twin.orders import as_told
 from gridwarden_twin.store.schema import deliveries, orders
 from gridwarden_twin.studies.apart import apart
 from gridwarden_twin.studies.dependable import Dependable, Doubts, dependable
@@ -21,6 +21,7 @@ from gridwarden_twin.studies.plan import DispatchPlan, Need, plan
 from gridwarden_twin.studies.preview import Preview, TrialWindow, preview
 from gridwarden_twin.studies.response import Measured
 from gridwarden_twin.studies.subjects import MOST_SITES
+from gridwarden_twin.targets import Recipient, recipients
 
 routes = Routes()
 LATE_MIN = 5
@@ -37,11 +38,6 @@ class NewDispatch(Strict, frozen=True, kw_only=True):
     direction: Direction = "import"
     short_notice: bool = False
     sites: Annotated[tuple[SiteLimit, ...], Meta(min_length=1, max_length=MOST_SITES)]
-
-
-class ResponseFilter(Strict, frozen=True, kw_only=True):
-    after: Label = ""
-    limit: Limit = 1000
 
 
 class SiteResponse(Measured, kw_only=True):
@@ -100,7 +96,7 @@ async def send_dispatch(call: Call, body: NewDispatch) -> SentWindow:
 
 
 @routes.on("GET", "/orders/{id}/response", STAFF)
-async def get_response(call: Call, query: ResponseFilter) -> WindowResponse:
+async def get_response(call: Call, query: PagingById) -> WindowResponse:
     """Read what a window delivered at each site, how late, and what was paid back.
 
     It is measured 10 minutes after its end, and again when two hours of payback are known.

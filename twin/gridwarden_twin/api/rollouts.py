@@ -16,10 +16,10 @@ from gridwarden_twin.api.routes import (
     OPERATORS,
     STAFF,
     Call,
-    Label,
     Limit,
     Page,
     Paging,
+    PagingById,
     Routes,
 )
 from gridwarden_twin.releases import published, repository_of
@@ -75,9 +75,7 @@ class RolloutFilter(Paging, frozen=True, kw_only=True):
     limit: Limit = 20
 
 
-class RolloutSiteFilter(Strict, frozen=True, kw_only=True):
-    after: Label = ""
-    limit: Limit = 1000
+class RolloutSiteFilter(PagingById, frozen=True, kw_only=True):
     state: SiteState | None = None
 
 
@@ -127,9 +125,7 @@ async def start_rollout(call: Call, body: Plan) -> Rollout:
 @routes.on("GET", "/rollouts", STAFF)
 async def list_rollouts(call: Call, query: RolloutFilter) -> Page[Rollout]:
     """List rollouts, newest first."""
-    select = rollouts.select().order_by(rollouts.c.number.desc()).limit(query.limit)
-    select = select.where(rollouts.c.number < query.after) if query.after else select
-    rows = (await call.db.execute(select)).all()
+    rows = (await call.db.execute(query.newest_first(rollouts.select(), rollouts.c.number))).all()
     return call.page(rows, query.limit, "number", [await _described(call.db, row) for row in rows])
 
 
@@ -143,9 +139,8 @@ async def get_rollout(call: Call) -> Rollout:
 async def list_rollout_sites(call: Call, query: RolloutSiteFilter) -> Page[RolloutSite]:
     """List how each site of a rollout stands, and why."""
     select = rollout_sites.select().where(members.rollout_id == (await _row(call, call.id)).id)
-    select = select.where(members.site_id > query.after).order_by(members.site_id)
     select = select.where(members.state == query.state) if query.state else select
-    rows = (await call.db.execute(select.limit(query.limit))).all()
+    rows = (await call.db.execute(query.in_order(select, members.site_id))).all()
     items = [RolloutSite(row.site_id, row.wave, row.state, row.detail) for row in rows]
     return call.page(rows, query.limit, "site_id", items)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Generic, TypeVar, get_type_hints
 
 import msgspec
+import sqlalchemy as sa
 from aiohttp import web
 from msgspec import Meta
 
@@ -18,6 +19,7 @@ from gridwarden_twin.tokens import Caller, Role
 
 T = TypeVar("T")
 Handler = TypeVar("Handler", bound=Callable[..., Awaitable[Any]])
+Select = sa.Select[*tuple[Any, ...]]
 Roles = tuple[Role, ...] | None
 Reader = Callable[[bytes, Any], object]
 
@@ -26,6 +28,7 @@ ANYONE: Roles = None
 ADMINS: Roles = ("admin",)
 OPERATORS: Roles = ("admin", "operator")
 INSTALLERS: Roles = ("admin", "installer")
+WRITERS: Roles = ("admin", "operator", "installer")
 STAFF: Roles = ("admin", "operator", "installer", "viewer")
 CUSTOMERS: Roles = ("customer",)
 # Set on a request, it has the broker's access list rewritten once the change is stored.
@@ -43,6 +46,21 @@ class Paging(Strict, frozen=True, kw_only=True):
 
     after: Annotated[int, Meta(ge=0, le=2**62)] = 0
     limit: Limit = 1000
+
+    def newest_first(self, select: Select, number: sa.ColumnElement[int]) -> Select:
+        select = select.where(number < self.after) if self.after else select
+        return select.order_by(number.desc()).limit(self.limit)
+
+    def oldest_first(self, select: Select, number: sa.ColumnElement[int]) -> Select:
+        return select.where(number > self.after).order_by(number).limit(self.limit)
+
+
+class PagingById(Strict, frozen=True, kw_only=True):
+    after: Label = ""
+    limit: Limit = 1000
+
+    def in_order(self, select: Select, id: sa.ColumnElement[str]) -> Select:
+        return select.where(id > self.after).order_by(id).limit(self.limit)
 
 
 class Page(msgspec.Struct, Generic[T]):

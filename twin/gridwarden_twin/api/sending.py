@@ -24,8 +24,9 @@ from gridwarden_control.settings import (
 from gridwarden_protocol.messages import Json, NoticeKind
 from gridwarden_twin import orders
 from gridwarden_twin.api.routes import OPERATORS, Call, Label, Routes
-from gridwarden_twin.orders import FOR_EVER_S, Draft, Percent, Recipient, Targets
+from gridwarden_twin.orders import FOR_EVER_S, Draft
 from gridwarden_twin.store.database import Db
+from gridwarden_twin.targets import Percent, Recipient, Targets, recipients, share_of_rating_kw
 from gridwarden_twin.webpush.queue import queue_notice
 
 routes = Routes()
@@ -124,7 +125,7 @@ NewCommand = (
 async def send_window(call: Call, body: NewWindow) -> SentWindow:
     """Send a demand-limit window. With `dry_run`, learn first of any delay to its start."""
     draft = draft_window(body, call.caller.name)
-    return await issue_window(call.db, body, draft, await orders.recipients(call.db, body))
+    return await issue_window(call.db, body, draft, await recipients(call.db, body))
 
 
 def draft_window(body: NewWindow, by: str) -> Draft:
@@ -137,9 +138,7 @@ def draft_window(body: NewWindow, by: str) -> Draft:
     parse_command(orders.as_told(fields | {"id": "new"}, any_limits))
 
     def own_limits(site: Recipient) -> Json | None:
-        limits = {
-            f"{way}_kw": orders.share_of_rating_kw(share, site) for way, share in shares.items()
-        }
+        limits = {f"{way}_kw": share_of_rating_kw(share, site) for way, share in shares.items()}
         return limits or None
 
     return Draft(fields, body.end.timestamp(), by, own_fields=own_limits)
@@ -213,7 +212,7 @@ async def _configure(call: Call, changes: Json, targets: Targets) -> Sent:
 
 
 async def _send(call: Call, draft: Draft, targets: Targets) -> Sent:
-    return await _issue(call.db, draft, await orders.recipients(call.db, targets))
+    return await _issue(call.db, draft, await recipients(call.db, targets))
 
 
 async def _issue(db: Db, draft: Draft, to: list[Recipient]) -> Sent:

@@ -14,12 +14,22 @@ from gridwarden_control.events import iso_time
 from gridwarden_control.parsing import Strict
 from gridwarden_control.settings import Name
 from gridwarden_protocol.messages import Json
-from gridwarden_twin.api.routes import INSTALLERS, STAFF, Call, Label, Limit, Page, Paging, Routes
+from gridwarden_twin.api.routes import (
+    INSTALLERS,
+    STAFF,
+    Call,
+    Label,
+    Limit,
+    Page,
+    Paging,
+    PagingById,
+    Routes,
+)
 from gridwarden_twin.link.desired import desired_settings, drift
-from gridwarden_twin.orders import some
 from gridwarden_twin.presence import is_online
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import events, memberships, sites
+from gridwarden_twin.targets import some
 
 routes = Routes()
 Groups = Annotated[tuple[Name, ...], Meta(max_length=50)]
@@ -41,8 +51,7 @@ class SiteChanges(Strict, frozen=True, kw_only=True):
     rated_kw: Rating | UnsetType | None = UNSET
 
 
-class SiteFilter(Strict, frozen=True, kw_only=True):
-    after: Label = ""
+class SiteFilter(PagingById, frozen=True, kw_only=True):
     limit: Limit = 100
     group: Name | None = None
     feeder: Name | None = None
@@ -78,9 +87,7 @@ class Grouping(msgspec.Struct):
     sites: int
 
 
-class GroupFilter(Strict, frozen=True, kw_only=True):
-    after: Label = ""
-    limit: Limit = 1000
+class GroupFilter(PagingById, frozen=True, kw_only=True):
     kind: Literal["group", "feeder"] = "group"
 
 
@@ -89,7 +96,7 @@ async def list_sites(call: Call, query: SiteFilter) -> Page[SiteSummary]:
     """List sites, in order of id."""
     # By the group's own index, or every page would sort the whole group.
     key = memberships.c.site_id if query.group else sites.c.id
-    select = sites.select().where(key > query.after).order_by(key).limit(query.limit)
+    select = query.in_order(sites.select(), key)
     if query.group:
         select = select.join(memberships, memberships.c.site_id == sites.c.id)
         select = select.where(memberships.c.group_id == query.group)
@@ -129,9 +136,8 @@ async def change_site(call: Call, body: SiteChanges) -> Site:
 @routes.on("GET", "/sites/{id}/events", STAFF)
 async def list_events(call: Call, query: Paging) -> Page[Json]:
     """List a site's events, oldest first."""
-    own = events.c.site_id == (await call.site()).id, events.c.number > query.after
-    select = events.select().where(*own).order_by(events.c.number).limit(query.limit)
-    rows = (await call.db.execute(select)).all()
+    own = events.select().where(events.c.site_id == (await call.site()).id)
+    rows = (await call.db.execute(query.oldest_first(own, events.c.number))).all()
     items = [row.body | {"number": row.number} for row in rows]
     return call.page(rows, query.limit, "number", items)
 
@@ -140,10 +146,8 @@ async def list_events(call: Call, query: Paging) -> Page[Json]:
 async def list_groups(call: Call, query: GroupFilter) -> Page[Grouping]:
     """List groups or feeders. One exists for as long as it has a site."""
     column = memberships.c.group_id if query.kind == "group" else sites.c.feeder
-    select = sa.select(column.label("id"), sa.func.count()).where(column > query.after)
-    rows = (
-        await call.db.execute(select.group_by(column).order_by(column).limit(query.limit))
-    ).all()
+    select = sa.select(column.label("id"), sa.func.count()).group_by(column)
+    rows = (await call.db.execute(query.in_order(select, column))).all()
     return call.page(rows, query.limit, "id", [Grouping(*row) for row in rows])
 
 

@@ -14,17 +14,17 @@ from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import parse, text_encoding
 from gridwarden_control.settings import DemandLimit
-from gridwarden_twin import orders
 from gridwarden_twin.api.routes import OPERATORS, Call, Routes
 from gridwarden_twin.api.sending import NewWindow, SentWindow, draft_window, issue_window
 from gridwarden_twin.imports.slot_calendar import calendar_slots
 from gridwarden_twin.imports.slot_table import LIMITS, TARGETS, table_slots
 from gridwarden_twin.imports.slots import Reading, Slot
 from gridwarden_twin.imports.table import decoded
-from gridwarden_twin.orders import Draft, Names, Percent, Recipient, Targets
+from gridwarden_twin.orders import Draft
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import deliveries
 from gridwarden_twin.store.schema import orders as orders_table
+from gridwarden_twin.targets import Names, Percent, Recipient, Targets, check_targets, recipients
 
 routes = Routes()
 # One transaction holds them all, and reports wait for it.
@@ -143,13 +143,13 @@ async def _recipients(db: Db, timetable: Timetable) -> dict[Targets, list[Recipi
     places = {_targets(window): place for place, window in reversed(timetable.windows)}
     for targets, place in places.items():
         try:
-            await orders.check_targets(db, targets)
+            await check_targets(db, targets)
         except InputError as error:
             raise error.at(place) from None
     if len(places) > 1:  # all are locked at once, in the order that everyone else uses
         every = {name: tuple({n for one in places for n in getattr(one, name)}) for name in TARGETS}
-        await orders.recipients(db, Targets(**every))
-    return {targets: await orders.recipients(db, targets) for targets in places}
+        await recipients(db, Targets(**every))
+    return {targets: await recipients(db, targets) for targets in places}
 
 
 async def _still_without(db: Db, draft: Draft, to: list[Recipient]) -> list[Recipient]:

@@ -19,6 +19,7 @@ from gridwarden_twin.rollouts.plan import LIVE, Plan
 from gridwarden_twin.rollouts.verdict import TROUBLED, UNDER_WAY, judge
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import deliveries, rollout_sites, rollouts, sites
+from gridwarden_twin.targets import Targets, recipients
 
 log = logging.getLogger(__name__)
 members = rollout_sites.c
@@ -125,7 +126,7 @@ class Course:
     async def _soak(self) -> None:
         """A wave has soaked only when each of its sites has been heard after the time is up."""
         row = self._row
-        if not await self._count(members.state == "updated"):  # the canary's site was removed
+        if not await self._count(members.state == "updated"):  # each has since had trouble
             await self.stop("halted", "No site has shown that this version runs.")
             return
         if row.soak_ends_s is None:
@@ -143,9 +144,9 @@ class Course:
         return members.wave <= int(self._row.wave)
 
     async def _order(self, body: Json, expires_s: float, to: Sequence[Row]) -> str:
-        targets = orders.Targets(sites=tuple(site.site_id for site in to))
+        targets = Targets(sites=tuple(site.site_id for site in to))
         draft = orders.Draft(body, expires_s, f"rollout {self._row.id}")
-        return await orders.issue(self._db, draft, await orders.recipients(self._db, targets))
+        return await orders.issue(self._db, draft, await recipients(self._db, targets))
 
     async def _sites(self, *which: sa.ColumnElement[bool]) -> Sequence[Row]:
         query = sa.select(rollout_sites, *sites.c["alerts", "offline_at_s"]).select_from(WITH_SITES)

@@ -13,12 +13,12 @@ from msgspec import Meta
 from gridwarden_control import InputError, Refused
 from gridwarden_control.parsing import suggest
 from gridwarden_firmware.repository import Published
-from gridwarden_protocol.messages import Json
 from gridwarden_protocol.updates import Hours, Software, VersionText
-from gridwarden_twin.orders import Names, Targets, recipients, some
+from gridwarden_twin.glance import software_of
 from gridwarden_twin.presence import is_online
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import rollout_sites, rollouts, sites
+from gridwarden_twin.targets import Names, Targets, recipients, some
 
 LIVE = ("running", "paused", "halted")
 Percent = Annotated[float, Meta(ge=0, le=100)]
@@ -33,13 +33,6 @@ class Plan(Targets, frozen=True, kw_only=True):
     tolerate_percent: Percent = 2
     silence_min: Annotated[float, Meta(ge=0.1, le=10_080)] = 45
     deadline_h: Annotated[float, Meta(ge=0.01, le=720)] = 48
-
-
-def software_of(status: Json | None) -> Software | None:
-    try:
-        return msgspec.convert((status or {}).get("software"), Software)
-    except msgspec.ValidationError:
-        return None
 
 
 async def create(db: Db, plan: Plan, releases: Sequence[Published], by: str) -> str:
@@ -87,7 +80,7 @@ def _obstacle(software: Software | None, version: str, builds: dict[str, Publish
 
 def _waves(plan: Plan, able: Sequence[Row]) -> dict[str, int]:
     """Wave 0 is the canary. Each percentage counts every site so far, and the last takes all."""
-    online = [row.id for row in able if is_online(row, time.time())]
+    online = [row.id for row in able if is_online(row)]
     if unfit := sorted({*plan.canary} - {*online}):
         raise InputError(
             f"the canary {some(unfit)} must be among the targets, online, and able to take it."

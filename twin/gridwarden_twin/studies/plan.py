@@ -13,6 +13,7 @@ from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_control.readings import Direction
 from gridwarden_twin.history import Span
+from gridwarden_twin.presence import is_online
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.studies.dependable import (
     ConfidencePercent,
@@ -102,7 +103,7 @@ async def plan(db: Db, need: Need, locality: Locality) -> DispatchPlan:
 
 
 def _why_not(subject: Subject, turns: list[Sent], span: Span, now_s: float) -> str | None:
-    if (subject.row.offline_at_s or 0) <= now_s:
+    if not is_online(subject.row, now_s):
         return "It is not online, so it may never hear."
     if ((subject.row.status or {}).get("switch") or {}).get("holds"):
         return "It is disconnected."

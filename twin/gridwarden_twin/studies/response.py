@@ -24,6 +24,7 @@ from gridwarden_twin.studies.apart import apart
 from gridwarden_twin.studies.loads import as_series, load_blocks
 from gridwarden_twin.studies.locality import Locality
 from gridwarden_twin.studies.windows import WINDOWS, Sent, windows_in
+from gridwarden_twin.targets import lock_sites
 
 # Few, so that a preview never waits long for its turn.
 AT_ONCE = 10
@@ -56,7 +57,7 @@ async def measure_due(database: Database, locality: Locality) -> None:
     while keys := await _claim(database):
         results = await apart(database, _measure_all, keys, locality)
         async with database.writing() as db:
-            await _lock_sites(db, keys)
+            await lock_sites(db, [site_id for _, site_id in keys])
             for key, (measured, again_s) in results.items():
                 found = {"response": msgspec.to_builtins(measured), "measure_s": again_s}
                 # Unless new history has since made it due again.
@@ -73,15 +74,10 @@ async def _claim(database: Database) -> list[Key]:
         keys = [(row.order_id, row.site_id) for row in rows]
     if keys:
         async with database.writing() as db:
-            await _lock_sites(db, keys)
+            await lock_sites(db, [site_id for _, site_id in keys])
             taking = deliveries.update().where(_one_of(keys), is_due)
             await db.execute(taking.values(measure_s=time.time() + LEASE_S))
     return keys
-
-
-async def _lock_sites(db: Db, keys: Sequence[Key]) -> None:
-    these = sa.select(sites.c.id).where(sites.c.id.in_([site_id for _, site_id in keys]))
-    await db.execute(these.order_by(sites.c.id).with_for_update())
 
 
 def _one_of(keys: Sequence[Key]) -> sa.ColumnElement[bool]:
