@@ -1,6 +1,7 @@
 """The meter at the connection point."""
 
 import time
+from contextlib import suppress
 
 from gridwarden_agent.entries import Meter
 from gridwarden_agent.equipment.bus import Unit
@@ -30,6 +31,7 @@ class MeterDriver:
         self._setup = SetupKeeper(log)
         self._last: MeterReading = ()
         self._changed_s = 0.0
+        self._still_hz: float | None = None  # as last read since the other values stood still
         self.is_stale = False
 
     async def prepare(self) -> None:
@@ -37,6 +39,7 @@ class MeterDriver:
         reading, self._registers = self._device.choose(self._profile.reading)
         points = (reading.voltage_v, reading.current_a, reading.power_w)
         self._points = [self._in_site_order(point) for point in points if point]
+        self._frequency = reading.frequency_hz
         self._setup.forget()
 
     async def act(self) -> None:
@@ -45,7 +48,7 @@ class MeterDriver:
     async def read(self) -> MeterReading:
         values = [value.numbers for value in await self._registers.read(self._points)]
         reading = tuple(map(self._phase, self._channels, *values))
-        self._check_it_moves(reading)
+        await self._check_it_moves(reading)
         return reading
 
     def _in_site_order(self, point: Point) -> Point:
@@ -77,11 +80,13 @@ class MeterDriver:
             )
         return phase
 
-    def _check_it_moves(self, reading: MeterReading) -> None:
+    async def _check_it_moves(self, reading: MeterReading) -> None:
         """A live supply is never still to the last digit, however steady its load."""
         now_s = time.monotonic()
         if reading != self._last or all(phase.is_dead(self._nominal_v) for phase in reading):
-            self._last, self._changed_s = reading, now_s
+            self._last, self._changed_s, self._still_hz = reading, now_s, None
+        elif now_s - self._changed_s > self._entry.lag_s and await self._frequency_has_moved():
+            self._changed_s = now_s
         is_idle = not any(phase.current_a for phase in reading)
         still_s = now_s - self._changed_s
         self.is_stale = not is_idle and still_s > self._entry.lag_s
@@ -91,3 +96,11 @@ class MeterDriver:
                 f"It is frozen: no value has changed for {frozen_s:g} s. "
                 "Restart it, or whatever relays its readings."
             )
+
+    async def _frequency_has_moved(self) -> bool:
+        """It costs a request of its own, which some meters refuse or ignore."""
+        before_hz = self._still_hz
+        if self._frequency:
+            with suppress(Fault):
+                self._still_hz = await self._registers.number(self._frequency)
+        return None not in (before_hz, self._still_hz) and before_hz != self._still_hz

@@ -75,7 +75,7 @@ class Reading(Variant, frozen=True, kw_only=True):
     voltage_v: Point | None = None
     current_a: Point | None = None
     power_w: Point | None = None
-    frequency_hz: Point | None = None  # read only by `probe`
+    frequency_hz: Point | None = None  # read only by `probe`, and from a meter that seems frozen
     state: Point | None = None
     running_states: tuple[Register, ...] = ()
     doubtful_states: tuple[Register, ...] = ()

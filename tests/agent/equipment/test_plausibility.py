@@ -4,13 +4,14 @@ import random
 
 import pytest
 
+from gridwarden_agent.equipment.catalogue import shipped
 from gridwarden_agent.equipment.plausibility import TRIAL_S, CtWatch, Flows, Reversal
 from gridwarden_simulator.equipment import meter as simulated_meter
 from gridwarden_simulator.plant import Physics
 from tests.agent.equipment.installation import car, garage, solar
 from tests.agent.equipment.simulated_time import in_simulated_time
 from tests.control.steering import loop
-from tests.sites import works
+from tests.sites import house, works
 
 STEP_S = 0.25
 
@@ -152,6 +153,20 @@ async def test_nor_is_a_steady_load_on_a_slow_and_coarse_meter(install):
         assert site.failures == []
 
 
+@pytest.mark.parametrize("profile", sorted(shipped("meter")))
+@in_simulated_time
+async def test_nor_is_a_steady_load_where_only_the_frequency_moves(install, monkeypatch, profile):
+    monkeypatch.setattr(simulated_meter, "JITTER_V", 0)
+    monkeypatch.setattr(simulated_meter, "JITTER_HZ", 0.1)
+    tables = house(meter={"profile": profile, "frozen_s": 3}, device=[])
+    async with install(tables, physics=Physics()) as site:
+        await site.run(4, load_a=3)
+        assert site.fault("meter") is None
+        site.equipment["meter"].frozen = True
+        await site.run(4.5)
+        assert "frozen" in site.fault("meter")
+
+
 @in_simulated_time
 async def test_nor_is_a_heater_that_its_own_thermostat_has_turned_off(install):
     async with install(garage(car("modbus-relay", "heater")), physics=Physics()) as site:
@@ -171,3 +186,12 @@ async def test_nor_is_a_switch_that_is_slow_to_close(install):
             for _ in range(10):
                 await site.run(1)
                 assert site.fault("meter") is None
+
+
+@in_simulated_time
+async def test_a_meter_that_has_no_frequency_is_judged_without_it(install):
+    async with install(house(device=[])) as site:
+        meter = site.equipment["meter"]
+        meter.missing_registers, meter.frozen = range(0x46, 0x48), True
+        await site.run(3, load_a=3)
+        assert (site.fault("meter"), site.readings.meter_is_stale) == (None, True)
