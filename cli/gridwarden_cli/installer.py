@@ -10,6 +10,7 @@ import click
 
 from gridwarden_cli.common import FILE, FOLDER, json_option, load_wired, print_json, site_argument
 from gridwarden_control import InputError
+from gridwarden_control.settings import LEAST_NOMINAL_V, MOST_NOMINAL_V
 
 READINGS = (
     ("power_w", "Power", "W, in its own sign"),
@@ -25,7 +26,7 @@ READINGS = (
 @click.option("--unit", type=click.IntRange(0, 255), default=1, show_default=True)
 @click.option(
     "--voltage",
-    type=click.IntRange(50, 100_000),
+    type=click.IntRange(LEAST_NOMINAL_V, MOST_NOMINAL_V),
     default=230,
     show_default=True,
     help="Phase to neutral, to turn its rating into amperes.",

@@ -16,7 +16,8 @@ Name = Annotated[
 ]
 Amperes = Annotated[float, Meta(ge=0, le=100_000)]
 SignedAmperes = Annotated[float, Meta(ge=-100_000, le=100_000)]
-NominalVolts = Annotated[float, Meta(ge=50, le=100_000)]
+LEAST_NOMINAL_V, MOST_NOMINAL_V = 50, 100_000
+NominalVolts = Annotated[float, Meta(ge=LEAST_NOMINAL_V, le=MOST_NOMINAL_V)]
 Kilowatts = Annotated[float, Meta(ge=0, le=1_000_000)]
 DemandLimit = Annotated[float, Meta(ge=1, le=1_000_000, multiple_of=0.5)]
 PhaseLimits = Annotated[tuple[DemandLimit, ...], Meta(max_length=3)]
