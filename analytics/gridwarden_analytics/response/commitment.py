@@ -112,7 +112,7 @@ def approximate_units(responses: Responses, wanted: float, confidence: float) ->
 def _check(wanted: float, confidence: float) -> None:
     check_confidence(confidence)
     if not 1e-6 <= wanted <= 1e9:
-        raise DataError("the response that is needed must be above 0, and finite.")
+        raise DataError("the need must be from a millionth of one contract to a billion of them.")
 
 
 def _spread(units: int, groups: int | None, make: Callable[[int], Group]) -> tuple[Group, ...]:
