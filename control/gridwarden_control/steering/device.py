@@ -13,6 +13,8 @@ TOLERANCE = 0.05
 RESTART_MARGIN_A = 1.0
 # Meters are often slower than the site file says. A rise must be right for a reading this old.
 OLDEST_READING_S = 5.0
+# What a device takes beyond its level for this long is no late report: it does not obey.
+STUBBORN_S = 20.0
 
 
 class Steered:
@@ -29,6 +31,10 @@ class Steered:
         self.ceiling_a = settings.rating_a
         self.floor_a = 0.0
         self.measured_a = 0.0
+        # What it is measured to do, less what it will not give up, which is like any other load.
+        self.steerable_a = 0.0
+        self._stubborn_a = self._least_overrun_a = 0.0
+        self._watched_from_s: float | None = None
         self.heard = False  # since the last meter reading
         self.waited_s = 0.0  # since it was last heard, and so could last be raised
         self.stopped_s: float | None = None
@@ -52,7 +58,12 @@ class Steered:
         return min_a + RESTART_MARGIN_A if min_a and not self.level_a else min_a
 
     def remember(self, now_s: float, settling: float) -> None:
-        self.history.add(now_s, self.measured_a, self.setpoint_a)
+        self.steerable_a = self.measured_a
+        if self.measured_a > self.level_a and not self.is_store:
+            self.steerable_a -= self._lasting_overrun_a(now_s)
+        else:
+            self._watched_from_s = None
+        self.history.add(now_s, self.steerable_a, self.setpoint_a)
         self.usual_a += (self.measured_a - self.usual_a) * settling
 
     def cut_from_a(self, sign: int = 1) -> float:
@@ -78,6 +89,15 @@ class Steered:
             self.lower_to(ceiling_a, now_s)
         self.level_a = max(self.level_a, floor_a)
         self.setpoint_a = min(max(self.setpoint_a, floor_a), ceiling_a)
+
+    def _lasting_overrun_a(self, now_s: float) -> float:
+        """The least by which it has passed its level since the last whole watch began."""
+        overrun_a = self.measured_a - self.level_a
+        if self._watched_from_s is None or now_s - self._watched_from_s >= STUBBORN_S:
+            self._stubborn_a = 0.0 if self._watched_from_s is None else self._least_overrun_a
+            self._watched_from_s, self._least_overrun_a = now_s, overrun_a
+        self._least_overrun_a = min(self._least_overrun_a, overrun_a)
+        return min(self._stubborn_a, self._least_overrun_a)
 
 
 def approach(seconds: float, time_constant_s: float) -> float:

@@ -107,7 +107,7 @@ class Side:
         if over:
             self.overdrive_a[phase] = max(self.overdrive_a[phase], OVERDRIVE * excess_a)
         elif self.overdrive_a[phase]:  # quick devices must not come back before slow ones are down
-            behind_a = sum(max(0.0, one.measured_a - one.level_a) for one in self._on_phase[phase])
+            behind_a = sum(max(0.0, one.steerable_a - one.level_a) for one in self._on_phase[phase])
             self.overdrive_a[phase] = min(self.overdrive_a[phase], behind_a)
         self.unheeded[phase] = timer.has_held(over, self._patience_s)
         self._must_stop[phase] = over and timer.has_held(over, self._patience_s + RUN_DOWN_S)
@@ -140,8 +140,8 @@ class Side:
         if not wanting:
             return
         free_a = [
-            min(budget_a, room.to_raise_a + sum([one.measured_a for one in devices]))
-            - sum([max(one.level_a, one.measured_a) for one in devices])
+            min(budget_a, room.to_raise_a + sum([one.steerable_a for one in devices]))
+            - sum([max(one.level_a, one.steerable_a) for one in devices])
             for budget_a, room, devices in zip(self._budget_a, rooms, self._on_phase, strict=True)
         ]
         for device in wanting:
@@ -162,7 +162,7 @@ class Side:
         """What one that is alone takes beyond its level must not keep that level down for ever."""
         has_room = all(rooms[phase].to_raise_a > self.dead_band_a for phase in device.phases)
         is_alone = all(len(self._on_phase[phase]) == 1 for phase in device.phases)
-        return max(0.0, device.measured_a - device.level_a) if has_room and is_alone else 0.0
+        return max(0.0, device.steerable_a - device.level_a) if has_room and is_alone else 0.0
 
     def _overdriven_a(self, device: Steered) -> float:
         if not device.level_a:

@@ -42,6 +42,19 @@ def test_room_that_one_device_does_not_use_goes_to_another(step_s):
     )
 
 
+@pytest.mark.parametrize("flaws", [Flaws(), Flaws(meter_delay_s=3), Flaws(device_hold_s=5)])
+def test_one_that_will_not_come_down_leaves_the_rest_of_the_room_to_the_others(flaws, step_s):
+    loop = Loop(site(pv("deaf", 20), pv("sound", 20), export_limit_a=16), step_s, flaws)
+    loop.run(40, load_a=25, sun_a=40)
+    loop.deaf.add("deaf")
+    loop.run(12, load_a=0)
+    loop.run(5, load_a=15)
+    run = loop.run(100)
+    assert not run.excursions_s(-16)
+    assert run[-1].devices_a["sound"] > 9  # of about 11 A
+    assert sum(loop.run(40, load_a=10).excursions_s(-16)) < 15
+
+
 def test_cars_that_are_slow_to_answer_are_not_stopped_for_it(step_s):
     settings = site(charger("a"), charger("b"), import_limit_a=60)
     loop = Loop(settings, step_s, Flaws(dead_time_s=5))
