@@ -22,7 +22,8 @@ ACCESS = "\nuser crowd\ntopic write gw1/+/up\ntopic read gw1/+/down\n"
 class Site:
     def __init__(self, site_id: str, twin_key, status: dict) -> None:
         self.id, self.channel = site_id, Channel(site_id, "up", new_key(), twin_key)
-        self._reporter, self._status = Reporter(60, secrets.token_bytes(8)), status
+        self._reporter, self._status = Reporter(60), status
+        self._stream = secrets.token_bytes(8)
         self._applied = self._numbered = 0
 
     def report(self, kind: str = "sample", body: dict | None = None) -> tuple[str, bytes]:
@@ -35,7 +36,7 @@ class Site:
         self._numbered += 1
         records = [Record(self._numbered, kind, body or sample)]
         sealed = self.channel.seal(
-            self._reporter.compose(self._applied, self._status | now, "", records)
+            self._reporter.compose(self._applied, self._status | now, "", self._stream, records)
         )
         self._reporter.answered(self.channel.sent)
         return self.channel.topic_out, sealed

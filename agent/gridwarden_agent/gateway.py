@@ -50,8 +50,9 @@ class Gateway:
             from gridwarden_agent.feeders import FeederMeters  # few sites have any
 
             self._feeders = FeederMeters(site_file, keeper, clock)
+        keeper.on_outbox_fault = lambda: logbook.note("outbox_fault", detail=keeper.outbox_fault)
         if keeper.outbox_fault:
-            logbook.note("outbox_fault", detail=keeper.outbox_fault)
+            keeper.on_outbox_fault()
 
     def status(self) -> Json:
         outbox = self.keeper.outbox

@@ -194,7 +194,7 @@ def record(folder, scratch):
     record_commissioning(made(folder / "gateway/commissioning"), made(scratch / "house"))
     (folder / "invitation.txt").write_text(story.INVITATION.as_token() + "\n", "ascii")
     status = json.loads(msgspec.json.encode(site.status))
-    report = Reporter(60, stream).compose(0, status, "", records)
+    report = Reporter(60).compose(0, status, "", stream, records)
     asyncio.run(record_twin(folder, scratch / "twin", report))
 
 

@@ -17,6 +17,7 @@ from gridwarden_agent.link.inbox import Inbox
 from gridwarden_agent.link.reporter import Reporter
 from gridwarden_agent.link.settings import Pace
 from gridwarden_agent.storage.keeper import Keeper
+from gridwarden_agent.storage.outbox import Outbox
 from gridwarden_agent.timekeeper import Timekeeper
 from gridwarden_protocol.channel import Channel
 from gridwarden_protocol.envelope import Rejected
@@ -52,6 +53,7 @@ class InFlight(NamedTuple):
     sent_s: float
     asks_for_all: bool
     holds_records_back: bool
+    outbox: Outbox  # a damaged one is replaced, and the next numbers its records afresh
 
 
 class Conversation:
@@ -128,14 +130,14 @@ class Conversation:
         self._answered.set()
 
     async def _send(self) -> None:
-        parts = self._parts
+        parts, outbox = self._parts, self._keeper.outbox
         # Live state goes first, and a backlog only to a twin that is answering.
         holds_back = self._is_new or bool(self._in_flight)
-        records = [] if holds_back else await self._next_records()
+        records = [] if holds_back else await self._next_records(outbox)
         customer_sha256 = await asyncio.to_thread(parts.credentials.sha256, "customer")
         report = structs.replace(
             parts.reporter.compose(
-                self._keeper.kept.applied, parts.status(), customer_sha256, records
+                self._keeper.kept.applied, parts.status(), customer_sha256, outbox.stream, records
             ),
             twin_key=self._twin_generation,
             csr=self.csr,
@@ -145,15 +147,15 @@ class Conversation:
         self._answered.clear()
         self.pipe.send(self._channel.topic_out, self._channel.seal(report))
         self._in_flight[self._channel.sent] = InFlight(
-            time.monotonic(), not report.changes_since, holds_back
+            time.monotonic(), not report.changes_since, holds_back, outbox
         )
 
-    async def _next_records(self) -> list[Record]:
+    async def _next_records(self, outbox: Outbox) -> list[Record]:
         """A failed disk must not keep the twin from hearing about it."""
         keeper, drain = self._keeper, self._parts.drain
         with suppress(TimeoutError, sqlite3.Error):
-            if keeper.outbox.waiting and not keeper.is_hung:
-                reading = keeper.on_disk(lambda: drain.choose(keeper.outbox.oldest()))
+            if outbox.waiting and not keeper.is_hung:
+                reading = keeper.on_disk(lambda: drain.choose(outbox.oldest()))
                 return await asyncio.wait_for(reading, LONGEST_WAIT_FOR_DISK_S)
         return []
 
@@ -167,11 +169,11 @@ class Conversation:
         if reply.desired:
             parts.inbox.take(reply.desired, is_whole=bool(report and report.asks_for_all))
         if report:
-            await self._settle(reply)
+            await self._settle(reply, report.outbox)
         return report is not None
 
-    async def _settle(self, reply: Reply) -> None:
-        parts, outbox = self._parts, self._keeper.outbox
+    async def _settle(self, reply: Reply, outbox: Outbox) -> None:
+        parts = self._parts
         is_in_step = reply.answers == max(self._in_flight) and not reply.wants_all_status
         # Without the time, the desired state was left alone, so all of it must come again.
         knows_time = parts.timekeeper.now().trusted
@@ -183,7 +185,7 @@ class Conversation:
                 taken = await self._keeper.on_disk(outbox.acknowledge, reply.stored_up_to)
         # A late reply settles the later reports too, so what they held back must follow now.
         were_held_back = any(one.holds_records_back for one in self._in_flight.values())
-        if (outbox.waiting and (taken or were_held_back)) or reply.wants_all_status:
+        if (self._keeper.outbox.waiting and (taken or were_held_back)) or reply.wants_all_status:
             self.due.set()
         self._in_flight.clear()
         self._is_new = False

@@ -10,15 +10,14 @@ from gridwarden_protocol.samples import Sample, fits, pack
 
 
 class Reporter:
-    def __init__(self, report_s: float, stream: bytes) -> None:
+    def __init__(self, report_s: float) -> None:
         self.run = secrets.token_bytes(8)
         self._report_s = report_s
-        self._stream = stream
         self._sent: tuple[Json, str | None] = {}, None
         self._answered = 0
 
     def compose(
-        self, applied: int, status: Json, customer_sha256: str, records: list[Record]
+        self, applied: int, status: Json, customer_sha256: str, stream: bytes, records: list[Record]
     ) -> Report:
         """After a report that went unanswered, the next one holds everything."""
         if not re.fullmatch("[0-9a-f]{64}", customer_sha256):  # or the twin would refuse it all
@@ -36,7 +35,7 @@ class Reporter:
                 key: now for key, now in status.items() if key not in known or known[key] != now
             },
             changes_since=since,
-            stream=self._stream,
+            stream=stream,
             records=others,
             intervals=intervals,
             samples=pack([sample for sample in samples if sample]),

@@ -51,7 +51,7 @@ class Uplink:
             inbox,
             timekeeper,
             Credentials(site_file),
-            Reporter(pace.report_s, keeper.outbox.stream),
+            Reporter(pace.report_s),
             Drain(site_file.state_dir / "parked"),
             status,
             Counter(),

@@ -14,8 +14,9 @@ from typing import Any, TypeVar
 
 import msgspec
 
+from gridwarden_agent.storage import salvage
 from gridwarden_agent.storage.counters import Counters, Entry
-from gridwarden_agent.storage.outbox import READING_KINDS, Outbox
+from gridwarden_agent.storage.outbox import READING_KINDS
 from gridwarden_control.saved import Snapshot
 from gridwarden_protocol.messages import Json
 
@@ -33,7 +34,9 @@ class Keeper:
         self._counters = Counters(state_dir / "counters.json")
         self.kept = self._counters.loaded
         self.fault_at_start = self._counters.fault
-        self.outbox, self.outbox_fault = _open_outbox(state_dir / "outbox.db", most_records)
+        self._outbox_path, self._most_records = state_dir / "outbox.db", most_records
+        self.outbox, self.outbox_fault = salvage.open_outbox(self._outbox_path, most_records)
+        self._damage: str | None = None
         unwritten = self.kept.batch if self.kept.batch_id != self.outbox.batch_id else []
         self._unwritten = list(unwritten)
         self._batch_id, self.kept.batch = self.kept.batch_id, []
@@ -48,6 +51,7 @@ class Keeper:
         self.lost = 0
         self.written = asyncio.Event()
         self.on_records: Callable[[list[Entry]], None] = lambda _: None
+        self.on_outbox_fault: Callable[[], None] = lambda: None
 
     @property
     def is_hung(self) -> bool:
@@ -81,13 +85,24 @@ class Keeper:
             self._work.set()
 
     async def on_disk(self, work: Callable[..., T], *arguments: object) -> T:
-        return await asyncio.get_running_loop().run_in_executor(self._thread, work, *arguments)
+        outbox = self.outbox
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._thread, work, *arguments)
+        except sqlite3.Error as error:
+            if salvage.is_damage(error) and outbox is self.outbox:
+                self._damage = str(error)
+                self._work.set()
+            raise
 
     async def run(self) -> None:
         while True:
             await self._work.wait()
             self._work.clear()
             self._busy_since_s = time.monotonic()
+            if self._damage:
+                self.outbox, self.outbox_fault = await self.on_disk(self._replace, self._damage)
+                self._damage = None
+                self.on_outbox_fault()
             entries = list(self._unwritten)
             saved = await self._save(entries)
             posted = await self._post(entries)
@@ -101,6 +116,13 @@ class Keeper:
     def close(self) -> None:
         self._thread.submit(self.outbox.close)
         self._thread.shutdown(wait=self._busy_since_s is None)
+
+    def _replace(self, cause: str) -> salvage.Opened:
+        """A disk that does it twice is failing, and would overwrite what was first set aside."""
+        self.outbox.close()
+        if self.outbox_fault:
+            return salvage.in_memory(self._most_records, cause)
+        return salvage.set_aside(self._outbox_path, self._most_records, cause)
 
     async def _save(self, entries: list[Entry]) -> bool:
         if (state := self._unsaved) is None:
@@ -134,18 +156,3 @@ class Keeper:
         del self._unwritten[: len(entries)]
         self.on_records(entries)
         return True
-
-
-def _open_outbox(path: Path, most_records: int) -> tuple[Outbox, str | None]:
-    """A site is controlled even when its records cannot be kept."""
-    try:
-        return Outbox(path, most_records), None
-    except sqlite3.OperationalError as error:  # the disk is at fault, and the file may be sound
-        cause = str(error)
-    except sqlite3.DatabaseError as error:
-        cause = str(error)
-        with suppress(OSError, sqlite3.Error):
-            for part in path.parent.glob(f"{path.name}*"):
-                part.replace(part.with_name(f"damaged-{part.name}"))
-            return Outbox(path, most_records), f"The outbox was damaged, and is set aside: {cause}."
-    return Outbox(":memory:", most_records), f"The outbox is in memory until a restart: {cause}."

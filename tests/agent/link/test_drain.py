@@ -2,6 +2,7 @@
 
 import math
 import secrets
+from functools import partial
 from itertools import pairwise
 
 import msgspec
@@ -99,6 +100,32 @@ async def test_f8_a_record_that_cannot_be_sent_is_parked_and_the_rest_go_on(link
     assert [one["kind"] for one in await link.events("record_parked")] == ["event", "sample"]
     parked = min((gateway.site_file.state_dir / "parked").iterdir())
     assert msgspec.msgpack.decode(parked.read_bytes(), type=Record).body["text"] == text
+
+
+async def test_an_outbox_that_is_damaged_in_use_is_replaced_and_the_twin_is_told(link):
+    def damage():
+        database = gateway.keeper.outbox._database
+        database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        database.execute("PRAGMA shrink_memory")
+        with (state_dir / "outbox.db").open("r+b") as file:
+            file.seek(512)
+            file.write(b"\xff" * 8192)
+
+    async def faults(count):
+        details = [one["detail"] for one in await link.events("outbox_fault")]
+        return details if len(details) == count else None
+
+    async with link.gateway() as gateway:
+        state_dir = gateway.site_file.state_dir
+        for times in (1, 2):
+            await link.round_trip()
+            await gateway.keeper.on_disk(damage)
+            gateway.logbook.note("mark", n=times)
+            details = await until(partial(faults, times))
+        await link.round_trip()
+    assert ["set aside" in details[0], "in memory" in details[1]] == [True, True]
+    assert await numbers(link) == [1, 2]
+    assert (state_dir / "damaged-outbox.db").exists()
 
 
 def drained(folder, waiting, gets_through):
