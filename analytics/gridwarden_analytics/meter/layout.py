@@ -18,6 +18,7 @@ from gridwarden_analytics.meter.stamps import Stamps
 from gridwarden_analytics.series import DAY_S, Floats
 
 FEWEST_PERIODS = 23
+WHOLE = re.compile(r"([0-9]{1,4})(?:[.,]0)?")  # some programs write every number like 1.0
 CLOCK = r"\d\d?[:.]\d\d(?::\d\d)?(?: ?[ap]m\b)?"
 SLOT = re.compile(rf"({CLOCK})(\s*(?:-|\u2013|to)\s*{CLOCK})?|(\d{{1,4}})(?!.*\d)", re.IGNORECASE)
 
@@ -117,16 +118,19 @@ def _period_column(sheet: Sheet) -> int | None:
         return None
     for column, heading in enumerate(sheet.headings):
         named = words.says(words.PERIOD, heading) and not words.units_in(heading)
-        if named and len(set(sample := sheet.sample(column))) > 1 and sample[0].isdigit():
+        sample = sheet.sample(column) if named else []
+        if len(set(sample)) > 1 and (sample[0].isdigit() or all(map(WHOLE.fullmatch, sample))):
             return column
     return None
 
 
 def _periods(sheet: Sheet, column: int) -> Floats:
+    numbers = []
     for row in sheet.rows:
-        if not re.fullmatch("[0-9]{1,4}", row.cell(column)):
+        if not (found := WHOLE.fullmatch(row.cell(column))):
             raise DataError(f"line {row.line}: {sheet.name(column)} must be a whole number.")
-    return np.array(sheet.cells(column), dtype=float)
+        numbers.append(found[1])
+    return np.array(numbers, dtype=float)
 
 
 def _numbered(days: Stamps, numbers: Floats, zone: Callable[[], tzinfo]) -> Stamps:

@@ -92,6 +92,9 @@ FILES = {
     "periods": table(
         "Date,Settlement Period,kWh", lambda t, v: f"{t:%F},{TIMES.index(t) % 48 + 1},{v}"
     ),
+    "periods with a point": table(
+        "Date,Period,kWh", lambda t, v: f"{t:%F},{TIMES.index(t) % 48 + 1}.0,{v}"
+    ),
     "UTC by heading": table("Time (UTC),kWh", lambda t, v: f"{t.astimezone(UTC):%F %R},{v}"),
     "Unix": table("id,ts,kWh", lambda t, v: f"1200012345,{t.timestamp():.0f},{v}"),
     "spreadsheet days": table(row=lambda t, v: f"{serial(t):.6f},{v}"),
