@@ -140,12 +140,6 @@ def _check(site_file: SiteFile) -> None:
         raise InputError("[blci] has nothing to open. Add a [switch] table.")
     if site_file.switch and not site_file.blci:
         raise InputError("[switch] has no rules. Add a [blci] table, or remove it.")
-    channels, phases = site_file.meter.channels, site_file.site.phases
-    if channels and not len(channels) == len(set(channels)) == phases:
-        raise InputError(
-            f"[meter] channels = {list(channels)} must name {phases} different phase(s) of the "
-            "meter, in the order L1, L2, L3 of the site."
-        )
     try:
         parse_listen(site_file.local.listen)
     except InputError as error:

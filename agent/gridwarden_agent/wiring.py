@@ -89,11 +89,9 @@ def _wired(entry: Entry) -> Wired:
 
 
 def _check_feeder_meter(meter: FeederMeter, site_file: SiteFile, others: Wiring) -> None:
-    address, phases = parse_address(meter.address), site_file.at_feeder(meter).site.phases
+    address = parse_address(meter.address)
     if meter.name in ("meter", *others):
         raise InputError(f'name = "{meter.name}" is taken. Give each meter its own.')
-    if meter.channels and not len(meter.channels) == len(set(meter.channels)) == phases:
-        raise InputError(f"channels must name {phases} different phase(s) of the meter.")
     if isinstance(address, TcpAddress):
         try:
             ip_address(address.host)
@@ -109,10 +107,17 @@ def _check_feeder_meter(meter: FeederMeter, site_file: SiteFile, others: Wiring)
                 "Give feeder meters a line or a converter of their own."
             )
     for name, other in others.items():
-        if _line(other.address) == _line(address) and other.address != address:
-            raise InputError(f"it shares a line with {name}, so write its address the same way.")
+        _check_line(address, name, other)
         if other.module == (address, meter.unit) and not meter.channels:
             raise InputError(f"{name} has the same address and unit. Give each meter its own.")
+
+
+def _check_line(address: Address, other_name: str, other: Wired) -> None:
+    if _line(address) == _line(other.address) and address != other.address:
+        raise InputError(
+            f"it shares a line with {other_name}, so write its address the same way, "
+            "with the same baud and parity."
+        )
 
 
 def _line(address: Address) -> str:
@@ -141,12 +146,21 @@ def _check_alone(role: str, wired: Wired, site_file: SiteFile) -> None:
         if entry.coil_opens or len(wired.coils) > 1:
             raise InputError("a watchdog can only drop a coil. Remove coil_opens and pulse_s.")
     if isinstance(entry, Meter):
-        measured = max(len(one.power_w.addresses) for one in profile.reading if one.power_w)
-        if max(entry.channels, default=site_file.site.phases) > measured:
-            raise InputError(f"{profile.title} measures {measured} phase(s). Check [site] phases.")
+        _check_channels(entry.channels, profile, site_file.site.phases)
     least_a = max((control.least_a for control in profile.control), default=0)
     if isinstance(entry, Device) and entry.min_a < least_a:
         raise InputError(f"min_a = {entry.min_a:g} must be at least {least_a:g} for this device.")
+
+
+def _check_channels(channels: tuple[int, ...], profile: Profile, phases: int) -> None:
+    if channels and not len(channels) == len(set(channels)) == phases:
+        raise InputError(
+            f"channels = {list(channels)} must name {phases} different phase(s) of the meter, "
+            "in the order L1, L2, L3 of the site."
+        )
+    measured = max(len(one.power_w.addresses) for one in profile.reading if one.power_w)
+    if max(channels, default=phases) > measured:
+        raise InputError(f"{profile.title} measures {measured} phase(s). Check [site] phases.")
 
 
 def _check_pace(wired: Wired, site_file: SiteFile) -> None:
@@ -171,9 +185,7 @@ def _check_pace(wired: Wired, site_file: SiteFile) -> None:
 
 def _check_beside(wired: Wired, other_role: str, other: Wired) -> None:
     place, address = place_of(other_role), wired.address
-    same_line = isinstance(address, SerialAddress) and str(address) == str(other.address)
-    if same_line and address != other.address:
-        raise InputError(f"it shares {address} with {place}, so it needs the same baud and parity.")
+    _check_line(address, place, other)
     if wired.module != other.module:
         return
     if shared := set(wired.coils) & set(other.coils):

@@ -54,6 +54,10 @@ def load(tmp_path):
         (home(meter={"profile": "eastron-sdm120"}, site={"phases": 3}), "measures 1 phase"),
         (home(meter={"address": LINE, "unit": 0}), "from 1 to 247"),
         (home(INVERTER | {"address": f"{LINE}?baud=2400"}, meter={"address": LINE}), "same baud"),
+        (
+            home(INVERTER | {"address": "rtu:///dev/./ttyUSB0"}, meter={"address": LINE}),
+            "write its address the same way",
+        ),
         (home(INVERTER, INVERTER | {"name": "pv2"}), "pv2.*same address and unit"),
         (home(INVERTER | {"profile": "sma", "link": {"write_gap_s": 9}}), "at most 4"),
         (home(INVERTER | {"profile": "gone.toml"}), "gone.toml: cannot be read"),
