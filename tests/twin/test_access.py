@@ -6,6 +6,7 @@ import re
 import pytest
 import sqlalchemy as sa
 
+from gridwarden_ciu import http
 from gridwarden_control import Refused
 from gridwarden_control.errors import Unreachable
 from gridwarden_twin.api.app import ROUTES
@@ -63,6 +64,21 @@ async def test_a_token_stops_when_it_is_revoked_or_expires(api):
 
     for one in (revoked, expired):
         assert (await api.problem("GET", "/me", token=one["token"]))["status"] == 401
+
+
+@pytest.mark.sqlite_only
+async def test_a_token_that_is_revoked_while_its_body_arrives_changes_nothing(api, monkeypatch):
+    slow = await api.post("/tokens", {"name": "slow", "role": "installer"})
+    read_body = http.read_body
+
+    async def after_revocation(request):
+        if request.method == "POST":
+            await api.call("DELETE", f"/tokens/{slow['id']}")
+        return await read_body(request)
+
+    monkeypatch.setattr(http, "read_body", after_revocation)
+    assert (await api.problem("POST", "/sites", {"id": "farm"}, slow["token"]))["status"] == 401
+    assert (await api.get("/sites"))["items"] == []
 
 
 async def test_an_admin_is_left_even_when_two_revoke_each_other_at_once(api):

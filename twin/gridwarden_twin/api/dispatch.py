@@ -72,7 +72,7 @@ class Dispatcher:
         if caller is None:
             self._by_address.spend(request.remote or "")
             if route.roles:
-                raise http.Problem(401, "bad_token", "The token is not known, or has been revoked.")
+                raise _bad_token()
             return STRANGER
         self._by_token.spend(caller.token_id)
         if route.roles and caller.role not in route.roles:
@@ -101,6 +101,9 @@ class Dispatcher:
         if route.roles and repeats.HEADER in request.headers:
             repeat = repeats.Repeat(request, http.bearer_token(request), content)
         async with self._twin.database.writing() as db:
+            # A body may be slow to arrive, and its token revoked meanwhile.
+            if route.roles and not await identify(db, http.bearer_token(request)):
+                raise _bad_token()
             if repeat and (earlier := await repeat.earlier_answer(db)):
                 return earlier
             result = await route.handler(Call(request, self._twin, db, caller), **arguments)
@@ -116,6 +119,10 @@ class Dispatcher:
         if request.get(GATEWAYS_CHANGED):
             self._twin.gateways_changed.set()
         return answer
+
+
+def _bad_token() -> http.Problem:
+    return http.Problem(401, "bad_token", "The token is not known, or has been revoked.")
 
 
 async def _content(route: Route, request: web.Request) -> bytes:
