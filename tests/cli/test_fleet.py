@@ -96,6 +96,15 @@ async def test_the_link_that_pair_prints_pairs_a_phone(api, fleet):
     assert [one["name"] for one in (await api.get("/sites/farm/phones"))["items"]] == ["Kitchen"]
 
 
+async def test_a_handover_unpairs_phones_unless_it_is_a_dry_run(api, fleet):
+    await api.post("/sites", {"id": "farm"})
+    code = (await api.post("/sites/farm/pairings", {}))["code"]
+    await api.post("/ciu/phones", {"secret": code, "name": "Kitchen"})
+    for option, phones in (("--dry-run", 1), ("", 0)):
+        assert "Smith is handed over" in await fleet(f"sites hand-over farm --name Smith {option}")
+        assert len((await api.get("/sites/farm/phones"))["items"]) == phones
+
+
 async def test_profiles_of_many_sites_have_one_header(api, fleet):
     interval = {"start": "2026-06-01T00:00:00+00:00", "minutes": 5, "measured_s": 300}
     interval |= {"import_kwh": 1, "export_kwh": 0, "import_kw": 12, "export_kw": 0}

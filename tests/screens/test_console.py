@@ -83,6 +83,11 @@ async def lose_the_answer(route):
     await route.abort()
 
 
+async def fail_at_the_proxy(route):
+    await route.fetch()
+    await route.fulfill(status=504)
+
+
 async def upload(page, text):
     file = {"name": "list.csv", "mimeType": "text/csv", "buffer": text.encode()}
     await page.locator("[name=file]").set_input_files(file)
@@ -220,7 +225,8 @@ async def test_a_message_is_counted_and_sent_once_though_its_answer_is_lost(room
     await is_faulted(page, "text", "1 too many")
     await enter(page, text=(text := "\N{ELECTRIC PLUG}" * 160))
     await page.route("**/api/v1/messages", lose_the_answer, times=1)
-    for outcome in ("No answer came", "Delivery at each site"):
+    await page.route("**/api/v1/messages", fail_at_the_proxy, times=1)
+    for outcome in ("No answer came", "No answer came", "Delivery at each site"):
         await button(page, "Review").click()
         await button(page, "Send to 1 site").click()
         await sees(page, outcome)
@@ -322,6 +328,14 @@ async def test_a_rollout_is_started_paused_resumed_and_aborted(room, page):
     await expect(button(page, "Pause")).to_be_visible()
     await agree(page, "Abort")
     await sees(page, "Aborted by admin.")
+
+
+async def test_a_site_is_handed_over_and_keeps_its_name(room, page):
+    before = await room.api.get("/sites/dairy")
+    await show(page, "sites/dairy/gateway")
+    await agree(page, "Hand over")
+    await expect(page.get_by_text("Handed over", exact=True)).to_be_visible()
+    assert (await room.api.get("/sites/dairy"))["name"] == before["name"]
 
 
 async def test_a_lost_connection_is_shown_and_so_is_its_return(page):

@@ -59,6 +59,65 @@ async def test_a_new_customers_token_unpairs_the_last_customers_phones(api):
     assert (await api.get("/ciu/phones", "farm.new"))["items"] == []
 
 
+async def test_a_handover_shuts_the_last_customer_out(api):
+    gateway, old = await api.add_site("farm"), {"customer_token_sha256": token_hash("farm.old")}
+    await gateway.report(**old)
+    await api.add_site("mill")
+    neighbours = [(await pair(api, "mill"))["token"], await api.token_for("customer", "mill")]
+    theirs = [(await pair(api))["token"], await api.token_for("customer", "farm"), "farm.old"]
+    kept = {"secret": (await api.post("/ciu/pairings", {}, "farm.old"))["code"], "name": "Old"}
+    await api.post("/ciu/commands", {"do": "disconnect"}, "farm.old")
+    await api.post("/messages", {"sites": ["farm", "mill"], "text": "Your bill is late"})
+    await api.post("/commands", {"sites": ["farm"], "do": "reconnect"})
+
+    for _ in range(2):
+        await api.post("/sites/farm/handover", {})
+
+    await gateway.report(**old)
+    assert {one.body["do"] for one in await gateway.obey()} == {"reconnect", "report"}
+    for token in theirs:
+        assert (await api.problem("GET", "/ciu", token=token))["status"] == 401
+    assert (await api.problem("POST", "/ciu/phones", kept))["reason"] == "bad_code"
+    for token in neighbours:
+        assert len((await api.get("/ciu", token))["messages"]) == 1
+    await gateway.report(customer_token_sha256=token_hash("farm.new"))
+    assert (await api.get("/ciu", "farm.new"))["id"] == "farm"
+
+
+async def test_after_a_handover_the_customer_sees_nothing_from_before(api):
+    gateway, token = await api.add_site("farm", name="Jones"), (await pair(api))["token"]
+    figures = dict.fromkeys(("import_kwh", "export_kwh", "import_kw", "export_kw"), 1)
+    figures |= {"minutes": 5, "measured_s": 300, "mean_a": [1], "peak_a": [1]}
+
+    def records(at_s, **fields):
+        at = iso_time(at_s)
+        return [("reading", figures | {"start": at}), event("reset", time=at, **fields)]
+
+    await gateway.report(records=records(time.time() - 600))
+    message = await api.post("/messages", {"sites": ["farm"], "text": "Your bill is late"})
+    command = await api.post("/ciu/commands", {"do": "disconnect"}, token)
+    await gateway.obey()
+
+    assert (await api.post("/sites/farm/handover", {"name": "Smith"}))["handed_over"]
+
+    token = (await pair(api))["token"]
+    seen = await api.get("/ciu", token)
+    assert (seen["name"], seen["messages"], "power_kw" in seen) == ("Smith", [], False)
+    for method, route in (
+        ("GET", f"/ciu/commands/{command['id']}"),
+        ("POST", f"/ciu/messages/{message['id']}/read"),
+    ):
+        assert (await api.problem(method, route, token=token))["status"] == 404
+    late, new = records(time.time() - 300), records(time.time() + 1, by="customer")
+    await gateway.report(records=late + new)
+    await api.post("/messages", {"sites": ["farm"], "text": "Welcome"})
+    seen = await api.get("/ciu", token)
+    assert ([one["text"] for one in seen["messages"]], seen["power_kw"]) == (["Welcome"], 50)
+    assert [one.get("by") for one in (await api.get("/ciu/events", token))["items"]] == ["customer"]
+    assert [half[1] for half in (await api.get("/ciu/usage", token))["items"]] == [1]
+    assert len((await api.get("/sites/farm/events"))["items"]) == 3
+
+
 @pytest.mark.sqlite_only
 async def test_a_customer_reaches_one_site_only(api):
     await api.add_site("farm")

@@ -249,6 +249,19 @@ async def test_cancelling_a_remote_limit_does_not_lift_the_one_that_follows_it(a
 
 
 @pytest.mark.sqlite_only
+async def test_cancelling_a_pending_remote_limit_keeps_the_one_in_force(api):
+    gateway = await api.add_site("farm")
+    limit = {"do": "remote_limit", **FARM}
+    await api.post("/commands", limit | {"export_limit_a": 10, "for_s": 600})
+    await gateway.obey()
+    pending = await api.post("/commands", limit | {"export_limit_a": 14})
+    await api.call("DELETE", f"/orders/{pending['id']}")
+    [restoring] = await gateway.obey()
+    assert restoring.body.get("export_limit_a") == 10
+    assert restoring.body["for_s"] <= 600
+
+
+@pytest.mark.sqlite_only
 async def test_the_longest_remote_limit_can_be_lifted(api):
     gateway = await api.add_site("farm")
     a_year = {"do": "remote_limit", "export_limit_a": 0, "for_s": 365 * 86_400, **FARM}

@@ -8,6 +8,7 @@ from tuf.api.metadata import Metadata
 
 from gridwarden_twin.releases import repository_of
 from gridwarden_twin.rollouts.course import Conductor
+from gridwarden_twin.store.schema import webhook_calls
 from tests.releases import Shop, toy
 
 PLATFORM = "aarch64-cp311"
@@ -131,6 +132,29 @@ async def test_trouble_at_the_canary_halts_it_whatever_is_tolerated(fleet, stage
     assert (rollout["state"], rollout["why"][-8:]) == ("halted", "It hung.")
     await fleet.step()
     assert await fleet.told("b") == []
+
+
+async def test_a_halt_is_an_alert_until_it_is_resumed_or_aborted(fleet, api):
+    await api.post("/webhooks", {"url": "https://hooks.invalid/"})  # nothing here makes its calls
+    rollout_id = (await fleet.start())["id"]
+    for way_on in ("resume", "abort"):
+        await fleet.says("a", "failed", "It hung.")
+        for _ in range(2):
+            await fleet.step()
+        [alert] = (await api.get("/alerts"))["items"]
+        assert (alert["kind"], alert["site"], alert["rollout"]) == (
+            "rollout_halted",
+            None,
+            rollout_id,
+        )
+        assert "2.0 has halted" in alert["detail"]
+        await fleet.do(way_on)
+        await fleet.step()
+        assert (await api.get("/alerts"))["items"] == []
+    async with api.twin.database.reading() as db:
+        calls = await db.execute(webhook_calls.select().order_by(webhook_calls.c.number))
+    told = [(call.body["type"], call.body["rollout"]) for call in calls]
+    assert told == [("alert.raised", rollout_id), ("alert.cleared", rollout_id)] * 2
 
 
 async def test_silence_halts_it_but_not_while_the_twin_could_not_hear(fleet, api):

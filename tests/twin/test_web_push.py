@@ -77,6 +77,18 @@ async def test_warnings_and_disconnects_are_sent_once_and_nothing_else(
 
 
 @pytest.mark.sqlite_only
+async def test_a_new_customer_is_not_sent_the_last_ones_late_news(api, gateway, service, token):
+    late = event("switch", time=iso_time(time.time() - 60), **TRIP)
+    await api.post("/sites/farm/handover", {})
+    code = (await api.post("/sites/farm/pairings", {}))["code"]
+    new = (await api.post("/ciu/phones", {"secret": code, "name": "Hall"}))["token"]
+    await api.call("PUT", "/ciu/push", {"subscription": service.subscription}, new)
+    await gateway.report(records=[late, event("failure", time=iso_time(time.time() + 1))])
+    await send_due(api.twin)
+    assert sorted(service.types) == ["failure", "test"]
+
+
+@pytest.mark.sqlite_only
 async def test_a_busy_service_is_tried_again_until_the_news_is_old(api, service, token):
     service.status = 503
     for _ in range(2):  # the second comes too soon

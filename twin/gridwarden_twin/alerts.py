@@ -13,7 +13,7 @@ from gridwarden_twin.store.database import Database, Db, Row
 from gridwarden_twin.store.schema import alerts, sites, webhook_calls, webhooks
 
 MOST_AT_ONCE = 5000
-KINDS = ("state_3", "offline", "stuck_contactor", "not_fail_safe", "drift")
+KINDS = ("state_3", "offline", "stuck_contactor", "not_fail_safe", "drift", "rollout_halted")
 
 
 def conditions(status: Json) -> dict[str, str]:
@@ -54,16 +54,28 @@ class Changes:
         if self._raised:
             raise_them = alerts.insert().values(site_id=site, kind=kind, raised_s=self._now_s)
             await db.execute(raise_them, self._raised)
-        if self._raised or self._cleared:
-            await self._queue_calls(db)
+        await _tell(db, "alert.cleared", self._now_s, self._cleared)
+        await _tell(db, "alert.raised", self._now_s, self._raised)
 
-    async def _queue_calls(self, db: Db) -> None:
-        """In the same transaction, so an alert is never stored without its calls."""
-        bodies = [
-            {"type": type, "time": iso_time(self._now_s), **change}
-            for type, changes in (("alert.cleared", self._cleared), ("alert.raised", self._raised))
-            for change in changes
-        ]
+
+async def raise_halted(db: Db, rollout_id: str, detail: str, now_s: float) -> None:
+    own = {"rollout_id": rollout_id, "kind": "rollout_halted", "detail": detail}
+    await db.execute(alerts.insert().values(**own, raised_s=now_s))
+    change = {"rollout": rollout_id, "alert": "rollout_halted", "detail": detail}
+    await _tell(db, "alert.raised", now_s, [change])
+
+
+async def clear_halted(db: Db, rollout_id: str, now_s: float) -> None:
+    standing = alerts.c.rollout_id == rollout_id, alerts.c.cleared_s.is_(None)
+    await db.execute(alerts.update().where(*standing).values(cleared_s=now_s))
+    await _tell(db, "alert.cleared", now_s, [{"rollout": rollout_id, "alert": "rollout_halted"}])
+
+
+async def _tell(db: Db, type: str, now_s: float, changes: Sequence[Json]) -> None:
+    """In the same transaction, so an alert is never stored without its calls."""
+    if changes:
+        head = {"type": type, "time": iso_time(now_s), "site": None, "rollout": None}
+        bodies = [head | change for change in changes]
         await queue_calls(db, await db.scalars(sa.select(webhooks.c.id)), bodies)
 
 

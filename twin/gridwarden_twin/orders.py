@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from gridwarden_control import Refused
 from gridwarden_control.blci.windows import NOTICE_S
-from gridwarden_control.g100 import DAY_S
+from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_protocol.messages import Json
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import deliveries, orders, sites
@@ -53,7 +53,7 @@ async def issue(db: Db, draft: Draft, to: Sequence[Recipient]) -> str:
     await _overtake(db, order_id, body)
     if body["do"] == "reconnect":
         await _call_off_disconnects(db, order_id, draft)
-    await _announce(db, order_id)
+    await _announce(db, _sites_of(order_id))
     return order_id
 
 
@@ -70,10 +70,25 @@ async def cancel(db: Db, order: Row, by: str) -> None:
     if not listed:
         raise Refused("too_late", "It has been carried out or replaced, so it cannot be cancelled.")
     await _withdraw(db, its_own)
-    await _announce(db, order.id)
+    await _announce(db, _sites_of(order.id))
     to = [Recipient(one.site_id, one.as_group) for one in listed]
+    if order.kind == "remote_limit":
+        await _repeat_earlier_limits(db, order, to, by)
     for undoing, where in await _undoings(db, order, to):
         await issue(db, Draft(undoing, _last_effect_s(order) + DAY_S, by), where)
+
+
+async def withdraw_personal(db: Db, site_id: str) -> None:
+    """Messages to the site's customer, and commands from them. The caller has locked the site."""
+    is_personal = (orders.c.kind == "message") | (orders.c.party == "customer")
+    personal = sa.exists().where(orders.c.id == deliveries.c.order_id, is_personal)
+    await _withdraw(db, (deliveries.c.site_id == site_id) & _IS_LISTED & personal)
+    await _announce(db, [site_id])
+
+
+async def ask_for_report(db: Db, site_id: str, by: str) -> None:
+    draft = Draft({"do": "report"}, time.time() + HOUR_S, by)
+    await issue(db, draft, [Recipient(site_id, as_group=False)])
 
 
 async def supersede(db: Db, applied_at: Mapping[str, Sequence[str]]) -> None:
@@ -137,6 +152,28 @@ def _last_effect_s(order: Row) -> float:
     """An emergency that arrived late is warned of, and then runs for its whole length."""
     is_emergency = order.kind == "window" and order.body["kind"] == "emergency"
     return float(order.expires_s + (_LONGEST_OVERRUN_S if is_emergency else 0))
+
+
+async def _repeat_earlier_limits(db: Db, order: Row, to: list[Recipient], by: str) -> None:
+    """The limit that it had yet to replace is sent again, in case this one was on its way."""
+    followed = {row.site_id for row in await _later(db, order)}
+    where = {one.site_id: one for one in to if one.site_id not in followed}
+    standing = (
+        sa.select(*orders.c["id", "body", "expires_s"], *deliveries.c["site_id", "own_fields"])
+        .join_from(deliveries, orders, deliveries.c.order_id == orders.c.id)
+        .where(deliveries.c.site_id.in_(_sites_of(order.id)), _IS_LISTED)
+        .where(orders.c.kind == order.kind, orders.c.expires_s > time.time())
+    )
+    by_order: dict[str, list[Row]] = defaultdict(list)
+    for row in await db.execute(standing):
+        if row.site_id in where:
+            by_order[row.id].append(row)
+    own_fields = {row.site_id: row.own_fields for rows in by_order.values() for row in rows}
+    for rows in by_order.values():
+        draft = Draft(
+            rows[0].body, rows[0].expires_s, by, own_fields=lambda one: own_fields[one.site_id]
+        )
+        await issue(db, draft, [where[row.site_id] for row in rows])
 
 
 async def _undoings(db: Db, order: Row, to: list[Recipient]) -> list[tuple[Json, list[Recipient]]]:
@@ -203,8 +240,8 @@ async def _withdraw(db: Db, which: sa.ColumnElement[bool]) -> None:
     await db.execute(deliveries.update().where(which).values(listed=False, state=state))
 
 
-async def _announce(db: Db, order_id: str) -> None:
-    changed = sites.update().where(sites.c.id.in_(_sites_of(order_id)))
+async def _announce(db: Db, site_ids: sa.SelectBase | Sequence[str]) -> None:
+    changed = sites.update().where(sites.c.id.in_(site_ids))
     await db.execute(changed.values(desired_version=sites.c.desired_version + 1, push_at_s=0))
 
 

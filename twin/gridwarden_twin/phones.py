@@ -58,6 +58,11 @@ async def unpair(db: Db, phone: Row) -> None:
     await _forget(db, phones.c.id == phone.id)
 
 
+async def unpair_all(db: Db, site_id: str) -> None:
+    await db.execute(pairings.delete().where(pairings.c.site_id == site_id))
+    await _forget(db, phones.c.site_id == site_id)
+
+
 async def _forget(db: Db, which: sa.ColumnElement[bool]) -> None:
     theirs = pushes.c.phone_id.in_(sa.select(phones.c.id).where(which))
     await db.execute(pushes.delete().where(theirs))

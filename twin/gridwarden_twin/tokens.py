@@ -41,9 +41,9 @@ def is_valid() -> sa.ColumnElement[bool]:
 async def identify(db: Db, token: str) -> Caller | None:
     """A customer's token may also come from their gateway, which reports its hash."""
     sha256 = token_hash(token)
-    query = tokens.select().where(tokens.c.sha256 == sha256, is_valid())
+    query = sa.select(tokens, is_valid().label("is_valid")).where(tokens.c.sha256 == sha256)
     if row := (await db.execute(query)).first():
-        return Caller(row.id, row.name, row.role, row.site_id)
+        return Caller(row.id, row.name, row.role, row.site_id) if row.is_valid else None
     if phone := (await db.execute(paired(phones.c.sha256 == sha256))).first():
         return Caller(CALLER_PREFIX + phone.id, "customer", "customer", phone.site_id)
     own = sites.c.id == token.partition(".")[0], sites.c.customer_sha256 == sha256

@@ -74,7 +74,7 @@ def cancel(twin: Session, order: str) -> None:
 def alerts(twin: Session, **which: str | None) -> None:
     """List alerts, newest first."""
     items = list(twin.every("/alerts", limit=1000, **which))
-    twin.show(items, table(items, "raised", "cleared", "site", "kind", "detail"))
+    twin.show(items, table(items, "raised", "cleared", "site", "rollout", "kind", "detail"))
 
 
 def _facts(order: Json) -> list[str]:

@@ -119,6 +119,17 @@ def pair(twin: Session, site: str) -> None:
     twin.show(pairing, [pairing["url"], f"Or type {pairing['code']} in the app. {lasts}"])
 
 
+@sites.command("hand-over")
+@site_argument
+@click.option("--name", help="A new one for the site. The customer's app shows it.")
+@changing
+def hand_over(twin: Session, site: str, **fields: Any) -> None:
+    """Give a site to a new customer, who sees nothing earlier. The last one is shut out."""
+    done = twin.change("POST", path_of("sites", site, "/handover"), given(fields))
+    then = "Now, on its gateway: gridwarden token SITE_FILE customer. Then pair the new phones."
+    twin.show(done, [f"{done['name'] or site} is handed over.", then])
+
+
 @sites.command()
 @site_argument
 @changing

@@ -13,8 +13,11 @@ routes = Routes()
 
 
 class Alert(msgspec.Struct, kw_only=True):
+    """It is about a `site` or a `rollout`, and the other is null."""
+
     number: int
-    site: str
+    site: str | None
+    rollout: str | None
     kind: str
     detail: str
     raised: str
@@ -44,6 +47,7 @@ async def list_alerts(call: Call, query: AlertFilter) -> Page[Alert]:
         Alert(
             number=row.number,
             site=row.site_id,
+            rollout=row.rollout_id,
             kind=row.kind,
             detail=row.detail,
             raised=iso_time(row.raised_s),

@@ -1,4 +1,4 @@
-"""The customer's routes. A customer's token shows one site, and no other."""
+"""The customer's routes. A customer's token shows one site, from when it was handed over."""
 
 import time
 from typing import Literal
@@ -15,10 +15,11 @@ from gridwarden_protocol.messages import MOST_MESSAGES, Json
 from gridwarden_twin import history
 from gridwarden_twin.api.phones import calling_phone_id
 from gridwarden_twin.api.routes import CUSTOMERS, Call, Done, Routes, Select
+from gridwarden_twin.handover import happened_since
 from gridwarden_twin.orders import Draft, issue
 from gridwarden_twin.presence import is_online
 from gridwarden_twin.store.database import Row
-from gridwarden_twin.store.schema import deliveries, events, orders
+from gridwarden_twin.store.schema import deliveries, events, orders, sites
 from gridwarden_twin.targets import Recipient
 
 routes = Routes()
@@ -47,30 +48,32 @@ async def get_own_site(call: Call) -> Json:
     site = await call.site(call.caller.site_id)
     sent = _own_orders(call, orders.c.kind == "message", deliveries.c.state != "cancelled")
     rows = await call.db.execute(sent.order_by(orders.c.number.desc()).limit(MOST_MESSAGES))
-    age_s = site.heard_s and round(max(0, time.time() - site.heard_s), 1)
-    source = view.Source(
-        "twin", site.name or site.id, is_online(site), age_s, calling_phone_id(call)
-    )
-    return view.customer_view(
-        {**(site.status or {}), "id": site.id}, source, [*map(_message, rows)]
-    )
+    source = view.Source("twin", site.name or site.id, False, None, calling_phone_id(call))
+    status = {}
+    if (site.heard_s or 0) > (site.handed_over_s or 0):
+        status, age_s = site.status or {}, round(max(0, time.time() - site.heard_s), 1)
+        source = source._replace(online=is_online(site), age_s=age_s)
+    return view.customer_view(status | {"id": site.id}, source, [*map(_message, rows)])
 
 
 @routes.on("GET", "/ciu/events", CUSTOMERS)
 async def list_own_events(call: Call) -> view.OwnEvents:
     """List the latest events that concern the customer, newest first."""
+    site = await call.site(call.caller.site_id)
     # Moves between states 1 and 2 can outnumber everything else a hundred to one.
     notable = sa.type_coerce(events.c.body, sa.Text).not_like('%"type":"cls_state"%')
-    latest = sa.select(events.c.body).where(events.c.site_id == call.caller.site_id, notable)
+    latest = sa.select(events.c.body).where(events.c.site_id == site.id, notable)
+    latest = latest.where(events.c.stored_s >= (site.handed_over_s or 0))
     latest = latest.order_by(events.c.number.desc()).limit(SEARCHED_EVENTS)
-    return view.own_events(await call.db.scalars(latest))
+    found = await call.db.scalars(latest)
+    return view.own_events(one for one in found if happened_since(one, site.handed_over_s))
 
 
 @routes.on("GET", "/ciu/usage", CUSTOMERS)
 async def get_own_usage(call: Call) -> view.Usage:
     """Read eight days of energy, as [start_s, import_kwh, export_kwh, measured_s]."""
     site, now_s = await call.site(call.caller.site_id), time.time()
-    span = history.Span(now_s - view.USAGE_S, now_s + DAY_S)
+    span = history.Span(max(now_s - view.USAGE_S, site.handed_over_s or 0), now_s + DAY_S)
     return view.usage(await history.intervals(call.db, site.id, span), now_s)
 
 
@@ -109,7 +112,9 @@ def _own_orders(call: Call, *conditions: sa.ColumnElement[bool]) -> Select:
     return (
         sa.select(orders, *deliveries.c["state", "why", "stage"])
         .join(deliveries, deliveries.c.order_id == orders.c.id)
+        .join(sites, sites.c.id == deliveries.c.site_id)
         .where(deliveries.c.site_id == call.caller.site_id, *conditions)
+        .where(orders.c.issued_s >= sa.func.coalesce(sites.c.handed_over_s, 0))
     )
 
 

@@ -14,7 +14,6 @@ from gridwarden_provisioning.invitation import Application, Enrolment
 from gridwarden_twin import alerts, gateways, orders
 from gridwarden_twin.api.routes import ANYONE, GATEWAYS_CHANGED, INSTALLERS, Call, Done, Routes
 from gridwarden_twin.store.schema import sites
-from gridwarden_twin.targets import Recipient
 
 routes = Routes()
 
@@ -64,8 +63,7 @@ async def renew_gateway(call: Call) -> Done:
     if not site.public_key:
         raise Refused("no_gateway", f"{site.id} has no gateway.")
     await call.db.execute(sites.update().where(sites.c.id == site.id).values(renew_at_s=0))
-    draft = orders.Draft({"do": "report"}, time.time() + HOUR_S, call.caller.name)
-    await orders.issue(call.db, draft, [Recipient(site.id, as_group=False)])
+    await orders.ask_for_report(call.db, site.id, call.caller.name)
     return Done(site.id)
 
 

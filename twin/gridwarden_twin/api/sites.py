@@ -17,6 +17,7 @@ from gridwarden_protocol.messages import Json
 from gridwarden_twin.api.routes import (
     INSTALLERS,
     STAFF,
+    WRITERS,
     Call,
     Label,
     Limit,
@@ -25,7 +26,9 @@ from gridwarden_twin.api.routes import (
     PagingById,
     Routes,
 )
+from gridwarden_twin.handover import hand_over
 from gridwarden_twin.link.desired import desired_settings, drift
+from gridwarden_twin.orders import ask_for_report
 from gridwarden_twin.presence import is_online
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import events, memberships, sites
@@ -49,6 +52,12 @@ class SiteChanges(Strict, frozen=True, kw_only=True):
     feeder: Name | UnsetType | None = UNSET
     groups: Groups | UnsetType = UNSET
     rated_kw: Rating | UnsetType | None = UNSET
+
+
+class Handover(Strict, frozen=True, kw_only=True):
+    """The customer's app shows the site's `name`. Give a new one if it names the last customer."""
+
+    name: Label | None = None
 
 
 class SiteFilter(PagingById, frozen=True, kw_only=True):
@@ -80,6 +89,7 @@ class Site(SiteSummary, kw_only=True):
     desired: Json
     reported: Json
     drift: list[str]
+    handed_over: str | None
 
 
 class Grouping(msgspec.Struct):
@@ -133,6 +143,20 @@ async def change_site(call: Call, body: SiteChanges) -> Site:
     return await describe_site(call.db, await call.site())
 
 
+@routes.on("POST", "/sites/{id}/handover", WRITERS)
+async def hand_over_site(call: Call, body: Handover) -> Site:
+    """Hand a site to a new customer, who is shown nothing from before now.
+
+    The earlier customer's phones and tokens stop working at the twin.
+    """
+    site = await call.site()
+    await hand_over(call.db, site)
+    await ask_for_report(call.db, site.id, call.caller.name)  # the last one is now hidden
+    if body.name is not None:
+        await call.db.execute(sites.update().where(sites.c.id == site.id).values(name=body.name))
+    return await describe_site(call.db, await call.site())
+
+
 @routes.on("GET", "/sites/{id}/events", STAFF)
 async def list_events(call: Call, query: Paging) -> Page[Json]:
     """List a site's events, oldest first."""
@@ -167,6 +191,7 @@ async def describe_site(db: Db, site: Row) -> Site:
         desired={"version": site.desired_version, "blci": settings},
         reported={**(site.status or {}), "version": site.reported_version},
         drift=drift(settings, site.status),
+        handed_over=site.handed_over_s and iso_time(site.handed_over_s),
     )
 
 

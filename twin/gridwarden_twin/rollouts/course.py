@@ -11,7 +11,7 @@ from gridwarden_control import Refused
 from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_protocol.messages import Json
 from gridwarden_protocol.updates import UpdateOrder
-from gridwarden_twin import orders
+from gridwarden_twin import alerts, orders
 from gridwarden_twin.context import Twin
 from gridwarden_twin.presence import is_online
 from gridwarden_twin.releases import PREFIX
@@ -41,8 +41,7 @@ class Course:
         if self._row.state != "running":
             return
         if why := await self._trouble():
-            log.warning("The rollout %s has halted. %s", self._row.id, why)
-            await self.stop("halted", why)
+            await self._halt(why)
         elif waiting := await self._sites(members.state == "waiting", self._so_far()):
             await self._send(waiting, source)
         elif not await self._count(members.state.in_(UNDER_WAY)):
@@ -50,7 +49,7 @@ class Course:
 
     async def stop(self, state: str, why: str) -> None:
         """Gateways that have not yet switched are told not to."""
-        await self._set(state=state, why=why, soak_ends_s=None)
+        await self._move_to(state, why)
         if told := await self._sites(members.state.in_((*UNDER_WAY, "silent"))):
             expires_s = max(self._now_s, *(site.deadline_s for site in told)) + DAY_S
             await self._order({"do": "cancel_update"}, expires_s, told)
@@ -68,7 +67,18 @@ class Course:
             await self._mark(troubled, state="skipped")
         withdrawn = members.state.in_(UNDER_WAY) & (members.state != "trial")
         await self._mark(troubled | withdrawn, state="waiting", detail=None)
-        await self._set(state="running", why=None, soak_ends_s=None)
+        await self._move_to("running", None)
+
+    async def _halt(self, why: str) -> None:
+        log.warning("The rollout %s has halted. %s", self._row.id, why)
+        await self.stop("halted", why)
+        detail = f"The rollout of {self._plan.version} has halted. {why}"
+        await alerts.raise_halted(self._db, self._row.id, detail, self._now_s)
+
+    async def _move_to(self, state: str, why: str | None) -> None:
+        await self._set(state=state, why=why, soak_ends_s=None)
+        if self._row.state == "halted":
+            await alerts.clear_halted(self._db, self._row.id, self._now_s)
 
     async def _observe(self, listening_since_s: float) -> None:
         looks_ill = sites.c.alerts.contains("state_3") | (sites.c.offline_at_s < self._now_s)
@@ -119,7 +129,7 @@ class Course:
                 was_in_state_3=members.site_id.in_(held),
             )
         if self._row.wave == 0 and len(online) < len(waiting):
-            await self.stop("halted", "The canary is offline.")
+            await self._halt("The canary is offline.")
         else:
             await self._mark(due, state="skipped", detail="It was offline when its wave began.")
 
@@ -127,7 +137,7 @@ class Course:
         """A wave has soaked only when each of its sites has been heard after the time is up."""
         row = self._row
         if not await self._count(members.state == "updated"):  # each has since had trouble
-            await self.stop("halted", "No site has shown that this version runs.")
+            await self._halt("No site has shown that this version runs.")
             return
         if row.soak_ends_s is None:
             await self._set(soak_ends_s=self._now_s + self._plan.soak_min * 60)

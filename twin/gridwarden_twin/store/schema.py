@@ -44,6 +44,7 @@ sites = Table(
     _needed("name", Text, ""),
     Column("feeder", Text, index=True),
     Column("rated_kw", Double),
+    Column("handed_over_s", Double),  # its customer is shown nothing from before
     # Its gateway.
     _needed("gateway", sa.Integer, 0),
     Column("public_key", LargeBinary),
@@ -148,7 +149,8 @@ alerts = Table(
     "alerts",
     metadata,
     _number(),
-    _site_id(),
+    Column("site_id", Text),  # it is about one of these two
+    Column("rollout_id", Text),
     _needed("kind", Text),
     _needed("detail", Json),
     _needed("raised_s", Double),

@@ -12,9 +12,10 @@ from gridwarden_control import InputError
 from gridwarden_control.events import iso_time
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_protocol.messages import Json
+from gridwarden_twin.handover import happened_since
 from gridwarden_twin.phones import paired
 from gridwarden_twin.store.database import Db, Row
-from gridwarden_twin.store.schema import deliveries, phones, pushes
+from gridwarden_twin.store.schema import deliveries, phones, pushes, sites
 
 # For how long after it happened each is still news. A gateway's backlog wakes nobody.
 NEWS_S = {"limit_warning": 3600, "demand_alarm": 300, "switch": 3600, "failure": 3600}
@@ -29,8 +30,14 @@ async def queue_events(db: Db, stored: Sequence[Json]) -> None:
         if (expires_s := _news_until_s(row["body"])) > time.time():
             news[row["site_id"]].append((without_notes(row["body"]), expires_s))
     if news:
-        to = await db.execute(paired(SUBSCRIBED, phones.c.site_id.in_(list(news))))
-        await _queue(db, [_push(phone, *one) for phone in to for one in news[phone.site_id]])
+        to = paired(SUBSCRIBED, phones.c.site_id.in_(list(news))).add_columns(sites.c.handed_over_s)
+        rows = [
+            _push(phone, event, expires_s)
+            for phone in await db.execute(to)
+            for event, expires_s in news[phone.site_id]
+            if happened_since(event, phone.handed_over_s)
+        ]
+        await _queue(db, rows)
 
 
 async def queue_notice(db: Db, order_id: str, notice: Json, lasts_s: float) -> None:

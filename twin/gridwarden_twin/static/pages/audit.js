@@ -13,7 +13,7 @@ const WORDS = {
   "PUT /sites/*/settings": "Changed the settings of *", "PATCH /groups/*": "Changed the group *",
   "POST /sites/*/invitations": "Invited a gateway to *", "POST /labels": "Drew enrolment labels", "POST /enrol": "Enrolled a gateway",
   "DELETE /sites/*/gateway": "Revoked the gateway of *", "POST /tokens": "Added a user", "DELETE /tokens/*": "Revoked the token *",
-  "POST /webhooks": "Added a webhook", "DELETE /webhooks/*": "Removed the webhook *", "POST /rollouts": "Started a rollout",
+  "POST /sites/*/handover": "Handed over *", "POST /webhooks": "Added a webhook", "DELETE /webhooks/*": "Removed the webhook *", "POST /rollouts": "Started a rollout",
   "POST /rollouts/*/pause": "Paused the rollout *", "POST /rollouts/*/resume": "Resumed the rollout *", "POST /rollouts/*/abort": "Aborted the rollout *",
 };
 

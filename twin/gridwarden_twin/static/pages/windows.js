@@ -4,10 +4,10 @@ import { day } from "/static/kit/format.js";
 import { icon } from "/static/kit/icons.js";
 import { banner, card, empty } from "/static/kit/parts.js";
 import { OPERATORS, may, session, withQuery } from "../frame/session.js";
-import { calendar, daysOn, localText, mondayOf } from "../parts/calendar.js";
+import { ZONE, calendar, daysOn, localText, mondayOf } from "../parts/calendar.js";
 import { button, linkButton } from "../parts/lists.js";
 import { orderTable } from "../parts/orders.js";
-import { ZONE, timetableForm, windowForm } from "../parts/window-form.js";
+import { timetableForm, windowForm } from "../parts/window-form.js";
 import { dispatchForm } from "../studies/dispatch.js";
 
 export default {

@@ -7,6 +7,7 @@ import { limitsText } from "./limits.js";
 const DAY_MIN = 1440;
 const SHORTEST_MIN = 60; // what a block needs to be read
 
+export const ZONE = Intl.DateTimeFormat().resolvedOptions().timeZone;
 export const daysOn = (date, days) => new Date(date.getFullYear(), date.getMonth(), date.getDate() + days);
 export const mondayOf = (date) => daysOn(date, -((date.getDay() + 6) % 7));
 /** As a datetime-local field holds it. */

@@ -15,4 +15,7 @@ export const CONDITIONS = {
   normal: ["good", "Normal"],
 };
 
-export const conditionBadge = (name) => badge(...(CONDITIONS[name] ?? ["warning", name]));
+/** With the one alert that is not a site's. */
+export const LOOKS = { ...CONDITIONS, rollout_halted: ["bad", "Rollout halted"] };
+
+export const conditionBadge = (name) => badge(...(LOOKS[name] ?? ["warning", name]));

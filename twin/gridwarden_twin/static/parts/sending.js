@@ -20,7 +20,7 @@ export async function postOnce(route, body) {
   const key = isRetry(route, body) ? unanswered.key : crypto.getRandomValues(new Uint32Array(4)).join("-");
   unanswered = null;
   return session.call("POST", route, body, { "Idempotency-Key": key }).catch((problem) => {
-    if (problem.status) throw problem;
+    if (problem.status && problem.status < 500) throw problem; // a proxy, or a lost database, may hide a success
     unanswered = { name: nameOf(route, body), key, untilMs: Date.now() + RETRY_WITHIN_MS };
     throw new Error("No answer came, so it may or may not have gone. Send it again now: it will not be done twice.");
   });

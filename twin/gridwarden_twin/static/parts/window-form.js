@@ -6,7 +6,7 @@ import { banner, card, facts } from "/static/kit/parts.js";
 import { session, withQuery } from "../frame/session.js";
 import { previewer } from "../studies/preview.js";
 import { blaming } from "./acts.js";
-import { localText } from "./calendar.js";
+import { ZONE, localText } from "./calendar.js";
 import { limitsText, readLimits } from "./limits.js";
 import { capital, count, linkButton, period } from "./lists.js";
 import { confirmAndSend, followOrder, powerNow, powerOver } from "./sending.js";
@@ -15,7 +15,6 @@ import { readTargets, targetFields } from "./targets.js";
 
 const HOUR_MS = 3_600_000;
 export const BACK = ["Windows", "#/windows"];
-export const ZONE = Intl.DateTimeFormat().resolvedOptions().timeZone;
 
 const limitFields = () => h(".grid",
   field({ name: "import", label: "Import limit (kW)", autocomplete: "off", hint: "Like 100, or 60% of each site's rating, or 30/30/40 by phase." }),

@@ -6,8 +6,8 @@ import { icon } from "/static/kit/icons.js";
 import { card, choices, empty } from "/static/kit/parts.js";
 import { session, withQuery } from "../frame/session.js";
 import { notice, saveFile } from "../parts/acts.js";
+import { ZONE } from "../parts/calendar.js";
 import { button, period } from "../parts/lists.js";
-import { ZONE } from "../parts/window-form.js";
 import { timeline } from "./timeline.js";
 
 const MINUTE_MS = 60_000;

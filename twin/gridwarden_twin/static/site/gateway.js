@@ -2,6 +2,7 @@
 import { toast } from "/static/kit/dialogs.js";
 import { fill, h, patch } from "/static/kit/dom.js";
 import { NO_VALUE, amount, duration, number, setting } from "/static/kit/format.js";
+import { field } from "/static/kit/forms.js";
 import { badge, card, empty, facts, qrCode } from "/static/kit/parts.js";
 import { INSTALLERS, OPERATORS, may, session } from "../frame/session.js";
 import { askFirst, atOnce, formDialog, notice } from "../parts/acts.js";
@@ -29,6 +30,7 @@ function details(view, site) {
   return card(null, h(".row.apart", h("h2", "Details"), may(INSTALLERS) && button("Edit", edit)), facts([
     ["Name", site.name || NO_VALUE], ["Feeder", site.feeder ?? NO_VALUE],
     ["Groups", site.groups.join(", ") || NO_VALUE], ["Rating", setting(site.rated_kw, "kW")],
+    site.handed_over && ["Handed over", when(site.handed_over)],
   ]));
 }
 
@@ -60,10 +62,18 @@ function phones(view, id) {
     ({ code, qr, lasts_s }) => notice("Pair a phone", qrCode(qr, "Pairing code"), h("p.code", code), h("p.quiet", `The customer scans or types this. It works once, within ${duration(lasts_s)}.`)),
     (problem) => notice("No code could be made", h("p", problem.message)));
   const unpair = (phone) => askFirst(view, { label: "Unpair", title: `Unpair ${phone.name}?`, text: "It loses sight of the site at once.", act: () => session.delete(`/phones/${phone.id}`), done: "Unpaired." });
-  return card(null, h(".row.apart", h("h2", "Customer's phones"), mayPair() && button("Pair a phone", pair)),
+  return card(null, h(".row.apart", h("h2", "Customer's phones"), mayPair() && h(".row", button("Pair a phone", pair), button("Hand over", () => handOver(view, id)))),
     view.live(`/sites/${id}/phones`, ({ items }) => records([
       { title: "Phone", cell: ({ name, last_push }) => twoLines(name, last_push && `Last notification: ${PUSHES[last_push.state]}`) },
       { title: "Paired", labelled: true, cell: ({ paired }) => when(paired) },
       mayPair() && { cell: unpair },
     ], items, empty("phone", "No phone is paired through the twin.")), { everyMs: 5000 }));
+}
+
+function handOver(view, id) {
+  const submit = async (values) => (await session.post(`/sites/${id}/handover`, values), toast("Handed over."), view.refresh());
+  formDialog(`Hand ${id} to a new customer?`, { action: "Hand over", tone: "bad", submit },
+    h("p", "The last customer's phones and tokens stop working here, and the next sees nothing from before now. It cannot be undone."),
+    h("p", "Afterwards, have a new customer's token made on the gateway, and only then pair the new phones."),
+    field({ name: "name", label: "New name for the site", maxlength: 160, hint: "The customer's app shows it. Leave empty to keep it." }));
 }

@@ -5,8 +5,8 @@ import { amount } from "/static/kit/format.js";
 import { FieldError, field, form } from "/static/kit/forms.js";
 import { banner, card, facts } from "/static/kit/parts.js";
 import { session, withQuery } from "../frame/session.js";
+import { ZONE } from "../parts/calendar.js";
 import { capital, count } from "../parts/lists.js";
-import { ZONE } from "../parts/window-form.js";
 
 const choice = (name, label, options) => field({ name, label, options: { "": "Work it out", ...options } });
 const dated = (time) => new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });

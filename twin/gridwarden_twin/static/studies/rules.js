@@ -5,8 +5,8 @@ import { FieldError, field } from "/static/kit/forms.js";
 import { badge, banner, empty, facts } from "/static/kit/parts.js";
 import { INSTALLERS, may, session } from "../frame/session.js";
 import { formDialog } from "../parts/acts.js";
+import { ZONE } from "../parts/calendar.js";
 import { button, capital, records, twoLines } from "../parts/lists.js";
-import { ZONE } from "../parts/window-form.js";
 
 const KINDS = ["net", "import", "export"];
 const ARRANGEMENTS = {

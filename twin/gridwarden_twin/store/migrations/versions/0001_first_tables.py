@@ -27,7 +27,8 @@ def upgrade() -> None:
     op.create_table(
         "alerts",
         sa.Column("number", COUNTER, nullable=False),
-        sa.Column("site_id", sa.Text(), nullable=False),
+        sa.Column("site_id", sa.Text(), nullable=True),
+        sa.Column("rollout_id", sa.Text(), nullable=True),
         sa.Column("kind", sa.Text(), nullable=False),
         sa.Column("detail", sa.Text(), nullable=False),
         sa.Column("raised_s", sa.Double(), nullable=False),
@@ -139,6 +140,7 @@ def upgrade() -> None:
         sa.Column("name", sa.Text(), nullable=False),
         sa.Column("feeder", sa.Text(), nullable=True),
         sa.Column("rated_kw", sa.Double(), nullable=True),
+        sa.Column("handed_over_s", sa.Double(), nullable=True),
         sa.Column("gateway", sa.Integer(), nullable=False),
         sa.Column("public_key", sa.LargeBinary(), nullable=True),
         sa.Column("serial", sa.Text(), nullable=True),
