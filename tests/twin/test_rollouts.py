@@ -4,6 +4,7 @@ import shutil
 import time
 
 import pytest
+import sqlalchemy as sa
 from tuf.api.metadata import Metadata
 
 from gridwarden_twin.releases import repository_of
@@ -246,8 +247,39 @@ async def test_sites_that_cannot_take_it_are_left_out_with_the_reason(fleet, api
     why = {one["site"]: one["detail"] for one in await fleet.sites() if one["state"] == "skipped"}
     assert why.keys() == {"has", "newer", "intel", "unheard"}
     assert "release revert" in why["newer"]
+    fleet.shop.publish("3.0", toy(), PLATFORM)
     fleet.shop.publisher.revert("3.0", "2.0")
     assert (await fleet.start(groups=[], sites=["newer"]))["states"] == {"sent": 1}
+
+
+@on_sqlite
+async def test_no_query_lists_a_rollouts_sites_since_postgresql_limits_a_list(fleet, api):
+    lists = []
+
+    def note(statement, parameters, executemany, **_):
+        if not executemany and "INSERT" not in statement and {*parameters} >= {"b", "c"}:
+            lists.append(statement)
+
+    async with api.twin.database.reading() as db:
+        sa.event.listen(db.sync_engine, "before_cursor_execute", note, named=True)
+    await fleet.start(canary=["b", "c"])
+    assert (await fleet.do("abort"))["waves"][0] == {"sent": 2}
+    assert lists == []
+
+
+@on_sqlite
+async def test_an_offline_site_halts_it_as_the_canary_and_is_skipped_in_a_wave(fleet, api):
+    await fleet.says("b", report_s=86_400)
+    rollout = await api.post("/rollouts", {"version": "2.0", "groups": ["all"], "soak_min": 0})
+    fleet.route = f"/rollouts/{rollout['id']}"
+    assert (await fleet.step(10 * MINUTE_S))["why"] == "The canary is offline."
+    await fleet.do("resume")
+    await fleet.step()
+    await fleet.says("a", "updated")
+    await fleet.step()
+    await fleet.says("a")
+    await fleet.step()
+    assert (await fleet.step(10 * MINUTE_S))["waves"][1] == {"sent": 1, "skipped": 1}
 
 
 @on_sqlite

@@ -13,13 +13,12 @@ from gridwarden_protocol.messages import Json
 from gridwarden_protocol.updates import UpdateOrder
 from gridwarden_twin import alerts, orders
 from gridwarden_twin.context import Twin
-from gridwarden_twin.presence import is_online
 from gridwarden_twin.releases import PREFIX
 from gridwarden_twin.rollouts.plan import LIVE, Plan
 from gridwarden_twin.rollouts.verdict import TROUBLED, UNDER_WAY, judge
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import deliveries, rollout_sites, rollouts, sites
-from gridwarden_twin.targets import Targets, recipients
+from gridwarden_twin.targets import Recipient, lock_sites
 
 log = logging.getLogger(__name__)
 members = rollout_sites.c
@@ -42,17 +41,18 @@ class Course:
             return
         if why := await self._trouble():
             await self._halt(why)
-        elif waiting := await self._sites(members.state == "waiting", self._so_far()):
-            await self._send(waiting, source)
+        elif await self._count(self._is_due()):
+            await self._send(source)
         elif not await self._count(members.state.in_(UNDER_WAY)):
             await self._soak()
 
     async def stop(self, state: str, why: str) -> None:
         """Gateways that have not yet switched are told not to."""
         await self._move_to(state, why)
-        if told := await self._sites(members.state.in_((*UNDER_WAY, "silent"))):
+        was_told = members.state.in_((*UNDER_WAY, "silent"))
+        if told := await self._sites(was_told):
             expires_s = max(self._now_s, *(site.deadline_s for site in told)) + DAY_S
-            await self._order({"do": "cancel_update"}, expires_s, told)
+            await self._order({"do": "cancel_update"}, expires_s, await self._lock(was_told))
 
     async def resume(self, skip_troubled: bool) -> None:
         """Sites that were in trouble are tried again, unless they are to be left behind."""
@@ -111,27 +111,27 @@ class Course:
             f"{first.site_id}, {first.state.replace('_', ' ')}: {first.detail}"
         )
 
-    async def _send(self, waiting: Sequence[Row], source: str) -> None:
+    async def _send(self, source: str) -> None:
         """A site that is offline already would say nothing about the release."""
-        online = [site for site in waiting if is_online(site, self._now_s)]
-        due = (members.state == "waiting") & self._so_far()
-        if online:
+        if online := await self._lock(self._is_due(), sites.c.offline_at_s > self._now_s):
             plan, deadline_s = self._plan, self._now_s + self._plan.deadline_h * HOUR_S
             order = UpdateOrder(version=plan.version, source=source, hours=plan.hours)
             body = {"do": "update", **msgspec.to_builtins(order)}
             order_id = await self._order(body, deadline_s, online)
-            held = [site.site_id for site in online if "state_3" in site.alerts.split()]
+            told = sa.select(deliveries.c.site_id).where(deliveries.c.order_id == order_id)
+            held = sa.select(sites.c.id).where(sites.c.alerts.contains("state_3"))
             await self._mark(
-                members.site_id.in_([site.site_id for site in online]),
+                members.site_id.in_(told),
                 state="sent",
                 order_id=order_id,
                 deadline_s=deadline_s,
                 was_in_state_3=members.site_id.in_(held),
             )
-        if self._row.wave == 0 and len(online) < len(waiting):
+        if self._row.wave == 0 and await self._count(self._is_due()):
             await self._halt("The canary is offline.")
         else:
-            await self._mark(due, state="skipped", detail="It was offline when its wave began.")
+            why = "It was offline when its wave began."
+            await self._mark(self._is_due(), state="skipped", detail=why)
 
     async def _soak(self) -> None:
         """A wave has soaked only when each of its sites has been heard after the time is up."""
@@ -150,18 +150,21 @@ class Course:
         else:
             await self._set(state="finished", soak_ends_s=None)
 
-    def _so_far(self) -> sa.ColumnElement[bool]:
-        return members.wave <= int(self._row.wave)
+    def _is_due(self) -> sa.ColumnElement[bool]:
+        return (members.state == "waiting") & (members.wave <= int(self._row.wave))
 
     async def _order(self, body: Json, expires_s: float, to: Sequence[Row]) -> str:
-        targets = Targets(sites=tuple(site.site_id for site in to))
         draft = orders.Draft(body, expires_s, f"rollout {self._row.id}")
-        return await orders.issue(self._db, draft, await recipients(self._db, targets))
+        return await orders.issue(self._db, draft, [Recipient(site.id, False) for site in to])
 
-    async def _sites(self, *which: sa.ColumnElement[bool]) -> Sequence[Row]:
-        query = sa.select(rollout_sites, *sites.c["alerts", "offline_at_s"]).select_from(WITH_SITES)
-        query = query.where(self._own, *which).order_by(members.wave, members.site_id)
-        return (await self._db.execute(query)).all()
+    async def _lock(self, *which: sa.ColumnElement[bool]) -> Sequence[Row]:
+        """By a query, since PostgreSQL takes no list of more than 32,767 ids."""
+        chosen = sa.select(members.site_id).select_from(WITH_SITES).where(self._own, *which)
+        return await lock_sites(self._db, chosen)
+
+    async def _sites(self, which: sa.ColumnElement[bool]) -> Sequence[Row]:
+        query = rollout_sites.select().where(self._own, which)
+        return (await self._db.execute(query.order_by(members.wave, members.site_id))).all()
 
     async def _count(self, *which: sa.ColumnElement[bool]) -> int:
         query = sa.select(sa.func.count()).select_from(WITH_SITES).where(self._own, *which)

@@ -18,7 +18,7 @@ from gridwarden_twin.glance import software_of
 from gridwarden_twin.presence import is_online
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import rollout_sites, rollouts, sites
-from gridwarden_twin.targets import Names, Targets, recipients, some
+from gridwarden_twin.targets import Names, Targets, recipients, some, targeted
 
 LIVE = ("running", "paused", "halted")
 Percent = Annotated[float, Meta(ge=0, le=100)]
@@ -41,7 +41,8 @@ async def create(db: Db, plan: Plan, releases: Sequence[Published], by: str) -> 
         known = [one.version for one in releases]
         hint = suggest(plan.version, known) if known else "Publish it, and copy it to the twin."
         raise InputError(f"version {plan.version} is not in the twin's repository. {hint}")
-    site_ids = [one.site_id for one in await recipients(db, plan)]
+    await recipients(db, plan)  # checks and locks them
+    site_ids = targeted(plan)
     await _check_free(db, site_ids)
     chosen = sa.select(*sites.c["id", "status", "offline_at_s"]).where(sites.c.id.in_(site_ids))
     rows = (await db.execute(chosen.order_by(sites.c.id))).all()
@@ -96,7 +97,7 @@ def _waves(plan: Plan, able: Sequence[Row]) -> dict[str, int]:
     return waves
 
 
-async def _check_free(db: Db, site_ids: Sequence[str]) -> None:
+async def _check_free(db: Db, site_ids: sa.SelectBase) -> None:
     taken = (
         sa.select(rollouts.c.id, rollouts.c.state, rollout_sites.c.site_id)
         .join_from(rollout_sites, rollouts, rollout_sites.c.rollout_id == rollouts.c.id)
