@@ -20,9 +20,10 @@ from gridwarden_provisioning.invitation import Invitation
 from gridwarden_provisioning.keys import new_key
 from gridwarden_twin.api.app import application
 from gridwarden_twin.context import Twin
-from gridwarden_twin.home import first_admin, open_database
+from gridwarden_twin.home import connect, first_admin, open_database
 from gridwarden_twin.keyring import Keyring
 from gridwarden_twin.link.ingest import ingest
+from gridwarden_twin.store.schema import metadata
 
 QUIET = {
     "time": "2026-06-01T12:00:00+00:00",
@@ -130,14 +131,38 @@ def _empty_sqlite_file():
         return asyncio.run(migrated(Path(folder))).read_bytes()
 
 
+class _CompiledOnce(dict):
+    """SQLAlchemy compiles each statement afresh for each engine, and every test has its own."""
+
+    def get(self, key):
+        return super().get((key[0].name, *key[1:]))
+
+    def __setitem__(self, key, compiled):
+        super().__setitem__((key[0].name, *key[1:]), compiled)
+
+
+_COMPILED = _CompiledOnce()
+
+
+async def _empty(db):
+    await db.exec_driver_sql("SET LOCAL session_replication_role = replica")  # no triggers
+    deletions = " ".join(f"DELETE FROM {name};" for name in metadata.tables)
+    numbers = "PERFORM setval(oid, 1, false) FROM pg_class WHERE relkind = 'S';"
+    await db.exec_driver_sql(f"DO $$ BEGIN {deletions} {numbers} END $$")
+
+
 @asynccontextmanager
-async def twin_api(home, database_url=None, requests_per_s=1e6):
-    if not database_url and not (home / "twin.db").exists():
+async def twin_api(home, database_url=None, requests_per_s=1e6, reuse=False):
+    """With `reuse`, the database is a PostgreSQL one that has its tables, and it is emptied."""
+    if is_copy := not database_url and not (home / "twin.db").exists():
         make_folder(home)
         (home / "twin.db").write_bytes(await asyncio.to_thread(_empty_sqlite_file))
-    async with open_database(home, database_url) as database:
+    async with (connect if is_copy or reuse else open_database)(home, database_url) as database:
+        database._engine.update_execution_options(compiled_cache=_COMPILED)
         twin = Twin(database, Keyring(home), "http://127.0.0.1:1", ("127.0.0.1", 1), True)
         async with database.writing() as db:
+            if reuse:
+                await _empty(db)
             token = await first_admin(db)
         async with TestClient(TestServer(application(twin, requests_per_s))) as client:
             yield Api(twin, client, token)

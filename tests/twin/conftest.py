@@ -16,12 +16,12 @@ def pytest_generate_tests(metafunc):
 
 
 @pytest.fixture(scope="session")
-def empty_tables(postgres, tmp_path_factory):
-    """Copying a database is quicker than migrating a new one."""
+def shared_url(postgres, tmp_path_factory):
+    """Emptying one database is much quicker than making another."""
 
     async def migrated():
         url = await postgres.new_database()
-        async with open_database(tmp_path_factory.mktemp("template"), url):
+        async with open_database(tmp_path_factory.mktemp("shared"), url):
             return url
 
     return _apart(migrated())
@@ -30,15 +30,12 @@ def empty_tables(postgres, tmp_path_factory):
 @pytest.fixture
 def database_url(request):
     """None is SQLite, in the twin's folder."""
-    if request.param == "sqlite":
-        return None
-    postgres, template = map(request.getfixturevalue, ("postgres", "empty_tables"))
-    return _apart(postgres.new_database(copy_of=template))
+    return None if request.param == "sqlite" else request.getfixturevalue("shared_url")
 
 
 @pytest.fixture
 async def api(tmp_path, database_url):
-    async with twin_api(tmp_path / "twin", database_url) as api:
+    async with twin_api(tmp_path / "twin", database_url, reuse=bool(database_url)) as api:
         yield api
 
 

@@ -119,9 +119,10 @@ async def test_a_later_version_restores_an_older_backup_and_an_earlier_one_refus
     await api.post("/sites", {"id": "farm", "name": "Zoë", "groups": ["east"]})
     old, new, home = tmp_path / "old.zip", tmp_path / "new.zip", tmp_path / "new"
     url = database_url and await postgres.new_database()
-    async with api.twin.database.writing() as db:
-        head = await db.run_sync(revisions.revision_of)
+    async with connect(home, url) as database, database.writing() as db:
         await db.exec_driver_sql("CREATE TABLE somebody_elses (note TEXT)")
+    async with api.twin.database.reading() as db:
+        head = await db.run_sync(revisions.revision_of)
     later = shutil.copytree(revisions.MIGRATIONS, tmp_path / "migrations")
     (later / "versions/made_up.py").write_text(SECOND_MIGRATION.format(head=head), "utf-8")
 
@@ -129,8 +130,9 @@ async def test_a_later_version_restores_an_older_backup_and_an_earlier_one_refus
         upgraded.setattr(revisions, "MIGRATIONS", later)
         assert (await back_up(home_of(api), database_url, old)).revision == head
         await restore(old, home, url)
-        assert (await back_up(home, url, new)).revision == "made_up"
+        saved = await back_up(home, url, new)
 
+    assert (saved.revision, "somebody_elses" in saved.rows) == ("made_up", False)
     assert (await api.get("/sites/farm"))["name"] == "Zoë"  # the backup did not migrate it
     async with connect(home, url) as database, database.reading() as db:
         assert await db.scalar(sa.text("SELECT title FROM sites")) == "Zoë in east"
