@@ -1,6 +1,7 @@
 """The operator's console, on one twin and one browser."""
 
 import re
+import time
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -8,6 +9,7 @@ import pytest
 import pytest_asyncio
 from playwright.async_api import expect
 
+from gridwarden_twin.alerts import raise_halted
 from gridwarden_twin.api.console import STATIC
 from tests.browser import chromium
 from tests.screens.control_room import MARKUP, control_room
@@ -26,14 +28,10 @@ async def room(tmp_path_factory):
 
 
 @shared
-async def consoles(room):
-    """An admin's page at each width. An error or a breach of the policy fails the module."""
-    async with chromium() as browser, browsing(browser, "desktop") as visit:
-        pages = {}
-        for size, viewport in SIZES.items():
-            pages[size] = page = await visit(await room.link("admin"), before=note_requests)
-            await page.set_viewport_size(viewport)
-        yield pages
+async def console(room):
+    """An admin's page. An error or a breach of the policy fails the module."""
+    async with chromium() as browser, browsing(browser, "phone") as visit:
+        yield await visit(await room.link("admin"), before=note_faults)
 
 
 @pytest.fixture
@@ -41,16 +39,17 @@ def size():
     return "desktop"
 
 
-@pytest.fixture
-def page(consoles, size):
-    return consoles[size]
+@pytest_asyncio.fixture(loop_scope="module")
+async def page(console, size):
+    await console.set_viewport_size(SIZES[size])
+    return console
 
 
-async def note_requests(page):
-    page.asked, page.faults = [], []
-    page.on("request", lambda request: page.asked.append(request.url))
+async def note_faults(page):
+    page.faults = []
     page.on("pageerror", lambda error: page.faults.append(error.stack))
     await page.add_init_script(
+        "performance.setResourceTimingBufferSize(10_000);"
         "addEventListener('securitypolicyviolation', (e) => { throw Error(e.violatedDirective) })"
     )
 
@@ -110,7 +109,8 @@ async def test_every_page_fits_shows_markup_as_text_and_asks_no_other_origin(roo
         assert await page.locator("main :is(img, b, [role=alert]:not(:empty))").count() == 0, route
         assert await fits(page), route
     assert page.faults == []
-    assert [url for url in page.asked if not url.startswith(room.url)] == []
+    asked = await page.evaluate("performance.getEntriesByType('resource').map((one) => one.name)")
+    assert {url[: len(room.url)] for url in asked} == {room.url}
     assert await page.context.cookies() == [], "so no other site can act in the user's name"
 
 
@@ -328,6 +328,14 @@ async def test_a_rollout_is_started_paused_resumed_and_aborted(room, page):
     await expect(button(page, "Pause")).to_be_visible()
     await agree(page, "Abort")
     await sees(page, "Aborted by admin.")
+
+
+async def test_a_halted_rollouts_alert_leads_to_it(room, page):
+    async with room.api.twin.database.writing() as db:
+        await raise_halted(db, room.rollout, "It hung.", time.time())
+    await show(page, "alerts?kind=rollout_halted")
+    await row(page, "Rollout halted").get_by_role("link").click()
+    await sees(page, "Rollout of 2.0")
 
 
 async def test_a_site_is_handed_over_and_keeps_its_name(room, page):

@@ -49,7 +49,7 @@ async def get_own_site(call: Call) -> Json:
     sent = _own_orders(call, orders.c.kind == "message", deliveries.c.state != "cancelled")
     rows = await call.db.execute(sent.order_by(orders.c.number.desc()).limit(MOST_MESSAGES))
     source = view.Source("twin", site.name or site.id, False, None, calling_phone_id(call))
-    status = {}
+    status: Json = {}
     if (site.heard_s or 0) > (site.handed_over_s or 0):
         status, age_s = site.status or {}, round(max(0, time.time() - site.heard_s), 1)
         source = source._replace(online=is_online(site), age_s=age_s)
