@@ -71,6 +71,8 @@ class Publisher:
         targets, releases = self._repository.targets(), self._repository.releases()
         if good == bad or not any(release.version == good for release in releases):
             raise InputError(f"--to {good} must be another version, and one that is published.")
+        if not any(bad in (release.version, *release.replaces) for release in releases):
+            raise InputError(f"--from {bad} was never published, so nothing was withdrawn.")
         for release in releases:
             if release.version == good:
                 replaces = sorted({*release.replaces, bad})

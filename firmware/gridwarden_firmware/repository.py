@@ -21,9 +21,8 @@ class Published(Release, frozen=True):
 
     tar_sha256: str
     tar_bytes: int
-    replaces: tuple[
-        str, ...
-    ] = ()  # the later versions from which a gateway may go back to this one
+    # The later versions from which a gateway may go back to this one.
+    replaces: tuple[str, ...] = ()
 
     def may_follow(self, running: str) -> bool:
         with suppress(InvalidVersion):

@@ -19,6 +19,7 @@ from gridwarden_firmware import bundle
 from gridwarden_firmware.launcher import Trial, is_ready
 from gridwarden_firmware.request import Request
 from gridwarden_firmware.stage import Staging
+from gridwarden_protocol import InputError
 from gridwarden_twin.keyring import Keyring
 from tests.releases import Shop, toy
 
@@ -220,6 +221,13 @@ def test_going_back_needs_a_signed_decision(scene):
     scene.shop.publisher.revert("2.0", "1.0")
     assert "already on the gateway" in scene.update("1.0")
     assert scene.note == b"one"
+
+
+def test_a_mistyped_version_is_not_said_to_be_withdrawn(scene):
+    with pytest.raises(InputError, match="never published"):
+        scene.shop.publisher.revert("2.0.1", "1.0")
+    for _ in range(2):  # the right one can be withdrawn again
+        scene.shop.publisher.revert("2.0", "1.0")
 
 
 def test_a_release_for_another_platform_is_refused(scene):
