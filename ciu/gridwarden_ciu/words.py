@@ -48,14 +48,6 @@ UPDATES = {
     "rolled_back": "failed its trial, and the one before is back",
     "cancelled": "was called off",
 }
-NOTICES = {
-    "text": "Message",
-    "disconnection_due": "Your supply is due to be disconnected",
-    "interruption_due": "Your supply is due to be interrupted",
-    "limit_reduction_due": "Your power limit is due to be reduced",
-    "appliance_disconnected": "An appliance was disconnected",
-    "appliance_reconnected": "An appliance was reconnected",
-}
 Json = Mapping[str, Any]
 
 

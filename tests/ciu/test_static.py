@@ -1,11 +1,13 @@
 """What can be told from the app's files without a browser."""
 
 import re
+from typing import get_args
 
 import pytest
 
 from gridwarden_ciu.pages import STATIC
-from gridwarden_ciu.words import CAUSES, NOTICES, SWITCH_FAULTS
+from gridwarden_ciu.words import CAUSES, SWITCH_FAULTS
+from gridwarden_protocol.messages import NoticeKind
 from tests.support import ROOT
 
 KEYS = set(re.findall(r'^  "([\w.]+)":', (STATIC / "ciu" / "en.js").read_text("utf-8"), re.M))
@@ -19,7 +21,8 @@ TONES = ("accent", "good", "warning", "bad")
 def test_the_catalogue_has_every_text_that_the_app_asks_for():
     code = "".join(path.read_text("utf-8") for path in (STATIC / "ciu").glob("*.js"))
     asked = set(re.findall(r'\bt\("([\w.]+)"', code))
-    asked |= {f"notice.{kind}" for kind in NOTICES} | {f"fault.{one}" for one in SWITCH_FAULTS}
+    asked |= {f"notice.{kind}" for kind in get_args(NoticeKind)}
+    asked |= {f"fault.{one}" for one in SWITCH_FAULTS}
     assert len(asked) > 100
     assert asked - KEYS == set()
     for cause in CAUSES:

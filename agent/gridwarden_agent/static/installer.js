@@ -1,8 +1,9 @@
 // The installer's page, which stands in for the standard's hand-held unit.
 import { follow } from "/static/kit/api.js";
+import { closeDialogs } from "/static/kit/dialogs.js";
 import { fill, h, patch } from "/static/kit/dom.js";
 import { FieldError, field, form } from "/static/kit/forms.js";
-import { banner, card, loading, tabs, theme } from "/static/kit/parts.js";
+import { banner, brand, card, loading, tabs, theme } from "/static/kit/parts.js";
 import { router } from "/static/kit/router.js";
 import * as actions from "./actions.js";
 import * as commissioning from "./commissioning.js";
@@ -19,7 +20,6 @@ const PAGES = {
   commissioning: { title: "Commission", icon: "checklist", module: commissioning },
 };
 const [top, notices, main] = [".top > .page", "#notices", "#page"].map((place) => document.querySelector(place));
-const brand = (name) => h("h1.brand", h("img", { src: "/static/icon.svg", alt: "" }), h("span", name));
 
 function showSite() {
   let site, problem, current;
@@ -50,7 +50,7 @@ function showSite() {
   session.onSignedOut = (refusal) => {
     following.stop();
     current?.stop();
-    for (const box of document.querySelectorAll("dialog")) box.close();
+    closeDialogs();
     showSignIn(refusal);
   };
 }

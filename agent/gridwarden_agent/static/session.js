@@ -6,8 +6,9 @@ import { h } from "/static/kit/dom.js";
 export const session = new Session("installer");
 
 export async function command(fields, done, app) {
-  await session.post("/commands", fields);
+  const { saved } = await session.post("/commands", fields);
   await app.refresh();
+  if (!saved) throw new Error("In force, but not yet on the disk, so a power cut could undo it.");
   toast(done);
 }
 

@@ -17,7 +17,7 @@ let playing, timer, silenced = false;
 for (const gesture of ["click", "keydown"]) addEventListener(gesture, () => audio.resume());
 export const isBlocked = () => audio.state !== "running";
 
-export function play(name) {
+function play(name) {
   const { tonesHz, buzzMs } = SOUNDS[name];
   if (navigator.userActivation?.hasBeenActive) navigator.vibrate?.(buzzMs);
   if (isBlocked()) return;

@@ -1,7 +1,8 @@
 // The customer interface unit. The gateway and the twin serve the very same files.
 import { takeFromLink } from "../kit/api.js";
+import { closeDialogs } from "../kit/dialogs.js";
 import { fill, h, patch } from "../kit/dom.js";
-import { tabs, theme } from "../kit/parts.js";
+import { brand, tabs, theme } from "../kit/parts.js";
 import { router } from "../kit/router.js";
 import { sound } from "./alarm.js";
 import * as history from "./history.js";
@@ -17,7 +18,6 @@ import * as usage from "./usage.js";
 const PAGES = { now: [now, "bolt"], usage: [usage, "chart"], messages: [messages, "message"], history: [history, "clock"], settings: [settings, "sliders"] };
 const [top, noticeBoard, main] = [".top > .page", "#notices", "#page"].map((place) => document.querySelector(place));
 const isKiosk = new URLSearchParams(location.search).has("kiosk");
-const brand = (name = "Gridwarden") => h("h1.brand", h("img", { src: "/static/icon.svg", alt: "" }), h("span", name));
 
 function showSite() {
   let site, problem;
@@ -47,7 +47,7 @@ function showSite() {
     watching.stop();
     current.stop();
     sound(null);
-    for (const box of document.querySelectorAll("dialog")) box.close();
+    closeDialogs();
     showPairing(null, Boolean(refusal));
   };
   redraw();

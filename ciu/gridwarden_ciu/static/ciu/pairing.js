@@ -19,7 +19,7 @@ export function pairingScreen({ code, wasPaired, onPaired }) {
   }
   const typed = { autocomplete: "off", autocapitalize: "characters", spellcheck: "false", placeholder: "XXXX-XXXX-XXXX" };
   const line = { required: true, maxlength: 40, pattern: ".*\\S.*" };
-  return h(".stack.pairing",
+  return h(".stack.sign-in",
     wasPaired && banner({ tone: "info", title: t("pair.ended"), role: "alert" }),
     card(t("pair"), !code && h("p.quiet", t("pair.about")), form({ action: t("pair"), submit },
       field({ name: "secret", label: t("pair.code"), value: code, ...line, ...typed }),

@@ -18,6 +18,10 @@ export function dialog(title, ...content) {
   return box;
 }
 
+export function closeDialogs() {
+  for (const box of document.querySelectorAll("dialog")) box.close();
+}
+
 /** Resolves to whether the user agreed. Focus starts on the way out, so Enter does no harm. */
 export function confirm({ title, body, action, cancel = "Cancel", tone = "info" }) {
   const box = dialog(title, body, h(".row.buttons",

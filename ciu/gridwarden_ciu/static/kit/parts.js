@@ -2,6 +2,8 @@
 import { h, svg } from "./dom.js";
 import { icon } from "./icons.js";
 
+export const brand = (name = "Gridwarden") => h("h1.brand", h("img", { src: "/static/icon.svg", alt: "" }), h("span", name));
+
 export const card = (title, ...content) => h("section.card", { key: title }, title && h("h2", title), content);
 
 export const badge = (tone, text, shape = tone) => h("span.badge", { class: tone }, icon(shape), text);
