@@ -5,8 +5,7 @@ import shutil
 from pathlib import Path
 
 from gridwarden_agent.sitefile import SiteFile
-from gridwarden_cli.processes import LocalTwin
-from gridwarden_cli.slotted import SlottedAgent
+from gridwarden_cli.processes import LocalTwin, SlottedAgent
 from gridwarden_firmware import bundle, image
 from gridwarden_firmware.build import gather
 from gridwarden_firmware.keys import Keys

@@ -15,6 +15,7 @@ from gridwarden_agent.client import Door, local_door
 from gridwarden_agent.sitefile import SiteFile
 from gridwarden_control import Refused
 from gridwarden_control.errors import Unreachable
+from gridwarden_firmware import launcher
 from gridwarden_twin.children import Child
 
 T = TypeVar("T")
@@ -81,6 +82,16 @@ class LocalAgent:
 
     async def call(self, route: str, token: str | None = None, body: Any = None) -> Any:
         return await asyncio.to_thread(local_door(self.site_file, token).call, route, body)
+
+
+class SlottedAgent(LocalAgent):
+    """One that the launcher starts from a slot, as on a gateway."""
+
+    def __init__(self, path: Path, site_file: SiteFile, software: Path) -> None:
+        super().__init__(path, site_file)
+        self.slots = launcher.Slots(software)
+        self.command = [sys.executable, "-I", "-S", launcher.__file__, str(software), str(path)]
+        self.child = Child(self.child.name, self.command, self.child.log_path)
 
 
 async def when_ready(child: Child, ask: Callable[[], T]) -> T:

@@ -8,10 +8,10 @@ from typing import Any
 
 from gridwarden_agent.commissioning import ports
 from gridwarden_agent.gateway import Gateway
+from gridwarden_agent.reload import load_wired
 from gridwarden_agent.sitefile import SiteFile, load_site_file
 from gridwarden_agent.tomlfile import read_toml
 from gridwarden_agent.wiring import Wiring
-from gridwarden_cli.common import load_wired
 from gridwarden_cli.hands import Hands
 from gridwarden_cli.simulated import Tables, check_modelled, simulated_site, wire_meter_as_described
 from gridwarden_cli.terminal import Unattended

@@ -15,9 +15,8 @@ import pytest
 from gridwarden_agent.sitefile import load_site_file
 from gridwarden_agent.watchdog import feed_watchdog
 from gridwarden_cli import installing
-from gridwarden_cli.processes import LocalAgent
+from gridwarden_cli.processes import LocalAgent, SlottedAgent
 from gridwarden_cli.simulated import simulated_site
-from gridwarden_cli.slotted import SlottedAgent
 from gridwarden_control import InputError
 from gridwarden_control.errors import Unreachable
 from gridwarden_firmware.image import SYSTEM_FILES, Image

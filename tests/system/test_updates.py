@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 from contextlib import asynccontextmanager, suppress
+from pathlib import Path
 
 import psutil
 import pytest
@@ -15,11 +16,10 @@ import pytest_asyncio
 from gridwarden_agent.client import Door
 from gridwarden_agent.credentials import Credentials
 from gridwarden_agent.sitefile import load_site_file
-from gridwarden_cli.processes import LocalTwin, free_ports
+from gridwarden_cli.processes import LocalTwin, SlottedAgent, free_ports
 from gridwarden_cli.simulated import simulated_site
-from gridwarden_cli.slotted import SlottedAgent
 from gridwarden_control.errors import Unreachable
-from gridwarden_firmware import bundle
+from gridwarden_firmware import bundle, launcher
 from gridwarden_firmware.build import gather
 from gridwarden_firmware.image import Image
 from gridwarden_firmware.launcher import Trial, is_ready
@@ -71,6 +71,11 @@ STEPS = [
     "os.rename current.new",  # the end of the trial
     "os.remove trial.json",
 ]
+
+
+@pytest.fixture(autouse=True)
+def _idle_rig(monkeypatch):
+    monkeypatch.setattr("gridwarden_simulator.rig.TICK_S", 1)  # every request refreshes it anyway
 
 
 @pytest.fixture(scope="module")
@@ -175,6 +180,13 @@ async def _has_events(twin, site_id, kind, count):
     return len(await events_at(twin, site_id, kind)) >= count
 
 
+def allow_one_start(agent, folder):
+    code = Path(launcher.__file__).read_text("utf-8")
+    assert "\nMOST_STARTS = 3\n" in code
+    (copy := folder / "launcher.py").write_text(code.replace("MOST_STARTS = 3", "MOST_STARTS = 1"))
+    agent.command[agent.command.index(launcher.__file__)] = str(copy)
+
+
 @pytest.mark.parametrize("fault", BAD_RELEASES)
 async def test_a_bad_release_rolls_back_unaided_and_halts_at_the_canary(
     twin, shop, tmp_path, fault
@@ -183,6 +195,8 @@ async def test_a_bad_release_rolls_back_unaided_and_halts_at_the_canary(
     shop.publish(version, borrowed(change))
     async with simulated_site(path := tmp_path / "site.toml", home(fault, **limits)) as rig:
         agent = SlottedAgent(path, load_site_file(path), shop.install("2.0", tmp_path).folder)
+        if fault != "crashes":  # which shows that the state outlasts all three
+            allow_one_start(agent, tmp_path)
         await twin.enrol(agent.site_file)
         async with started(agent):
             await twin.call("/commands", {"sites": [fault], "do": "disconnect"})
@@ -251,9 +265,9 @@ async def show_control(door, rig):
 
 
 async def cut_the_power(agent):
-    launcher = psutil.Process(agent.child.pid)
-    launcher.suspend()
-    processes = launcher.children(recursive=True)
+    parent = psutil.Process(agent.child.pid)
+    parent.suspend()
+    processes = parent.children(recursive=True)
     for process in processes:
         process.kill()
     await until(lambda: all(map(_is_dead, processes)))
@@ -295,10 +309,10 @@ async def test_a_disk_that_fills_at_the_switch_leaves_the_old_release_in_control
     async with lone_gateway(tmp_path) as (agent, rig, door, stick):
         stick.install("2", agent.slots.folder).make_current(agent.slots.folder / "a")
         agent.slots.record(Trial("b", 600, 15, []))
-        launcher = subprocess.Popen(agent.command, preexec_fn=fill_the_disk)
+        parent = subprocess.Popen(agent.command, preexec_fn=fill_the_disk)
         try:
             assert (await show_control(door, rig))["software"]["version"] == "1"
         finally:
-            [process] = psutil.Process(launcher.pid).children()
+            [process] = psutil.Process(parent.pid).children()
             process.kill()
-            await asyncio.to_thread(launcher.wait)
+            await asyncio.to_thread(parent.wait)
