@@ -15,23 +15,6 @@ from tests.support import until
 
 SIZES = {"phone": {"width": 360, "height": 740}, "desktop": {"width": 1280, "height": 800}}
 PATIENCE_MS = 60_000
-# Measures what reaches the loudspeaker, and notes what the vibrator is asked for.
-EARS = """
-const connect = AudioNode.prototype.connect;
-window.heard = { lastMs: 0, tones: new Set(), buzzes: 0 };
-AudioNode.prototype.connect = function (to) {
-  if (this instanceof OscillatorNode) heard.tones.add(this.frequency.value);
-  window.ear ??= new AnalyserNode(this.context, { fftSize: 32768 });
-  if (to instanceof AudioDestinationNode) connect.call(this, ear);
-  return connect.call(this, to);
-};
-setInterval(() => {
-  const wave = new Float32Array(32768);
-  window.ear?.getFloatTimeDomainData(wave);
-  if (wave.some((level) => level > 0.1)) heard.lastMs = Date.now();
-}, 100);
-navigator.vibrate = () => ++heard.buzzes;
-"""
 
 
 class Stage:
@@ -88,7 +71,6 @@ async def browsing(browser, size, **options):
         usual["reduced_motion"] = "reduce"  # each frame is drawn without a graphics card
         contexts.append(context := await browser.new_context(**usual | options))
         context.set_default_timeout(PATIENCE_MS)
-        await context.add_init_script(EARS)
         page = await context.new_page()
         page.on("pageerror", lambda error: faults.append(error.stack))
         page.on("console", lambda said: "Security Policy" in said.text and faults.append(said.text))

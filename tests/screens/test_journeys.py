@@ -39,6 +39,23 @@ SITE = works(
 )
 USUAL_KW = 2
 MARKUP = '<img src=x onerror="document.title=1"> & <b>bold</b>'
+# Measures what reaches the loudspeaker, and notes what the vibrator is asked for.
+EARS = """
+const connect = AudioNode.prototype.connect;
+window.heard = { lastMs: 0, tones: new Set(), buzzes: 0 };
+AudioNode.prototype.connect = function (to) {
+  if (this instanceof OscillatorNode) heard.tones.add(this.frequency.value);
+  window.ear ??= new AnalyserNode(this.context, { fftSize: 32768 });
+  if (to instanceof AudioDestinationNode) connect.call(this, ear);
+  return connect.call(this, to);
+};
+setInterval(() => {
+  const wave = new Float32Array(32768);
+  window.ear?.getFloatTimeDomainData(wave);
+  if (wave.some((level) => level > 0.1)) heard.lastMs = Date.now();
+}, 100);
+navigator.vibrate = () => ++heard.buzzes;
+"""
 
 
 @shared
@@ -52,6 +69,7 @@ async def stage(tmp_path_factory, service):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv(MORE_ORIGINS, service.origin)
         patch.setattr("gridwarden_twin.children.RESTART_AFTER_S", 3600)  # what is stopped stays so
+        patch.setattr("gridwarden_simulator.rig.TICK_S", 1)  # every request refreshes it anyway
         folder = tmp_path_factory.mktemp("demo")
         async with staged(folder, "Mill <i>Lane</i>", SITE, Conditions(USUAL_KW)) as stage:
             yield stage
@@ -70,12 +88,15 @@ async def visit(request, browser):
         yield visit
 
 
+@shared
+async def whole_browser():
+    async with chromium(whole=True) as browser:
+        yield browser
+
+
 @pytest_asyncio.fixture(loop_scope="module")
-async def visit_in_whole_browser():
-    async with (
-        chromium(whole=True) as browser,
-        browsing(browser, "phone", permissions=["notifications"]) as visit,
-    ):
+async def visit_in_whole_browser(whole_browser):
+    async with browsing(whole_browser, "phone", permissions=["notifications"]) as visit:
         yield visit
 
 
@@ -90,6 +111,14 @@ async def hears(page, tone_hz):
     await until(
         lambda: page.evaluate(f"heard.tones.has({tone_hz}) && heard.lastMs && heard.buzzes")
     )
+
+
+async def shown_at_both_sizes(page, part):
+    """For a journey that is too slow to make twice. It ends at the phone's size."""
+    for size in ("desktop", "phone"):
+        await page.set_viewport_size(SIZES[size])
+        await expect(part.first).to_be_visible()
+        assert await fits(page), size
 
 
 async def test_the_demos_link_opens_paired_in_under_100_kb_all_from_one_origin(stage, visit):
@@ -107,14 +136,6 @@ async def test_the_demos_link_opens_paired_in_under_100_kb_all_from_one_origin(s
         sizes = [await one.sizes() for one in list(requests)]
         total = sum(one["responseBodySize"] + one["responseHeadersSize"] for one in sizes)
         assert 10_000 < total < 100_000
-
-
-async def test_the_app_can_be_installed(stage, visit_in_whole_browser):
-    page = await visit_in_whole_browser(stage.site["local_ciu_url"])
-    await expect(page.get_by_role("meter")).to_be_visible()
-    session = await page.context.new_cdp_session(page)
-    faults = (await session.send("Page.getInstallabilityErrors"))["installabilityErrors"]
-    assert {fault["errorId"] for fault in faults} <= {"in-incognito"}
 
 
 @pytest.mark.parametrize(
@@ -151,23 +172,24 @@ async def test_a_phone_is_paired_and_unpaired(stage, visit, door):
     await expect(second.get_by_role("meter")).to_have_count(0)
 
 
-@both_sizes
 async def test_the_customer_is_warned_hears_the_alarm_is_tripped_and_sees_the_countdown(
     stage, visit
 ):
-    page = await visit(stage.site["ciu_url"])
+    page = await visit(stage.site["ciu_url"], lambda page: page.add_init_script(EARS))
     await page.get_by_text("Supply on").click()  # a browser is silent until it has been touched
     coming = await stage.send("/windows", **window(30, import_kw=8))
     await hears(page, 659)
     warning = page.locator(".banner", has_text=re.compile("A limit starts in (29|30) min"))
     for fact in (r"New limit8\skW", r"Now[12](\.\d)?\skW", "Lasts1 hr 30 min"):
         await expect(warning).to_contain_text(re.compile(fact))
+    await shown_at_both_sizes(page, warning)
     await stage.demo.twin.call(f"/orders/{coming['id']}", method="DELETE")
 
     running = await stage.send("/windows", **window(0, import_kw=4))
     stage.draw(3.8)
     await sees(page, "Switch something off")
     await hears(page, 988)
+    await shown_at_both_sizes(page, button(page, "Silence"))
     stage.draw(USUAL_KW)
     await no_longer_sees(page, "Switch something off")
     await until(lambda: page.evaluate("Date.now() - heard.lastMs > 1500"))
@@ -181,10 +203,10 @@ async def test_the_customer_is_warned_hears_the_alarm_is_tripped_and_sees_the_co
     await expect(button(page, "Switch supply on")).to_have_accessible_description(
         re.compile(r"waiting time, which ends in \d+ min")
     )
-    assert await fits(page)
+    await shown_at_both_sizes(page, timer)
     await stage.demo.twin.call(f"/orders/{running['id']}", method="DELETE")
     await go_to(page, "History")
-    await sees(page, "It stays off for 10 min")
+    await shown_at_both_sizes(page, page.get_by_text("It stays off for 10 min"))
     await go_to(page, "Now")
     await sees(page, "Everything is within your limits.")
 
@@ -220,6 +242,14 @@ async def test_the_customer_switches_off_and_on_through_the_twin_by_keyboard(sta
     assert (await stage.on_site("/status"))["switch"]["commanded"] == "open"
     await agree(page, "Switch supply on")
     await sees(page, "Everything is within your limits.")
+
+
+async def test_the_app_can_be_installed(stage, visit_in_whole_browser):
+    page = await visit_in_whole_browser(stage.site["local_ciu_url"])
+    await expect(page.get_by_role("meter")).to_be_visible()
+    session = await page.context.new_cdp_session(page)
+    faults = (await session.send("Page.getInstallabilityErrors"))["installabilityErrors"]
+    assert {fault["errorId"] for fault in faults} <= {"in-incognito"}
 
 
 async def test_a_notification_counts_as_shown_only_when_the_phone_says_so(
@@ -285,6 +315,15 @@ async def test_the_installer_signs_in_reads_the_site_disconnects_and_tests(stage
     await button(page, "End test mode").click()
     await no_longer_sees(page, "It ends by itself")
     assert (await stage.on_site("/status"))["cls"]["export_limit_a"] == 16
+
+
+async def test_the_installer_is_told_of_a_command_that_the_disk_has_not_taken(stage, visit):
+    page = await visit(stage.site["installer_url"])
+    unsaved = {"state": "applied", "saved": False}
+    await page.route("**/api/v1/commands", lambda route: route.fulfill(json=unsaved))
+    await go_to(page, "Actions")
+    await agree(page, "Disconnect")
+    await sees(page, "a power cut could undo it")
 
 
 async def test_the_demos_buttons_upset_the_site(stage, visit):

@@ -23,6 +23,8 @@ from tests.twins import twin_api
 
 PAST_S = weekday_s(9, ahead=False)
 PATIENCE = {"timeout": 60_000}  # the first study starts a process
+# A chart is drawn again in the frame after its size has changed.
+TWO_FRAMES = "new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"
 
 
 @pytest.fixture
@@ -35,12 +37,11 @@ def local(hour):
     return time.strftime("%Y-%m-%dT%H:%M", time.gmtime(weekday_s(hour)))
 
 
-async def look(page, folder, name):
-    """At both widths. The pictures are left in the test's folder."""
+async def fits_both_widths(page):
     for width in (390, 1280):
         await page.set_viewport_size({"width": width, "height": 900})
-        await page.screenshot(path=folder / f"{name}-{width}.png", full_page=True)
-        assert await fits(page), name
+        await page.evaluate(TWO_FRAMES)
+        assert await fits(page), width
 
 
 async def import_history(page, folder):
@@ -54,19 +55,19 @@ async def import_history(page, folder):
     await page.locator("[name=unit]").select_option("kW")
     await button(page, "Review").click()
     await sees(page, "672 intervals of 30 min")
-    await look(page, folder, "import")
+    await fits_both_widths(page)
     await button(page.get_by_role("dialog"), "Import").click()
     await expect(page.locator(".chart > svg .bars").first).to_be_visible()
 
 
-async def preview_and_dispatch(page, folder):
+async def preview_and_dispatch(page):
     await show(page, "windows/new?feeders=f1")
     await enter(page, start=local(17), end=local(19), **{"import": "120"})
     await button(page, "Preview").click()
     tripping = page.locator(".tile", has_text="Sites that would trip").locator(".figure")
     await expect(tripping).to_have_text("1", **PATIENCE)
     await sees(page, "1 site(s) are studied on imported meter data")
-    await look(page, folder, "preview")
+    await fits_both_widths(page)
 
     await show(page, "windows/dispatch?feeders=f1")
     await enter(page, start=local(17), end=local(19), need_kw="900")
@@ -76,13 +77,13 @@ async def preview_and_dispatch(page, folder):
     await enter(page, need_kw="40")
     await button(page, "Make a plan").click()
     await button(page, "Review and send").wait_for()
-    await look(page, folder, "dispatch")
+    await fits_both_widths(page)
     await button(page, "Review and send").click()
     await button(page, "Send to 5 sites").click()
     await sees(page, "Delivery at each site")
 
 
-async def add_a_rule(page, folder):
+async def add_a_rule(page):
     await show(page, "sites/mill/metering?day=2025-10-26")
     await button(page, "Add a rule").click()
     channels = "a = east import\nb = east export\na2 = spare import checks a"
@@ -95,7 +96,7 @@ async def add_a_rule(page, folder):
     await button(page, "Save").click()
     await sees(page, "in 50 periods")
     await expect(page.locator(".badge", has_text="Check meter")).to_have_count(1)
-    await look(page, folder, "half-hours")
+    await fits_both_widths(page)
 
 
 async def test_an_operator_imports_previews_dispatches_and_reads_the_response(api, tmp_path):
@@ -113,12 +114,12 @@ async def test_an_operator_imports_previews_dispatches_and_reads_the_response(ap
     async with chromium() as browser, browsing(browser, "desktop", timezone_id="UTC") as visit:
         page = await visit(f"{api.client.make_url('/')}#token={api.token}")
         await import_history(page, tmp_path)
-        await preview_and_dispatch(page, tmp_path)
+        await preview_and_dispatch(page)
         await show(page, f"orders/{order_id}")
         await expect(page.locator(".tile", has_text="Delivered")).to_contain_text("110.0")
         await sees(page, "Never started")
-        await look(page, tmp_path, "response")
-        await add_a_rule(page, tmp_path)
+        await fits_both_widths(page)
+        await add_a_rule(page)
 
     [window] = await mill.obey()
     assert window.body["import_kw"] < 150
