@@ -18,6 +18,7 @@ from gridwarden_agent.credentials import MOST_WRONG, Credentials
 from gridwarden_agent.service import serve
 from gridwarden_cli.common import load_wired
 from gridwarden_cli.main import gridwarden
+from gridwarden_cli.processes import free_ports
 from gridwarden_cli.simulated import simulated_site
 from gridwarden_control import InputError, Refused
 from gridwarden_provisioning.identity import Identity
@@ -79,6 +80,8 @@ def test_init_overwrites_nothing_and_writes_nothing_invalid(site):
 
 
 def test_commission_prompts_for_nothing_without_a_terminal(site):
+    # The reader of the first hour has a simulator at the usual port, which needs no terminal.
+    site.write_text(site.read_text().replace(":5020", f":{free_ports(1)[0]}"))
     with pytest.raises(InputError, match="needs a terminal"):
         run("commission", site, "--token", "x")
 

@@ -31,7 +31,7 @@ def write_site(folder, port, **changes_to_pv):
     meter = {"profile": "eastron-sdm630", "address": address, "ct_ratio": 40, "reversed_cts": [1]}
     pv = {"name": "pv", "kind": "generation", "profile": "sunspec-704", "rating_a": 43.5}
     tables = {
-        "site": {"id": "barn"},
+        "site": {"id": "barn", "cycle_s": 1},
         "cls": {"installation": "domestic", "export_limit_a": 16},
         "meter": meter,
         "device": [pv | {"address": address, "unit": 7} | changes_to_pv],
