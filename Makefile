@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+INSTALL := $(BIN)/pip install --disable-pip-version-check --no-compile
 # Tests start hundreds of processes, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -40,8 +41,7 @@ constraints: $(VENV)/ready
 
 # pip would compile every file on one core. What is left out here is compiled if it is ever used.
 $(VENV)/ready: pyproject.toml constraints.txt
-	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile \
-		-c constraints.txt -e '.[dev]'
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(INSTALL) --quiet -c constraints.txt -e '.[dev]'
 	$(BIN)/python -m compileall -q -j0 -x 'packages/(.*/tests|scipy|mypyc?|pygments)/' $(VENV)/lib
 	touch $@
