@@ -63,7 +63,7 @@ def _check(profile: Profile, kind: Kind) -> None:
     for reading in profile.reading:
         _check_reading(reading, kind)
     setups = [*profile.setup, *(setup for one in profile.control for setup in one.setup)]
-    for setting in (one for setup in setups for one in (*setup.before, *setup.want, *setup.after)):
+    for setting in (one for setup in setups for one in setup.settings):
         _check_scale(setting)
         if len(setting.addresses) > 1 or setting.factor_at is not None:
             raise InputError("[[setup]] takes one address for each setting, and no factor_at.")

@@ -63,6 +63,10 @@ class Setup(Strict, frozen=True, kw_only=True):
     wait_s: Seconds = 0
     advice: str = ""
 
+    @property
+    def settings(self) -> tuple[Setting, ...]:
+        return (*self.before, *self.want, *self.after, *self.again_unless)
+
 
 class Variant(Strict, frozen=True, kw_only=True):
     """The first variant that suits the device is used."""

@@ -57,7 +57,8 @@ class Setpoint:
 
     async def hold(self, level_a: float, volts: float) -> None:
         control = self._control
-        level_a = 0.0 if 0 < level_a < control.least_a else min(level_a, control.most_a)
+        level_a = min(max(level_a, -control.most_a), control.most_a)
+        level_a = 0.0 if 0 < level_a < control.least_a else level_a
         if control.flash:  # in whole steps, so that a restless load is not a write each cycle
             step_a = FLASH_STEP * self._rating_a
             stepped_a = math.trunc(round(level_a / step_a, 6)) * step_a

@@ -4,9 +4,10 @@ import asyncio
 
 import pytest
 
-from gridwarden_agent.equipment.catalogue import shipped
+from gridwarden_agent.equipment.catalogue import find_profile, shipped
 from gridwarden_agent.failsafe import assess
 from gridwarden_cli.common import load_wired
+from gridwarden_control import InputError
 from gridwarden_simulator.plant import Physics
 from tests.agent.equipment.installation import WATCHDOG, car, excursions_s, garage, solar
 from tests.agent.equipment.simulated_time import in_simulated_time
@@ -147,7 +148,7 @@ async def test_a_switch_moves_on_command_and_stays_put_without_the_agent(install
 @in_simulated_time
 async def test_a_switch_is_judged_by_its_contact(install, profile):
     async with install(works(switch={"profile": profile})) as site:
-        site.rig.welded = True
+        site.rig.equipment["switch"].welded = True
         await site.run(1, load_a=100)
         site.order("disconnect")
         await site.run(7)
@@ -169,3 +170,21 @@ async def test_a_users_own_profile_needs_no_code(install, tmp_path):
     tables = house(device=[PV | {"profile": "mine.toml"}])
     async with install(tables, models={"pv": "sma"}) as site:
         assert (await site.run(30, load_a=2, sun_a=43))[-1] == pytest.approx(-15.6, abs=0.4)
+
+
+@in_simulated_time
+async def test_most_a_bounds_a_discharge_too(install, tmp_path):
+    text = shipped("storage")["sunspec-704"].read_text()
+    (tmp_path / "mine.toml").write_text(text + "most_a = 5\n")
+    battery = {"name": "battery", "kind": "storage", "profile": "mine.toml", "rating_a": 20}
+    tables = house(device=[battery | {"resting_a": -12}])
+    async with install(tables, models={"battery": "sunspec-704-storage"}) as site:
+        await site.run(10, load_a=20)
+        assert site.current_a("battery") == pytest.approx(-5, abs=0.2)
+
+
+def test_every_setting_of_a_set_up_is_checked_with_its_profile(tmp_path):
+    setup = "[[setup]]\nwant = []\nagain_unless = [{ at = 1, value = 1, scale = 0 }]"
+    (path := tmp_path / "mine.toml").write_text(f'title = "Mine"\n{setup}')
+    with pytest.raises(InputError, match="scale = 0"):
+        find_profile(str(path), "relay")
