@@ -32,9 +32,8 @@ def check_settings(settings: Settings) -> None:
 
 
 def check_blci(blci: BlciSettings, site: SiteSettings) -> None:
-    rated_a = blci.rated_kw * 1000 / (site.phases * site.nominal_voltage)
     for name, value, rating in (
-        ("threshold_a", blci.threshold_a, rated_a),
+        ("threshold_a", blci.threshold_a, blci.rated_a(site)),
         ("threshold_import_kw", blci.threshold_import_kw, blci.rated_kw),
         ("threshold_export_kw", blci.threshold_export_kw, blci.rated_kw),
     ):

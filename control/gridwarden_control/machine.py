@@ -26,12 +26,9 @@ class StateMachine:
             auto_transitions=False,
         )
 
-    def fire(self, trigger: str) -> None:
-        self._machine.dispatch(trigger)
-
     def move_to(self, target: str) -> None:
         if target != self.state:
-            self.fire(self._triggers[self.state, target])
+            self._machine.dispatch(self._triggers[self.state, target])
 
 
 def mermaid(table: tuple[Transition, ...]) -> str:

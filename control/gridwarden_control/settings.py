@@ -93,6 +93,9 @@ class BlciSettings(Strict, frozen=True, kw_only=True):
     weekdays: DaySchedule = ()
     weekends: DaySchedule = ()
 
+    def rated_a(self, site: SiteSettings) -> float:
+        return self.rated_kw * 1000 / (site.phases * site.nominal_voltage)
+
 
 class RelaySettings(Strict, frozen=True, kw_only=True):
     """The core needs to know only that there is one."""

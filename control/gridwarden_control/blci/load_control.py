@@ -50,8 +50,7 @@ class LoadControl:
         self._averages = Averages(state.averages, clock)
         self._threshold = Timer(clock)
         self._alarm = DemandAlarm(clock, journal)
-        rated_a = blci.rated_kw * 1000 / (site.phases * site.nominal_voltage)
-        self._watch = SwitchWatch(rated_a, clock, journal)
+        self._watch = SwitchWatch(blci.rated_a(site), clock, journal)
 
     @property
     def settings(self) -> BlciSettings:
