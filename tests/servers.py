@@ -88,11 +88,11 @@ class Postgres(Server):
             lambda: subprocess.run(asking, check=False).returncode == 0,
         )
 
-    async def new_database(self, copy_of="template1"):
-        """Returns its URL. `copy_of` may be the URL of another, which nobody is using."""
+    async def new_database(self):
+        """Returns its URL."""
         name, server = f"twin_{next(self._numbers)}", f"postgresql://twin@{HOST}:{self.port}"
         connection = await asyncpg.connect(f"{server}/postgres")
-        await connection.execute(f"CREATE DATABASE {name} TEMPLATE {copy_of.rpartition('/')[2]}")
+        await connection.execute(f"CREATE DATABASE {name}")
         await connection.close()
         return f"{server}/{name}"
 

@@ -3,12 +3,9 @@
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext
-from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
-from alembic import command
-from alembic.config import Config
 from alembic.util import CommandError
 from asyncpg import InterfaceError, PostgresError  # type: ignore[import-untyped]
 from sqlalchemy.exc import ArgumentError, DBAPIError, IntegrityError
@@ -17,6 +14,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection, create_async_engine
 from gridwarden_control import InputError, Refused
 from gridwarden_control.errors import Unreachable
 from gridwarden_protocol.formats import TooNew
+from gridwarden_twin.store.revisions import revision_of, upgrade
 
 Db = AsyncConnection
 Row = sa.Row[*tuple[Any, ...]]
@@ -65,10 +63,10 @@ class Database:
             if not self.is_sqlite:  # workers may all start at once
                 await db.execute(sa.select(sa.func.pg_advisory_xact_lock(MIGRATION_LOCK)))
             try:
-                await db.run_sync(_upgrade)
+                await db.run_sync(upgrade)
             except CommandError:
-                version = await db.scalar(sa.text("SELECT version_num FROM alembic_version"))
-                raise TooNew(version).at(self.url.render_as_string()) from None
+                revision = await db.run_sync(revision_of)
+                raise TooNew(revision).at(self.url.render_as_string()) from None
 
     async def close(self) -> None:
         await self._engine.dispose()
@@ -94,10 +92,3 @@ def _set_up_sqlite(connection: Any, _record: object) -> None:
     cursor.execute("PRAGMA journal_mode = WAL")
     cursor.execute("PRAGMA synchronous = FULL")
     cursor.close()
-
-
-def _upgrade(connection: sa.Connection) -> None:
-    config = Config(attributes={"connection": connection})
-    folder = Path(__file__).parent / "migrations"
-    config.set_main_option("script_location", str(folder).replace("%", "%%"))
-    command.upgrade(config, "head")
