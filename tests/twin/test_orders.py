@@ -261,6 +261,19 @@ async def test_cancelling_a_pending_remote_limit_keeps_the_one_in_force(api):
     assert restoring.body["for_s"] <= 600
 
 
+@pytest.mark.parametrize(("in_force_a", "lifts"), [(4, 0), (16, 1)])
+async def test_cancelling_a_pending_remote_limit_does_not_lift_a_fallback(api, in_force_a, lifts):
+    gateway = await api.add_site("farm")
+    cls = {"state": 1, "cause": None, "import_limit_a": None, "export_limit_a": in_force_a}
+    cls |= {"test_mode": False, "counted_excursions": 0, "failures": []}
+    cls |= {"resets_left": None, "reset_in_s": 0}
+    connection = {"export_limit_a": 16, "fallback_export_limit_a": 4}
+    await gateway.report({"cls": cls, "connection": connection})
+    pending = await api.post("/commands", {"do": "remote_limit", "export_limit_a": 10, **FARM})
+    await api.call("DELETE", f"/orders/{pending['id']}")
+    assert len(await gateway.obey()) == lifts
+
+
 @pytest.mark.sqlite_only
 async def test_the_longest_remote_limit_can_be_lifted(api):
     gateway = await api.add_site("farm")

@@ -2,17 +2,15 @@
 
 import secrets
 import time
-from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from gridwarden_control import Refused
 from gridwarden_control.blci.windows import NOTICE_S
 from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_protocol.messages import Json
-from gridwarden_twin.store.database import Db, Row
+from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import deliveries, orders, sites
 from gridwarden_twin.targets import Recipient, lock_sites
 
@@ -20,9 +18,9 @@ FOR_EVER_S = 3650 * DAY_S
 # By then the readings of a window's last minutes have usually arrived.
 SETTLING_S = 600
 LONGEST_REMOTE_LIMIT_S = 365 * DAY_S
-_LONGEST_OVERRUN_S = NOTICE_S + DAY_S
+LONGEST_OVERRUN_S = NOTICE_S + DAY_S
 _SHARES = ("import_percent", "export_percent")
-_IS_LISTED = deliveries.c.listed == sa.true()  # only in this form does SQLite use the index
+IS_LISTED = deliveries.c.listed == sa.true()  # only in this form does SQLite use the index
 
 
 class Draft(NamedTuple):
@@ -53,37 +51,16 @@ async def issue(db: Db, draft: Draft, to: Sequence[Recipient]) -> str:
     await _overtake(db, order_id, body)
     if body["do"] == "reconnect":
         await _call_off_disconnects(db, order_id, draft)
-    await _announce(db, _sites_of(order_id))
+    await announce(db, sites_of(order_id))
     return order_id
-
-
-async def cancel(db: Db, order: Row, by: str) -> None:
-    """Withdraws it where it has not arrived, and undoes it where it can be undone."""
-    await lock_sites(db, _sites_of(order.id))
-    cancelling = orders.update().where(orders.c.id == order.id, orders.c.cancelled_s.is_(None))
-    if not (await db.execute(cancelling.values(cancelled_s=time.time()))).rowcount:
-        return
-    if time.time() >= _last_effect_s(order):
-        raise Refused("too_late", "It has ended or expired, so it cannot be cancelled.")
-    its_own = deliveries.c.order_id == order.id
-    listed = (await db.execute(deliveries.select().where(its_own, deliveries.c.listed))).all()
-    if not listed:
-        raise Refused("too_late", "It has been carried out or replaced, so it cannot be cancelled.")
-    await _withdraw(db, its_own)
-    await _announce(db, _sites_of(order.id))
-    to = [Recipient(one.site_id, one.as_group) for one in listed]
-    if order.kind == "remote_limit":
-        await _repeat_earlier_limits(db, order, to, by)
-    for undoing, where in await _undoings(db, order, to):
-        await issue(db, Draft(undoing, _last_effect_s(order) + DAY_S, by), where)
 
 
 async def withdraw_personal(db: Db, site_id: str) -> None:
     """Messages to the site's customer, and commands from them. The caller has locked the site."""
     is_personal = (orders.c.kind == "message") | (orders.c.party == "customer")
     personal = sa.exists().where(orders.c.id == deliveries.c.order_id, is_personal)
-    await _withdraw(db, (deliveries.c.site_id == site_id) & _IS_LISTED & personal)
-    await _announce(db, [site_id])
+    await withdraw(db, (deliveries.c.site_id == site_id) & IS_LISTED & personal)
+    await announce(db, [site_id])
 
 
 async def ask_for_report(db: Db, site_id: str, by: str) -> None:
@@ -98,7 +75,7 @@ async def supersede(db: Db, applied_at: Mapping[str, Sequence[str]]) -> None:
     """
     replacing = orders.c.id.in_(list(applied_at)), orders.c.kind.in_(("configure", "remote_limit"))
     for order in (await db.execute(orders.select().where(*replacing))).all():
-        here = deliveries.c.site_id.in_(applied_at[order.id]) & _IS_LISTED
+        here = deliveries.c.site_id.in_(applied_at[order.id]) & IS_LISTED
         earlier = sa.select(*orders.c["id", "number", "body"]).where(
             orders.c.id.in_(sa.select(deliveries.c.order_id).where(here)),
             orders.c.kind == order.kind,
@@ -116,20 +93,20 @@ async def supersede(db: Db, applied_at: Mapping[str, Sequence[str]]) -> None:
 async def due_to_retire(db: Db, now_s: float) -> Sequence[str]:
     """The ids of orders that can have no more effect, and are still listed somewhere."""
     listed = sa.select(deliveries.c.order_id).where(listed_anywhere())
-    is_over = orders.c.expires_s < now_s - _LONGEST_OVERRUN_S
+    is_over = orders.c.expires_s < now_s - LONGEST_OVERRUN_S
     return (await db.scalars(sa.select(orders.c.id).where(orders.c.id.in_(listed), is_over))).all()
 
 
 async def retire(db: Db, order_id: str) -> None:
     """Or every report would search through all the orders that its site has ever had."""
-    await lock_sites(db, _sites_of(order_id))
+    await lock_sites(db, sites_of(order_id))
     its_own = deliveries.update().where(deliveries.c.order_id == order_id)
     await db.execute(its_own.values(listed=False))
 
 
 def listed_anywhere() -> sa.ColumnElement[bool]:
     """It names the sites so that their index is used, and old deliveries are not read."""
-    return deliveries.c.site_id.in_(sa.select(sites.c.id)) & _IS_LISTED
+    return deliveries.c.site_id.in_(sa.select(sites.c.id)) & IS_LISTED
 
 
 async def measure_again(db: Db, site_id: str) -> None:
@@ -148,77 +125,17 @@ def as_told(body: Json, own_fields: Json | None) -> Json:
     return shared | (own_fields or {})
 
 
-def _last_effect_s(order: Row) -> float:
-    """An emergency that arrived late is warned of, and then runs for its whole length."""
-    is_emergency = order.kind == "window" and order.body["kind"] == "emergency"
-    return float(order.expires_s + (_LONGEST_OVERRUN_S if is_emergency else 0))
-
-
-async def _repeat_earlier_limits(db: Db, order: Row, to: list[Recipient], by: str) -> None:
-    """The limit that it had yet to replace is sent again, in case this one was on its way."""
-    followed = {row.site_id for row in await _later(db, order)}
-    where = {one.site_id: one for one in to if one.site_id not in followed}
-    standing = (
-        sa.select(*orders.c["id", "body", "expires_s"], *deliveries.c["site_id", "own_fields"])
-        .join_from(deliveries, orders, deliveries.c.order_id == orders.c.id)
-        .where(deliveries.c.site_id.in_(_sites_of(order.id)), _IS_LISTED)
-        .where(orders.c.kind == order.kind, orders.c.expires_s > time.time())
-    )
-    by_order: dict[str, list[Row]] = defaultdict(list)
-    for row in await db.execute(standing):
-        if row.site_id in where:
-            by_order[row.id].append(row)
-    own_fields = {row.site_id: row.own_fields for rows in by_order.values() for row in rows}
-    for rows in by_order.values():
-        draft = Draft(
-            rows[0].body, rows[0].expires_s, by, own_fields=lambda one: own_fields[one.site_id]
-        )
-        await issue(db, draft, [where[row.site_id] for row in rows])
-
-
-async def _undoings(db: Db, order: Row, to: list[Recipient]) -> list[tuple[Json, list[Recipient]]]:
-    if order.kind == "window":
-        return [({"do": "cancel_window", "id": order.id}, to)]
-    if order.kind == "remote_limit":
-        followed = {row.site_id for row in await _later(db, order)}
-        where = [one for one in to if one.site_id not in followed]
-        return [({"do": "remote_limit"}, where)] if where else []
-    days = [name for name in ("weekdays", "weekends") if name in order.body.get("blci", {})]
-    later = await _later(db, order) if days else []
-    set_since = {(row.site_id, name) for row in later for name in row.body["blci"]}
-    by_days = defaultdict(list)
-    for one in to:
-        by_days[tuple(name for name in days if (one.site_id, name) not in set_since)].append(one)
-    return [
-        ({"do": "configure", "blci": {name: [] for name in names}}, where)
-        for names, where in by_days.items()
-        if names
-    ]
-
-
-async def _later(db: Db, order: Row) -> Sequence[Row]:
-    """The orders of its kind that follow it and still stand, once for each of its sites."""
-    later = (
-        sa.select(deliveries.c.site_id, orders.c.body)
-        .join_from(deliveries, orders, deliveries.c.order_id == orders.c.id)
-        .where(deliveries.c.site_id.in_(_sites_of(order.id)), _IS_LISTED)
-        .where(orders.c.kind == order.kind, orders.c.number > order.number)
-        .where(orders.c.expires_s > time.time())
-    )
-    return (await db.execute(later)).all()
-
-
 async def _overtake(db: Db, order_id: str, body: Json) -> None:
     """Earlier orders that must not arrive once this one is issued."""
-    here = deliveries.c.site_id.in_(_sites_of(order_id)) & _IS_LISTED
+    here = deliveries.c.site_id.in_(sites_of(order_id)) & IS_LISTED
     earlier = orders.c.id == deliveries.c.order_id, orders.c.id != order_id
     if body["do"] == "cancel_window":
         is_named = sa.exists().where(*earlier, orders.c.kind == "window", orders.c.id == body["id"])
-        await _withdraw(db, here & is_named)
+        await withdraw(db, here & is_named)
     elif body["do"] == "remote_limit":  # or it could still arrive after this one has ended
         alike = orders.c.kind == "remote_limit", orders.c.expires_s > time.time()
         is_alike = sa.exists().where(*earlier, *alike)
-        await _withdraw(db, here & (deliveries.c.state == "pending") & is_alike)
+        await withdraw(db, here & (deliveries.c.state == "pending") & is_alike)
 
 
 async def _call_off_disconnects(db: Db, reconnect_id: str, reconnect: Draft) -> None:
@@ -228,23 +145,23 @@ async def _call_off_disconnects(db: Db, reconnect_id: str, reconnect: Draft) -> 
         orders.c.party == reconnect.party,
         orders.c.expires_s > reconnect.expires_s,
     )
-    named = _sites_of(reconnect_id).where(~sa.column("as_group", sa.Boolean))
+    named = sites_of(reconnect_id).where(~sa.column("as_group", sa.Boolean))
     is_lifted = deliveries.c.as_group | deliveries.c.site_id.in_(named)
     waits = (deliveries.c.state == "pending") & deliveries.c.order_id.in_(lasting)
-    await _withdraw(db, deliveries.c.site_id.in_(_sites_of(reconnect_id)) & waits & is_lifted)
+    await withdraw(db, deliveries.c.site_id.in_(sites_of(reconnect_id)) & waits & is_lifted)
 
 
-async def _withdraw(db: Db, which: sa.ColumnElement[bool]) -> None:
+async def withdraw(db: Db, which: sa.ColumnElement[bool]) -> None:
     """If one was already on its way, its outcome will still say that it was applied."""
     state = sa.case((deliveries.c.state == "pending", "cancelled"), else_=deliveries.c.state)
     await db.execute(deliveries.update().where(which).values(listed=False, state=state))
 
 
-async def _announce(db: Db, site_ids: sa.SelectBase | Sequence[str]) -> None:
+async def announce(db: Db, site_ids: sa.SelectBase | Sequence[str]) -> None:
     changed = sites.update().where(sites.c.id.in_(site_ids))
     await db.execute(changed.values(desired_version=sites.c.desired_version + 1, push_at_s=0))
 
 
-def _sites_of(order_id: str) -> sa.Select[str]:
+def sites_of(order_id: str) -> sa.Select[str]:
     own = deliveries.alias()
     return sa.select(own.c.site_id).where(own.c.order_id == order_id)

@@ -22,7 +22,7 @@ from gridwarden_twin.api.routes import (
     Routes,
     Select,
 )
-from gridwarden_twin.orders import cancel
+from gridwarden_twin.cancelling import cancel
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import deliveries, orders
 
