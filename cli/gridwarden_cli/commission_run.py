@@ -82,6 +82,7 @@ def rehearsed(site: Path, hubs: Sequence[str], out: Path) -> Record:
 async def _run_and_write(
     run: Commissioning, site_file: SiteFile, wiring: Wiring, out: Path
 ) -> Record:
+    is_new = not out.exists()
     _claim(out)
     task = asyncio.create_task(run.run())
 
@@ -96,8 +97,11 @@ async def _run_and_write(
     await asyncio.wait([task])
     if run.record.ended:
         _write(papers(run.record, site_file, wiring), out)
-    elif task.cancelled():
-        raise Refused("interrupted", "Nothing was tested.")
+    else:
+        if is_new:
+            out.rmdir()
+        if task.cancelled():
+            raise Refused("interrupted", "Nothing was tested.")
     if not task.cancelled():
         task.result()
     return run.record

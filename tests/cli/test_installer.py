@@ -21,6 +21,7 @@ from gridwarden_cli.main import gridwarden
 from gridwarden_cli.processes import free_ports
 from gridwarden_cli.simulated import simulated_site
 from gridwarden_control import InputError, Refused
+from gridwarden_control.errors import Unreachable
 from gridwarden_provisioning.identity import Identity
 from tests.sites import house
 from tests.support import until
@@ -84,6 +85,14 @@ def test_commission_prompts_for_nothing_without_a_terminal(site):
     site.write_text(site.read_text().replace(":5020", f":{free_ports(1)[0]}"))
     with pytest.raises(InputError, match="needs a terminal"):
         run("commission", site, "--token", "x")
+
+
+def test_a_run_that_cannot_start_leaves_no_folder_behind(site, monkeypatch):
+    monkeypatch.setattr("gridwarden_cli.commission_run.find_simulator", lambda _: None)
+    monkeypatch.setattr("gridwarden_cli.commission_run._installers_token", lambda *_, **__: "x")
+    with pytest.raises(Unreachable, match="No agent is running"):
+        run("commission", site, "--out", site.with_name("forms"))
+    assert not site.with_name("forms").exists()
 
 
 async def test_a_rehearsal_of_a_slow_inverter_exits_1_and_leaves_the_site_alone(site):

@@ -12,6 +12,8 @@ from click.testing import CliRunner
 from gridwarden_agent.commissioning.ports import Cut, Inject
 from gridwarden_agent.commissioning.signing import verify
 from gridwarden_agent.credentials import Credentials
+from gridwarden_agent.gateway import Gateway
+from gridwarden_agent.guided_run import GuidedRun
 from gridwarden_agent.reload import load_wired
 from gridwarden_agent.sitefile import load_site_file
 from gridwarden_cli.fast_time import run_in_fast_time
@@ -109,6 +111,8 @@ def test_the_simulator_does_all_the_work_but_for_killing_the_agent(tmp_path, mon
             assert "Start the agent" in await to_do.get()
             gateway.power_on()
             await running
+            page = GuidedRun(Gateway(gateway.site_file, gateway.wiring))
+            assert "simulated equipment" in page.state()["warnings"][0]
             return run.record
 
     monkeypatch.setattr("gridwarden_simulator.rig.TICK_S", 1)
