@@ -1,4 +1,4 @@
-"""How long `gridwarden replay` takes, how much memory it needs, and what steering costs."""
+"""How long `gridwarden replay` takes, and how much memory it needs."""
 
 import json
 import os
@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from itertools import islice, pairwise
+from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -22,7 +22,6 @@ DAY_S = 86_400
 START_S = 1_780_000_000
 # Harder than any real day: the sun never sets, and something changes about every ten seconds.
 WEATHER = Character(base_kw=0.6, appliances_kw=(2, 3), pv_kw=10)
-LIMIT_KW = 16 * 0.230
 HOUSE = """
 site = { id = "house" }
 cls = { installation = "domestic", export_limit_a = 16, import_limit_a = 80 }
@@ -59,9 +58,7 @@ def measure() -> Iterator[Figure]:
 
         result = json.loads(short.output.read_text())
         summary = result["summary"]
-        share = 100 * summary["generated_kwh"] / _perfect_kwh(one_day)
         yield Figure("Events in the day", len(result["events"]), "")
-        yield Figure("Energy generated, against a perfect limiter", share, "%")
         yield Figure("Longest excursion", summary["longest_excursion_s"], "s", at_most=15)
 
 
@@ -102,9 +99,3 @@ def _bare_s(site: Path, trace: Path) -> float:
         plant.meter()
         plant.advance(1)
     return time.process_time() - began_s
-
-
-def _perfect_kwh(trace: Path) -> float:
-    """With no lag and no margin, it exports exactly the limit whenever there is enough sun."""
-    held = (row.conditions for row, _ in pairwise(Trace(trace, phases=1)))
-    return sum(min(now.pv_kw, now.load_kw + LIMIT_KW) for now in held) / 3600

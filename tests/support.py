@@ -12,11 +12,12 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
+MEASURED = ROOT.parent / "shared"
 
 
 def measured_data(name):
     """A file of public measurements, which is kept beside the checkout and not in it."""
-    path = ROOT.parent / "shared" / name
+    path = MEASURED / name
     if not path.exists():
         pytest.skip(f"this extra test needs ../shared/{name}")
     return path
