@@ -4,11 +4,9 @@ import asyncio
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from typing import Literal, NamedTuple, Self, cast
+from typing import Literal, NamedTuple, Self
 
 from gridwarden_control import Settings
-from gridwarden_simulator.equipment.inverter import Inverter
-from gridwarden_simulator.equipment.relays import Relay
 from gridwarden_simulator.equipment.rtu import RtuEndpoint
 from gridwarden_simulator.equipment.tcp import TcpEndpoint
 from gridwarden_simulator.equipment.timeline import Timeline
@@ -46,9 +44,6 @@ class Rig:
         self.plant = Plant(settings, physics)
         self._timeline = Timeline(clock or time.monotonic, self.plant.advance)
         self.equipment = wire(settings, self.plant, self._timeline, models, physics.seed)
-        self.inverters = {
-            name: one for name, one in self.equipment.items() if isinstance(one, Inverter)
-        }
         self._check_roles(models)
         self._endpoints: dict[str, Endpoint] = {
             role: TcpEndpoint(self._timeline) for role in self.equipment
@@ -68,15 +63,6 @@ class Rig:
             await endpoint.close()
         with suppress(asyncio.CancelledError):
             await self._ticker
-
-    @property
-    def welded(self) -> bool:
-        """Whether the site's switch is unable to open."""
-        return cast(Relay, self.equipment["switch"]).welded
-
-    @welded.setter
-    def welded(self, welded: bool) -> None:
-        cast(Relay, self.equipment["switch"]).welded = welded
 
     def address(self, role: str) -> str:
         return self._endpoints[role].address

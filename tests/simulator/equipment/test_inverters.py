@@ -95,7 +95,7 @@ async def test_a_positive_wset_discharges_until_it_reverts():
 
 async def test_percentages_are_of_the_derated_maximum():
     async with Bench(PV) as bench:
-        bench.inverters["pv"].derating = 0.5
+        bench.equipment["pv"].derating = 0.5
         await bench.write("pv", PERCENT, 5000, 0, 0, 0, 1)
         assert bench.amperes("pv") == 5
         assert (await bench.points("pv", 120))["WRtg"] == 4600
@@ -107,7 +107,7 @@ async def test_a_wrapped_negative_limit_is_refused_or_removes_the_limit():
         await bench.write("pv", PERCENT, 0, 0, 0, 0, 1)
         with pytest.raises(Rejected, match="3"):
             await bench.write("pv", PERCENT, 0xFF00)
-        bench.inverters["pv"].accepts_any_limit = True
+        bench.equipment["pv"].accepts_any_limit = True
         await bench.write("pv", PERCENT, 0xFF00)
         assert bench.amperes("pv") == 20
 
@@ -115,7 +115,7 @@ async def test_a_wrapped_negative_limit_is_refused_or_removes_the_limit():
 async def test_scale_factors_change_while_the_value_does_not():
     async with Bench(PV) as bench:
         bench.wait(1)
-        bench.inverters["pv"].scale_factors_change = True
+        bench.equipment["pv"].scale_factors_change = True
         readings = {await bench.read("pv", WATTS, "2h") for _ in range(2)}
     assert readings == {(4600, 0), (460, 1)}
 
@@ -123,23 +123,23 @@ async def test_scale_factors_change_while_the_value_does_not():
 async def test_asleep_it_has_no_value_and_wakes_without_its_limit():
     async with Bench(PV) as bench:
         await bench.write("pv", PERCENT, 5000, 0, 0, 0, 1)
-        bench.inverters["pv"].asleep = True
+        bench.equipment["pv"].asleep = True
         points = await bench.points("pv", 101)
         assert (points.get("W"), points["St"], bench.amperes("pv")) == (None, 2, 0)
-        bench.inverters["pv"].asleep = False
+        bench.equipment["pv"].asleep = False
         assert bench.amperes("pv") == 20
 
 
 async def test_an_all_zero_block_claims_a_fault_while_it_runs():
     async with Bench(PV) as bench:
-        bench.inverters["pv"].all_zero_block = True
+        bench.equipment["pv"].all_zero_block = True
         assert bench.amperes("pv") == 20
         assert await bench.read("pv", 40072, "50H") == (0,) * 36 + (7,) + (0,) * 13
 
 
 async def test_dead_time_delays_each_limit():
     async with Bench(PV) as bench:
-        bench.inverters["pv"].dead_time_s = 30
+        bench.equipment["pv"].dead_time_s = 30
         await bench.write("pv", PERCENT, 5000, 0, 0, 0, 1)
         bench.wait(10)
         await bench.write("pv", PERCENT, 0)
@@ -155,7 +155,7 @@ async def test_dead_time_delays_each_limit():
 async def test_an_acknowledged_limit_may_have_no_effect(knob, read_back):
     async with Bench(PV) as bench:
         await bench.write("pv", PERCENT, 5000, 0, 0, 0, 1)
-        setattr(bench.inverters["pv"], knob, True)
+        setattr(bench.equipment["pv"], knob, True)
         await bench.write("pv", PERCENT, 0)
         assert (bench.amperes("pv"), await bench.read("pv", PERCENT)) == (10, read_back)
         await bench.write("pv", PERCENT, 0, 0, 0, 0, 1)
@@ -164,7 +164,7 @@ async def test_an_acknowledged_limit_may_have_no_effect(knob, read_back):
 
 async def test_a_second_writer_takes_the_limit_away():
     async with Bench(PV) as bench:
-        bench.inverters["pv"].second_writer_s = 30
+        bench.equipment["pv"].second_writer_s = 30
         for _ in range(2):
             await bench.write("pv", PERCENT, 5000, 0, 0, 0, 1)
             assert bench.amperes("pv") == 10
@@ -174,7 +174,7 @@ async def test_a_second_writer_takes_the_limit_away():
 
 async def test_a_limit_in_flash_wears_it_out():
     async with Bench(PV) as bench:
-        pv = bench.inverters["pv"]
+        pv = bench.equipment["pv"]
         await bench.write("pv", PERCENT, 1000)
         pv.limit_in_flash, pv.flash_endurance = True, 1
         await bench.write("pv", PERCENT, 2000)

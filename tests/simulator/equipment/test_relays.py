@@ -5,11 +5,11 @@ from tests.simulator.equipment.bench import CAR, PV, Bench, Rejected
 
 async def test_a_welded_contact_disagrees_with_its_coil():
     async with Bench() as bench:
-        bench.welded = True
+        bench.equipment["switch"].welded = True
         await bench.coil("switch", 0, False)
         assert not (await bench.call("switch", "read_coils", 0)).bits[0]
         assert await bench.contact("switch")
-        bench.welded = False
+        bench.equipment["switch"].welded = False
         await bench.call("switch", "write_coils", 0, [False, True])
         assert (await bench.contact("switch"), bench.plant.switch_closed) == (False, False)
 
