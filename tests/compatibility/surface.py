@@ -3,7 +3,9 @@
 `make surface` runs this. It adds what is new to surface.txt, and refuses to hide a break.
 """
 
+import asyncio
 import sys
+import tempfile
 from importlib import import_module
 from pathlib import Path
 from unittest.mock import Mock
@@ -11,18 +13,42 @@ from unittest.mock import Mock
 import click
 import msgspec
 
+from gridwarden_agent import commissioning_api, probe
 from gridwarden_agent.equipment.catalogue import SHIPPED
 from gridwarden_agent.equipment.profile import Profile
 from gridwarden_agent.local_api import LocalApi
 from gridwarden_agent.sitefile import SiteFile, load_site_file
+from gridwarden_analytics.capacity import CapacityCredit
+from gridwarden_analytics.connection.charge import Charge
+from gridwarden_analytics.connection.comparison import Comparison
+from gridwarden_analytics.connection.design import Assessment
+from gridwarden_ciu.pairing import NewPhone
 from gridwarden_cli.main import gridwarden
+from gridwarden_control import Status
 from gridwarden_control.commands import Command
+from gridwarden_protocol.messages import Notice
 from gridwarden_twin.api import openapi
 from gridwarden_twin.api.app import ROUTES
+from tests.compatibility import answers
+from tests.compatibility.story import STUDIES
 from tests.support import ROOT
 
 SNAPSHOT = Path(__file__).with_name("surface.txt")
 REQUIRED = " (required)"
+JSON_TYPES = {str: "string", int: "number", float: "number", bool: "boolean", list: "array"}
+DECLARED_OUTPUT = {
+    "plan capacity": CapacityCredit,
+    "plan charge": Charge,
+    "plan compare": Comparison,
+    "plan design": Assessment,
+    "probe": probe.Finding,
+}
+GATEWAY_BODIES = {
+    "/messages": Notice,
+    "/ciu/phones": NewPhone,
+    "/commissioning": commissioning_api.Start,
+    "/commissioning/answer": commissioning_api.Answer,
+}
 
 
 def current():
@@ -30,6 +56,8 @@ def current():
         *command_lines("command gridwarden", gridwarden),
         *_twin_routes(),
         *_gateway_routes(),
+        *_answers(),
+        *_studies(),
         *struct_lines("order", Command),
         *struct_lines("site-file", SiteFile),
         *struct_lines("profile", Profile),
@@ -44,13 +72,25 @@ def promised():
 
 def breaks(old, new):
     """An input may become optional, and something that is itself new may require what it likes."""
-    gone = [f"gone: {line}" for line in old - new if not line.endswith(REQUIRED)]
+    gone = [
+        f"gone: {line}"
+        for line in old - new
+        if not line.endswith(REQUIRED) and not _typed_answer(line)
+    ]
     demanded = [
         f"new: {line}"
         for line in new - old
         if line.endswith(REQUIRED) and line.removesuffix(REQUIRED).rpartition(" ")[0] in old
     ]
-    return sorted(gone + demanded)
+    typed = set(map(_typed_answer, old)) - {None}
+    retyped = [f"new: {line}" for line in new - old if _typed_answer(line) in typed]
+    return sorted(gone + demanded + retyped)
+
+
+def _typed_answer(line):
+    """The field, if this line gives a type in an answer. That may lose a type, but not gain one."""
+    field, _, last = line.rpartition(" ")
+    return field if last.startswith(":") and "answer" in field.split() else None
 
 
 def command_lines(place, command):
@@ -61,6 +101,8 @@ def command_lines(place, command):
         for name in [*names, *one.secondary_opts]:
             yield f"{place} {name}"
         first = f"{place} {names[0]}"
+        yield f"{first} :{one.type.name.split()[0].strip('<')}"
+        yield from [f"{first} :repeated"] if one.multiple or one.nargs < 0 else []
         yield from [first + REQUIRED] if one.required else []
         yield from [f"{first} ${one.envvar}"] if one.envvar else []
         yield from (f"{first} ={choice}" for choice in getattr(one.type, "choices", ()))
@@ -70,9 +112,20 @@ def command_lines(place, command):
             yield from command_lines(f"{place} {name}", command.get_command(context, name))
 
 
-def struct_lines(place, kind):
+def struct_lines(place, kind, is_input=True):
     schema = msgspec.json.schema(kind)
-    return _fields(place, schema, schema["$defs"], is_input=True)
+    return _fields(place, schema, schema["$defs"], is_input)
+
+
+def sample_lines(place, *values):
+    """From real answers. A list promises only the fields that all its items have."""
+    yield place
+    yield from (f"{place} :{JSON_TYPES[type(one)]}" for one in values if type(one) in JSON_TYPES)
+    if items := [item for one in values if isinstance(one, list) for item in one]:
+        yield from sample_lines(place, *items)
+    if tables := [one for one in values if isinstance(one, dict)]:
+        for name in set.intersection(*map(set, tables)):
+            yield from sample_lines(f"{place} {name}", *(one[name] for one in tables))
 
 
 def _fields(place, schema, named, is_input, within=()):
@@ -81,6 +134,8 @@ def _fields(place, schema, named, is_input, within=()):
         if name not in within:
             yield from _fields(place, named[name], named, is_input, (*within, name))
         return
+    if schema.get("type", "object") != "object":
+        yield f"{place} :{schema['type']}"
     tag = schema.get("discriminator", {})
     variants = {ref: f" {tag['propertyName']}={v}" for v, ref in tag.get("mapping", {}).items()}
     inner = [(variants.get(one.get("$ref"), ""), one) for one in schema.get("anyOf", ())]
@@ -118,6 +173,24 @@ def _gateway_routes():
     for route in LocalApi(idle).application().router.routes():
         if route.method != "HEAD":
             yield f"gateway {route.method} {route.resource.canonical}"
+    for route, kind in GATEWAY_BODIES.items():
+        yield from struct_lines(f"gateway POST /api/v1{route} body", kind)
+
+
+def _answers():
+    yield from struct_lines("site-status answer", Status, is_input=False)
+    for name, kind in DECLARED_OUTPUT.items():
+        yield from struct_lines(f"command gridwarden {name} --json answer", kind, is_input=False)
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, printed in answers.of_commands(Path(scratch)).items():
+            yield from sample_lines(f"command gridwarden {name} --json answer", printed)
+        for route, answer in asyncio.run(answers.of_gateway(Path(scratch))).items():
+            yield from sample_lines(f"gateway {route} answer", answer)
+
+
+def _studies():
+    for name, kind in STUDIES.items():
+        yield from struct_lines(f"file-like {name}", kind)
 
 
 def _python_names():
