@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 
 import psutil
 
-from benchmarks.figures import Figure
+from benchmarks.figures import MIB, Figure
 from gridwarden_agent.credentials import Credentials
 from gridwarden_agent.sitefile import load_site_file
 from gridwarden_cli.processes import LocalAgent, LocalTwin
@@ -30,7 +30,6 @@ SITE = house(site={"cycle_s": CYCLE_S}, blci={"rated_kw": 23}, switch=RELAY)
 WATCH_S = 30
 FLOOD_S = 20
 MESSAGES = 20
-MIB = 2**20
 Heard = list[tuple[float, str, Request]]
 
 

@@ -11,15 +11,13 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.figures import Figure
+from benchmarks.figures import MIB, Figure
 from gridwarden_agent.sitefile import load_site_file
 from gridwarden_cli.demo_update import NEW, DemoUpdate
 from gridwarden_cli.processes import LocalTwin
 from gridwarden_cli.simulated import simulated_site
 from tests.sites import house
 from tests.support import ROOT, until
-
-MIB = 2**20
 
 
 def measure():

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+MIB = 2**20
+
 
 class Figure(NamedTuple):
     name: str
