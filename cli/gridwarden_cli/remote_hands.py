@@ -2,10 +2,13 @@
 
 They meet at a socket in Linux's abstract namespace, which is named after the meter's address and
 goes when the simulator does. One connection is one run. Each line of JSON gets one in answer.
+Such a socket has no permissions, so each end checks that the other belongs to the same user.
 """
 
 import asyncio
+import os
 import socket
+import struct
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing, suppress
 
@@ -15,13 +18,15 @@ from gridwarden_agent.commissioning import ports
 from gridwarden_agent.sitefile import SiteFile
 from gridwarden_agent.wiring import Wiring
 from gridwarden_cli.hands import LOOK_EVERY_S, Hands
+from gridwarden_cli.simulated import can_be_served
 from gridwarden_cli.terminal import Unattended, say
-from gridwarden_control.errors import Unreachable
+from gridwarden_control.errors import InputError, Unreachable
 from gridwarden_simulator.rig import Rig
 
 KILL = "The gateway is not simulated. To cut its power, end the agent with kill -9."
 START = "Start the agent again."
 REQUESTS = msgspec.json.Decoder[ports.Action | ports.Question](ports.Action | ports.Question)
+CREDENTIALS = struct.Struct("iII")  # process, user, group
 
 
 @asynccontextmanager
@@ -31,6 +36,8 @@ async def offering_hands(rig: Rig, site_file: SiteFile, wiring: Wiring) -> Async
     async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         hands = Hands(rig, site_file)
         with closing(writer), suppress(OSError, ValueError, asyncio.CancelledError):
+            if not _is_same_user(writer.get_extra_info("socket")):
+                return
             async with one_at_a_time, hands.at_work():
                 async for line in reader:
                     request, reading = REQUESTS.decode(line), None
@@ -40,18 +47,34 @@ async def offering_hands(rig: Rig, site_file: SiteFile, wiring: Wiring) -> Async
                         await hands.do(request, "")
                     writer.write(msgspec.json.encode(reading) + b"\n")
 
-    with closing(await asyncio.start_unix_server(serve, _socket_name(wiring))):
+    try:
+        server = await asyncio.start_unix_server(serve, _socket_name(wiring))
+    except OSError:
+        raise InputError(
+            f"another program claims to simulate the meter at {wiring['meter'].address}. "
+            "Give it another port in the site file."
+        ) from None
+    with closing(server):
         yield
 
 
 def find_simulator(wiring: Wiring) -> socket.socket | None:
     """A connection to the one that serves this site's meter."""
+    if not all(can_be_served(wired.address) for wired in wiring.values()):
+        return None
     connection = socket.socket(socket.AF_UNIX)
+    connection.setblocking(False)
     try:
         connection.connect(_socket_name(wiring))
     except OSError:
         connection.close()
         return None
+    if not _is_same_user(connection):
+        connection.close()
+        raise InputError(
+            f"another user's program claims to simulate the meter at {wiring['meter'].address}. "
+            "Stop it, or run `simulate` and `commission` as the same user."
+        )
     return connection
 
 
@@ -59,7 +82,6 @@ class RemoteInstaller(Unattended):
     def __init__(self, simulator: socket.socket, agent: ports.Agent) -> None:
         self._simulator = simulator
         self._agent = agent
-        simulator.setblocking(False)
 
     async def do(self, action: ports.Action, words: str) -> None:
         if isinstance(action, ports.Cut) and action.target == ports.GATEWAY:
@@ -86,6 +108,12 @@ class RemoteInstaller(Unattended):
         except Unreachable:
             return False
         return True
+
+
+def _is_same_user(connection: socket.socket) -> bool:
+    peer = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, CREDENTIALS.size)
+    _, user, _ = CREDENTIALS.unpack(peer)
+    return bool(user == os.geteuid())
 
 
 def _socket_name(wiring: Wiring) -> str:

@@ -5,9 +5,9 @@ import json
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
-from gridwarden_agent.addresses import TcpAddress
+from gridwarden_agent.addresses import Address, TcpAddress
 from gridwarden_agent.entries import Entry
 from gridwarden_agent.sitefile import SiteFile, entry_tables, kind_of, load_site_file, place_of
 from gridwarden_agent.wiring import Wiring
@@ -58,7 +58,7 @@ def rig_at_own_addresses(site_file: SiteFile, wiring: Wiring) -> Rig:
     ports: dict[int, dict[str, int]] = {}
     for role, wired in wiring.items():
         address, unit = wired.module
-        if not (isinstance(address, TcpAddress) and address.host == HOST):
+        if not can_be_served(address):
             raise InputError(
                 f"{place_of(role)} is at {address}, and the simulator serves only on {HOST}. "
                 f'In a copy of the file, give it an address like "tcp://{HOST}:5020".'
@@ -75,6 +75,10 @@ def rig_at_own_addresses(site_file: SiteFile, wiring: Wiring) -> Rig:
     rig = Rig(site_file, LIFELIKE, models=models, buses=buses)
     wire_meter_as_described(rig, site_file)
     return rig
+
+
+def can_be_served(address: Address) -> TypeGuard[TcpAddress]:
+    return isinstance(address, TcpAddress) and address.host == HOST
 
 
 def check_modelled(site_file: SiteFile) -> None:

@@ -1,6 +1,7 @@
 """`gridwarden simulate`, with a real agent that reads the same site file."""
 
 import asyncio
+import os
 import signal
 import socket
 import subprocess
@@ -23,6 +24,7 @@ from gridwarden_cli.remote_hands import RemoteInstaller, find_simulator, offerin
 from gridwarden_cli.simulate import simulate
 from gridwarden_cli.simulated import as_toml, rig_at_own_addresses
 from gridwarden_control import InputError
+from gridwarden_control.errors import Unreachable
 from tests.agent.commissioning.runs import sequence_for
 from tests.support import gridwarden, until
 
@@ -135,6 +137,39 @@ def test_a_run_that_is_cut_short_leaves_the_simulated_site_as_it_found_it(tmp_pa
             assert rig.plant.conditions == usual
 
     run_in_fast_time(walk_away())
+
+
+def hands_for(path):
+    site_file, wiring = load_wired(path)
+    return offering_hands(rig_at_own_addresses(site_file, wiring), site_file, wiring), wiring
+
+
+async def test_a_site_with_real_equipment_is_never_taken_for_a_simulated_one(tmp_path):
+    [port] = free_ports(1)
+    hands, _ = hands_for(write_site(tmp_path, port))
+    _, real = load_wired(write_site(tmp_path, port, address=f"rtu://{tmp_path}/line"))
+    async with hands:
+        assert find_simulator(real) is None
+
+
+async def test_neither_end_heeds_another_user(tmp_path, monkeypatch):
+    hands, wiring = hands_for(write_site(tmp_path, *free_ports(1)))
+    somebody_else = os.geteuid() + 1
+    async with hands:
+        with find_simulator(wiring) as link:
+            monkeypatch.setattr("os.geteuid", lambda: somebody_else)
+            with pytest.raises(Unreachable):
+                await RemoteInstaller(link, None).do(Cut("pv", power=True), "")
+        with pytest.raises(InputError, match="another user"):
+            find_simulator(wiring)
+
+
+async def test_a_socket_that_is_taken_is_named(tmp_path):
+    path = write_site(tmp_path, *free_ports(1))
+    async with hands_for(path)[0]:
+        with pytest.raises(InputError, match="another port"):
+            async with hands_for(path)[0]:
+                pass
 
 
 @pytest.mark.parametrize(
