@@ -2,8 +2,10 @@
 
 import asyncio
 import shutil
+import sqlite3
 import time
 import zipfile
+from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
@@ -233,4 +235,13 @@ def test_the_wrong_database_does_not_empty_the_brokers_revocation_list(tmp_path)
     wrong = f"--database=sqlite:///{tmp_path}/wrong.db"
     with pytest.raises(InputError, match="holds no twin"):
         twin_command("broker-config", tmp_path, tmp_path / "out", wrong)
+    assert not (tmp_path / "out").exists()
+
+
+def test_no_revocation_list_is_made_from_a_newer_database(tmp_path):
+    twin_command("init", tmp_path)
+    with closing(sqlite3.connect(tmp_path / "twin.db")) as database:
+        database.executescript("UPDATE alembic_version SET version_num = '99'")
+    with pytest.raises(InputError, match="newer Gridwarden"):
+        twin_command("broker-config", tmp_path, tmp_path / "out")
     assert not (tmp_path / "out").exists()

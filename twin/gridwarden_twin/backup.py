@@ -46,10 +46,6 @@ async def back_up(home: Path, url: str | None, path: Path) -> Manifest:
             "BEGIN" if database.is_sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"
         )
         revision = str(await db.run_sync(revision_of))
-        try:
-            check_known(revision)
-        except TooNew as error:
-            raise error.at(database.url.render_as_string()) from None
         manifest = Manifest(iso_time(time.time() // 1), revision, [], {})
         try:
             with _new_archive(path) as archive:

@@ -7,11 +7,12 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from gridwarden_control import InputError
+from gridwarden_protocol.formats import TooNew
 from gridwarden_provisioning.files import make_folder
 from gridwarden_twin.audit import record_on_host
 from gridwarden_twin.keyring import Keyring
 from gridwarden_twin.store.database import Database, Db
-from gridwarden_twin.store.revisions import revision_of
+from gridwarden_twin.store.revisions import check_known, revision_of
 from gridwarden_twin.store.schema import tokens
 from gridwarden_twin.tokens import issue_token
 
@@ -46,7 +47,12 @@ async def open_existing(home: Path, url: str | None) -> AsyncIterator[Database]:
         raise InputError(f"{home}: there is no twin.db. Add --database, if it runs on PostgreSQL.")
     async with connect(home, url) as database:
         async with database.reading() as db:
-            if not (await db.run_sync(revision_of) and await _has_had_admin(db)):
+            if revision := await db.run_sync(revision_of):
+                try:
+                    check_known(revision)
+                except TooNew as error:
+                    raise error.at(database.url.render_as_string()) from None
+            if not (revision and await _has_had_admin(db)):
                 raise InputError("The database holds no twin. Check --database.")
         yield database
 
