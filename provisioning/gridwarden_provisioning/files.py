@@ -1,4 +1,4 @@
-"""Files that are whole after a power cut, and folders that one process has to itself."""
+"""Bounded reads, writes that are whole after a power cut, and folders that one process owns."""
 
 import fcntl
 import os
@@ -10,6 +10,18 @@ from gridwarden_protocol import InputError
 
 PRIVATE = 0o600
 FOR_GROUP = 0o640
+
+
+def read_bounded(path: Path, most_bytes: int, too_large: str) -> bytes:
+    """The caller adds the place to an error."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(most_bytes + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}.") from None
+    if len(content) > most_bytes:
+        raise InputError(too_large)
+    return content
 
 
 def write_atomically(path: Path, content: bytes, mode: int = PRIVATE) -> None:

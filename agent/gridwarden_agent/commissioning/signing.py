@@ -13,11 +13,13 @@ from gridwarden_control import InputError, Refused
 from gridwarden_control.parsing import parse, parse_json_object, text_encoding
 from gridwarden_protocol.envelope import ECDSA, PrivateKey
 from gridwarden_protocol.formats import check_format
+from gridwarden_provisioning.files import read_bounded
 from gridwarden_provisioning.keys import as_point, from_point
 
 # The same key signs messages to the twin. With this in front, neither can pass for the other.
 PURPOSE = b"Gridwarden commissioning record\n"
 LARGEST_FILE = 50_000_000
+TOO_LARGE = "it is larger than 50 MB, so it is not a commissioning record."
 
 
 class Seal(NamedTuple):
@@ -43,7 +45,8 @@ def sign(record: Record, key: PrivateKey) -> tuple[bytes, Seal]:
 def verify(path: Path, key_sha256: str | None = None) -> tuple[Record, Seal]:
     """Anyone can sign a record with a key of their own, so the key must be compared too."""
     try:
-        fields = parse_json_object(_read(path))
+        raw = read_bounded(path, LARGEST_FILE, TOO_LARGE)
+        fields = parse_json_object(raw.decode(text_encoding(raw), errors="replace"))
         check_format(fields.get("record"), FORMAT)
         signed = parse(fields, _Signed)
         message = _message(signed.record)
@@ -58,17 +61,6 @@ def verify(path: Path, key_sha256: str | None = None) -> tuple[Record, Seal]:
     if key_sha256 is not None and "".join(key_sha256.lower().split()) != seal.key_sha256:
         raise Refused("other_key", f"{path}: it was signed by another key, {seal.key_sha256}.")
     return record, seal
-
-
-def _read(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(LARGEST_FILE + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}.") from None
-    if len(raw) > LARGEST_FILE:
-        raise InputError("it is larger than 50 MB, so it is not a commissioning record.")
-    return raw.decode(text_encoding(raw), errors="replace")
 
 
 def _message(fields: dict[str, Any]) -> bytes:

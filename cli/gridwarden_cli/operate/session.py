@@ -14,6 +14,7 @@ from gridwarden_cli.common import FILE, json_option, print_json, token_option
 from gridwarden_cli.origins import safe_origin
 from gridwarden_control import InputError, Refused
 from gridwarden_control.errors import Unreachable
+from gridwarden_provisioning.files import read_bounded
 
 Json = dict[str, Any]
 Command = Callable[..., None]
@@ -167,13 +168,9 @@ def _patiently(ask: Callable[[], Any]) -> Any:
 
 def _read(path: Path) -> bytes:
     try:
-        with path.open("rb") as file:
-            content = file.read(LARGEST_UPLOAD + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    if len(content) > LARGEST_UPLOAD:
-        raise InputError(f"{path}: a file may be at most 10 MB. Split it.")
-    return content
+        return read_bounded(path, LARGEST_UPLOAD, "a file may be at most 10 MB. Split it.")
+    except InputError as error:
+        raise error.at(path) from None
 
 
 def _trust(authority: Path) -> ssl.SSLContext:
