@@ -153,6 +153,7 @@ async def test_d8_a_reversed_ct_is_found_and_the_site_stays_safe(install, isolat
         assert sum(excursions_s(flows_a)) < 15
         assert (site.status.cls.state, site.current_a("pv")) == (3, pytest.approx(0, abs=0.01))
         assert "reversed_cts" in site.fault("meter")
+        assert site.readings.meter_is_suspect
 
 
 @in_simulated_time
