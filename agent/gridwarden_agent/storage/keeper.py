@@ -118,7 +118,7 @@ class Keeper:
         self._thread.shutdown(wait=self._busy_since_s is None)
 
     def _replace(self, cause: str) -> salvage.Opened:
-        """A disk that does it twice is failing, and would overwrite what was first set aside."""
+        """A disk that does it twice is failing, and would lose the next outbox as well."""
         self.outbox.close()
         if self.outbox_fault:
             return salvage.in_memory(self._most_records, cause)

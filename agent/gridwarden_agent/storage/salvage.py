@@ -28,9 +28,11 @@ def open_outbox(path: Path, most_records: int) -> Opened:
 
 
 def set_aside(path: Path, most_records: int, cause: str) -> Opened:
+    """The first and the latest are kept, so that a failing disk is not also filled."""
     try:
+        prefix = "damaged-again" if path.with_name(f"damaged-{path.name}").exists() else "damaged"
         for part in path.parent.glob(f"{path.name}*"):
-            part.replace(part.with_name(f"damaged-{part.name}"))
+            part.replace(part.with_name(f"{prefix}-{part.name}"))
         outbox = Outbox(path, most_records)
     except (OSError, sqlite3.Error):
         return in_memory(most_records, cause)

@@ -96,6 +96,14 @@ async def test_a_damaged_outbox_is_set_aside(tmp_path):
         assert keeper.outbox.waiting == 0
 
 
+async def test_later_damage_does_not_overwrite_the_outbox_that_was_first_set_aside(tmp_path):
+    for content in (b"first", b"second", b"third"):
+        (tmp_path / "outbox.db").write_bytes(content * 100)
+        await bodies_after_a_restart(tmp_path)
+    kept = {path.name: path.read_bytes()[:5] for path in tmp_path.glob("damaged-*.db")}
+    assert kept == {"damaged-outbox.db": b"first", "damaged-again-outbox.db": b"third"}
+
+
 async def test_an_outbox_that_cannot_be_opened_is_kept_in_memory(tmp_path):
     (tmp_path / "outbox.db").mkdir()
     assert await bodies_after_a_restart(tmp_path) == []
