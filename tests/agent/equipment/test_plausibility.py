@@ -65,9 +65,8 @@ def test_a_restless_site_raises_no_alarm(load):
     assert [seed for seed in range(8) if restless(load, seed).withheld_s] == []
 
 
-def test_a_ramping_load_that_raises_one_is_cleared_before_the_meter_is_missed():
-    site = restless(ramps, seed=3)
-    assert site.withheld_s
+def test_ramping_loads_seldom_raise_one_and_it_clears_before_the_meter_is_missed():
+    [site] = [one for seed in range(8) if (one := restless(ramps, seed)).withheld_s]
     assert "communication" not in [event.fields.get("cause") for event in site.events]
 
 
