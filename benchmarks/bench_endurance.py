@@ -96,7 +96,7 @@ async def _site(stack: AsyncExitStack, folder: Path) -> tuple[Rig, LocalAgent]:
 
 async def _disturb(second: int, twin: LocalTwin, rig: Rig, mast: Mast) -> Counter[str]:
     match second % 10:
-        case 0:
+        case 0 if second % 60 == 0:  # each is remembered for over a day, so more would pile up
             await twin.call("/messages", {"sites": ["house"], "text": f"Message {second}"})
             return Counter(["orders"])
         case 3:

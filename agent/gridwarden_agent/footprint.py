@@ -1,11 +1,15 @@
-"""Leaves out the parts of aiohttp that would take memory, and that the agent has no use for."""
+"""Keeps the agent's process small, at its start and for as long as it runs."""
 
+import asyncio
+import ctypes
+import gc
 import os
 
 LIGHTLY = {
     "SSL_CERT_FILE": os.devnull,  # its client reads every root certificate, which takes 2 MiB
     "FROZENLIST_NO_EXTENSIONS": "1",  # the compiled list brings in the C++ library, 1 MiB
 }
+SWEEP_S = 10
 
 
 def import_aiohttp_lightly() -> None:
@@ -18,3 +22,13 @@ def import_aiohttp_lightly() -> None:
         for name in LIGHTLY:
             del os.environ[name]
         os.environ.update(before)
+
+
+async def keep_sweeping() -> None:
+    """Python hoards a megabyte of spent tuples until a full collection, and rarely makes one."""
+    trim = getattr(ctypes.CDLL(None), "malloc_trim", None)  # only glibc has it
+    while True:
+        await asyncio.sleep(SWEEP_S)
+        gc.collect()
+        if trim:
+            trim(0)

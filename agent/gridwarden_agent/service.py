@@ -1,6 +1,7 @@
 """The agent as a process: it takes its folder, controls the site, and opens its local door."""
 
 import asyncio
+import gc
 import logging
 import signal
 from contextlib import suppress
@@ -10,6 +11,7 @@ import msgspec
 from aiohttp import web
 
 from gridwarden_agent.addresses import TcpAddress, parse_listen
+from gridwarden_agent.footprint import keep_sweeping
 from gridwarden_agent.gateway import Gateway
 from gridwarden_agent.local_api import LocalApi
 from gridwarden_agent.reload import load_again, load_wired
@@ -29,6 +31,7 @@ EVERYWHERE = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 async def serve(path: Path, stop: asyncio.Event) -> None:
+    gc.freeze()  # or each sweep would hold up the cycle, to search all that was imported
     await Service(path.absolute(), stop).run()
 
 
@@ -68,6 +71,7 @@ class Service:
         chores = [
             _open_door(runner, site_file, api.reader_token),
             feed_watchdog(gateway.cycle, self._wind_down),
+            keep_sweeping(),
         ]
         if installed:
             chores.append(Updater(gateway, installed, self._path, self._switch).run())

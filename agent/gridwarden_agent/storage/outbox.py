@@ -26,7 +26,7 @@ SETTINGS = """
     PRAGMA page_size = 512;
     PRAGMA journal_mode = WAL;
     PRAGMA synchronous = FULL;
-    PRAGMA cache_size = -256;
+    PRAGMA cache_size = -64;
 """
 SCHEMA = f"""
     BEGIN;
