@@ -7,8 +7,10 @@ import msgspec
 from gridwarden_control.events import iso_time
 from gridwarden_control.settings import BlciSettings
 from gridwarden_twin.store.schema import orders, readings
+from tests.statuses import CLS
 
 HOUR_S, DAY_S = 3600, 86_400
+LONG_DAY_S = 1_761_433_200  # 26 October 2025 in London, which has 50 half hours
 
 
 def weekday_s(hour, ahead=True):
@@ -23,6 +25,11 @@ def weekday_s(hour, ahead=True):
 def span(start_s, hours):
     ends = {"start": start_s, "end": start_s + hours * HOUR_S}
     return {name: iso_time(at_s).replace("+00:00", "Z") for name, at_s in ends.items()}
+
+
+def short_notice_window(import_kw, starts_in_min=0, lasts_min=120):
+    when = span(time.time() + 60 * starts_in_min, lasts_min / 60)
+    return {"kind": "restricted", "import_kw": import_kw, "short_notice": True, **when}
 
 
 def with_switch(**settings):
@@ -45,6 +52,11 @@ def interval(start_s, kw, minutes=30, measured=1.0):
     }
 
 
+def feeder(meter, period, kw, measured=1.0):
+    half_hour = interval(LONG_DAY_S + 1800 * period, kw, measured=measured)
+    return "feeder", {"meter": meter, "interval": half_hour}
+
+
 def batch(site_id, starts_s, kw_at, minutes):
     body = msgspec.msgpack.encode([interval(at_s, kw_at(at_s), minutes) for at_s in starts_s])
     times = {"first_s": starts_s[0], "last_s": starts_s[-1]}
@@ -64,6 +76,15 @@ async def site_with_load(api, site_id, kw_at, status=None, minutes=30, days=21, 
     gateway = await api.add_site(site_id, **{"feeder": "f1", "rated_kw": 500} | details)
     await gateway.report(status or with_switch(), report_s=3600)
     await record(api, site_id, kw_at, days, minutes)
+    return gateway
+
+
+async def generator(api, name, export_a, phases=3, fallback_a=None, in_force=()):
+    limits = {"import_limit_a": 100, "export_limit_a": export_a}
+    fallbacks = {"fallback_import_limit_a": None, "fallback_export_limit_a": fallback_a}
+    connection = {"phases": phases, "nominal_voltage": 250, **limits, **fallbacks}
+    gateway = await api.add_site(name, feeder="f1")
+    await gateway.report({"cls": CLS | limits | dict(in_force), "connection": connection})
     return gateway
 
 

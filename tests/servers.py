@@ -18,7 +18,7 @@ import psutil
 from gridwarden_cli.processes import HOST, free_ports
 from gridwarden_twin.children import Child
 from gridwarden_twin.link.mosquitto import write_mosquitto
-from tests.support import system_program
+from tests.support import are_gone, system_program
 
 NOBODY = pwd.getpwnam("nobody") if os.geteuid() == 0 else None
 START_S = 120
@@ -52,7 +52,7 @@ class Server:
         for helper in helpers:
             with suppress(psutil.NoSuchProcess):
                 helper.kill()
-        _wait_for(lambda: not any(map(_is_alive, helpers)))
+        _wait_for(lambda: are_gone(helpers))
 
     def _start(self, command, is_ready):
         self._hand_over()
@@ -134,12 +134,6 @@ def _unprivileged(command):
         return command
     user = f"--reuid={NOBODY.pw_uid}", f"--regid={NOBODY.pw_gid}", "--clear-groups"
     return [system_program("setpriv", "util-linux"), *user, "--pdeathsig=INT", *command]
-
-
-def _is_alive(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.status() != psutil.STATUS_ZOMBIE
-    return False
 
 
 def _wait_for(condition):

@@ -7,8 +7,10 @@ import shutil
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
+import psutil
 import pytest
 
 ROOT = Path(__file__).parent.parent
@@ -28,6 +30,15 @@ def system_program(name, package):
         return path
     missing = f"{name} is not installed. Get it with: apt-get install {package}"
     return pytest.fail(missing) if os.environ.get("CI") else pytest.skip(missing)
+
+
+def are_gone(processes):
+    """A zombie counts as gone: a container may have nothing that collects orphans."""
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                return False
+    return True
 
 
 async def until(condition, timeout_s=60):

@@ -68,6 +68,19 @@ class Api:
     async def token_for(self, role, site=None):
         return (await self.post("/tokens", {"name": role, "role": role, "site": site}))["token"]
 
+    async def pair(self, site="farm", name="Kitchen"):
+        """Returns the phone, with its token."""
+        code = (await self.post(f"/sites/{site}/pairings", {}))["code"]
+        return await self.post("/ciu/phones", {"secret": code, "name": name})
+
+    async def tables(self):
+        """Every row that the twin holds, by table."""
+        async with self.twin.database.reading() as db:
+            return {
+                table.name: (await db.execute(table.select().order_by(*table.primary_key))).all()
+                for table in metadata.sorted_tables
+            }
+
     async def add_site(self, site_id, **details):
         """Returns its gateway, which has not yet reported."""
         await self.post("/sites", {"id": site_id, **details})

@@ -98,8 +98,7 @@ async def test_the_link_that_pair_prints_pairs_a_phone(api, fleet):
 
 async def test_a_handover_unpairs_phones_unless_it_is_a_dry_run(api, fleet):
     await api.post("/sites", {"id": "farm"})
-    code = (await api.post("/sites/farm/pairings", {}))["code"]
-    await api.post("/ciu/phones", {"secret": code, "name": "Kitchen"})
+    await api.pair()
     for option, phones in (("--dry-run", 1), ("", 0)):
         assert "Smith is handed over" in await fleet(f"sites hand-over farm --name Smith {option}")
         assert len((await api.get("/sites/farm/phones"))["items"]) == phones

@@ -6,6 +6,8 @@ from gridwarden_control import InputError, Refused
 from gridwarden_twin.studies.response import measure_due
 from tests.cli.test_fleet import api, fleet  # noqa: F401
 from tests.histories import (
+    feeder,
+    generator,
     meter_file,
     past_window,
     responding,
@@ -13,8 +15,6 @@ from tests.histories import (
     span,
     weekday_s,
 )
-from tests.twin.test_aggregation import feeder
-from tests.twin.test_headroom import generator
 
 # ruff: noqa: F811
 WHEN = f"--feeder f1 --start {span(weekday_s(17), 1)['start']} --hours 1"

@@ -3,13 +3,13 @@
 import asyncio
 import base64
 import tempfile
-from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from gridwarden_cli.demo_run import Demo
 from gridwarden_cli.demo_sites import demo_sites
 from gridwarden_simulator.plant import Conditions
 from tests.browser import chromium
+from tests.histories import short_notice_window
 from tests.screens.stage import SIZES, browsing, button, no_longer_sees, sees, staged
 from tests.sites import works
 from tests.support import ROOT, until
@@ -20,12 +20,6 @@ SHARPNESS = 2
 FRAME = "width:360px; border-radius:28px; border:6px solid #39434e"
 
 
-def window(starts_in_min):
-    start = datetime.now(UTC) + timedelta(minutes=starts_in_min)
-    span = {"start": start.isoformat(), "end": (start + timedelta(hours=2)).isoformat()}
-    return {"kind": "restricted", "import_kw": 200, "short_notice": True, **span}
-
-
 async def phone(browser, folder):
     """A warning, the alarm, and the countdown after a trip."""
     async with (
@@ -34,7 +28,7 @@ async def phone(browser, folder):
     ):
         text = "The network is short of capacity today. Please stay under 200 kW."
         await stage.send("/messages", text=text, kind="limit_reduction_due")
-        coming = await stage.send("/windows", **window(45))
+        coming = await stage.send("/windows", **short_notice_window(200, starts_in_min=45))
         page = await visit(stage.site["ciu_url"])
         await button(page, "Mark as read").click()
         await no_longer_sees(page, "Mark as read")
@@ -43,7 +37,7 @@ async def phone(browser, folder):
 
         await stage.demo.twin.call(f"/orders/{coming['id']}", method="DELETE")
         stage.draw(191)
-        await stage.send("/windows", **window(0))
+        await stage.send("/windows", **short_notice_window(200))
         shots.append(await settled(page, "Switch something off"))
 
         stage.draw(480)

@@ -79,6 +79,6 @@ def test_the_reference_has_every_reason_for_a_refusal():
 
 
 def test_the_api_page_has_every_route_and_no_other():
-    named = re.findall(r"`([A-Z]+) (/[\w/{}.-]+)`", (DOCS / "api.md").read_text("utf-8"))
+    named = re.findall(r"`([A-Z]+) (/[^` ]+)`", (DOCS / "api.md").read_text("utf-8"))
     documented = {(method, path.removeprefix(PREFIX)) for method, path in named}
     assert documented == {(route.method, route.path) for route in ROUTES}

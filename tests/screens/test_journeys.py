@@ -2,7 +2,6 @@
 
 import json
 import re
-from datetime import UTC, datetime, timedelta
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
@@ -12,6 +11,7 @@ from playwright.async_api import expect
 from gridwarden_simulator.plant import Conditions
 from gridwarden_twin.webpush.subscriptions import MORE_ORIGINS
 from tests.browser import chromium
+from tests.histories import short_notice_window
 from tests.push_service import push_service
 from tests.screens.stage import (
     SIZES,
@@ -100,12 +100,6 @@ async def visit_in_whole_browser(whole_browser):
         yield visit
 
 
-def window(starts_in_min, import_kw):
-    start = datetime.now(UTC) + timedelta(minutes=starts_in_min)
-    span = {"start": start.isoformat(), "end": (start + timedelta(minutes=90)).isoformat()}
-    return {"kind": "restricted", "import_kw": import_kw, "short_notice": True, **span}
-
-
 async def hears(page, tone_hz):
     await page.evaluate("heard.lastMs = heard.buzzes = 0, heard.tones.clear()")
     await until(
@@ -177,7 +171,7 @@ async def test_the_customer_is_warned_hears_the_alarm_is_tripped_and_sees_the_co
 ):
     page = await visit(stage.site["ciu_url"], lambda page: page.add_init_script(EARS))
     await page.get_by_text("Supply on").click()  # a browser is silent until it has been touched
-    coming = await stage.send("/windows", **window(30, import_kw=8))
+    coming = await stage.send("/windows", **short_notice_window(8, starts_in_min=30, lasts_min=90))
     await hears(page, 659)
     warning = page.locator(".banner", has_text=re.compile("A limit starts in (29|30) min"))
     for fact in (r"New limit8\skW", r"Now[12](\.\d)?\skW", "Lasts1 hr 30 min"):
@@ -185,7 +179,7 @@ async def test_the_customer_is_warned_hears_the_alarm_is_tripped_and_sees_the_co
     await shown_at_both_sizes(page, warning)
     await stage.demo.twin.call(f"/orders/{coming['id']}", method="DELETE")
 
-    running = await stage.send("/windows", **window(0, import_kw=4))
+    running = await stage.send("/windows", **short_notice_window(4, lasts_min=90))
     stage.draw(3.8)
     await sees(page, "Switch something off")
     await hears(page, 988)

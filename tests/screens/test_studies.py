@@ -9,6 +9,7 @@ from gridwarden_twin.studies.response import measure_due
 from tests.browser import chromium
 from tests.histories import (
     DAY_S,
+    feeder,
     meter_file,
     past_window,
     responding,
@@ -18,7 +19,6 @@ from tests.histories import (
 )
 from tests.screens.stage import browsing, button, fits, sees
 from tests.screens.test_console import enter, is_faulted, show
-from tests.twin.test_aggregation import feeder
 from tests.twins import twin_api
 
 PAST_S = weekday_s(9, ahead=False)

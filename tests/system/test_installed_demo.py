@@ -15,7 +15,7 @@ from playwright.async_api import expect
 
 from gridwarden_agent.client import Door
 from tests.browser import chromium
-from tests.support import ROOT, until
+from tests.support import ROOT, are_gone, until
 
 TRACE = "time,load_kw,pv_kw\n2026-06-01T12:00:00Z,1,8\n2026-06-01T13:00:00Z,1,8\n"
 
@@ -46,10 +46,6 @@ async def demo(installed, folder, *options):
         if process.returncode is None:
             process.terminate()
         await process.wait()
-
-
-def are_gone(processes):
-    return not any(one.is_running() and one.status() != psutil.STATUS_ZOMBIE for one in processes)
 
 
 async def test_it_shows_three_live_sites_and_leaves_no_process(installed, tmp_path):

@@ -1,31 +1,24 @@
 """Either end may lose its memory, and the two come to agree again."""
 
-import asyncio
 import shutil
 from contextlib import AsyncExitStack
-from datetime import UTC, datetime, timedelta
 
 import pytest
 
 from gridwarden_agent.sitefile import load_site_file
-from gridwarden_cli.processes import GRIDWARDEN, LocalTwin
+from gridwarden_cli.processes import LocalTwin
 from gridwarden_cli.simulated import simulated_site
+from tests.histories import short_notice_window
 from tests.links import SITE, linked_site, watch_orders
 from tests.sites import running_gateway, works
-from tests.support import until
+from tests.support import gridwarden, until
 
 pytestmark = pytest.mark.usefixtures("impatient_gateways")
 
 
-def window():
-    start = datetime.now(UTC)
-    span = {"start": start.isoformat(), "end": (start + timedelta(hours=2)).isoformat()}
-    return {"kind": "restricted", "import_kw": 120, "short_notice": True, **span}
-
-
 async def twin_command(*words):
-    process = await asyncio.create_subprocess_exec(*GRIDWARDEN, "twin", *words)
-    assert await process.wait() == 0
+    done = await gridwarden("twin", *words)
+    assert done.returncode == 0, done.stderr
 
 
 async def test_a_twin_restored_from_an_old_backup_converges(tmp_path):
@@ -52,7 +45,10 @@ async def test_a_twin_restored_from_an_old_backup_converges(tmp_path):
 
         gateway = await stack.enter_async_context(running_gateway(path))
         handed = watch_orders(gateway)
-        forgotten = [await send("/commands", do="reconnect"), await send("/windows", **window())]
+        forgotten = [
+            await send("/commands", do="reconnect"),
+            await send("/windows", **short_notice_window(120)),
+        ]
         await twin.call(f"/sites/{SITE}/renewal", method="POST")
         assert (await until(lambda: events("certificate")))[0]["renewed"]
 
@@ -80,7 +76,7 @@ async def test_a_gateway_whose_state_was_wiped_converges(tmp_path, keys_too):
         async with link.gateway() as gateway:
             standing = [
                 await link.order("/commands", do="configure", blci={"open_min": 20}),
-                await link.order("/windows", **window()),
+                await link.order("/windows", **short_notice_window(120)),
             ]
             await link.order("/commands", do="reconnect")
             await link.order("/messages", text="Works on Friday.")

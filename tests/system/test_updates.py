@@ -26,7 +26,7 @@ from gridwarden_firmware.launcher import Trial, is_ready
 from gridwarden_simulator.plant import Conditions
 from tests.releases import Shop, borrowed
 from tests.sites import RELAY, house, works
-from tests.support import ROOT, gridwarden, until
+from tests.support import ROOT, are_gone, gridwarden, until
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 UPLINK = {"retry_s": 0.1, "report_s": 0.5}
@@ -270,14 +270,8 @@ async def cut_the_power(agent):
     processes = parent.children(recursive=True)
     for process in processes:
         process.kill()
-    await until(lambda: all(map(_is_dead, processes)))
+    await until(lambda: are_gone(processes))
     await agent.child.stop(signal.SIGKILL)
-
-
-def _is_dead(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.status() == psutil.STATUS_ZOMBIE
-    return True
 
 
 async def test_an_update_from_a_stick_outlasts_a_kill_at_each_of_its_steps(tmp_path):

@@ -1,9 +1,8 @@
 import pytest
 
 from gridwarden_twin.retention import Retention, prune
-from tests.histories import interval
+from tests.histories import LONG_DAY_S, feeder, interval
 
-MIDNIGHT_S = 1_761_433_200  # 26 October 2025 in London, which has 50 half hours
 ROUTE = "/sites/works/aggregation"
 
 
@@ -25,15 +24,10 @@ WORKS = {
 }
 
 
-def feeder(meter, period, kw, measured=1.0):
-    half_hour = interval(MIDNIGHT_S + 1800 * period, kw, measured=measured)
-    return "feeder", {"meter": meter, "interval": half_hour}
-
-
 async def test_feeders_are_netted_with_check_meters_standing_in(api):
     gateway = await api.add_site("works")
     await api.call("PUT", ROUTE, WORKS)
-    main = [("reading", interval(MIDNIGHT_S + 300 * n, 100, minutes=5)) for n in range(36)]
+    main = [("reading", interval(LONG_DAY_S + 300 * n, 100, minutes=5)) for n in range(36)]
     east = [feeder("east", 0, -40), feeder("east", 1, -160), feeder("east", 3, -9, measured=0.5)]
     east += [feeder("east", 4, -40, measured=0.95)]
     check = [feeder("east-check", 0, -50), feeder("east-check", 2, -20)]

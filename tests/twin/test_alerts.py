@@ -3,13 +3,11 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from gridwarden_twin.alerts import raise_offline
 from gridwarden_twin.store.schema import sites
+from tests.statuses import CLS, STATE_3, SWITCH
 
 UNSAFE = {"fail_safe": {"site": "no"}}
-HELD = {"state": 3, "cause": "communication", "import_limit_a": 80, "export_limit_a": 16}
-HELD |= {"test_mode": False, "counted_excursions": 0, "failures": []}
-HELD |= {"resets_left": 3, "reset_in_s": 0}
-STUCK = {"position": "closed", "commanded": "open", "cause": None, "holds": [], "lockout_s": 0}
-STUCK |= {"faults": ["contact_disagrees"]}
+HELD = CLS | STATE_3
+STUCK = SWITCH | {"commanded": "open", "faults": ["contact_disagrees"]}
 
 
 async def kinds(api, query=""):

@@ -11,11 +11,6 @@ from gridwarden_twin.api.customer import MOST_WAITING
 from tests.twins import event
 
 
-async def pair(api, site="farm", name="Kitchen"):
-    code = (await api.post(f"/sites/{site}/pairings", {}))["code"]
-    return await api.post("/ciu/phones", {"secret": code, "name": name})
-
-
 async def test_a_code_pairs_one_phone_and_unpairing_ends_its_token(api):
     await api.add_site("farm", name="Hill Farm")
     invitation = await api.post("/sites/farm/pairings", {})
@@ -44,14 +39,14 @@ async def test_codes_run_out_and_phones_are_counted(api, monkeypatch):
         late = {"secret": (await api.post("/sites/farm/pairings", {}))["code"], "name": "Late"}
     assert (await api.problem("POST", "/ciu/phones", late))["reason"] == "bad_code"
     for _ in range(pairing.MOST_PHONES):
-        await pair(api)
+        await api.pair()
     assert (await api.problem("POST", "/sites/farm/pairings", {}))["reason"] == "too_many_phones"
 
 
 async def test_a_new_customers_token_unpairs_the_last_customers_phones(api):
     gateway = await api.add_site("farm")
     await gateway.report(customer_token_sha256=token_hash("farm.old"))
-    phone = await pair(api)
+    phone = await api.pair()
     kept = {"secret": (await api.post("/ciu/pairings", {}, "farm.old"))["code"], "name": "Old"}
     await gateway.report(customer_token_sha256=token_hash("farm.new"))
     assert (await api.problem("GET", "/ciu", token=phone["token"]))["status"] == 401
@@ -63,8 +58,8 @@ async def test_a_handover_shuts_the_last_customer_out(api):
     gateway, old = await api.add_site("farm"), {"customer_token_sha256": token_hash("farm.old")}
     await gateway.report(**old)
     await api.add_site("mill")
-    neighbours = [(await pair(api, "mill"))["token"], await api.token_for("customer", "mill")]
-    theirs = [(await pair(api))["token"], await api.token_for("customer", "farm"), "farm.old"]
+    neighbours = [(await api.pair("mill"))["token"], await api.token_for("customer", "mill")]
+    theirs = [(await api.pair())["token"], await api.token_for("customer", "farm"), "farm.old"]
     kept = {"secret": (await api.post("/ciu/pairings", {}, "farm.old"))["code"], "name": "Old"}
     await api.post("/ciu/commands", {"do": "disconnect"}, "farm.old")
     await api.post("/messages", {"sites": ["farm", "mill"], "text": "Your bill is late"})
@@ -85,7 +80,7 @@ async def test_a_handover_shuts_the_last_customer_out(api):
 
 
 async def test_after_a_handover_the_customer_sees_nothing_from_before(api):
-    gateway, token = await api.add_site("farm", name="Jones"), (await pair(api))["token"]
+    gateway, token = await api.add_site("farm", name="Jones"), (await api.pair())["token"]
     figures = dict.fromkeys(("import_kwh", "export_kwh", "import_kw", "export_kw"), 1)
     figures |= {"minutes": 5, "measured_s": 300, "mean_a": [1], "peak_a": [1]}
 
@@ -100,7 +95,7 @@ async def test_after_a_handover_the_customer_sees_nothing_from_before(api):
 
     assert (await api.post("/sites/farm/handover", {"name": "Smith"}))["handed_over"]
 
-    token = (await pair(api))["token"]
+    token = (await api.pair())["token"]
     seen = await api.get("/ciu", token)
     assert (seen["name"], seen["messages"], "power_kw" in seen) == ("Smith", [], False)
     for method, route in (
@@ -122,7 +117,7 @@ async def test_after_a_handover_the_customer_sees_nothing_from_before(api):
 async def test_a_customer_reaches_one_site_only(api):
     await api.add_site("farm")
     await (await api.add_site("mill")).report(records=[event("switch", position="open")])
-    farm, mill = await pair(api), await pair(api, "mill")
+    farm, mill = await api.pair(), await api.pair("mill")
     message = await api.post("/messages", {"sites": ["mill"], "text": "For the mill"})
     command = await api.post("/ciu/commands", {"do": "disconnect"}, mill["token"])
     assert (await api.get("/ciu", farm["token"]))["messages"] == []
@@ -143,10 +138,10 @@ async def test_a_customer_reaches_one_site_only(api):
 async def test_a_receipt_is_for_one_site_and_comes_from_either_door(api):
     gateways = [await api.add_site(name) for name in ("farm", "mill", "shop")]
     sent = await api.post("/messages", {"sites": ["farm", "mill", "shop"], "text": "Hello"})
-    await api.post(f"/ciu/messages/{sent['id']}/read", {}, (await pair(api))["token"])
+    await api.post(f"/ciu/messages/{sent['id']}/read", {}, (await api.pair())["token"])
     await gateways[1].report(records=[event("message_read", id=sent["id"])])
     read = [
-        (await api.get("/ciu", (await pair(api, site))["token"]))["messages"][0]["read"]
+        (await api.get("/ciu", (await api.pair(site))["token"]))["messages"][0]["read"]
         for site in ("farm", "mill", "shop")
     ]
     assert read == [True, True, False]
@@ -154,7 +149,7 @@ async def test_a_receipt_is_for_one_site_and_comes_from_either_door(api):
 
 @pytest.mark.sqlite_only
 async def test_a_refusal_comes_back_with_its_reason(api):
-    gateway, token = await api.add_site("farm"), (await pair(api))["token"]
+    gateway, token = await api.add_site("farm"), (await api.pair())["token"]
     route = f"/ciu/commands/{(await api.post('/ciu/commands', {'do': 'reconnect'}, token))['id']}"
     assert await api.get(route, token) == {"state": "pending"}
     why = {"reason": "locked_out", "detail": "It ends in 4 min."}
@@ -163,7 +158,7 @@ async def test_a_refusal_comes_back_with_its_reason(api):
 
 
 async def test_history_and_usage_hold_what_concerns_the_customer(api):
-    gateway, token = await api.add_site("farm"), (await pair(api))["token"]
+    gateway, token = await api.add_site("farm"), (await api.pair())["token"]
     start_s = time.time() // 1800 * 1800 - 1800
     fixed = {"minutes": 5, "measured_s": 300, "import_kw": 6, "export_kw": 0, "mean_a": [1]}
     energy = fixed | {"import_kwh": 0.5, "export_kwh": 0.125, "peak_a": [1]}

@@ -1,18 +1,6 @@
 import pytest
 
-CLS = {
-    **dict.fromkeys(("cause", "resets_left")),
-    **{"state": 1, "test_mode": False, "counted_excursions": 0, "failures": [], "reset_in_s": 0},
-}
-
-
-async def generator(api, name, export_a, phases=3, fallback_a=None, in_force={}):  # noqa: B006
-    limits = {"import_limit_a": 100, "export_limit_a": export_a}
-    fallbacks = {"fallback_import_limit_a": None, "fallback_export_limit_a": fallback_a}
-    connection = {"phases": phases, "nominal_voltage": 250, **limits, **fallbacks}
-    gateway = await api.add_site(name, feeder="f1")
-    await gateway.report({"cls": CLS | limits | in_force, "connection": connection})
-    return gateway
+from tests.histories import generator
 
 
 def limits_a(sent):

@@ -18,16 +18,11 @@ from gridwarden_protocol.samples import Sample, pack, unpack
 from gridwarden_provisioning.keys import new_key
 from gridwarden_twin.link.ingest import ingest
 from gridwarden_twin.link.push import due_pushes
-from gridwarden_twin.store.schema import metadata, readings
+from gridwarden_twin.store.schema import readings
 from tests.twins import PaperGateway, event
 
 NEWS = {"status": {"power_kw": 999.0}, "records": [event("mark")]}
 DEEP = reduce(lambda inner, _: [inner], range(100), [])
-
-
-async def everything(api):
-    async with api.twin.database.reading() as db:
-        return {name: (await db.execute(t.select())).all() for name, t in metadata.tables.items()}
 
 
 async def marks(api, site_id="farm"):
@@ -61,12 +56,12 @@ async def test_a_bad_message_is_refused_and_counted_and_changes_nothing(api):
         ("malformed", "farm", farm.seal({"junk": DEEP}, NEWS["records"])),
         ("malformed", "farm", farm.seal(**NEWS, samples=b"?")),
     ]
-    before = await everything(api)
+    before = await api.tables()
     for reason, site_id, sealed in cases:
         counted = Counter(api.twin.messages)
         await ingest(api.twin, [(f"gw1/{site_id}/up", sealed)])
         assert api.twin.messages - counted == {reason: 1}
-        assert await everything(api) == before, reason
+        assert await api.tables() == before, reason
 
 
 async def test_bad_messages_in_a_batch_cost_the_good_ones_nothing(api):

@@ -8,6 +8,7 @@ import pytest
 from gridwarden_control import parse_command
 from gridwarden_control.events import iso_time
 from gridwarden_twin.store.schema import orders
+from tests.statuses import CLS
 from tests.twins import event
 
 FARM = {"sites": ["farm"]}
@@ -144,7 +145,8 @@ async def test_cancelling_a_schedule_leaves_the_days_that_a_later_order_set(api)
     changed, unchanged = [await api.add_site(name, groups=["g"]) for name in ("farm", "other")]
     order = await api.post("/schedules", {"groups": ["g"], "weekdays": EVENING})
     await api.call("PUT", "/sites/farm/settings", {"blci": {"weekends": EVENING}})
-    await changed.obey(), await unchanged.obey()
+    await changed.obey()
+    await unchanged.obey()
 
     await api.call("DELETE", f"/orders/{order['id']}")
 
@@ -264,9 +266,7 @@ async def test_cancelling_a_pending_remote_limit_keeps_the_one_in_force(api):
 @pytest.mark.parametrize(("in_force_a", "lifts"), [(4, 0), (16, 1)])
 async def test_cancelling_a_pending_remote_limit_does_not_lift_a_fallback(api, in_force_a, lifts):
     gateway = await api.add_site("farm")
-    cls = {"state": 1, "cause": None, "import_limit_a": None, "export_limit_a": in_force_a}
-    cls |= {"test_mode": False, "counted_excursions": 0, "failures": []}
-    cls |= {"resets_left": None, "reset_in_s": 0}
+    cls = CLS | {"import_limit_a": None, "export_limit_a": in_force_a}
     connection = {"export_limit_a": 16, "fallback_export_limit_a": 4}
     await gateway.report({"cls": cls, "connection": connection})
     pending = await api.post("/commands", {"do": "remote_limit", "export_limit_a": 10, **FARM})

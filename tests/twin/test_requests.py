@@ -1,7 +1,6 @@
 """What holds for every call: paging, repeats, dry runs and limits."""
 
 import asyncio
-import re
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -13,17 +12,10 @@ from gridwarden_twin import worker
 from gridwarden_twin.api import rates
 from gridwarden_twin.api.app import ROUTES
 from gridwarden_twin.keyring import Keyring
-from gridwarden_twin.store.schema import metadata
-from tests.support import ROOT
 from tests.twins import event, twin_api
 
 DISCONNECT = {"do": "disconnect", "sites": ["farm"]}
 KEY = {"Idempotency-Key": "one"}
-
-
-async def everything(api):
-    async with api.twin.database.reading() as db:
-        return {t.name: (await db.execute(t.select())).all() for t in metadata.sorted_tables}
 
 
 async def test_pages_of_any_list_add_up_to_the_whole(api):
@@ -72,7 +64,7 @@ async def test_a_key_belongs_to_one_caller_and_one_request_that_succeeded(api):
 async def test_a_dry_run_answers_and_changes_nothing(api):
     await api.add_site("farm")
     order = await api.post("/commands", DISCONNECT)
-    before = await everything(api)
+    before = await api.tables()
     for method, route, body in (
         ("POST", "/sites", {"id": "new"}),
         ("POST", "/imports/sites", b"id\nnew\n"),
@@ -83,13 +75,13 @@ async def test_a_dry_run_answers_and_changes_nothing(api):
         ("POST", "/tokens", {"name": "new", "role": "admin"}),
     ):
         assert (await api.request(method, f"{route}?dry_run=true", body)).status == 200
-    assert await everything(api) == before
+    assert await api.tables() == before
 
 
 @pytest.mark.sqlite_only
 async def test_a_bad_request_is_explained_and_changes_nothing(api):
     await api.post("/sites", {"id": "farm"})
-    before = await everything(api)
+    before = await api.tables()
     for route, body, status, words in (
         ("/commands?dryrun=true", DISCONNECT, 400, "Only dry_run"),
         ("/commands?dry_run=1", DISCONNECT, 400, "true or false"),
@@ -115,7 +107,7 @@ async def test_a_bad_request_is_explained_and_changes_nothing(api):
     ):
         problem = await api.problem("POST", route, body)
         assert (problem["status"], words in problem["detail"]) == (status, True), problem
-    assert await everything(api) == before
+    assert await api.tables() == before
 
 
 async def test_a_token_that_asks_too_fast_waits_and_slows_nobody_else(tmp_path, monkeypatch):
@@ -162,10 +154,3 @@ def test_a_token_is_only_ever_given_an_origin_that_hides_it():
     for url in ("twin.example", "https://twin.example/api", "https://a@b.example", "https://a:x"):
         with pytest.raises(InputError, match="cannot be used"):
             safe_origin("--url", url)
-
-
-def test_every_route_that_the_manual_names_exists():
-    named = re.findall(r"`([A-Z]+) (/[^` ]+)`", (ROOT / "docs/api.md").read_text("utf-8"))
-    named = {(method, path.removeprefix("/api/v1")) for method, path in named}
-    assert len(named) > 30
-    assert named <= {(route.method, route.path) for route in ROUTES}

@@ -11,13 +11,10 @@ from gridwarden_twin.releases import repository_of
 from gridwarden_twin.rollouts.course import Conductor
 from gridwarden_twin.store.schema import webhook_calls
 from tests.releases import Shop, toy
+from tests.statuses import CLS, STATE_3
 
 PLATFORM = "aarch64-cp311"
-STATE_3 = {
-    **dict.fromkeys(("import_limit_a", "export_limit_a", "resets_left")),
-    **{"state": 3, "cause": "internal", "test_mode": False, "counted_excursions": 0},
-    **{"failures": [], "reset_in_s": 0},
-}
+HELD = CLS | STATE_3
 MINUTE_S = 60
 on_sqlite = pytest.mark.sqlite_only
 
@@ -180,10 +177,10 @@ async def test_a_site_that_talks_but_never_finishes_runs_out_of_time(fleet):
 @on_sqlite
 @pytest.mark.parametrize(("was_before", "state"), [(False, "halted"), (True, "running")])
 async def test_only_a_rise_in_state_3_halts_it(fleet, was_before, state):
-    await fleet.says("a", cls=STATE_3 if was_before else None)
+    await fleet.says("a", cls=HELD if was_before else None)
     await fleet.start()
     await fleet.passes("a")
-    await fleet.says("a", cls=STATE_3)
+    await fleet.says("a", cls=HELD)
     assert (await fleet.step())["state"] == state
 
 

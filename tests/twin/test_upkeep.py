@@ -23,7 +23,6 @@ from gridwarden_twin.backup import back_up, restore
 from gridwarden_twin.home import connect, recover_admin
 from gridwarden_twin.retention import Retention, prune
 from gridwarden_twin.store import revisions
-from gridwarden_twin.store.schema import metadata
 from gridwarden_twin.worker import Options, serve
 from tests.twins import event, twin_api
 
@@ -43,14 +42,6 @@ def upgrade():
 
 def home_of(api):
     return api.twin.keyring.folder.parent
-
-
-async def tables(api):
-    async with api.twin.database.reading() as db:
-        return {
-            table.name: (await db.execute(table.select().order_by(*table.primary_key))).all()
-            for table in metadata.sorted_tables
-        }
 
 
 async def lived_in(api):
@@ -78,7 +69,7 @@ async def test_what_is_old_goes_and_what_stands_stays(api, monkeypatch):
         later = SimpleNamespace(time=lambda: time.time() + days * DAY_S)
         monkeypatch.setattr(retention, "time", later)
         await prune(api.twin.database, Retention(sample_days=10, history_days=100))
-        rows = await tables(api)
+        rows = await api.tables()
         return [len(rows[name]) for name in names]
 
     assert await counts_after(0.9) == [2, 5, 2, 3, 3, 1, 6]
@@ -96,7 +87,7 @@ async def test_a_restored_twin_has_everything_and_its_gateways_carry_on(
     monkeypatch.setattr(backup, "ROWS_AT_ONCE", 2)
     gateway, file, home = await lived_in(api), tmp_path / "saved", tmp_path / "new"
     url = None if database_url else await postgres.new_database()
-    before = await tables(api)
+    before = await api.tables()
 
     await back_up(home_of(api), database_url, file)
     await gateway.report(records=[event("lost")])
@@ -104,7 +95,7 @@ async def test_a_restored_twin_has_everything_and_its_gateways_carry_on(
 
     assert file.stat().st_mode & 0o077 == (home / "keys/authority.key").stat().st_mode & 0o077 == 0
     async with twin_api(home, url) as again:
-        after = await tables(again)
+        after = await again.tables()
         assert after["audit"].pop().entry["action"] == "twin restore"
         assert after == before
         again.token, gateway.twin = api.token, again.twin
@@ -164,7 +155,7 @@ async def test_nothing_is_overwritten_and_no_damaged_backup_is_restored(api, tmp
     await lived_in(api)
     home, file, bad = home_of(api), tmp_path / "saved", tmp_path / "bad"
     await back_up(home, None, file)
-    before, whole = await tables(api), file.read_bytes()
+    before, whole = await api.tables(), file.read_bytes()
 
     async def refused(words, attempt):
         with pytest.raises(InputError, match=words):
@@ -195,7 +186,7 @@ async def test_nothing_is_overwritten_and_no_damaged_backup_is_restored(api, tmp
     )
 
     assert not (tmp_path / "new/keys").exists()
-    assert (await tables(api), file.read_bytes()) == (before, whole)
+    assert (await api.tables(), file.read_bytes()) == (before, whole)
     assert (await restore(file, tmp_path / "new", None)).rows["sites"] == 1
 
 

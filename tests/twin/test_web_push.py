@@ -30,8 +30,7 @@ async def gateway(api):
 @pytest.fixture
 async def token(api, gateway, service):
     """Of a phone that has just subscribed, so a test push is waiting."""
-    code = (await api.post("/sites/farm/pairings", {}))["code"]
-    token = (await api.post("/ciu/phones", {"secret": code, "name": "Kitchen"}))["token"]
+    token = (await api.pair())["token"]
     await api.call("PUT", "/ciu/push", {"subscription": service.subscription}, token)
     return token
 
@@ -80,8 +79,7 @@ async def test_warnings_and_disconnects_are_sent_once_and_nothing_else(
 async def test_a_new_customer_is_not_sent_the_last_ones_late_news(api, gateway, service, token):
     late = event("switch", time=iso_time(time.time() - 60), **TRIP)
     await api.post("/sites/farm/handover", {})
-    code = (await api.post("/sites/farm/pairings", {}))["code"]
-    new = (await api.post("/ciu/phones", {"secret": code, "name": "Hall"}))["token"]
+    new = (await api.pair(name="Hall"))["token"]
     await api.call("PUT", "/ciu/push", {"subscription": service.subscription}, new)
     await gateway.report(records=[late, event("failure", time=iso_time(time.time() + 1))])
     await send_due(api.twin)
@@ -165,8 +163,7 @@ def test_only_the_browsers_own_services_are_allowed(endpoint, is_allowed):
 async def test_an_address_that_cannot_be_dialled_fails_alone(api, service, token, monkeypatch):
     no_such_port = "http://127.0.0.1:99999"
     monkeypatch.setenv(MORE_ORIGINS, f"{service.origin} {no_such_port}")
-    code = (await api.post("/sites/farm/pairings", {}))["code"]
-    other = (await api.post("/ciu/phones", {"secret": code, "name": "Hall"}))["token"]
+    other = (await api.pair(name="Hall"))["token"]
     subscription = service.subscription | {"endpoint": f"{no_such_port}/send"}
     await api.call("PUT", "/ciu/push", {"subscription": subscription}, other)
     await send_due(api.twin)
