@@ -9,6 +9,8 @@ import sys
 import tarfile
 import threading
 import time
+import traceback
+from contextlib import suppress
 from functools import partial
 from http.server import BaseHTTPRequestHandler, HTTPServer, SimpleHTTPRequestHandler
 from itertools import count
@@ -25,6 +27,7 @@ from tests.releases import Shop, toy
 
 BULK = random.Random(1).randbytes(300_000)
 DAY_S = 86_400
+CRASHED = 2
 
 
 class Scene:
@@ -280,12 +283,17 @@ def disturbed(scene, step, disturb):
             steps = count()
             sys.addaudithook(hook)
             if scene.stage().reason is None:
-                scene.slots.record(Trial(scene.slots.idle.name, 1, 1, []))
-                scene.slots.make_current(scene.slots.idle)
+                with suppress(OSError):  # only staging has to answer for a full disk
+                    scene.slots.record(Trial(scene.slots.idle.name, 1, 1, []))
+                    scene.slots.make_current(scene.slots.idle)
             os._exit(next(steps) > step)
+        except Exception:
+            traceback.print_exc()
         finally:
-            os._exit(1)
-    return os.waitpid(pid, 0)[1] != 0
+            os._exit(CRASHED)
+    status = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
+    assert status != CRASHED, f"staging raised at step {step}, and gave no answer"
+    return status != 0
 
 
 def kill(steps_since, _takes_room):

@@ -1,7 +1,10 @@
 """Keys change under a running gateway, and it is never left without one that works."""
 
+from cryptography import x509
+
 from gridwarden_protocol.channel import Channel
 from gridwarden_protocol.messages import Report
+from gridwarden_provisioning import certificates
 from gridwarden_provisioning.identity import Identity
 from tests.links import SITE
 from tests.support import until
@@ -19,6 +22,10 @@ async def test_a_renewed_gateway_is_still_admitted_once_its_old_certificate_is_r
         await link.broker.configure(twin.keyring, twin.database)
         await link.reconnect()
         await link.round_trip()
+    revoked = x509.load_pem_x509_crl((link.broker.folder / "revoked.pem").read_bytes())
+    assert certificates.read(old.certificate).serial_number in [
+        one.serial_number for one in revoked
+    ]
     assert event["renewed"]
     assert in_use(link).key.public_key() != old.key.public_key()
 

@@ -62,7 +62,7 @@ async def test_a_cut_between_the_counters_and_the_outbox_loses_no_event(tmp_path
     assert await bodies_after_a_restart(tmp_path) == [TRIP]
 
 
-async def test_records_wait_in_bounded_memory_for_a_disk_that_is_full(tmp_path, monkeypatch):
+async def test_records_wait_in_memory_for_a_disk_that_is_full(tmp_path, monkeypatch):
     monkeypatch.setattr(module, "MOST_UNWRITTEN", 3)
     async with keeping(tmp_path) as keeper:
         with monkeypatch.context() as patch:
@@ -109,6 +109,10 @@ async def test_an_outbox_that_cannot_be_opened_is_kept_in_memory(tmp_path):
     assert await bodies_after_a_restart(tmp_path) == []
     async with keeping(tmp_path) as keeper:
         assert "in memory" in keeper.outbox_fault
+        keeper.add("event", TRIP)
+        keeper.commit(None)
+        await until(keeper.written.is_set)
+        assert [record.body for record in keeper.outbox.oldest()] == [TRIP]
 
 
 async def test_whichever_page_of_the_outbox_is_damaged_records_are_kept_again(tmp_path):

@@ -105,8 +105,10 @@ async def test_a_keba_has_no_watchdog_until_it_is_given_one():
 
 async def test_a_keba_gives_one_value_to_a_read():
     async with Bench(CAR, models={"car": "keba-p30"}) as bench:
-        with pytest.raises(Rejected):
+        with pytest.raises(Rejected, match="3"):
             await bench.read("car", 1008, "3I")
+        with pytest.raises(Rejected, match="2"):
+            await bench.read("car", 1009, "I")  # halves of two
 
 
 async def test_only_a_write_renews_an_alfen():
