@@ -74,12 +74,13 @@ async def test_a_clean_stop_leaves_safe_levels_and_is_no_failure(sunny, path):
 
 
 async def test_an_exception_in_the_cycle_latches_across_a_restart(sunny, path, monkeypatch):
+    monkeypatch.setattr(cycle, "FAULT_LASTS_S", 1000)  # however slow the machine is
     async with running_gateway(path) as gateway:
         await generating(sunny)
         with monkeypatch.context() as patch:
             patch.setattr(Controller, "step", lambda *_: 1 / 0)
             assert "ZeroDivisionError" in await safe_because(sunny, gateway, "internal")
-        assert await obey(gateway, "reset"), "the fault is taken to persist for a while"
+        assert (await obey(gateway, "reset")).reason == "cause_persists"
     async with running_gateway(path) as gateway:
         assert gateway.status()["cls"]["cause"] == "internal"
         assert await obey(gateway, "reset", "customer") is None
@@ -121,7 +122,7 @@ async def test_a_full_disk_is_an_internal_failure_until_it_has_room(sunny, path,
             patch.setattr(Counters, "save", full)
             await obey(gateway, "end_test_mode")  # any order is saved
             assert "No space left" in await safe_because(sunny, gateway, "internal")
-            assert await obey(gateway, "reset")
+            assert (await obey(gateway, "reset")).reason == "cause_persists"
         await gateway.keeper.written.wait()
         assert await obey(gateway, "reset") is None
 

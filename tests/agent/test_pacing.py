@@ -12,9 +12,10 @@ async def test_a_flood_starts_one_request_in_each_pass_of_the_loop():
         await asyncio.Event().wait()  # a slow request holds up no other
 
     requests = [asyncio.create_task(pace(None, handler)) for _ in range(50)]
-    while started.total() < len(requests):
-        passes += 1
-        await asyncio.sleep(0)
+    async with asyncio.timeout(60):
+        while started.total() < len(requests):
+            passes += 1
+            await asyncio.sleep(0)
     for request in requests:
         request.cancel()
     assert max(started.values()) == 1

@@ -50,6 +50,11 @@ async def listening(keyring, serve, tls=None):
         server.close()
 
 
+async def received(pipe):
+    """A lost message fails the test, where it would otherwise hang it."""
+    return await asyncio.wait_for(pipe.receive(100), 60)
+
+
 @pytest.fixture
 async def broker(tmp_path):
     keyring, scripted = Keyring(tmp_path), ScriptedBroker()
@@ -80,7 +85,7 @@ async def test_f12_a_packet_that_breaks_a_callback_does_not_stop_the_next(broker
         await until(lambda: SUBSCRIBE in broker.kinds())
         topic_is_not_text = b"\x30\x04\0\x01\xffx"
         broker.writers[0].write(topic_is_not_text + b"\x30\x08\0\x04downok")
-        assert await pipe.receive(5) == [("down", b"ok")]
+        assert await received(pipe) == [("down", b"ok")]
 
 
 async def test_a_flood_waits_for_room_and_none_of_it_is_lost(broker):
@@ -89,7 +94,7 @@ async def test_a_flood_waits_for_room_and_none_of_it_is_lost(broker):
         broker.writers[0].write(b"".join(b"\x30\x07\0\x04down%c" % n for n in range(100)))
         batches = []
         while sum(map(len, batches)) < 100:
-            batches.append(await pipe.receive(100))
+            batches.append(await received(pipe))
     assert max(map(len, batches)) <= 4
     assert b"".join(content for batch in batches for _, content in batch) == bytes(range(100))
 
@@ -115,10 +120,10 @@ async def test_f14_the_keep_alive_is_the_one_set_for_the_sim_and_its_bytes_are_c
 
 
 async def test_f8_a_huge_packet_from_the_broker_is_not_read_into_memory(broker):
-    async with open_pipe(broker.address, "down"):
+    async with open_pipe(broker.address, "down", keepalive_s=300):  # or that would end it too
         await until(lambda: SUBSCRIBE in broker.kinds())
         broker.writers[0].write(b"\x30\xff\xff\xff\x7f")
-        await until(lambda: len(broker.writers) > 1, timeout_s=45)  # before any keep-alive
+        await until(lambda: len(broker.writers) > 1)
 
 
 async def test_f5_nothing_is_queued_in_memory_while_the_link_is_down(broker):

@@ -131,10 +131,10 @@ async def test_a_gateway_that_is_revoked_or_replaced_is_shut_out_without_a_resta
     farm, old = await fleet.enrol("farm"), await fleet.enrol("Farm")
     await fleet.api.call("DELETE", "/sites/farm/gateway")
     await fleet.tell_broker()
-    await until(lambda: is_shut_out(farm), timeout_s=20)
+    await until(lambda: is_shut_out(farm))
     new = await fleet.enrol("Farm", box="-spare")
     await fleet.tell_broker()
-    await until(lambda: is_shut_out(old), timeout_s=20)
+    await until(lambda: is_shut_out(old))
     assert await is_admitted(new)
     assert await is_shut_out(farm)
 

@@ -153,6 +153,7 @@ def test_an_interruption_in_state_3_restores_the_limits_and_says_what_to_put_bac
         run = sequence_for(installer, only={"step 7"})
         task = asyncio.create_task(run.run())
         while (await installer.gateway.status())["cls"]["state"] != 3:
+            assert not task.done()
             await asyncio.sleep(1)
         await asyncio.sleep(5)
         task.cancel()

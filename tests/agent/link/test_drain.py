@@ -1,7 +1,7 @@
 """Records on their way from the outbox to the twin."""
 
 import math
-import secrets
+import random
 from functools import partial
 from itertools import pairwise
 
@@ -92,7 +92,7 @@ def test_the_outbox_holds_thirty_days_of_samples_and_readings():
 async def test_f8_a_record_that_cannot_be_sent_is_parked_and_the_rest_go_on(link):
     async with link.gateway() as gateway:
         (gateway.site_file.state_dir / "customer.sha256").write_text("damaged", "ascii")
-        gateway.logbook.note("huge", text=(text := secrets.token_hex(300_000)))
+        gateway.logbook.note("huge", text=(text := random.Random(1).randbytes(300_000).hex()))
         add_samples(gateway, 1, watts=math.nan)
         add_events(gateway, 3)
         await until(lambda: link.events("mark"))
