@@ -3,13 +3,13 @@
 import errno
 from itertools import pairwise
 
+import gpiod
 import pytest
 
 from tests.agent.equipment.installation import solar
 from tests.agent.equipment.simulated_time import in_simulated_time
 from tests.sites import works
 
-gpiod = pytest.importorskip("gpiod")
 ACTIVE, INACTIVE = gpiod.line.Value.ACTIVE, gpiod.line.Value.INACTIVE
 COIL, OPEN_COIL, CONTACT = 17, 18, 27
 GPIO = {"profile": "gpio", "coil": COIL, "contact_input": CONTACT}

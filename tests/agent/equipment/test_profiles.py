@@ -23,6 +23,7 @@ async def stops_as_check_says(site, name):
     """Kills the agent, and holds the verdict of `check` to what the device then does."""
     verdict = assess(*load_wired(site.path)).site
     before_a = abs(site.current_a(name))
+    assert before_a > 1
     await site.kill()
     await asyncio.sleep(15)
     assert verdict == ("yes" if abs(site.current_a(name)) < 0.06 * before_a else "no")
@@ -79,6 +80,7 @@ async def test_percent_is_of_a_derated_inverters_maximum_and_not_of_its_nameplat
     async with install(solar()) as site:
         site.equipment["pv"].derating = 0.6
         await site.run(20, load_a=2, sun_a=43)
+        assert site.current_a("pv") > 15
         assert site.current_a("pv") == pytest.approx(site.status.devices[0].setpoint_a, abs=0.1)
 
 

@@ -72,7 +72,7 @@ async def test_only_a_changed_trigger_feeds_a_wago():
 async def test_the_mask_chooses_what_feeds_a_wago_and_is_locked_while_it_runs():
     async with Bench(models={"switch": "wago-750"}) as bench:
         await start_watchdog(bench, mask=1 << 4)
-        with pytest.raises(Rejected):
+        with pytest.raises(Rejected, match="3"):
             await bench.write("switch", 0x1001, 0xFFFF)
         bench.wait(4)
         await bench.coil("switch", 0, True)
