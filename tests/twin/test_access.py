@@ -10,7 +10,7 @@ from gridwarden_ciu import http
 from gridwarden_control import Refused
 from gridwarden_control.errors import Unreachable
 from gridwarden_twin.api.app import ROUTES
-from gridwarden_twin.store.schema import audit, idempotency, tokens
+from gridwarden_twin.store.schema import audit, tokens
 
 ROLES = ("admin", "operator", "installer", "viewer", "customer")
 STAFF = {"admin", "operator", "installer", "viewer"}
@@ -19,10 +19,19 @@ WHO_MAY = {
     r"\w+ /(tokens|audit|webhooks).*": {"admin"},
     r"\w+ /ciu.*": {"customer"},
     r"POST /(windows|schedules|commands|messages|imports/timetable)": {"admin", "operator"},
+    r"POST /(dispatches|headroom|rollouts(/x/(pause|resume|abort))?)": {"admin", "operator"},
     r"DELETE /orders/x|PUT /sites/x/settings": {"admin", "operator"},
     r"(POST|PATCH) (/imports)?/sites(/x)?(/invitations|/renewal)?": {"admin", "installer"},
-    r"DELETE /sites/x/gateway": {"admin", "installer"},
-    r"GET /(sites|groups|orders|alerts|metrics|me)\b.*": STAFF,
+    r"DELETE /sites/x/gateway|POST /labels|PATCH /groups/x": {"admin", "installer"},
+    r"(PUT|DELETE) /sites/x/aggregation": {"admin", "installer"},
+    r"(POST|DELETE) /sites/x/(history|pairings|handover)|DELETE /phones/x": STAFF - {"viewer"},
+    r"GET /(sites|groups|orders|alerts|metrics|me|fleet|impact|calendar)\b.*": STAFF,
+    r"GET /(preview|dispatch|dependable|releases|versions|rollouts.*)": STAFF,
+}
+NEED_NO_TOKEN = {
+    *("GET /health", "GET /health/live", "GET /openapi.json"),
+    *("GET /authority", "GET /releases/root"),
+    *("POST /enrol", "POST /ciu/phones", "POST /ciu/receipts"),
 }
 
 
@@ -38,8 +47,12 @@ async def test_each_role_reaches_its_own_routes_and_no_others(api):
             admitted |= set() if response.status == 403 else {role}
         name = f"{route.method} {path}"
         listed = [roles for pattern, roles in WHO_MAY.items() if re.fullmatch(pattern, name)]
-        assert [admitted] == (listed or [set(route.roles)]), name
+        assert [admitted] == listed, name
         assert route.method == "GET" or "viewer" not in admitted, name
+
+
+def test_no_other_route_is_open_to_anyone():
+    assert {f"{one.method} {one.path}" for one in ROUTES if not one.roles} == NEED_NO_TOKEN
 
 
 @pytest.mark.sqlite_only
@@ -99,10 +112,9 @@ async def test_an_admin_is_left_even_when_two_revoke_each_other_at_once(api):
 async def test_no_table_holds_a_token(api):
     new = {"name": "once", "role": "operator"}
     token = (await api.call("POST", "/tokens", new, headers={"Idempotency-Key": "a"}))["token"]
-    async with api.twin.database.reading() as db:
-        rows = [(await db.execute(one.select())).all() for one in (tokens, audit, idempotency)]
-    assert all(rows)
-    assert token[-20:] not in str([tuple(row) for table in rows for row in table])
+    tables = await api.tables()
+    assert all(tables[name] for name in ("tokens", "audit", "idempotency"))
+    assert token[-20:] not in str([tuple(row) for rows in tables.values() for row in rows])
 
 
 @pytest.mark.sqlite_only
