@@ -45,7 +45,9 @@ async def receiver(api):
 
 @pytest.fixture
 def clock(monkeypatch):
-    clock = SimpleNamespace(ahead_s=0, time=lambda: time.time() + clock.ahead_s)
+    """It moves only when told to, from a time by which any call that a test queues is due."""
+    start_s = time.time() // 1 + 3600
+    clock = SimpleNamespace(ahead_s=0, time=lambda: start_s + clock.ahead_s)
     monkeypatch.setattr(delivery, "time", clock)
     return clock
 
@@ -79,10 +81,12 @@ async def test_an_alert_is_signed_and_sent_once_by_any_number_of_workers(api, re
 async def test_a_call_is_retried_ever_later_and_then_kept_for_a_person(api, receiver, clock):
     hook = await receiver.add(500)
     await api.post(f"/webhooks/{hook['id']}/test", None)
-    for tries, wait_s in enumerate((0, *delivery.RETRY_AFTER_S), 1):
-        clock.ahead_s += wait_s
-        await deliver_due(api.twin)
-        assert len(receiver.calls) == tries
+    await deliver_due(api.twin)
+    for tries, wait_s in enumerate(sorted(delivery.RETRY_AFTER_S), 1):
+        for step_s, calls in ((wait_s - 1, tries), (1, tries + 1)):
+            clock.ahead_s += step_s
+            await deliver_due(api.twin)
+            assert len(receiver.calls) == calls
     clock.ahead_s += 10**6
     await deliver_due(api.twin)
     failed = await only_webhook(api)
@@ -103,9 +107,10 @@ async def test_a_call_that_a_dying_worker_took_is_made_by_another(api, receiver,
     hook = await receiver.add(200)
     await api.post(f"/webhooks/{hook['id']}/test", None)
     await delivery._claim(api.twin.database, hook["id"])
-    clock.ahead_s = delivery.LEASE_S
-    await deliver_due(api.twin)
-    assert len(receiver.calls) == 1
+    for ahead_s, calls in ((delivery.LEASE_S - 1, 0), (delivery.LEASE_S, 1)):
+        clock.ahead_s = ahead_s
+        await deliver_due(api.twin)
+        assert len(receiver.calls) == calls
 
 
 @pytest.mark.sqlite_only
