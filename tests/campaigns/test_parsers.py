@@ -319,8 +319,8 @@ def test_a_timetable(monkeypatch, good):
 
 @st.composite
 def tars(draw):
-    """No name is absolute or has over two steps, so a missed one stays in the test's folder."""
-    steps = st.lists(st.sampled_from(["a", "a", "b", "..", "", "x" * 300]), max_size=2)
+    """A name can lead out of the slot, but never out of the test's folder."""
+    steps = st.lists(st.sampled_from(["a", "a", "../../a", "b", "..", "", "x" * 300]), max_size=2)
     kinds = st.sampled_from([tarfile.REGTYPE] * 6 + [tarfile.DIRTYPE, tarfile.SYMTYPE, b"S", b"x"])
     manifest = draw(files('{"version": "1.2.0", "platform": "aarch64-cp311"}'))
     members = [(bundle.MANIFEST, tarfile.REGTYPE, manifest)]
