@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import scipy
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridwarden_analytics.dispatch.choice import Candidate, choose
@@ -81,6 +81,7 @@ def test_headroom_is_shared_pro_rata_or_by_seniority():
     assert last_in_first_off([100, 300, 50], 200) == [100, 100, 0]
 
 
+@settings(derandomize=True, database=None, deadline=None)
 @given(st.lists(st.floats(0, 1e4), max_size=8), st.floats(-100, 1e5))
 def test_shares_use_all_of_the_headroom_and_no_more(capacities_kw, headroom_kw):
     for divide in (pro_rata, last_in_first_off):

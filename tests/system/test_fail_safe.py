@@ -46,7 +46,8 @@ async def test_after_sigkill_the_site_keeps_its_limit_only_if_check_said_so(
             assert (await agent.call("/status"))["fail_safe"]["site"] == verdict
         finally:
             await agent.child.stop(signal.SIGKILL)
-        await asyncio.sleep(0.2)  # for its last requests to arrive
+        # Its last requests have arrived once its connections have closed.
+        await until(lambda: not any(one.clients for one in rig._endpoints.values()))
         rig.plant.set_conditions(Conditions(load_kw=0, pv_kw=14))
         assert site_current_a(rig) < -16
         # With the agent gone nothing else needs real time, so the rest of the 15 s is skipped.

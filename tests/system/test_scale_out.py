@@ -1,6 +1,7 @@
 """Two workers on PostgreSQL and Mosquitto, with real gateways, while each part is killed."""
 
 import asyncio
+import random
 import secrets
 import signal
 import time
@@ -32,7 +33,7 @@ class Utility:
 
     def __init__(self, session, workers):
         self._session, self._workers = session, workers
-        self.sent = []
+        self._chance, self.sent = random.Random(1), []
 
     async def keep_commanding(self, stop):
         while not stop.is_set():
@@ -56,7 +57,7 @@ class Utility:
         return sum(order["states"]["applied"] == len(SITES) for order in orders) >= count
 
     async def _ask(self, method, route, body=None, key=None):
-        worker = secrets.choice(self._workers)
+        worker = self._chance.choice(self._workers)
         headers = {"Authorization": f"Bearer {worker.token}"}
         headers |= {"Idempotency-Key": key} if key else {}
         url = f"{worker.url}/api/v1{route}"
