@@ -127,6 +127,7 @@ async def test_every_answer_is_as_documented_and_none_is_a_server_error(api, str
     print(f"{len(ROUTES)} routes, {statuses.total()} requests: {dict(statuses)}")
     if faults:
         raise BaseExceptionGroup("wrong answers", faults)
+    assert statuses["2xx"] > statuses.total() / 10, "few requests got past the first checks"
 
 
 async def test_a_call_to_anything_but_the_twin_would_be_stopped_and_seen(strays):

@@ -1,5 +1,7 @@
 """Every event reads as a sentence that a customer can follow."""
 
+import re
+
 import msgspec
 import pytest
 
@@ -74,11 +76,12 @@ def test_every_type_of_event_has_its_own_sentence(name):
     assert said >= set(SENTENCES[name])
 
 
-@pytest.mark.parametrize("do", COMMANDS)
-def test_the_refusal_of_any_command_says_what_was_asked_and_why_not(do):
-    sentence = describe({"type": f"{do}_refused", "by": "utility", "detail": "Not now."})
-    assert sentence.startswith("The utility could not ")
-    assert sentence.endswith(". Not now.")
+def test_the_refusal_of_any_command_says_what_was_asked_and_why_not():
+    refusal = {"by": "utility", "detail": "Not now."}
+    sentences = {describe(refusal | {"type": f"{do}_refused"}) for do in COMMANDS}
+    assert len(sentences) == len(COMMANDS)
+    for sentence in sentences:
+        assert re.fullmatch(r"The utility could not \w[\w -]+\. Not now\.", sentence)
 
 
 def test_an_event_from_a_newer_gateway_is_still_readable():

@@ -75,13 +75,13 @@ def test_init_overwrites_nothing_and_writes_nothing_invalid(site):
         run("init", site)
     with pytest.raises(InputError, match="Did you mean 16"):
         run("init", other, "--export-limit-a", 160)
-    with pytest.raises(InputError, match="id"):
+    with pytest.raises(InputError, match=r"\[site\] id = "):
         run("init", other, "--id", 'a"\n[x]')
     assert (site.read_text(), other.exists()) == (before, False)
 
 
 def test_commission_prompts_for_nothing_without_a_terminal(site):
-    # The reader of the first hour has a simulator at the usual port, which needs no terminal.
+    # A simulator may be running at the usual port, and with one no terminal is needed.
     site.write_text(site.read_text().replace(":5020", f":{free_ports(1)[0]}"))
     with pytest.raises(InputError, match="needs a terminal"):
         run("commission", site, "--token", "x")
@@ -171,6 +171,7 @@ async def test_only_this_gateways_installer_gets_in_and_guessing_is_slowed(live)
     path, token = live
     site_file = load_wired(path)[0]
     kept = b"".join(one.read_bytes() for one in site_file.state_dir.glob("*.sha256"))
+    assert kept
     assert token.encode() not in kept
     others = [Credentials(site_file).issue("customer"), local_door(site_file).token]
     for wrong in [*others, *[f"{token}x"] * (MOST_WRONG - len(others))]:

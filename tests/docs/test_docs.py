@@ -30,6 +30,12 @@ def missing_tests(text):
     return missing
 
 
+def names_in_core(pattern):
+    names = set(re.findall(pattern, CORE))
+    assert names, "The code is no longer written as this pattern expects."
+    return names
+
+
 def rows_of(heading):
     """The first table under a heading of events.md: the names in each cell, by row."""
     section = (DOCS / "events.md").read_text("utf-8").split(f"# {heading}\n")[1].split("\n#")[0]
@@ -59,7 +65,7 @@ def test_the_reference_has_every_event_with_its_fields():
     seen = {}
     for event in sample_events():
         seen.setdefault(event_name(event), set()).update(event.keys() - {"time", "type"})
-    assert seen.keys() >= set(re.findall(r'\.(?:note|record)\(\s*"(\w+)"', CORE))
+    assert seen.keys() >= names_in_core(r'\.(?:note|record)\(\s*"(\w+)"')
     documented = rows_of("Events of the control core")
     assert documented.keys() == seen.keys()
     for name, fields in seen.items():
@@ -75,7 +81,7 @@ def test_the_reference_has_every_command_with_its_fields_and_senders():
 
 
 def test_the_reference_has_every_reason_for_a_refusal():
-    assert rows_of("Refusals").keys() >= set(re.findall(r'Refused\(\s*"(\w+)"', CORE))
+    assert rows_of("Refusals").keys() >= names_in_core(r'Refused\(\s*"(\w+)"')
 
 
 def test_the_api_page_has_every_route_and_no_other():

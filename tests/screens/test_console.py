@@ -12,7 +12,7 @@ from playwright.async_api import expect
 from gridwarden_twin.alerts import raise_halted
 from gridwarden_twin.api.console import STATIC
 from tests.browser import chromium
-from tests.screens.control_room import MARKUP, control_room
+from tests.screens.control_room import HOUR_S, MARKUP, SITES, control_room
 from tests.screens.stage import SIZES, agree, browsing, button, fits, no_longer_sees, sees
 from tests.twins import event
 
@@ -263,6 +263,13 @@ async def test_a_schedule_and_a_setting_show_as_desired_until_the_site_reports_t
     [weekday], [weekend] = desired["weekdays"], desired["weekends"]
     assert (weekday["import_kw"], weekend["end"], weekend["export_kw"]) == (120, "24:00", 90)
     assert weekend["export_kw_per_phase"] == [30, 30, 40]
+
+    gateway, reported = room.gateways["works"], SITES["works"][2]
+    gateway.applied = (await room.api.get("/sites/works"))["desired"]["version"]
+    await gateway.report(reported | {"blci": reported["blci"] | desired}, report_s=HOUR_S)
+    await show(page, "sites/works/settings")
+    await expect(row(page, "Time open C")).to_contain_text(re.compile(r"7\smin7\smin"))
+    await no_longer_sees(page, "On its way")
 
 
 async def test_a_list_becomes_sites_and_only_their_labels_are_printed(room, page):

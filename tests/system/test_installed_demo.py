@@ -48,6 +48,12 @@ async def demo(installed, folder, *options):
         await process.wait()
 
 
+def test_the_wheel_has_every_package(installed):
+    """The demo would not miss one: the checkout is on its path too, behind the wheel."""
+    packages = {path.parent.name for path in ROOT.glob("*/gridwarden_*/__init__.py")}
+    assert {path.name for path in installed.glob("gridwarden_*")} == packages != set()
+
+
 async def test_it_shows_three_live_sites_and_leaves_no_process(installed, tmp_path):
     async with demo(installed, tmp_path) as (process, links, started), chromium() as browser:
         assert len(started) == 5, "a twin, its broker and three agents"

@@ -26,6 +26,7 @@ async def queries_of(api, route):
         sa.event.listen(db.sync_engine, "before_cursor_execute", note)
         assert (await api.request("GET", route)).ok
         sa.event.remove(db.sync_engine, "before_cursor_execute", note)
+    assert seen
     return seen
 
 

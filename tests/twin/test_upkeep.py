@@ -148,6 +148,7 @@ async def test_a_backup_is_of_one_moment_while_the_twin_goes_on(
     monkeypatch.setattr(backup, "_save_table", between_orders)
     saved = await back_up(home_of(api), database_url, tmp_path / "saved")
     assert (saved.rows["sites"], saved.rows["orders"], saved.rows["deliveries"]) == (1, 0, 0)
+    assert (await api.get("/orders"))["items"]
 
 
 @pytest.mark.sqlite_only

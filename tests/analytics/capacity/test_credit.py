@@ -86,6 +86,7 @@ def test_two_circuits_give_no_credit_without_islanding(facilities):
     assert [result.contribution_percent[method] for method in BY_RISK] == [0, 0, 0]
     assert result.contribution_percent["p26"] == percents(**size)["p26"]
     assert "islanded" in result.notes[0]
+    assert result.risk_curve
     assert all(point.response_kwh >= point.firm_kwh * (1 - 1e-9) for point in result.risk_curve)
 
 

@@ -213,7 +213,7 @@ def test_a_file_beyond_a_limit_is_refused(monkeypatch, limit):
 
 @pytest.mark.filterwarnings("error")
 def test_a_damaged_file_is_read_or_refused_and_never_crashes():
-    chance, outcomes = random.Random(8), 0
+    chance, accepted = random.Random(8), 0
     samples = [TWO_METERS[:200], (ROOT / "examples/office.csv").read_text()[:900]]
     for _ in range(400):
         letters = list(chance.choice(samples))
@@ -221,8 +221,9 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes():
             place = chance.randrange(len(letters))
             letters[place : place + chance.choice([0, 1, 9])] = chance.choice('019,;.:-"\n e²')
         with suppress(DataError):
-            outcomes += read("".join(letters)).as_json()["import_kwh"] >= 0
-    assert 0 < outcomes < 400
+            assert 0 <= read("".join(letters)).as_json()["import_kwh"] < np.inf
+            accepted += 1
+    assert 0 < accepted < 400
 
 
 @pytest.mark.parametrize(

@@ -72,9 +72,9 @@ def test_the_fallbacks_are_later_days_and_then_fewer(last, name, chosen):
 def test_seven_days_make_no_baseline_and_an_unfinished_event_waits():
     found = assess(load(last=11), [event(5), event(12)], Method(ZONE))
     assert not found.deliveries
-    assert ["There are 7" in found.unassessed[0][1], "not cover" in found.unassessed[1][1]] == [
-        True
-    ] * 2
+    (_, too_few), (_, unfinished) = found.unassessed
+    assert "There are 7" in too_few
+    assert "not cover" in unfinished
 
 
 @pytest.mark.parametrize(
