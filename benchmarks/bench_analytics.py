@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime, timedelta
 from functools import partial
+from statistics import median
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -25,6 +26,7 @@ START_S = int(START.timestamp())
 ROWS = 40_000
 # "About ten": a sort and the processor's caches add a little.
 MOST_GROWTH = 12
+TRIES = 3
 
 Work = Callable[[], object]
 
@@ -40,7 +42,7 @@ def measure() -> Iterator[Figure]:
         "baselines, an event a week": lambda n: _assessing(n * 100),
     }
     for name, make in cases.items():
-        growth = _cpu_s(make(10)) / _cpu_s(make(1))
+        growth = _growth(make(1), make(10))
         yield Figure(f"Time for ten times the rows: {name}", growth, "times", at_most=MOST_GROWTH)
     responses = Responses(tuple(np.random.default_rng(1).normal(1, 0.4, 50)))
     search = partial(units_needed, responses, 500, 0.999, CommonMode(3, 0.005))
@@ -48,12 +50,19 @@ def measure() -> Iterator[Figure]:
 
 
 def _cpu_s(work: Work) -> float:
-    times_s = []
-    for _ in range(3):
-        began_s = time.process_time()
+    return min(_spent_s(work) for _ in range(TRIES))
+
+
+def _growth(small: Work, large: Work) -> float:
+    """Each is timed for about as long, in turn, so that a busy spell cannot favour the shorter."""
+    return median(_spent_s(large) / (_spent_s(small, times=10) / 10) for _ in range(TRIES))
+
+
+def _spent_s(work: Work, times: int = 1) -> float:
+    began_s = time.process_time()
+    for _ in range(times):
         work()
-        times_s.append(time.process_time() - began_s)
-    return min(times_s)
+    return time.process_time() - began_s
 
 
 def _row_an_interval(rows: int) -> bytes:
