@@ -39,10 +39,12 @@ async def fill(api, count: int, status: dict) -> None:
             await db.exec_driver_sql("ANALYZE")
 
 
-async def every_site(api) -> None:
-    after = ""
-    while items := (await api.get(f"/sites?limit=1000&after={after}"))["items"]:
-        after = items[-1]["id"]
+async def list_many_sites(api) -> None:
+    """A small fleet is listed over and over, or its best time would miss every garbage sweep."""
+    after, listed = "", 0
+    while listed < MANY:
+        items = (await api.get(f"/sites?limit=1000&after={after}"))["items"]
+        after, listed = items[-1]["id"] if items else "", listed + len(items)
 
 
 async def best_ms(apis: list, ask, turns: int, clock) -> list[float]:
@@ -65,7 +67,8 @@ async def growth(folder: Path, name: str, urls: list, status: dict) -> list[Figu
             asking = methodcaller("get", route)
             times_ms = await best_ms([few, many], asking, TURNS, time.perf_counter)
             figures.append(ratio(f"{name}, {what}", *times_ms, most=2))
-        times_ms = await best_ms([few, many], every_site, 3, time.process_time)
+        few_ms, many_ms = await best_ms([few, many], list_many_sites, 3, time.process_time)
+        times_ms = few_ms * FEW / MANY, many_ms
         return [*figures, ratio(f"{name}, every site, CPU", *times_ms, most=1.5 * MANY / FEW)]
 
 
