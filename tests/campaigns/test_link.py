@@ -17,15 +17,16 @@ from gridwarden_agent.sitefile import load_site_file
 from gridwarden_cli.processes import LocalTwin
 from gridwarden_cli.simulated import simulated_site
 from gridwarden_control.events import iso_time
+from gridwarden_protocol.channel import topic
 from gridwarden_protocol.samples import unpack
-from gridwarden_provisioning.identity import Papers
+from gridwarden_provisioning.identity import Identity, Papers
 from gridwarden_twin.home import open_database
 from gridwarden_twin.keyring import Keyring
 from gridwarden_twin.store.schema import events, readings
 from tests.campaigns.proxy import SEGMENT_BYTES, proxy_to
 from tests.campaigns.size import sized
 from tests.campaigns.storm import Returner
-from tests.links import is_live
+from tests.links import is_live, subscribed_pipe
 from tests.sites import running_gateway, works
 from tests.support import until
 
@@ -108,6 +109,10 @@ async def site_behind_proxy(twin, folder, site_id, **uplink):
         proxy_to(twin.broker_port) as proxy,
     ):
         await twin.enrol(site_file := load_site_file(path))
+        # The broker hears of a new gateway a moment later, and until then would refuse it.
+        direct = Identity(site_file.state_dir, site_id).load().broker
+        async with subscribed_pipe(direct, topic(site_id, "down")):
+            pass
         papers_path = site_file.state_dir / "identity" / "enrolment.json"
         papers = msgspec.json.decode(papers_path.read_bytes(), type=Papers)
         enrolment = msgspec.structs.replace(papers.enrolment, broker_port=proxy.port)
