@@ -2,8 +2,7 @@
 
 import time
 from collections import deque
-from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 from gridwarden_agent.sitefile import SiteFile
 from gridwarden_provisioning.files import make_folder, write_atomically
@@ -19,24 +18,23 @@ class Credentials:
     def __init__(self, site_file: SiteFile) -> None:
         self._site_id = site_file.site.id
         self._folder = site_file.state_dir
+        # pathlib interns each new name, and one for every request would grow that table by 1 MiB.
+        self._paths = {holder: self._folder / f"{holder}.sha256" for holder in get_args(Holder)}
 
     def issue(self, holder: Holder) -> str:
         token = new_token(self._site_id)
         make_folder(self._folder)
-        write_atomically(self._path(holder), token_hash(token).encode())
+        write_atomically(self._paths[holder], token_hash(token).encode())
         return token
 
     def sha256(self, holder: Holder) -> str:
         try:
-            return self._path(holder).read_text("ascii").strip()[:64]
+            return self._paths[holder].read_text("ascii").strip()[:64]
         except (OSError, ValueError):
             return ""
 
     def accepts(self, holder: Holder, token: str) -> bool:
         return token_matches(token, self.sha256(holder))
-
-    def _path(self, holder: Holder) -> Path:
-        return self._folder / f"{holder}.sha256"
 
 
 class Guesses:

@@ -25,12 +25,12 @@ def read_bounded(path: Path, most_bytes: int, too_large: str) -> bytes:
 
 
 def write_atomically(path: Path, content: bytes, mode: int = PRIVATE) -> None:
-    draft = path.with_name(f"{path.name}.new")
+    draft = f"{path}.new"  # not a Path, which would intern its name again for each save
     with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
         file.write(content)
         file.flush()
         os.fsync(file.fileno())
-    draft.replace(path)
+    os.replace(draft, path)  # noqa: PTH105
     folder = os.open(path.parent, os.O_RDONLY)
     try:
         os.fsync(folder)

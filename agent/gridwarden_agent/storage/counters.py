@@ -40,7 +40,7 @@ class AtomicStorage(Storage):
     """TinyDB's own storage writes in place. This one replaces the file, and keeps the last."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self._path, self._previous_path = path, _previous(path)
         self._tables: Tables | None = None
 
     def read(self) -> Tables | None:
@@ -51,8 +51,8 @@ class AtomicStorage(Storage):
         content = json.dumps(file, separators=(",", ":")).encode()
         with suppress(OSError):  # the copy is a second line of defence, and must not stop the first
             if self._path.exists():  # after damage, the copy is all that there is
-                _previous(self._path).unlink(missing_ok=True)
-                os.link(self._path, _previous(self._path))
+                self._previous_path.unlink(missing_ok=True)
+                os.link(self._path, self._previous_path)
         write_atomically(self._path, content, FOR_GROUP)
         self._tables = data
 
