@@ -41,7 +41,8 @@ async def test_checking_a_token_and_saving_the_counters_intern_no_names(tmp_path
     async with simulated_site(path := tmp_path / "site.toml", house()):
         credentials = Credentials(load_site_file(path))
     token, counters = credentials.issue("customer"), Counters(tmp_path / "counters.json")
-    for applied in (1, 2):
+    for applied in (1, 2):  # the first use may import a codec, and the second makes the copy
+        credentials.accepts("customer", token)
         counters.save({"applied": applied})
     interned = []
     with monkeypatch.context() as patch:
