@@ -312,7 +312,7 @@ TIMETABLES = [
 
 @pytest.mark.parametrize("good", [TIMETABLES, [CALENDAR]], ids=["table", "calendar"])
 def test_a_timetable(monkeypatch, good):
-    monkeypatch.setattr(timetable, "time", SimpleNamespace(time=lambda: NOW_S))
+    monkeypatch.setattr(timetable, "clock", SimpleNamespace(now_s=lambda: NOW_S))
     options = timetable.TimetableOptions(groups=("east",), import_kw=10, timezone=LONDON)
     campaign(files(*good), lambda one: timetable.read_timetable(one, options))
 

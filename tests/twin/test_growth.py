@@ -58,8 +58,8 @@ async def test_orders_that_are_over_leave_what_each_report_must_search(api, monk
     await api.post("/commands", {"do": "report", **FARM})
 
     async def listed_after(days):
-        later = SimpleNamespace(time=lambda: now_s + days * DAY_S)
-        monkeypatch.setattr(retention, "time", later)
+        later = SimpleNamespace(now_s=lambda: now_s + days * DAY_S)
+        monkeypatch.setattr(retention, "clock", later)
         await prune(api.twin.database, Retention())
         listed = sa.select(deliveries.c.order_id).where(deliveries.c.listed)
         async with api.twin.database.reading() as db:

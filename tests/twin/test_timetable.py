@@ -18,7 +18,7 @@ EVENT = "DTSTART:20261021T200000Z\nDTEND:20261021T223000Z"
 @pytest.fixture
 def read(monkeypatch):
     """The spans, in UTC."""
-    monkeypatch.setattr(timetable, "time", SimpleNamespace(time=lambda: NOW_S))
+    monkeypatch.setattr(timetable, "clock", SimpleNamespace(now_s=lambda: NOW_S))
 
     def read(text, **options):
         found = read_timetable(text.encode(), TimetableOptions(**USUAL | options))

@@ -66,8 +66,8 @@ async def test_what_is_old_goes_and_what_stands_stays(api, monkeypatch):
     names = ("readings", "events", "alerts", "orders", "deliveries", "idempotency", "audit")
 
     async def counts_after(days):
-        later = SimpleNamespace(time=lambda: time.time() + days * DAY_S)
-        monkeypatch.setattr(retention, "time", later)
+        later = SimpleNamespace(now_s=lambda: time.time() + days * DAY_S)
+        monkeypatch.setattr(retention, "clock", later)
         await prune(api.twin.database, Retention(sample_days=10, history_days=100))
         rows = await api.tables()
         return [len(rows[name]) for name in names]

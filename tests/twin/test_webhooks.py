@@ -47,8 +47,8 @@ async def receiver(api):
 def clock(monkeypatch):
     """It moves only when told to, from a time by which any call that a test queues is due."""
     start_s = time.time() // 1 + 3600
-    clock = SimpleNamespace(ahead_s=0, time=lambda: start_s + clock.ahead_s)
-    monkeypatch.setattr(delivery, "time", clock)
+    clock = SimpleNamespace(ahead_s=0, now_s=lambda: start_s + clock.ahead_s)
+    monkeypatch.setattr(delivery, "clock", clock)
     return clock
 
 

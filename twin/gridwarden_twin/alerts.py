@@ -1,7 +1,6 @@
 """Conditions that an operator must hear of. Each is raised once, and cleared when it has gone."""
 
 import secrets
-import time
 from collections.abc import Iterable, Mapping, Sequence
 
 import sqlalchemy as sa
@@ -9,6 +8,7 @@ import sqlalchemy as sa
 from gridwarden_ciu.words import CAUSES, SWITCH_FAULTS
 from gridwarden_control.events import iso_time
 from gridwarden_protocol.messages import Json
+from gridwarden_twin import clock
 from gridwarden_twin.store.database import Database, Db, Row
 from gridwarden_twin.store.schema import alerts, sites, webhook_calls, webhooks
 
@@ -86,19 +86,19 @@ async def queue_calls(db: Db, webhook_ids: Iterable[str], bodies: Sequence[Json]
         for body in bodies
     ]
     if calls:
-        await db.execute(webhook_calls.insert().values(due_s=time.time()), calls)
+        await db.execute(webhook_calls.insert().values(due_s=clock.now_s()), calls)
 
 
 async def clear_all(db: Db, site: Row) -> None:
     """For a site that has lost its gateway, since no report will come to clear them."""
-    changes = Changes(time.time())
+    changes = Changes(clock.now_s())
     none = changes.follow(site.id, site.alerts, {})
     await db.execute(sites.update().where(sites.c.id == site.id).values(alerts=none))
     await changes.store(db)
 
 
 async def raise_offline(database: Database) -> None:
-    now_s = time.time()
+    now_s = clock.now_s()
     changes = Changes(now_s)
     silent = (
         sa.select(sites.c.id, sites.c.alerts, sites.c.heard_s)

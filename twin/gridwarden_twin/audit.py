@@ -2,15 +2,15 @@
 
 import getpass
 import os
-import time
 
 from gridwarden_protocol.messages import Json
+from gridwarden_twin import clock
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import audit
 
 
 async def record(db: Db, entry: Json) -> None:
-    await db.execute(audit.insert().values(time_s=time.time(), entry=entry))
+    await db.execute(audit.insert().values(time_s=clock.now_s(), entry=entry))
 
 
 async def record_on_host(db: Db, action: str, body: Json, result: str | None = None) -> None:

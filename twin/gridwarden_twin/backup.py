@@ -6,7 +6,6 @@ Its cells are as the database stores them, so that reading it needs only the mig
 
 import os
 import tempfile
-import time
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,6 +20,7 @@ from gridwarden_control import InputError
 from gridwarden_control.events import iso_time
 from gridwarden_protocol.formats import TooNew, decode_stored
 from gridwarden_provisioning.files import make_folder, sole_use, write_atomically
+from gridwarden_twin import clock
 from gridwarden_twin.audit import record_on_host
 from gridwarden_twin.home import connect, open_existing
 from gridwarden_twin.store.database import Db
@@ -46,7 +46,7 @@ async def back_up(home: Path, url: str | None, path: Path) -> Manifest:
             "BEGIN" if database.is_sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"
         )
         revision = str(await db.run_sync(revision_of))
-        manifest = Manifest(iso_time(time.time() // 1), revision, [], {})
+        manifest = Manifest(iso_time(clock.now_s() // 1), revision, [], {})
         try:
             with _new_archive(path) as archive:
                 for table in await db.run_sync(tables_at, revision):

@@ -1,6 +1,5 @@
 """Calls an order off, and undoes it where it may have arrived."""
 
-import time
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -10,6 +9,7 @@ from gridwarden_control import Refused
 from gridwarden_control.g100 import DAY_S
 from gridwarden_control.readings import DIRECTIONS
 from gridwarden_protocol.messages import Json
+from gridwarden_twin import clock
 from gridwarden_twin.orders import (
     IS_LISTED,
     LONGEST_OVERRUN_S,
@@ -28,9 +28,9 @@ async def cancel(db: Db, order: Row, by: str) -> None:
     """Withdraws it where it has not arrived, and undoes it where it can be undone."""
     await lock_sites(db, sites_of(order.id))
     cancelling = orders.update().where(orders.c.id == order.id, orders.c.cancelled_s.is_(None))
-    if not (await db.execute(cancelling.values(cancelled_s=time.time()))).rowcount:
+    if not (await db.execute(cancelling.values(cancelled_s=clock.now_s()))).rowcount:
         return
-    if time.time() >= _last_effect_s(order):
+    if clock.now_s() >= _last_effect_s(order):
         raise Refused("too_late", "It has ended or expired, so it cannot be cancelled.")
     its_own = deliveries.c.order_id == order.id
     listed = (await db.execute(deliveries.select().where(its_own, deliveries.c.listed))).all()
@@ -59,7 +59,7 @@ async def _repeat_earlier_limits(db: Db, order: Row, to: list[Recipient], by: st
         sa.select(*orders.c["id", "body", "expires_s"], *deliveries.c["site_id", "own_fields"])
         .join_from(deliveries, orders, deliveries.c.order_id == orders.c.id)
         .where(deliveries.c.site_id.in_(sites_of(order.id)), IS_LISTED)
-        .where(orders.c.kind == order.kind, orders.c.expires_s > time.time())
+        .where(orders.c.kind == order.kind, orders.c.expires_s > clock.now_s())
     )
     by_order: dict[str, list[Row]] = defaultdict(list)
     for row in await db.execute(standing):
@@ -116,6 +116,6 @@ async def _later(db: Db, order: Row) -> Sequence[Row]:
         .join_from(deliveries, orders, deliveries.c.order_id == orders.c.id)
         .where(deliveries.c.site_id.in_(sites_of(order.id)), IS_LISTED)
         .where(orders.c.kind == order.kind, orders.c.number > order.number)
-        .where(orders.c.expires_s > time.time())
+        .where(orders.c.expires_s > clock.now_s())
     )
     return (await db.execute(later)).all()

@@ -1,7 +1,6 @@
 """Which gateway speaks for a site: invitation, enrolment, renewal and revocation."""
 
 import secrets
-import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from gridwarden_provisioning import certificates
 from gridwarden_provisioning.authority import GATEWAY_LIFE
 from gridwarden_provisioning.invitation import Application, Enrolment, Invitation
 from gridwarden_provisioning.keys import as_p256, as_point, token_hash, token_matches
+from gridwarden_twin import clock
 from gridwarden_twin.context import Twin
 from gridwarden_twin.keyring import Keyring
 from gridwarden_twin.store.database import Db, Row
@@ -45,7 +45,7 @@ async def recognise(
     serial = str(shown.serial_number)
     if (
         certificates.users_of(shown) != [certificates.gateway_user(site_id, gateway)]
-        or shown.not_valid_after_utc.timestamp() < time.time()
+        or shown.not_valid_after_utc.timestamp() < clock.now_s()
         or await db.scalar(sa.select(revocations.c.serial).where(revocations.c.serial == serial))
     ):
         return None
@@ -74,7 +74,7 @@ async def enrol(twin: Twin, db: Db, application: Application) -> Enrolment:
     invitation = (await db.execute(invitations.select().where(this))).first()
     if not (site and invitation and token_matches(application.secret, invitation.sha256)):
         raise Refused("not_allowed", "This enrolment token is not known. Ask for a new one.")
-    if invitation.expires_s < time.time():
+    if invitation.expires_s < clock.now_s():
         raise Refused("token_expired", "This enrolment token has expired. Ask for a new one.")
     key = certificates.requested_key(application.csr)
     certificate = invitation.certificate
@@ -102,7 +102,7 @@ async def revoke(db: Db, site: Row) -> None:
 async def revoke_serials(db: Db, serials: Sequence[str]) -> None:
     if serials:
         rows = [{"serial": serial} for serial in serials]
-        await db.execute(revocations.insert().values(time_s=time.time()), rows)
+        await db.execute(revocations.insert().values(time_s=clock.now_s()), rows)
 
 
 async def _replace_gateway(twin: Twin, db: Db, site: Row, key: PublicKey) -> str:
@@ -112,7 +112,7 @@ async def _replace_gateway(twin: Twin, db: Db, site: Row, key: PublicKey) -> str
         sites.update()
         .where(sites.c.id == site.id)
         .values(gateway=site.gateway + 1, public_key=new.point, serial=new.serial)
-        .values(renew_at_s=renewal_due_s(time.time()), twin_key=twin.keyring.generation)
+        .values(renew_at_s=renewal_due_s(clock.now_s()), twin_key=twin.keyring.generation)
     )
     return new.certificate
 

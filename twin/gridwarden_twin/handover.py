@@ -1,13 +1,13 @@
 """A site gets a new customer. Staff keep its whole history, and each customer sees their own."""
 
 import secrets
-import time
 
 import sqlalchemy as sa
 
 from gridwarden_control import InputError
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_protocol.messages import Json
+from gridwarden_twin import clock
 from gridwarden_twin.orders import withdraw_personal
 from gridwarden_twin.phones import unpair_all
 from gridwarden_twin.store.database import Db, Row
@@ -16,7 +16,7 @@ from gridwarden_twin.store.schema import sites, tokens
 
 async def hand_over(db: Db, site: Row) -> None:
     """The caller has locked the site."""
-    now_s = time.time()
+    now_s = clock.now_s()
     await db.execute(sites.update().where(sites.c.id == site.id).values(handed_over_s=now_s))
     await unpair_all(db, site.id)
     await withdraw_personal(db, site.id)

@@ -1,7 +1,6 @@
 """What the utility asks of sites. An order has a delivery, with its own state, for each of them."""
 
 import secrets
-import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ import sqlalchemy as sa
 from gridwarden_control.blci.windows import NOTICE_S
 from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_protocol.messages import Json
+from gridwarden_twin import clock
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import deliveries, orders, sites
 from gridwarden_twin.targets import Recipient, lock_sites
@@ -36,7 +36,7 @@ async def issue(db: Db, draft: Draft, to: Sequence[Recipient]) -> str:
     if body["do"] == "window":
         body, measure_s = body | {"id": order_id}, draft.expires_s + SETTLING_S
     await db.execute(
-        orders.insert().values(id=order_id, kind=body["do"], body=body, issued_s=time.time()),
+        orders.insert().values(id=order_id, kind=body["do"], body=body, issued_s=clock.now_s()),
         {"party": draft.party, "by": draft.by, "expires_s": draft.expires_s},
     )
     await db.execute(
@@ -64,7 +64,7 @@ async def withdraw_personal(db: Db, site_id: str) -> None:
 
 
 async def ask_for_report(db: Db, site_id: str, by: str) -> None:
-    draft = Draft({"do": "report"}, time.time() + HOUR_S, by)
+    draft = Draft({"do": "report"}, clock.now_s() + HOUR_S, by)
     await issue(db, draft, [Recipient(site_id, as_group=False)])
 
 
@@ -111,7 +111,7 @@ def listed_anywhere() -> sa.ColumnElement[bool]:
 
 async def measure_again(db: Db, site_id: str) -> None:
     """The site's history has changed, and with it the baselines of its finished windows."""
-    now_s = time.time()
+    now_s = clock.now_s()
     over = sa.select(orders.c.id).where(
         orders.c.kind == "window", orders.c.expires_s < now_s - SETTLING_S
     )
@@ -133,7 +133,7 @@ async def _overtake(db: Db, order_id: str, body: Json) -> None:
         is_named = sa.exists().where(*earlier, orders.c.kind == "window", orders.c.id == body["id"])
         await withdraw(db, here & is_named)
     elif body["do"] == "remote_limit":  # or it could still arrive after this one has ended
-        alike = orders.c.kind == "remote_limit", orders.c.expires_s > time.time()
+        alike = orders.c.kind == "remote_limit", orders.c.expires_s > clock.now_s()
         is_alike = sa.exists().where(*earlier, *alike)
         await withdraw(db, here & (deliveries.c.state == "pending") & is_alike)
 

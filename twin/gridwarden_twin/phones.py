@@ -4,13 +4,13 @@ A pairing is made under one customer's token. A new one, as for a new tenant, en
 """
 
 import secrets
-import time
 from typing import Any
 
 import sqlalchemy as sa
 
 from gridwarden_ciu import pairing
 from gridwarden_provisioning.keys import new_token, token_hash
+from gridwarden_twin import clock
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import pairings, phones, pushes, sites
 
@@ -30,7 +30,7 @@ async def invite(db: Db, site: Row, origin: str) -> pairing.Pairing:
     await db.execute(pairings.delete().where(pairings.c.site_id == site.id))
     await db.execute(
         pairings.insert().values(site_id=site.id, customer_sha256=customer_sha256),
-        {"sha256": _code_hash(invitation.code), "expires_s": time.time() + pairing.CODE_LASTS_S},
+        {"sha256": _code_hash(invitation.code), "expires_s": clock.now_s() + pairing.CODE_LASTS_S},
     )
     return invitation
 
@@ -38,7 +38,7 @@ async def invite(db: Db, site: Row, origin: str) -> pairing.Pairing:
 async def pair(db: Db, new: pairing.NewPhone) -> pairing.PairedPhone:
     using = pairings.delete().where(
         pairings.c.sha256 == _code_hash(new.secret),
-        pairings.c.expires_s > time.time(),
+        pairings.c.expires_s > clock.now_s(),
         sa.exists().where(_is_current(pairings)),
     )
     used = (await db.execute(using.returning(*pairings.c["site_id", "customer_sha256"]))).first()
@@ -47,7 +47,7 @@ async def pair(db: Db, new: pairing.NewPhone) -> pairing.PairedPhone:
     phone_id, token = secrets.token_hex(6), new_token("phone")
     await db.execute(
         phones.insert().values(id=phone_id, sha256=token_hash(token), **used._asdict()),
-        {"name": new.name, "paired_s": time.time()},
+        {"name": new.name, "paired_s": clock.now_s()},
     )
     return pairing.PairedPhone(phone_id, token)
 

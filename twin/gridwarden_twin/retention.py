@@ -1,11 +1,11 @@
 """Removes what is past keeping. The audit log, and whatever still stands, is never removed."""
 
-import time
 from typing import NamedTuple
 
 import sqlalchemy as sa
 
 from gridwarden_control.g100 import DAY_S
+from gridwarden_twin import clock
 from gridwarden_twin.history import FEEDER, IMPORTED
 from gridwarden_twin.orders import due_to_retire, retire
 from gridwarden_twin.store.database import Database
@@ -32,7 +32,7 @@ class Retention(NamedTuple):
 
 
 async def prune(database: Database, keep: Retention) -> None:
-    now_s = time.time()
+    now_s = clock.now_s()
     history_s = now_s - keep.history_days * DAY_S
     # Events are numbered as they are stored, so only the first few need be looked at.
     first_events = sa.select(events.c.number).order_by(events.c.number).limit(ROWS_AT_ONCE)

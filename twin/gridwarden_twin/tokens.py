@@ -1,12 +1,12 @@
 """Who is asking. Only the hash of a token is kept."""
 
 import secrets
-import time
 from typing import Literal, NamedTuple
 
 import sqlalchemy as sa
 
 from gridwarden_provisioning.keys import new_token, token_hash
+from gridwarden_twin import clock
 from gridwarden_twin.phones import CALLER_PREFIX, paired
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import phones, sites, tokens
@@ -27,14 +27,14 @@ async def issue_token(
     """Its id, and the token itself."""
     token_id, token = secrets.token_hex(6), new_token(role)
     await db.execute(
-        tokens.insert().values(id=token_id, sha256=token_hash(token), issued_s=time.time()),
+        tokens.insert().values(id=token_id, sha256=token_hash(token), issued_s=clock.now_s()),
         {"name": name, "role": role, "site_id": site_id, "expires_s": expires_s},
     )
     return token_id, token
 
 
 def is_valid() -> sa.ColumnElement[bool]:
-    in_date = tokens.c.expires_s.is_(None) | (tokens.c.expires_s > time.time())
+    in_date = tokens.c.expires_s.is_(None) | (tokens.c.expires_s > clock.now_s())
     return tokens.c.revoked_s.is_(None) & in_date
 
 

@@ -1,6 +1,5 @@
 """Tokens, and the record of what was done with them."""
 
-import time
 from typing import Annotated
 
 import msgspec
@@ -13,6 +12,7 @@ from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import Strict
 from gridwarden_control.settings import Name
 from gridwarden_protocol.messages import Json
+from gridwarden_twin import clock
 from gridwarden_twin.api.routes import (
     ADMINS,
     STAFF,
@@ -82,7 +82,7 @@ async def add_token(call: Call, body: NewToken) -> IssuedToken:
         raise InputError("site goes with the role customer, and only with it.")
     if body.site and not await call.db.scalar(sa.select(sites.c.id).where(sites.c.id == body.site)):
         raise InputError(f"there is no site called {body.site}.")
-    expires_s = body.valid_days and time.time() + body.valid_days * DAY_S
+    expires_s = body.valid_days and clock.now_s() + body.valid_days * DAY_S
     return IssuedToken(*await issue_token(call.db, body.name, body.role, body.site, expires_s))
 
 
@@ -111,7 +111,7 @@ async def revoke_token(call: Call) -> Done:
     # Locked, or two admins could revoke each other at the same moment.
     admins = sa.select(tokens.c.id).where(tokens.c.role == "admin", is_valid())
     await call.db.execute(admins.order_by(tokens.c.id).with_for_update())
-    revoking = tokens.update().values(revoked_s=sa.func.coalesce(tokens.c.revoked_s, time.time()))
+    revoking = tokens.update().values(revoked_s=sa.func.coalesce(tokens.c.revoked_s, clock.now_s()))
     revoked = await call.db.execute(revoking.where(tokens.c.id == call.id))
     call.found(revoked.rowcount or None, "token")
     if not await call.db.scalar(admins):

@@ -1,6 +1,5 @@
 """The customer's routes. A customer's token shows one site, from when it was handed over."""
 
-import time
 from typing import Literal
 
 import msgspec
@@ -12,7 +11,7 @@ from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import Strict
 from gridwarden_protocol.messages import MOST_MESSAGES, Json
-from gridwarden_twin import history
+from gridwarden_twin import clock, history
 from gridwarden_twin.api.phones import calling_phone_id
 from gridwarden_twin.api.routes import CUSTOMERS, Call, Done, Routes, Select
 from gridwarden_twin.handover import happened_since
@@ -51,7 +50,7 @@ async def get_own_site(call: Call) -> Json:
     source = view.Source("twin", site.name or site.id, False, None, calling_phone_id(call))
     status: Json = {}
     if (site.heard_s or 0) > (site.handed_over_s or 0):
-        status, age_s = site.status or {}, round(max(0, time.time() - site.heard_s), 1)
+        status, age_s = site.status or {}, round(max(0, clock.now_s() - site.heard_s), 1)
         source = source._replace(online=is_online(site), age_s=age_s)
     return view.customer_view(status | {"id": site.id}, source, [*map(_message, rows)])
 
@@ -72,7 +71,7 @@ async def list_own_events(call: Call) -> view.OwnEvents:
 @routes.on("GET", "/ciu/usage", CUSTOMERS)
 async def get_own_usage(call: Call) -> view.Usage:
     """Read eight days of energy, as [start_s, import_kwh, export_kwh, measured_s]."""
-    site, now_s = await call.site(call.caller.site_id), time.time()
+    site, now_s = await call.site(call.caller.site_id), clock.now_s()
     span = history.Span(max(now_s - view.USAGE_S, site.handed_over_s or 0), now_s + DAY_S)
     return view.usage(await history.intervals(call.db, site.id, span), now_s)
 
@@ -91,11 +90,11 @@ async def mark_message_read(call: Call) -> Done:
 async def send_own_command(call: Call, body: OwnCommand) -> Done:
     """Disconnect, reconnect or reset as the customer. It lapses unless it arrives in 2 minutes."""
     site, fields = await call.site(call.caller.site_id), {"do": body.do}
-    waiting = deliveries.c.listed == sa.true(), orders.c.expires_s > time.time()
+    waiting = deliveries.c.listed == sa.true(), orders.c.expires_s > clock.now_s()
     unanswered = await call.db.execute(_own_orders(call, orders.c.party == "customer", *waiting))
     if len(unanswered.all()) >= MOST_WAITING:
         raise Refused("too_many_commands", "The site has yet to answer the last few. Wait for it.")
-    draft = Draft(fields, time.time() + COMMAND_LIFETIME_S, call.caller.name, "customer")
+    draft = Draft(fields, clock.now_s() + COMMAND_LIFETIME_S, call.caller.name, "customer")
     return Done(await issue(call.db, draft, [Recipient(site.id, as_group=False)]))
 
 
@@ -103,7 +102,7 @@ async def send_own_command(call: Call, body: OwnCommand) -> Done:
 async def get_own_command(call: Call) -> OwnOutcome:
     """Read what came of one of the customer's commands."""
     order = await _own_order(call, orders.c.party == "customer")
-    if order.state == "pending" and order.expires_s < time.time():
+    if order.state == "pending" and order.expires_s < clock.now_s():
         return OwnOutcome("expired")
     return OwnOutcome(order.state, **order.why or {})
 

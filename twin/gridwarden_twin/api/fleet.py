@@ -1,6 +1,5 @@
 """The fleet at a glance: searched, ordered and counted by the database."""
 
-import time
 from typing import Annotated, Any, Literal, get_args
 
 import msgspec
@@ -9,6 +8,7 @@ from msgspec import Meta
 
 from gridwarden_control.parsing import Strict
 from gridwarden_control.settings import Name
+from gridwarden_twin import clock
 from gridwarden_twin.api.routes import STAFF, Call, Label, Limit, Routes
 from gridwarden_twin.api.sites import SiteSummary, groups_of, site_summary
 from gridwarden_twin.glance import Condition
@@ -52,7 +52,7 @@ class Fleet(msgspec.Struct, kw_only=True):
 @routes.on("GET", "/fleet", STAFF)
 async def get_fleet(call: Call, query: FleetFilter) -> Fleet:
     """Search the fleet, and count it by condition. Each site counts once, under its worst."""
-    condition, filters = _condition(time.time()), _filters(query)
+    condition, filters = _condition(clock.now_s()), _filters(query)
     counts, import_kw, export_kw = await _totals(call.db, condition, filters)
     exceptions = [name for name in CONDITIONS if name not in CALM]
     wanted = [

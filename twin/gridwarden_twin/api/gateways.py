@@ -1,6 +1,5 @@
 """A site's gateway: inviting, enrolling, renewing and revoking it."""
 
-import time
 from typing import Annotated
 
 import msgspec
@@ -11,7 +10,7 @@ from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import HOUR_S
 from gridwarden_control.parsing import Strict
 from gridwarden_provisioning.invitation import Application, Enrolment
-from gridwarden_twin import alerts, gateways, orders
+from gridwarden_twin import alerts, clock, gateways, orders
 from gridwarden_twin.api.routes import ANYONE, GATEWAYS_CHANGED, INSTALLERS, Call, Done, Routes
 from gridwarden_twin.store.schema import sites
 
@@ -38,7 +37,7 @@ async def invite_gateway(call: Call, body: NewInvitation) -> Invited:
 
     The gateway that uses it replaces any that the site has, and the site keeps its history.
     """
-    site, expires_s = await call.site(), time.time() + body.valid_h * HOUR_S
+    site, expires_s = await call.site(), clock.now_s() + body.valid_h * HOUR_S
     [token] = await gateways.invite(call.twin, call.db, [site.id], expires_s)
     return Invited(site.id, token, iso_time(expires_s))
 

@@ -1,7 +1,6 @@
 """Divides one constraint's headroom among the sites behind it, as remote limits that expire."""
 
 import math
-import time
 from collections.abc import Sequence
 from typing import Annotated, Literal, NamedTuple
 
@@ -15,7 +14,7 @@ from gridwarden_control.g100 import DAY_S
 from gridwarden_control.readings import DIRECTIONS, Direction
 from gridwarden_control.settings import Kilowatts
 from gridwarden_protocol.messages import Connection, Json
-from gridwarden_twin import orders
+from gridwarden_twin import clock, orders
 from gridwarden_twin.api.routes import OPERATORS, Call, Routes
 from gridwarden_twin.api.sending import Sent
 from gridwarden_twin.orders import Draft
@@ -97,7 +96,7 @@ async def share_headroom(call: Call, body: NewHeadroom) -> SharedHeadroom:
     def own_fields(site: Recipient) -> Json:
         return {f"{way}_limit_a": limits_a[site.site_id, way] for way in headrooms_kw}
 
-    fields, expires_s = {"do": "remote_limit", "for_s": body.for_s}, time.time() + body.for_s
+    fields, expires_s = {"do": "remote_limit", "for_s": body.for_s}, clock.now_s() + body.for_s
     fields |= dict.fromkeys(f"{way}_limit_a" for way in headrooms_kw)  # each site has its own
     draft = Draft(fields, expires_s, call.caller.name, own_fields=own_fields)
     order_id, expires = await orders.issue(call.db, draft, to), iso_time(expires_s)
@@ -107,7 +106,7 @@ async def share_headroom(call: Call, body: NewHeadroom) -> SharedHeadroom:
 
 
 def _parties(rows: Sequence[Row]) -> list[_Party]:
-    parties, unfit, now_s = [], [], time.time()
+    parties, unfit, now_s = [], [], clock.now_s()
     for row in rows:
         try:
             connection = msgspec.convert((row.status or {}).get("connection"), Connection)

@@ -1,6 +1,5 @@
 """A site's load from before its gateway, or from a gap in its record: a meter file, imported."""
 
-import time
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 from typing import NamedTuple
@@ -18,6 +17,7 @@ from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_control.parsing import Strict, parse_time_s
 from gridwarden_control.recorder import Interval
 from gridwarden_protocol.messages import Json
+from gridwarden_twin import clock
 from gridwarden_twin.api.routes import WRITERS, Call, Done, Label, Routes
 from gridwarden_twin.history import IMPORTED, Span
 from gridwarden_twin.orders import measure_again
@@ -69,7 +69,7 @@ def read_history(content: bytes, options: HistoryOptions) -> HistoryFile:
     if not (kept := list(_intervals(series))):
         raise InputError("the file holds no whole interval.")
     span = Span(parse_time_s(kept[0].start), parse_time_s(kept[-1].start) + series.interval_s)
-    if span.end_s > time.time() + LONGEST_INTERVAL_S:
+    if span.end_s > clock.now_s() + LONGEST_INTERVAL_S:
         raise InputError(
             f"its readings run to {iso_time(span.end_s, reading.zone)}, which is still to come. "
             "Check --date-order, --timezone and --stamps."
@@ -104,7 +104,7 @@ async def import_history(call: Call, body: HistoryFile, query: HistoryOptions) -
     own = sa.exists().where(*_touching(site_id, "reading", body.span))
     if await call.db.scalar(sa.select(own)):
         assumed.append("Where the gateway has readings of its own, those are used.")
-    if body.span.start_s < time.time() - (kept_days := call.twin.retention.history_days) * DAY_S:
+    if body.span.start_s < clock.now_s() - (kept_days := call.twin.retention.history_days) * DAY_S:
         assumed.append(f"History is kept for {kept_days:,} days. What is older will be removed.")
     await _insert(call.db, site_id, body.rows)
     await measure_again(call.db, site_id)

@@ -12,6 +12,7 @@ from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_late
 
 from gridwarden_control.errors import Unreachable
 from gridwarden_protocol.messages import Json
+from gridwarden_twin import clock
 from gridwarden_twin.alerts import KINDS
 from gridwarden_twin.api.routes import ANYONE, STAFF, Call, Routes
 from gridwarden_twin.orders import listed_anywhere
@@ -84,7 +85,7 @@ class _Families(list[Metric]):
 
 
 async def _fleet(db: Db) -> list[Metric]:
-    now_s = time.time()
+    now_s = clock.now_s()
     link = sa.case(
         (sites.c.public_key.is_(None), "no_gateway"),
         (sites.c.offline_at_s > now_s, "online"),

@@ -1,6 +1,5 @@
 """Following orders: which sites have obeyed, which have not, and why."""
 
-import time
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Literal, get_args
@@ -11,6 +10,7 @@ import sqlalchemy as sa
 from gridwarden_control.events import iso_time
 from gridwarden_control.settings import Name
 from gridwarden_protocol.messages import Json
+from gridwarden_twin import clock
 from gridwarden_twin.api.routes import (
     OPERATORS,
     STAFF,
@@ -103,7 +103,7 @@ async def list_history(call: Call, query: OrderFilter) -> Page[Delivery]:
 
 
 def _state() -> sa.ColumnElement[str]:
-    has_expired = (deliveries.c.state == "pending") & (orders.c.expires_s <= time.time())
+    has_expired = (deliveries.c.state == "pending") & (orders.c.expires_s <= clock.now_s())
     return sa.case((has_expired, "expired"), else_=deliveries.c.state)
 
 

@@ -1,7 +1,6 @@
 """A site's measurements: for charts, and as a load profile for a spreadsheet."""
 
 import asyncio
-import time
 from collections.abc import Iterator
 from datetime import tzinfo
 from typing import Annotated
@@ -17,7 +16,7 @@ from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import Strict, parse_time_s
 from gridwarden_control.recorder import Interval
-from gridwarden_twin import history
+from gridwarden_twin import clock, history
 from gridwarden_twin.api.routes import STAFF, Call, Label, Routes
 from gridwarden_twin.cells import as_csv
 from gridwarden_twin.history import Samples, Span
@@ -37,7 +36,7 @@ class Period(Strict, frozen=True, kw_only=True):
     end: Moment | None = None
 
     def span(self, most_days: int) -> Span:
-        end_s = parse_time_s(self.end) if self.end else time.time()
+        end_s = parse_time_s(self.end) if self.end else clock.now_s()
         start_s = parse_time_s(self.start) if self.start else end_s - DAY_S
         if start_s >= end_s:
             raise InputError(f"start must be before the end, {iso_time(end_s // 1)}.")

@@ -2,13 +2,13 @@
 
 import hashlib
 import os
-import time
 
 import sqlalchemy as sa
 from aiohttp import web
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from gridwarden_ciu.http import Problem
+from gridwarden_twin import clock
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import idempotency
 
@@ -44,7 +44,7 @@ class Repeat:
                 key_sha256=self._key_sha256,
                 request_sha256=self._request_sha256,
                 answer=nonce + self._cipher.encrypt(nonce, answer, None),
-                time_s=time.time(),
+                time_s=clock.now_s(),
             )
         )
 

@@ -1,6 +1,5 @@
 """Releases, the versions in the fleet, and rollouts."""
 
-import time
 from collections import Counter
 from typing import Literal
 
@@ -11,6 +10,7 @@ from gridwarden_control import Refused
 from gridwarden_control.events import iso_time
 from gridwarden_control.parsing import Strict
 from gridwarden_protocol.messages import Json
+from gridwarden_twin import clock
 from gridwarden_twin.api.routes import (
     ANYONE,
     OPERATORS,
@@ -176,7 +176,7 @@ async def _course(call: Call, *states: str) -> Course:
     row = await _row(call, call.id)
     if row.state not in states:
         raise Refused("wrong_state", f"The rollout is {row.state}, not {' or '.join(states)}.")
-    return Course(call.db, row, time.time())
+    return Course(call.db, row, clock.now_s())
 
 
 async def _described(db: Db, row: Row) -> Rollout:

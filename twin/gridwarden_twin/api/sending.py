@@ -1,6 +1,5 @@
 """Sending orders: windows, schedules, settings, commands and messages."""
 
-import time
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -22,7 +21,7 @@ from gridwarden_control.settings import (
     SiteSettings,
 )
 from gridwarden_protocol.messages import Json, NoticeKind
-from gridwarden_twin import orders
+from gridwarden_twin import clock, orders
 from gridwarden_twin.api.routes import OPERATORS, Call, Label, Routes
 from gridwarden_twin.orders import FOR_EVER_S, Draft
 from gridwarden_twin.store.database import Db
@@ -145,7 +144,7 @@ def draft_window(body: NewWindow, by: str) -> Draft:
 
 
 async def issue_window(db: Db, body: NewWindow, draft: Draft, to: list[Recipient]) -> SentWindow:
-    now_s, asked_s = time.time(), body.start.timestamp()
+    now_s, asked_s = clock.now_s(), body.start.timestamp()
     start_s, end_s = span_with_notice(
         body.kind, asked_s, body.end.timestamp(), now_s, body.short_notice
     )
@@ -184,7 +183,9 @@ async def send_command(call: Call, body: NewCommand) -> Sent:
     if isinstance(body, Configure):
         return await _configure(call, body.blci, body)
     lifetime_s = body.for_s if isinstance(body, RemoteLimit) else body.expires_in_s
-    return await _send(call, Draft(_fields(body), time.time() + lifetime_s, call.caller.name), body)
+    return await _send(
+        call, Draft(_fields(body), clock.now_s() + lifetime_s, call.caller.name), body
+    )
 
 
 @routes.on("POST", "/messages", OPERATORS, 201)
@@ -193,7 +194,9 @@ async def send_message(call: Call, body: NewMessage) -> Sent:
     if not body.text.strip():
         raise InputError("text is blank. Write the message, in up to 160 characters.")
     fields = _fields(body) | {"do": "message"}
-    sent = await _send(call, Draft(fields, time.time() + body.expires_in_s, call.caller.name), body)
+    sent = await _send(
+        call, Draft(fields, clock.now_s() + body.expires_in_s, call.caller.name), body
+    )
     await queue_notice(call.db, sent.id, fields, body.expires_in_s)
     return sent
 
@@ -208,7 +211,7 @@ async def _configure(call: Call, changes: Json, targets: Targets) -> Sent:
     check_blci(settings, SiteSettings(id="any", phases=1 if 1 in per_phase else 3))
     in_full = msgspec.to_builtins(settings)
     body = {"do": "configure", "blci": {name: in_full[name] for name in changes}}
-    return await _send(call, Draft(body, time.time() + FOR_EVER_S, call.caller.name), targets)
+    return await _send(call, Draft(body, clock.now_s() + FOR_EVER_S, call.caller.name), targets)
 
 
 async def _send(call: Call, draft: Draft, targets: Targets) -> Sent:

@@ -1,6 +1,5 @@
 """Adding sites from a list: all of them, or none."""
 
-import time
 from typing import NamedTuple
 
 import msgspec
@@ -8,7 +7,7 @@ import msgspec
 from gridwarden_control import InputError
 from gridwarden_control.g100 import HOUR_S
 from gridwarden_control.parsing import parse
-from gridwarden_twin import gateways
+from gridwarden_twin import clock, gateways
 from gridwarden_twin.api.gateways import NewInvitation
 from gridwarden_twin.api.routes import INSTALLERS, Call, Label, Routes
 from gridwarden_twin.api.sites import NewSite, add_sites, groups_of
@@ -89,7 +88,7 @@ async def import_sites(call: Call, body: SiteList, query: ListOptions) -> Import
     if new:
         await add_sites(call.db, new)
     if new and query.invite and not call.is_dry_run:
-        site_ids, expires_s = [site.id for site in new], time.time() + query.valid_h * HOUR_S
+        site_ids, expires_s = [site.id for site in new], clock.now_s() + query.valid_h * HOUR_S
         invited = await gateways.invite(call.twin, call.db, site_ids, expires_s)
         tokens = dict(zip(site_ids, invited, strict=True))
     added = [AddedSite(**msgspec.structs.asdict(one), token=tokens.get(one.id)) for one in new]

@@ -1,6 +1,5 @@
 """Sending a load-shedding timetable as windows: all of them, or none."""
 
-import time
 from collections import Counter, defaultdict
 from typing import Annotated, NamedTuple
 
@@ -14,6 +13,7 @@ from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import parse, text_encoding
 from gridwarden_control.settings import DemandLimit
+from gridwarden_twin import clock
 from gridwarden_twin.api.routes import OPERATORS, Call, Routes
 from gridwarden_twin.api.sending import NewWindow, SentWindow, draft_window, issue_window
 from gridwarden_twin.imports.slot_calendar import calendar_slots
@@ -61,7 +61,7 @@ class SentTimetable(msgspec.Struct):
 
 
 def read_timetable(content: bytes, options: TimetableOptions) -> Timetable:
-    now_s, unused = time.time(), list[str]()
+    now_s, unused = clock.now_s(), list[str]()
     until_s = now_s + options.days * DAY_S
     head = content[:400].decode(text_encoding(content[:4]), errors="replace")
     if head.lstrip().upper().startswith("BEGIN:VCALENDAR"):

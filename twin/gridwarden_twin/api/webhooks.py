@@ -1,7 +1,6 @@
 """Webhooks: the addresses that are told of every alert."""
 
 import secrets
-import time
 from typing import Annotated
 
 import msgspec
@@ -11,6 +10,7 @@ from msgspec import Meta
 from gridwarden_control import Refused
 from gridwarden_control.events import iso_time
 from gridwarden_control.parsing import Strict
+from gridwarden_twin import clock
 from gridwarden_twin.alerts import queue_calls
 from gridwarden_twin.api.routes import ADMINS, Call, Done, Page, Routes
 from gridwarden_twin.store.database import Db, Row
@@ -74,7 +74,7 @@ async def remove_webhook(call: Call) -> Done:
 async def try_webhook(call: Call) -> Done:
     """Queue a call of the type `test`."""
     hook = await _webhook(call)
-    await queue_calls(call.db, [hook.id], [{"type": "test", "time": iso_time(time.time())}])
+    await queue_calls(call.db, [hook.id], [{"type": "test", "time": iso_time(clock.now_s())}])
     return Done(hook.id)
 
 
@@ -84,7 +84,7 @@ async def retry_webhook(call: Call) -> Done:
     hook = await _webhook(call)
     tried = webhook_calls.c.webhook_id == hook.id, webhook_calls.c.attempts > 0
     await call.db.execute(
-        webhook_calls.update().where(*tried).values(attempts=0, due_s=time.time())
+        webhook_calls.update().where(*tried).values(attempts=0, due_s=clock.now_s())
     )
     return Done(hook.id)
 

@@ -1,12 +1,12 @@
 """A site's desired state, read from its deliveries."""
 
-import time
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 
 import sqlalchemy as sa
 
 from gridwarden_protocol.messages import Desired, Instruction, Json
+from gridwarden_twin import clock
 from gridwarden_twin.orders import LONGEST_REMOTE_LIMIT_S, as_told
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import deliveries, orders
@@ -46,7 +46,7 @@ async def _listed(db: Db, site_ids: Collection[str], which: sa.ColumnElement[boo
         sa.select(*columns, *deliveries.c["site_id", "own_fields", "as_group", "state"])
         .join_from(deliveries, orders, deliveries.c.order_id == orders.c.id)
         .where(deliveries.c.site_id.in_(list(site_ids)), deliveries.c.listed == sa.true(), which)
-        .where(orders.c.expires_s > time.time())
+        .where(orders.c.expires_s > clock.now_s())
         .order_by(orders.c.number)
     )
     return list(await db.execute(query))
@@ -55,7 +55,7 @@ async def _listed(db: Db, site_ids: Collection[str], which: sa.ColumnElement[boo
 def _instruction(row: Row) -> Instruction:
     body = as_told(row.body, row.own_fields)
     if body["do"] == "remote_limit":  # it ends on time, however late it arrives
-        body["for_s"] = min(max(1, round(row.expires_s - time.time())), LONGEST_REMOTE_LIMIT_S)
+        body["for_s"] = min(max(1, round(row.expires_s - clock.now_s())), LONGEST_REMOTE_LIMIT_S)
     return Instruction(
         id=row.id,
         body=body,

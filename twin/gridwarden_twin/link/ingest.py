@@ -1,6 +1,5 @@
 """Takes in reports, many to a transaction. None is answered until it is on disk."""
 
-import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -12,7 +11,7 @@ from gridwarden_protocol.channel import site_of
 from gridwarden_protocol.envelope import Rejected, unseal, unverified_payload
 from gridwarden_protocol.messages import Json, Report
 from gridwarden_provisioning.keys import from_point
-from gridwarden_twin import alerts
+from gridwarden_twin import alerts, clock
 from gridwarden_twin.context import Twin
 from gridwarden_twin.gateways import recognise, revoke_serials
 from gridwarden_twin.glance import GLANCE_COLUMNS, glance
@@ -27,7 +26,7 @@ Letters = list[tuple[str, bytes]]
 
 async def ingest(twin: Twin, arrivals: Sequence[tuple[str, bytes]]) -> Letters:
     """Takes messages with their topics, and returns the replies with theirs."""
-    now_s, counts = time.time(), Counter[str]()
+    now_s, counts = clock.now_s(), Counter[str]()
     rows = Rows(now_s)
     async with twin.database.writing() as db:
         locked = await _lock_sites(db, list({site_of(topic) for topic, _ in arrivals}))

@@ -1,10 +1,9 @@
 """Sends a changed desired state at once, and again until the site has it or goes offline."""
 
-import time
-
 import sqlalchemy as sa
 
 from gridwarden_protocol.messages import Reply
+from gridwarden_twin import clock
 from gridwarden_twin.context import Twin
 from gridwarden_twin.link.desired import desired_states
 from gridwarden_twin.link.ingest import Letters
@@ -17,7 +16,7 @@ AGAIN_AFTER_S = 30
 
 async def due_pushes(twin: Twin) -> Letters | None:
     """None when nothing is due. A site that is offline asks for itself when it is back."""
-    now_s = time.time()
+    now_s = clock.now_s()
     columns = ("id", "public_key", "twin_key", "sequence", "run", "desired_version", "offline_at_s")
     query = sa.select(*sites.c[columns]).where(sites.c.push_at_s <= now_s).limit(MOST_AT_ONCE)
     async with twin.database.writing() as db:

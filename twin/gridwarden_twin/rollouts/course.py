@@ -1,7 +1,6 @@
 """Moves rollouts on, and stops them. All of their state is in the database."""
 
 import logging
-import time
 from collections.abc import Sequence
 
 import msgspec
@@ -11,7 +10,7 @@ from gridwarden_control import Refused
 from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_protocol.messages import Json
 from gridwarden_protocol.updates import UpdateOrder
-from gridwarden_twin import alerts, orders
+from gridwarden_twin import alerts, clock, orders
 from gridwarden_twin.context import Twin
 from gridwarden_twin.releases import PREFIX
 from gridwarden_twin.rollouts.plan import LIVE, Plan
@@ -182,10 +181,10 @@ class Conductor:
 
     def __init__(self, twin: Twin) -> None:
         self._twin = twin
-        self._listening_since_s = time.time()
+        self._listening_since_s = clock.now_s()
 
     async def step(self, now_s: float | None = None) -> None:
-        now_s = now_s or time.time()
+        now_s = now_s or clock.now_s()
         since_s, self._listening_since_s = self._listening_since_s, now_s
         if not self._twin.broker_is_connected:
             return

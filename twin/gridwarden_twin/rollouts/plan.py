@@ -2,7 +2,6 @@
 
 import math
 import secrets
-import time
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -14,6 +13,7 @@ from gridwarden_control import InputError, Refused
 from gridwarden_control.parsing import suggest
 from gridwarden_firmware.repository import Published
 from gridwarden_protocol.updates import Hours, Software, VersionText
+from gridwarden_twin import clock
 from gridwarden_twin.glance import software_of
 from gridwarden_twin.presence import is_online
 from gridwarden_twin.store.database import Db, Row
@@ -54,7 +54,7 @@ async def create(db: Db, plan: Plan, releases: Sequence[Published], by: str) -> 
     waves, rollout_id = _waves(plan, able), secrets.token_hex(8)
     await db.execute(
         rollouts.insert().values(id=rollout_id, plan=msgspec.to_builtins(plan), by=by),
-        {"created_s": time.time(), "state": "running", "wave": 0},
+        {"created_s": clock.now_s(), "state": "running", "wave": 0},
     )
     await db.execute(
         rollout_sites.insert().values(rollout_id=rollout_id),

@@ -1,6 +1,5 @@
 """Where the fleet is: its clock and its holidays say which days are alike."""
 
-import time
 from datetime import date
 from functools import cache
 from typing import NamedTuple
@@ -9,6 +8,7 @@ from gridwarden_analytics.errors import DataError
 from gridwarden_analytics.response import Method, public_holidays
 from gridwarden_analytics.zones import local_day, zone_named
 from gridwarden_control import InputError
+from gridwarden_twin import clock
 
 
 class Locality(NamedTuple):
@@ -22,7 +22,7 @@ class Locality(NamedTuple):
 
     def check(self) -> None:
         try:
-            self.method(time.time())
+            self.method(clock.now_s())
         except DataError as error:
             raise InputError(str(error)) from None
 

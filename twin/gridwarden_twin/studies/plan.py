@@ -1,6 +1,5 @@
 """Plans a dispatch: which sites meet a need for relief, at what limits, and until when."""
 
-import time
 from typing import Annotated
 
 import msgspec
@@ -12,6 +11,7 @@ from gridwarden_analytics.dispatch.stagger import stagger
 from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_control.readings import Direction
+from gridwarden_twin import clock
 from gridwarden_twin.history import Span
 from gridwarden_twin.presence import is_online
 from gridwarden_twin.store.database import Db
@@ -66,7 +66,7 @@ class DispatchPlan(msgspec.Struct, kw_only=True):
 
 async def plan(db: Db, need: Need, locality: Locality) -> DispatchPlan:
     in_depth = msgspec.structs.replace(need, days=need.days or USUAL_DAYS)
-    studied, now_s = await subjects(db, in_depth, need.direction, locality), time.time()
+    studied, now_s = await subjects(db, in_depth, need.direction, locality), clock.now_s()
     span, site_ids = studied.span, [one.id for one in studied.found]
     turns = await windows_in(db, site_ids, Span(now_s - TURNS_REMEMBERED_S, np.inf))
     longest = Span(span.start_s, span.end_s + need.stagger_min * 60)

@@ -1,6 +1,5 @@
 """Measures what each site delivered in each window, once that is over."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -16,6 +15,7 @@ from gridwarden_analytics.zones import local_day
 from gridwarden_control.blci.windows import NOTICE_S
 from gridwarden_control.g100 import DAY_S
 from gridwarden_control.readings import Direction
+from gridwarden_twin import clock
 from gridwarden_twin.history import Span
 from gridwarden_twin.orders import SETTLING_S
 from gridwarden_twin.store.database import Database, Db, Row
@@ -61,13 +61,13 @@ async def measure_due(database: Database, locality: Locality) -> None:
             for key, (measured, again_s) in results.items():
                 found = {"response": msgspec.to_builtins(measured), "measure_s": again_s}
                 # Unless new history has since made it due again.
-                is_ours = deliveries.c.measure_s > time.time()
+                is_ours = deliveries.c.measure_s > clock.now_s()
                 await db.execute(deliveries.update().where(_one_of([key]), is_ours).values(found))
 
 
 async def _claim(database: Database) -> list[Key]:
     """What one worker takes and does not finish falls due again."""
-    is_due = deliveries.c.measure_s <= time.time()
+    is_due = deliveries.c.measure_s <= clock.now_s()
     due = sa.select(*deliveries.c["order_id", "site_id"]).where(is_due)
     async with database.reading() as db:
         rows = await db.execute(due.order_by(deliveries.c.measure_s).limit(AT_ONCE))
@@ -76,7 +76,7 @@ async def _claim(database: Database) -> list[Key]:
         async with database.writing() as db:
             await lock_sites(db, [site_id for _, site_id in keys])
             taking = deliveries.update().where(_one_of(keys), is_due)
-            await db.execute(taking.values(measure_s=time.time() + LEASE_S))
+            await db.execute(taking.values(measure_s=clock.now_s() + LEASE_S))
     return keys
 
 
@@ -101,7 +101,7 @@ async def _measure_all(
 
 def _again_s(measured: Measured, end_s: float) -> float | None:
     """Readings may be weeks late, and a baseline may need days that are still to come."""
-    now_s = time.time()
+    now_s = clock.now_s()
     if measured.payback_kwh is not None or now_s > end_s + FURTHEST_DAYS * DAY_S:
         return None
     if now_s < (paid_back_s := end_s + PAYBACK_S + SETTLING_S):

@@ -1,7 +1,6 @@
 """The sites of a study, each with its settings and its load at the same time on like days."""
 
 import math
-import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -21,6 +20,7 @@ from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_control.readings import Direction
 from gridwarden_control.settings import BlciSettings
+from gridwarden_twin import clock
 from gridwarden_twin.history import Span
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import sites
@@ -60,7 +60,7 @@ class Occasion(Targets, frozen=True, kw_only=True):
             raise InputError("end must be from a minute to 24 hours after start.")
         if self.before and self.before.year <= 1970:
             raise InputError("before must be a date after 1970.")
-        now_s = time.time() // 1
+        now_s = clock.now_s() // 1
         span = Span(*span_with_notice("restricted", start_s, end_s, now_s, self.short_notice))
         if span.start_s >= span.end_s:
             raise InputError("it would end before the hour's warning does. Move it later.")
@@ -163,7 +163,7 @@ def _settings(row: Row) -> BlciSettings | None:
 def _like_days(span: Span, occasion: Occasion, locality: Locality) -> Iterator[tuple[date, Span]]:
     """Newest first, each with the same time on the local clock."""
     own = locality.method(span.start_s)
-    start, now_s = datetime.fromtimestamp(span.start_s, own.zone), time.time()
+    start, now_s = datetime.fromtimestamp(span.start_s, own.zone), clock.now_s()
     before = occasion.before or min(start.date(), local_day(now_s, own.zone) + timedelta(1))
     for day in (before - timedelta(back) for back in range(1, FURTHEST_DAYS + 1)):
         start_s = datetime.combine(day, start.timetz()).timestamp()

@@ -4,7 +4,6 @@ import asyncio
 import base64
 import hmac
 import secrets
-import time
 from collections.abc import Sequence
 from functools import partial
 
@@ -13,6 +12,7 @@ import msgspec
 import sqlalchemy as sa
 from yarl import URL
 
+from gridwarden_twin import clock
 from gridwarden_twin.context import Twin
 from gridwarden_twin.store.database import Database, Row
 from gridwarden_twin.store.schema import webhook_calls, webhooks
@@ -30,7 +30,7 @@ def new_secret() -> str:
 
 
 async def deliver_due(twin: Twin) -> None:
-    is_due = webhook_calls.c.webhook_id == webhooks.c.id, webhook_calls.c.due_s <= time.time()
+    is_due = webhook_calls.c.webhook_id == webhooks.c.id, webhook_calls.c.due_s <= clock.now_s()
     async with twin.database.reading() as db:
         hooks = (await db.execute(webhooks.select().where(sa.exists().where(*is_due)))).all()
     for failure in await asyncio.gather(
@@ -56,7 +56,7 @@ async def _drain(twin: Twin, hook: Row) -> None:
 
 
 async def _claim(database: Database, webhook_id: str) -> Sequence[Row]:
-    now_s = time.time()
+    now_s = clock.now_s()
     due = (
         webhook_calls.select()
         .where(webhook_calls.c.webhook_id == webhook_id, webhook_calls.c.due_s <= now_s)
@@ -87,7 +87,7 @@ async def _call(session: aiohttp.ClientSession, hook: Row, call: Row) -> str | N
 
 
 def _headers(secret: str, call_id: str, body: bytes) -> dict[str, str]:
-    key, sent_s = base64.b64decode(secret.removeprefix(SECRET_PREFIX)), int(time.time())
+    key, sent_s = base64.b64decode(secret.removeprefix(SECRET_PREFIX)), int(clock.now_s())
     signature = hmac.digest(key, f"{call_id}.{sent_s}.".encode() + body, "sha256")
     return {
         "Content-Type": "application/json",
@@ -106,6 +106,6 @@ async def _settle(database: Database, calls: Sequence[Row], errors: Sequence[str
                 await db.execute(webhook_calls.delete().where(this))
                 continue
             waits_s = RETRY_AFTER_S[call.attempts :]
-            due_s = time.time() + waits_s[0] if waits_s else None
+            due_s = clock.now_s() + waits_s[0] if waits_s else None
             failed = {"attempts": call.attempts + 1, "due_s": due_s, "last_error": error}
             await db.execute(webhook_calls.update().where(this).values(failed))

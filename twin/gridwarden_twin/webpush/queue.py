@@ -1,7 +1,6 @@
 """Which events are worth waking a phone for. Each is queued in the transaction that stores it."""
 
 import secrets
-import time
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -12,6 +11,7 @@ from gridwarden_control import InputError
 from gridwarden_control.events import iso_time
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_protocol.messages import Json
+from gridwarden_twin import clock
 from gridwarden_twin.handover import happened_since
 from gridwarden_twin.phones import paired
 from gridwarden_twin.store.database import Db, Row
@@ -27,7 +27,7 @@ async def queue_events(db: Db, stored: Sequence[Json]) -> None:
     """`stored` are rows of the events table."""
     news = defaultdict(list)
     for row in stored:
-        if (expires_s := _news_until_s(row["body"])) > time.time():
+        if (expires_s := _news_until_s(row["body"])) > clock.now_s():
             news[row["site_id"]].append((without_notes(row["body"]), expires_s))
     if news:
         to = paired(SUBSCRIBED, phones.c.site_id.in_(list(news))).add_columns(sites.c.handed_over_s)
@@ -43,19 +43,19 @@ async def queue_events(db: Db, stored: Sequence[Json]) -> None:
 async def queue_notice(db: Db, order_id: str, notice: Json, lasts_s: float) -> None:
     """The standard's notices are warnings. Free text waits until the app is opened."""
     if notice["kind"] != "text":
-        event = {"type": "notice", "time": iso_time(time.time())}
+        event = {"type": "notice", "time": iso_time(clock.now_s())}
         event |= {"kind": notice["kind"], "text": notice["text"]}
         its_sites = sa.select(deliveries.c.site_id).where(deliveries.c.order_id == order_id)
         to = await db.execute(paired(SUBSCRIBED, phones.c.site_id.in_(its_sites)))
-        expires_s = time.time() + min(lasts_s, NOTICE_S)
+        expires_s = clock.now_s() + min(lasts_s, NOTICE_S)
         await _queue(db, [_push(phone, event, expires_s) for phone in to])
 
 
 async def queue_test(db: Db, phone: Row) -> None:
     """It replaces the phone's last test, so tests cannot pile up in front of warnings."""
     await db.execute(pushes.delete().where(pushes.c.phone_id == phone.id, pushes.c.type == "test"))
-    event = {"type": "test", "time": iso_time(time.time())}
-    await _queue(db, [_push(phone, event, time.time() + NEWS_S["demand_alarm"])])
+    event = {"type": "test", "time": iso_time(clock.now_s())}
+    await _queue(db, [_push(phone, event, clock.now_s() + NEWS_S["demand_alarm"])])
 
 
 def _news_until_s(event: Json) -> float:
@@ -63,7 +63,7 @@ def _news_until_s(event: Json) -> float:
     if event["type"] not in NEWS_S or is_over:
         return 0
     try:
-        return min(parse_time_s(event["time"]), time.time()) + NEWS_S[event["type"]]
+        return min(parse_time_s(event["time"]), clock.now_s()) + NEWS_S[event["type"]]
     except InputError:
         return 0
 
@@ -75,8 +75,8 @@ def _push(phone: Row, event: Json, expires_s: float) -> Json:
         "type": event["type"],
         "event": event,
         "state": "queued",
-        "queued_s": time.time(),
-        "due_s": time.time(),
+        "queued_s": clock.now_s(),
+        "due_s": clock.now_s(),
         "expires_s": expires_s,
     }
 

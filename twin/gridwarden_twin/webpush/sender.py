@@ -6,7 +6,6 @@ A service's answer makes a push "accepted". Only the phone's own receipt makes i
 import asyncio
 import base64
 import math
-import time
 from http import HTTPStatus
 from typing import Any, Literal
 
@@ -18,6 +17,7 @@ from yarl import URL
 
 from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_provisioning.keys import as_point
+from gridwarden_twin import clock
 from gridwarden_twin.context import Twin
 from gridwarden_twin.phones import paired
 from gridwarden_twin.store.database import Db, Row
@@ -56,7 +56,7 @@ async def send_due(twin: Twin) -> None:
 
 async def _claim(twin: Twin) -> list[tuple[Row, object]]:
     """Each push that is due, with its phone's subscription, or None if that has gone."""
-    now_s = time.time()
+    now_s = clock.now_s()
     due = pushes.select().where(pushes.c.due_s <= now_s).order_by(pushes.c.number).limit(AT_ONCE)
     async with twin.database.reading() as db:
         if not (await db.execute(due)).first():
@@ -76,13 +76,13 @@ async def _claim(twin: Twin) -> list[tuple[Row, object]]:
 async def _send(
     session: aiohttp.ClientSession, vapid: Vapid, twin_url: str, push: Row, subscription: Any
 ) -> Outcome:
-    lasts_s = math.ceil(push.expires_s - time.time())
+    lasts_s = math.ceil(push.expires_s - clock.now_s())
     payload = msgspec.json.encode({"receipt": push.receipt, "event": push.event})
     origin = subscription and allowed_origin(subscription["endpoint"])  # the list may have changed
     if not origin or lasts_s <= 0 or len(payload) > LARGEST_PAYLOAD:
         return "failed"
     contact = f"https://{URL(twin_url).raw_host}"
-    claims = {"aud": origin, "sub": contact, "exp": int(time.time() + HOUR_S)}
+    claims = {"aud": origin, "sub": contact, "exp": int(clock.now_s() + HOUR_S)}
     headers = {"TTL": str(lasts_s), "Urgency": "high", "Content-Encoding": "aes128gcm"}
     try:
         async with session.post(
