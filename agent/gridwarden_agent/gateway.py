@@ -65,6 +65,7 @@ class Gateway:
             "outbox": {"waiting": outbox.waiting, "dropped": outbox.dropped + self.keeper.lost},
             "link": self._uplink.status(),
             "software": self.software,
+            "understands": self.inbox.understands,
             "connection": self._connection,
             "feeder_meters": msgspec.to_builtins(self._feeders.status() if self._feeders else []),
         }

@@ -1,20 +1,36 @@
 """What people can ask of a site, and who may ask it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
+from itertools import pairwise
 from typing import Annotated, Any, Literal, NamedTuple, get_args
 
 from msgspec import Meta
 
 from gridwarden_control.checks import check_some_limit
 from gridwarden_control.errors import InputError, Refused
+from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import HOUR_S
+from gridwarden_control.limits.timetable import Levels, Step
 from gridwarden_control.parsing import Strict, parse_tagged
-from gridwarden_control.settings import Amperes, DemandLimits, Minutes, SignedAmperes
+from gridwarden_control.readings import DIRECTIONS
+from gridwarden_control.settings import (
+    Amperes,
+    DemandLimits,
+    Kilowatts,
+    Minutes,
+    Name,
+    SignedAmperes,
+)
 
 Party = Literal["utility", "installer", "customer"]
 Moment = Annotated[datetime, Meta(tz=True)]
 Text = Annotated[str, Meta(min_length=1, max_length=160)]
+
+MOST_STEPS_IN_AN_ORDER = 14 * 48
+MOST_STORED_STEPS = 2 * MOST_STEPS_IN_AN_ORDER  # for each source
+MOST_SOURCES = 8
+REMOTE_LIMIT_SOURCE = "remote_limit"
 
 
 class _Command(Strict, frozen=True, kw_only=True, tag_field="do"):
@@ -57,6 +73,35 @@ class RemoteLimit(_Command, frozen=True, kw_only=True, tag="remote_limit"):
     for_s: Annotated[float, Meta(ge=1, le=31_536_000)] = HOUR_S
 
 
+class LimitLevels(Strict, frozen=True, kw_only=True):
+    import_kw: Kilowatts | None = None
+    export_kw: Kilowatts | None = None
+    import_a: Amperes | None = None
+    export_a: Amperes | None = None
+
+    @property
+    def levels(self) -> Levels:
+        return Levels(self.import_kw, self.export_kw, self.import_a, self.export_a)
+
+
+class LimitStep(LimitLevels, frozen=True, kw_only=True):
+    start: Moment
+    end: Moment
+
+    @property
+    def step(self) -> Step:
+        return Step(self.start.timestamp(), self.end.timestamp(), self.levels)
+
+
+class SetLimits(_Command, frozen=True, kw_only=True, tag="limits"):
+    """Replaces a source's steps from its own first start onwards; or all of them, if `whole`."""
+
+    source: Name
+    steps: Annotated[tuple[LimitStep, ...], Meta(max_length=MOST_STORED_STEPS)] = ()
+    default: LimitLevels | None = None
+    whole: bool = False
+
+
 class Window(DemandLimits, frozen=True, kw_only=True, tag_field="do", tag="window"):
     id: Text
     kind: Literal["restricted", "emergency"]
@@ -87,7 +132,7 @@ class Configure(_Command, frozen=True, kw_only=True, tag="configure"):
 
 ClsCommand = Reset | StartTest | EndTest | EnterState4 | LeaveState4 | RemoteLimit
 BlciCommand = Window | CancelWindow | Disconnect | Reconnect | Configure
-Command = ClsCommand | BlciCommand
+Command = ClsCommand | BlciCommand | SetLimits
 COMMANDS: dict[str, type[Command]] = {
     kind.__struct_config__.tag: kind for kind in get_args(Command)
 }
@@ -100,6 +145,7 @@ WHO_MAY: dict[type[Command], tuple[Party, ...]] = {
     EnterState4: ("installer",),
     LeaveState4: ("installer",),
     RemoteLimit: ("utility",),
+    SetLimits: ("utility",),
     Window: ("utility", "installer"),
     CancelWindow: ("utility", "installer"),
     Disconnect: _ANYONE,
@@ -116,6 +162,7 @@ class Order(NamedTuple):
     on_site: bool = False
     group: bool = False
     id: str = ""
+    again: bool = False  # it was carried out before, by a gateway that has since lost it
 
     @property
     def name(self) -> str:
@@ -131,7 +178,43 @@ def parse_command(fields: Mapping[str, Any]) -> Command:
     command: Command = parse_tagged(fields, COMMANDS.values())
     if isinstance(command, Window):
         check_window(command)
+    elif isinstance(command, SetLimits):
+        check_limits(command)
     return command
+
+
+def check_limits(command: SetLimits) -> None:
+    check_source(command.source)
+    if not (command.steps or command.default is not None or command.whole):
+        raise InputError("there is nothing to send. Give steps, a default, or both.")
+    for number, step in enumerate(command.steps, 1):
+        if not (1970 <= step.start.year < 3000 and 1970 <= step.end.year < 3000):
+            raise InputError(f"step {number} must start and end in the years 1970 to 2999.")
+    check_steps([step.step for step in command.steps])
+
+
+def check_source(source: str) -> None:
+    if source == REMOTE_LIMIT_SOURCE:
+        raise InputError(f"the source {source} belongs to the command of that name. Use another.")
+
+
+def check_steps(steps: Sequence[Step]) -> None:
+    for step in steps:
+        if step.end_s <= step.start_s:
+            raise InputError(f"the step from {iso_time(step.start_s)} must end after it starts.")
+        if step.levels == Levels():
+            raise InputError(
+                f"the step from {iso_time(step.start_s)} has no limit. "
+                "Add import_kw, export_kw, import_a or export_a."
+            )
+    for direction in DIRECTIONS:
+        spans_s = sorted(step[:2] for step in steps if step.levels.towards(direction))
+        for (first_s, end_s), (start_s, _) in pairwise(spans_s):
+            if start_s < end_s:
+                raise InputError(
+                    f"the {direction} steps from {iso_time(first_s)} and {iso_time(start_s)} "
+                    "overlap. Give each moment one limit."
+                )
 
 
 def check_window(window: Window) -> None:

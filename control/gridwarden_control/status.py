@@ -4,6 +4,7 @@ from typing import Literal
 
 import msgspec
 
+from gridwarden_control.limits.timetable import Unit
 from gridwarden_control.readings import Direction
 
 Position = Literal["open", "closed"]
@@ -29,7 +30,7 @@ class ClsStatus(msgspec.Struct, frozen=True):
 
 
 class SwitchStatus(msgspec.Struct, frozen=True):
-    """`position` is the contact's own, while the relay answers."""
+    """`position` is what the contact was seen to do, and is None while it cannot be seen."""
 
     position: Position | None
     commanded: Position | None
@@ -37,6 +38,7 @@ class SwitchStatus(msgspec.Struct, frozen=True):
     holds: list[str]
     lockout_s: int
     faults: list[str]
+    pending: Position | None = None  # what a group's order will command, after its random delay
 
 
 class WindowStatus(msgspec.Struct, frozen=True):
@@ -73,6 +75,26 @@ class DeviceStatus(msgspec.Struct, frozen=True):
     cut_off: bool = False  # by its isolator, for not obeying
 
 
+class LimitStatus(msgspec.Struct, frozen=True):
+    """A source's limit that is in force. It is `binding` unless a stricter one applies."""
+
+    source: str
+    direction: Direction
+    value: float
+    unit: Unit
+    end: str | None
+    binding: bool
+    exceeded: bool = False  # for longer than steering should take
+
+
+class LimitChange(msgspec.Struct, frozen=True):
+    """The next change in the lowest of the sources' limits. None is no limit from any source."""
+
+    time: str
+    direction: Direction
+    limit_kw: float | None
+
+
 class Status(msgspec.Struct, frozen=True):
     """The two limits in kW are the tightest of the CLS's and the BLCI's, for a power bar."""
 
@@ -85,3 +107,6 @@ class Status(msgspec.Struct, frozen=True):
     switch: SwitchStatus | None
     demand: DemandStatus | None
     devices: list[DeviceStatus]
+    limits: list[LimitStatus] = []
+    next_limit_change: LimitChange | None = None
+    time_known: bool = True

@@ -95,6 +95,7 @@ class Instruction(msgspec.Struct, frozen=True, kw_only=True, array_like=True):
     group: bool = False
     pending: bool = True  # the twin has not heard its outcome
     by: Literal["utility", "customer"] = "utility"
+    again: bool = False  # it was applied before, and the gateway seems to have lost it
 
 
 class Desired(msgspec.Struct, frozen=True, array_like=True):

@@ -27,6 +27,13 @@ class Inbox:
         self.expired = 0
         self.on_applied: Callable[[], None] = lambda: None
         self.on_update: Callable[[str, Json, float | None], None] = _refuse_update
+        # Instructions that are not the control core's, by their `do`. A handler may raise Refused.
+        self.handlers: dict[str, Callable[[Instruction], None]] = {}
+
+    @property
+    def understands(self) -> list[str]:
+        """The instructions that this gateway knows, beyond those of the first release."""
+        return sorted({"limits", *self.handlers})
 
     def take(self, desired: Desired, is_whole: bool) -> None:
         """`is_whole` is for the answer to a report that asked for all of it."""
@@ -66,6 +73,9 @@ class Inbox:
                 self._conclude(instruction, "applied")
             elif fields.get("do") in ("update", "cancel_update"):
                 self.on_update(instruction.id, fields, instruction.expires_s)
+                self._conclude(instruction, "applied")
+            elif handler := self.handlers.get(str(fields.get("do"))):
+                handler(instruction)
                 self._conclude(instruction, "applied")
             elif fields.get("do") == "message":
                 del fields["do"]

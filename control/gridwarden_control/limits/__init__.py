@@ -1,0 +1,1 @@
+"""Limits from named sources (rule C10)."""
