@@ -67,6 +67,7 @@ sites = Table(
     _needed("desired_version", sa.BigInteger, 0),
     Column("push_at_s", Double, index=True),
     _needed("alerts", Text, ""),  # the kinds that stand, between spaces
+    Column("own_blci", Json),  # each [blci] setting as it last stood with no order behind it
     # From its status, for the fleet's overview.
     Column("power_kw", Double),
     Column("has_switch", sa.Boolean),
@@ -139,6 +140,10 @@ deliveries = Table(
     Column("why", Json),
     Column("stage", Text),
     _needed("listed", sa.Boolean),  # part of the site's desired state
+    Column("replaced_by", Text),  # the later order that took it off the list
+    Column("settled_s", Double),  # when the site's answer arrived
+    Column("resend", sa.Boolean),  # the site's gateway has lost it
+    Column("undone", sa.Boolean),  # of a withdrawn order: whether the site agreed to undo it
     # Of a window: what it delivered there, and when that is next to be measured.
     Column("response", Json),
     Column("measure_s", Double, index=True),
@@ -223,6 +228,7 @@ pairings = Table(
     Column("sha256", Text, nullable=False, unique=True),
     _needed("customer_sha256", Text),
     _needed("expires_s", Double),
+    Column("token_id", Text),  # the customer's token that asked for it, itself or through a phone
 )
 phones = Table(
     "phones",
@@ -234,6 +240,7 @@ phones = Table(
     _needed("name", Text),
     _needed("paired_s", Double),
     Column("subscription", Json),
+    Column("token_id", Text),
     Index("phones_by_site", "site_id"),
 )
 pushes = Table(
@@ -260,6 +267,10 @@ audit = Table(
     _needed("time_s", Double),
     _needed("entry", Json),
     sqlite_autoincrement=True,
+)
+# What the twin as a whole must remember between runs, by name.
+twin_state = Table(
+    "twin_state", metadata, Column("name", Text, primary_key=True), _needed("value", Json)
 )
 idempotency = Table(
     "idempotency",
