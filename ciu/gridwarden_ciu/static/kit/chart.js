@@ -7,9 +7,11 @@ const MINUTE_MS = 60_000, DAY_MS = 86_400_000;
 const TICKS_MIN = [1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 10_080, 43_200, 129_600];
 
 /**
- * Returns a figure with a method `draw({ series, from, to, unit, barMs, ticks, when })`.
+ * Returns a figure with a method `draw({ series, from, to, unit, barMs, nowMs, ticks, when })`.
  * A series is { name, points: [[ms, value], ...] }, in order of time; a null value is a gap.
  * One with `limit: true` is drawn as a limit, and one with `below: true` hangs under the axis.
+ * A series may instead be { name, steps: [[fromMs, toMs, value], ...], shade, tentative }: a timetabled limit.
+ * Those with the same `shade`, a number, share a colour. What lies after `nowMs` is tinted.
  * With `barMs`, each point is a bar of that length. `ticks` ([[ms, label], ...]) and `when(ms)`
  * replace the usual wording of times.
  */
@@ -24,7 +26,7 @@ export function chart({ label, height = 220 }) {
     if (!plot || !canvas.clientWidth) return;
     const scale = scales(plot, canvas.clientWidth, height);
     const x = cursorMs === null ? null : scale.x(cursorMs + (plot.barMs ?? 0) / 2);
-    patch(canvas, axes(plot, scale, height), plot.series.map((one, index) => marks(one, index, plot, scale)),
+    patch(canvas, future(plot, scale, height), axes(plot, scale, height), plot.series.map((one, index) => marks(one, index, plot, scale)),
       x !== null && svg("line.cursor", { x1: x, x2: x, y1: MARGIN.top, y2: height - MARGIN.bottom }));
     patch(caption, legend(plot, cursorMs));
   }
@@ -52,10 +54,23 @@ export function chart({ label, height = 220 }) {
   };
   new ResizeObserver(render).observe(figure);
   figure.draw = (next) => {
-    plot = next;
+    plot = { ...next, series: next.series.map((one) => (one.steps ? withinSpan(one, next) : one)).filter((one) => one.steps?.length !== 0) };
     point(times().includes(cursorMs) ? cursorMs : null);
   };
   return figure;
+}
+
+/** Each step's start is a point too, so that the scale allows for it and the keys stop at it. */
+function withinSpan(series, { from, to }) {
+  const steps = series.steps.map(([start, end, value]) => [Math.max(start, from), Math.min(end, to), value]).filter(([start, end]) => start < end);
+  return { ...series, steps, points: steps.map(([start, , value]) => [start, value]) };
+}
+
+function future({ from, to, nowMs }, { x }, height) {
+  if (!(nowMs < to)) return null;
+  const left = x(Math.max(from, nowMs));
+  return svg("g.future", { key: "future" }, svg("rect", { x: left, y: MARGIN.top, width: x(to) - left, height: height - MARGIN.top - MARGIN.bottom }),
+    nowMs >= from && svg("text", { x: left, y: MARGIN.top - 6, "text-anchor": "middle" }, "Now"));
 }
 
 function scales({ series, from, to, fromZero = true }, width, height) {
@@ -100,9 +115,17 @@ function timeTicks({ from, to }, most) {
   return ticks;
 }
 
-const colour = (series, index) => `series-${series.limit ? "limit" : (index % 3) + 1}`;
+function colour({ steps, shade = 0, tentative, limit }, index) {
+  if (steps) return `steps series-${["limit", 3, 2][shade % 3]}${tentative ? " tentative" : ""}`;
+  return `series-${limit ? "limit" : (index % 3) + 1}`;
+}
+
+/** A step that follows straight on from the last is joined to it. */
+const staircase = (steps, x, y) => steps.map(([start, end, value], at) =>
+  `${steps[at - 1]?.[1] === start ? "V" : `M${x(start).toFixed(1)} `}${y(value).toFixed(1)}H${x(end).toFixed(1)}`).join("");
 
 function marks(series, index, { barMs }, { x, y }) {
+  if (series.steps) return svg("path.line", { class: colour(series, index), d: staircase(series.steps, x, y) });
   const isBars = barMs && !series.limit;
   const d = series.points.map(([ms, size], at) => {
     if (size === null) return "";
@@ -119,7 +142,7 @@ function legend({ series, unit, barMs, when = moment }, cursorMs) {
     const sample = barMs && !one.limit
       ? svg("path.bars", { class: colour(one, index), d: one.below ? "M4 0h12l-6 10z" : "M4 10h12l-6-10z" })
       : svg("path.line", { class: colour(one, index), d: "M1 5h18" });
-    const value = one.points.find(([ms]) => ms === cursorMs)?.[1];
+    const value = one.steps ? one.steps.find(([start, end]) => start <= cursorMs && cursorMs < end)?.[2] : one.points.find(([ms]) => ms === cursorMs)?.[1];
     return h("span", svg("svg", { viewBox: "0 0 20 10", "aria-hidden": true }, sample), one.name,
       cursorMs !== null && h("strong", ` ${amount(value, unit)}`));
   });
