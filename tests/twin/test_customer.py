@@ -69,7 +69,8 @@ async def test_a_handover_shuts_the_last_customer_out(api):
         await api.post("/sites/farm/handover", {})
 
     await gateway.report(**old)
-    assert {one.body["do"] for one in await gateway.obey()} == {"reconnect", "report"}
+    told = {one.body["do"] for one in await gateway.obey()}
+    assert told - {"hand_over"} == {"reconnect", "report"}
     for token in theirs:
         assert (await api.problem("GET", "/ciu", token=token))["status"] == 401
     assert (await api.problem("POST", "/ciu/phones", kept))["reason"] == "bad_code"

@@ -87,6 +87,20 @@ async def test_a_new_customer_is_not_sent_the_last_ones_late_news(api, gateway, 
 
 
 @pytest.mark.sqlite_only
+async def test_a_phone_whose_token_was_revoked_is_sent_nothing_more(api, gateway, service):
+    issued = await api.post("/tokens", {"name": "Jones", "role": "customer", "site": "farm"})
+    code = (await api.post("/ciu/pairings", {}, issued["token"]))["code"]
+    phone = await api.post("/ciu/phones", {"secret": code, "name": "Hall"})
+    await api.call("PUT", "/ciu/push", {"subscription": service.subscription}, phone["token"])
+    await send_due(api.twin)
+    await gateway.report(records=[event("limit_warning", id="w")])
+    await api.call("DELETE", f"/tokens/{issued['id']}")
+    await gateway.report(records=[event("failure")])
+    await send_due(api.twin)
+    assert service.types == ["test"]
+
+
+@pytest.mark.sqlite_only
 async def test_a_busy_service_is_tried_again_until_the_news_is_old(api, service, token):
     service.status = 503
     for _ in range(2):  # the second comes too soon

@@ -15,6 +15,7 @@ from gridwarden_provisioning.keys import as_p256, as_point, token_hash, token_ma
 from gridwarden_twin import clock
 from gridwarden_twin.context import Twin
 from gridwarden_twin.keyring import Keyring
+from gridwarden_twin.phones import forget_ended
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import invitations, revocations, sites
 
@@ -119,6 +120,7 @@ async def _replace_gateway(twin: Twin, db: Db, site: Row, key: PublicKey) -> str
 
 async def _forget_gateway(db: Db, site: Row) -> None:
     await revoke_serials(db, [serial for serial in (site.serial, site.next_serial) if serial])
+    await forget_ended(db, site.id)  # or those paired before it had a token would work again
     keys = ("public_key", "serial", *NEXT_KEY_COLUMNS, "customer_sha256", "offline_at_s")
     forgotten = sites.update().values(**dict.fromkeys(keys), run=b"", sequence=0)
     await db.execute(forgotten.where(sites.c.id == site.id))

@@ -1,6 +1,8 @@
 """The phones that are paired with the twin. Only the hashes of codes and tokens are kept.
 
-A pairing is made under one customer's token. A new one, as for a new tenant, ends it.
+A code, and the phone that uses it, record in `token_id` where their right comes from: staff, a
+customer's token, or the gateway's. A phone passes its own on to the phones that it pairs.
+It is null for those from the first release, which did not record it.
 """
 
 import secrets
@@ -15,21 +17,31 @@ from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import pairings, phones, pushes, sites
 
 CALLER_PREFIX = "phone:"
+GATEWAY_TOKEN_PREFIX = "site:"
+BY_STAFF = "staff"
 
 
 def paired(*conditions: sa.ColumnElement[bool]) -> sa.Select[*tuple[Any, ...]]:
     return sa.select(phones).join(sites, _is_current(phones)).where(*conditions)
 
 
-async def invite(db: Db, site: Row, origin: str) -> pairing.Pairing:
-    """It ends the code before it. The caller has locked the site."""
-    customer_sha256, own = site.customer_sha256 or "", phones.c.site_id == site.id
-    await _forget(db, own & (phones.c.customer_sha256 != customer_sha256))
-    pairing.check_room(len((await db.execute(paired(own))).all()))
+async def invite(db: Db, site: Row, origin: str, asked_by: str) -> pairing.Pairing:
+    """It ends the code before it. The caller has locked the site.
+
+    `asked_by` is BY_STAFF, or the id under which the customer's token or phone calls.
+    """
+    await forget_ended(db, site.id)
+    pairing.check_room(len((await db.execute(paired(phones.c.site_id == site.id))).all()))
+    token_id: str | None = asked_by
+    if asked_by.startswith(CALLER_PREFIX):
+        asking = phones.c.id == asked_by.removeprefix(CALLER_PREFIX)
+        token_id = await db.scalar(sa.select(phones.c.token_id).where(asking))
     invitation = pairing.new_pairing(origin)
     await db.execute(pairings.delete().where(pairings.c.site_id == site.id))
     await db.execute(
-        pairings.insert().values(site_id=site.id, customer_sha256=customer_sha256),
+        pairings.insert().values(
+            site_id=site.id, customer_sha256=site.customer_sha256 or "", token_id=token_id
+        ),
         {"sha256": _code_hash(invitation.code), "expires_s": clock.now_s() + pairing.CODE_LASTS_S},
     )
     return invitation
@@ -41,7 +53,8 @@ async def pair(db: Db, new: pairing.NewPhone) -> pairing.PairedPhone:
         pairings.c.expires_s > clock.now_s(),
         sa.exists().where(_is_current(pairings)),
     )
-    used = (await db.execute(using.returning(*pairings.c["site_id", "customer_sha256"]))).first()
+    inherited = pairings.c["site_id", "customer_sha256", "token_id"]
+    used = (await db.execute(using.returning(*inherited))).first()
     if used is None:
         raise pairing.bad_code()
     phone_id, token = secrets.token_hex(6), new_token("phone")
@@ -63,6 +76,22 @@ async def unpair_all(db: Db, site_id: str) -> None:
     await _forget(db, phones.c.site_id == site_id)
 
 
+async def unpair_through(db: Db, token: Row) -> None:
+    """What a customer's token has paired, or may have. The caller has locked the site."""
+    may_be_its_code = pairings.c.token_id.is_(None) | (pairings.c.token_id == token.id)
+    await db.execute(pairings.delete().where(pairings.c.site_id == token.site_id, may_be_its_code))
+    may_be_its = phones.c.token_id.is_(None) & (phones.c.paired_s >= token.issued_s)
+    is_its = (phones.c.token_id == token.id) | may_be_its
+    await _forget(db, (phones.c.site_id == token.site_id) & is_its)
+
+
+async def forget_ended(db: Db, site_id: str) -> None:
+    """Those that a new token on the gateway has ended. The caller has locked the site."""
+    own = phones.c.site_id == site_id
+    current = (await db.execute(paired(own))).all()
+    await _forget(db, own & phones.c.id.not_in([phone.id for phone in current]))
+
+
 async def _forget(db: Db, which: sa.ColumnElement[bool]) -> None:
     theirs = pushes.c.phone_id.in_(sa.select(phones.c.id).where(which))
     await db.execute(pushes.delete().where(theirs))
@@ -70,8 +99,17 @@ async def _forget(db: Db, which: sa.ColumnElement[bool]) -> None:
 
 
 def _is_current(table: sa.Table) -> sa.ColumnElement[bool]:
-    customer_sha256 = sa.func.coalesce(sites.c.customer_sha256, "")
-    return (sites.c.id == table.c.site_id) & (customer_sha256 == table.c.customer_sha256)
+    """A new token on the gateway ends what was paired through the one before.
+
+    At a site that was never handed over it may mean a new customer, so it ends the rest too.
+    """
+    has_same_token = sa.func.coalesce(sites.c.customer_sha256, "") == table.c.customer_sha256
+    is_independent = sa.and_(
+        sites.c.handed_over_s.is_not(None),
+        table.c.token_id.is_not(None),
+        ~table.c.token_id.startswith(GATEWAY_TOKEN_PREFIX),
+    )
+    return (sites.c.id == table.c.site_id) & (has_same_token | is_independent)
 
 
 def _code_hash(code: str) -> str:

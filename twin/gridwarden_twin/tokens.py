@@ -7,9 +7,9 @@ import sqlalchemy as sa
 
 from gridwarden_provisioning.keys import new_token, token_hash
 from gridwarden_twin import clock
-from gridwarden_twin.phones import CALLER_PREFIX, paired
-from gridwarden_twin.store.database import Db
-from gridwarden_twin.store.schema import phones, sites, tokens
+from gridwarden_twin.phones import CALLER_PREFIX, GATEWAY_TOKEN_PREFIX, paired, unpair_through
+from gridwarden_twin.store.database import Db, Row
+from gridwarden_twin.store.schema import deliveries, orders, phones, sites, tokens
 
 Role = Literal["admin", "operator", "installer", "viewer", "customer"]
 
@@ -33,6 +33,18 @@ async def issue_token(
     return token_id, token
 
 
+async def revoke(db: Db, token: Row) -> None:
+    """A customer's token takes with it every phone that was paired through it."""
+    if token.site_id:
+        locking = sa.select(sites.c.handed_over_s).where(sites.c.id == token.site_id)
+        handed_over_s = await db.scalar(locking.with_for_update())
+        is_earlier_customers = token.revoked_s and token.revoked_s <= (handed_over_s or 0)
+        if not is_earlier_customers:  # whose phones went at the hand-over
+            await unpair_through(db, token)
+    revoking = tokens.update().where(tokens.c.id == token.id, tokens.c.revoked_s.is_(None))
+    await db.execute(revoking.values(revoked_s=clock.now_s()))
+
+
 def is_valid() -> sa.ColumnElement[bool]:
     in_date = tokens.c.expires_s.is_(None) | (tokens.c.expires_s > clock.now_s())
     return tokens.c.revoked_s.is_(None) & in_date
@@ -47,5 +59,25 @@ async def identify(db: Db, token: str) -> Caller | None:
     if phone := (await db.execute(paired(phones.c.sha256 == sha256))).first():
         return Caller(CALLER_PREFIX + phone.id, "customer", "customer", phone.site_id)
     own = sites.c.id == token.partition(".")[0], sites.c.customer_sha256 == sha256
-    site_id = await db.scalar(sa.select(sites.c.id).where(*own)) if token.isprintable() else None
-    return Caller(f"site:{site_id}", "customer", "customer", site_id) if site_id else None
+    reporting = sa.select(*sites.c["id", "handed_over_s", "status"]).where(*own)
+    site = (await db.execute(reporting)).first() if token.isprintable() else None
+    if site is None or await _gateway_has_yet_to_hand_over(db, site):
+        return None
+    return Caller(GATEWAY_TOKEN_PREFIX + site.id, "customer", "customer", site.id)
+
+
+async def _gateway_has_yet_to_hand_over(db: Db, site: Row) -> bool:
+    """Until it has, the token that it reports may be one that the earlier customer was given.
+
+    A gateway of the first release never will, so its word is taken.
+    """
+    understands = (site.status or {}).get("understands") or ()
+    if not site.handed_over_s or "hand_over" not in understands:
+        return False
+    latest = (
+        sa.select(deliveries.c.state)
+        .join(orders, orders.c.id == deliveries.c.order_id)
+        .where(deliveries.c.site_id == site.id, orders.c.kind == "hand_over")
+        .order_by(orders.c.number.desc())
+    )
+    return await db.scalar(latest.limit(1)) not in (None, "applied")

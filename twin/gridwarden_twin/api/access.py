@@ -27,7 +27,7 @@ from gridwarden_twin.api.routes import (
     Select,
 )
 from gridwarden_twin.store.schema import audit, sites, tokens
-from gridwarden_twin.tokens import Role, is_valid, issue_token
+from gridwarden_twin.tokens import Role, is_valid, issue_token, revoke
 
 routes = Routes()
 
@@ -107,13 +107,12 @@ async def list_tokens(call: Call, query: PagingById) -> Page[Token]:
 
 @routes.on("DELETE", "/tokens/{id}", ADMINS)
 async def revoke_token(call: Call) -> Done:
-    """Revoke a token at once. The last admin's cannot be."""
+    """Revoke a token at once, with the phones paired through it. The last admin's cannot be."""
     # Locked, or two admins could revoke each other at the same moment.
     admins = sa.select(tokens.c.id).where(tokens.c.role == "admin", is_valid())
     await call.db.execute(admins.order_by(tokens.c.id).with_for_update())
-    revoking = tokens.update().values(revoked_s=sa.func.coalesce(tokens.c.revoked_s, clock.now_s()))
-    revoked = await call.db.execute(revoking.where(tokens.c.id == call.id))
-    call.found(revoked.rowcount or None, "token")
+    found = await call.db.execute(tokens.select().where(tokens.c.id == call.id))
+    await revoke(call.db, call.found(found.first(), "token"))
     if not await call.db.scalar(admins):
         raise Refused("last_admin", "That is the last admin's token. Make another first.")
     return Done(call.id)

@@ -12,7 +12,7 @@ from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import Strict
 from gridwarden_protocol.messages import MOST_MESSAGES, Json
 from gridwarden_twin import clock, history
-from gridwarden_twin.api.phones import calling_phone_id
+from gridwarden_twin.api.phones import calling_phone_id, lock_own_site
 from gridwarden_twin.api.routes import CUSTOMERS, Call, Done, Routes, Select
 from gridwarden_twin.handover import happened_since
 from gridwarden_twin.orders import Draft, issue
@@ -61,11 +61,13 @@ async def list_own_events(call: Call) -> view.OwnEvents:
     site = await call.site(call.caller.site_id)
     # Moves between states 1 and 2 can outnumber everything else a hundred to one.
     notable = sa.type_coerce(events.c.body, sa.Text).not_like('%"type":"cls_state"%')
-    latest = sa.select(events.c.body).where(events.c.site_id == site.id, notable)
+    latest = sa.select(*events.c["body", "stored_s"]).where(events.c.site_id == site.id, notable)
     latest = latest.where(events.c.stored_s >= (site.handed_over_s or 0))
     latest = latest.order_by(events.c.number.desc()).limit(SEARCHED_EVENTS)
-    found = await call.db.scalars(latest)
-    return view.own_events(one for one in found if happened_since(one, site.handed_over_s))
+    found = await call.db.execute(latest)
+    return view.own_events(
+        one.body for one in found if happened_since(one.body, site.handed_over_s, one.stored_s)
+    )
 
 
 @routes.on("GET", "/ciu/usage", CUSTOMERS)
@@ -89,7 +91,7 @@ async def mark_message_read(call: Call) -> Done:
 @routes.on("POST", "/ciu/commands", CUSTOMERS, 202)
 async def send_own_command(call: Call, body: OwnCommand) -> Done:
     """Disconnect, reconnect or reset as the customer. It lapses unless it arrives in 2 minutes."""
-    site, fields = await call.site(call.caller.site_id), {"do": body.do}
+    site, fields = await lock_own_site(call), {"do": body.do}
     waiting = deliveries.c.listed == sa.true(), orders.c.expires_s > clock.now_s()
     unanswered = await call.db.execute(_own_orders(call, orders.c.party == "customer", *waiting))
     if len(unanswered.all()) >= MOST_WAITING:

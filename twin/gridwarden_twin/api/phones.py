@@ -6,6 +6,7 @@ import msgspec
 import sqlalchemy as sa
 from msgspec import Meta
 
+from gridwarden_ciu import http
 from gridwarden_ciu.pairing import NewPhone, PairedPhone, Pairing
 from gridwarden_control import Refused
 from gridwarden_control.events import iso_time
@@ -20,9 +21,10 @@ from gridwarden_twin.api.routes import (
     Page,
     Routes,
 )
-from gridwarden_twin.phones import CALLER_PREFIX, invite, pair, paired, unpair
+from gridwarden_twin.phones import BY_STAFF, CALLER_PREFIX, invite, pair, paired, unpair
 from gridwarden_twin.store.database import Row
 from gridwarden_twin.store.schema import phones, pushes
+from gridwarden_twin.tokens import identify
 from gridwarden_twin.webpush import queue, sender, subscriptions
 
 routes = Routes()
@@ -59,7 +61,7 @@ class Receipt(Strict, frozen=True):
 @routes.on("POST", "/sites/{id}/pairings", WRITERS, 201)
 async def add_pairing(call: Call) -> Pairing:
     """Make a code that pairs one phone with a site, within ten minutes."""
-    return await invite(call.db, await call.site(), call.twin.url)
+    return await invite(call.db, await call.site(), call.twin.url, BY_STAFF)
 
 
 @routes.on("GET", "/sites/{id}/phones", STAFF)
@@ -77,7 +79,7 @@ async def unpair_phone(call: Call) -> Done:
 @routes.on("POST", "/ciu/pairings", CUSTOMERS, 201)
 async def add_own_pairing(call: Call) -> Pairing:
     """Make a code that pairs one more phone with the customer's site, within ten minutes."""
-    return await invite(call.db, await call.site(call.caller.site_id), call.twin.url)
+    return await invite(call.db, await lock_own_site(call), call.twin.url, call.caller.token_id)
 
 
 @routes.on("POST", "/ciu/phones", ANYONE, 201)
@@ -128,6 +130,14 @@ async def confirm_push(call: Call, body: Receipt) -> Done:
     shown = pushes.update().where(pushes.c.receipt == body.secret).values(state="shown", due_s=None)
     phone_id = await call.db.scalar(shown.returning(pushes.c.phone_id))
     return Done(call.found(phone_id, "notification"))
+
+
+async def lock_own_site(call: Call) -> Row:
+    """Whoever held the lock may have been shutting this caller out."""
+    site = await call.site(call.caller.site_id)
+    if not await identify(call.db, http.bearer_token(call.request)):
+        raise http.Problem(401, "bad_token", "The token has just been revoked.")
+    return site
 
 
 def calling_phone_id(call: Call) -> str | None:
