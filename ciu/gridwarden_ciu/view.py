@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 import msgspec
 
+from gridwarden_ciu.supply import supply_of
 from gridwarden_ciu.words import Json
 from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import parse_time_s
@@ -53,7 +54,8 @@ class OwnEvents(msgspec.Struct):
 
 def customer_view(status: Json, source: Source, messages: Sequence[Json]) -> dict[str, Any]:
     """Each message has id, time, by, kind, text and read. The newest is first."""
-    return {**status, **source._asdict(), "messages": messages}
+    supply = msgspec.to_builtins(supply_of(status))
+    return {**status, **source._asdict(), "supply": supply, "messages": messages}
 
 
 def own_events(newest_first: Iterable[Json]) -> OwnEvents:

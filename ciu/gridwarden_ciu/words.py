@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from gridwarden_ciu.supply import supply_of
+
 CAUSES = {
     "excursion_too_long": "the site stayed over its limit for too long",
     "excursions_too_close": "the site went over its limit twice within ten minutes",
@@ -54,9 +56,14 @@ Json = Mapping[str, Any]
 def headline(status: Json) -> tuple[str, str]:
     """The one thing to know about a site, and its tone: good, warning or bad."""
     switch, cls, demand = (status.get(part) or {} for part in ("switch", "cls", "demand"))
+    supply, told_off = supply_of(status), switch.get("commanded") == "open"
+    doubt = supply.text if supply and not supply.confirmed else ""
     if faults := switch.get("faults"):
-        return f"The switch needs attention: {SWITCH_FAULTS.get(faults[0], faults[0])}.", "bad"
-    if switch.get("commanded") == "open":
+        fault = SWITCH_FAULTS.get(faults[0], faults[0])
+        return f"{doubt} The switch needs attention: {fault}.".lstrip(), "bad"
+    if doubt:
+        return doubt, "bad" if told_off else "warning"
+    if told_off:
         wait_s = switch["lockout_s"] if not switch["holds"] else 0
         back = f" It comes back in {wait_s // 60}:{wait_s % 60:02}." if wait_s else ""
         return _because("Supply off", switch["cause"]) + back, "bad"
@@ -92,12 +99,18 @@ def _sentence(event: Json) -> str:
         case "cls_state":
             return f"State {event['state']}. {_because(STATES[event['state']], event['cause'])}"
         case "switch":
-            supply = "Supply off" if event["position"] == "open" else "Supply on"
+            if event["cause"] == "state_lost":
+                return _because("The switch is being kept open", event["cause"])
+            move = "open" if event["position"] == "open" else "close"
             wait = f" for {event['lockout_min']} min" if "lockout_min" in event else ""
-            return _because(supply + wait, event["cause"])
+            return _because(f"The switch was told to {move}{wait}", event["cause"])
+        case "switch_seen":
+            return f"The switch's contact was seen {event['position']}."
         case "limit_warning":
             now = "" if event["demand_kw"] is None else f" Demand is now {event['demand_kw']:g} kW."
             return f"A limit of {_limits(event)} is coming, for {event['duration_min']} min.{now}"
+        case "limit_cancelled" if event.get("by"):
+            return f"The {event['by']} cancelled the limit of {_limits(event)}."
         case "limit_started" | "limit_ended" | "limit_cancelled" | "limit_expired":
             return f"The limit of {_limits(event)} {_OUTCOMES[kind]}."
         case "demand_alarm":
@@ -182,6 +195,7 @@ _REQUESTS = {
     "state_4": "take the controller out of service",
     "end_state_4": "put the controller back in service",
     "remote_limit": "change the limits",
+    "limits": "set a timetable of limits",
     "window": "book a power limit",
     "cancel_window": "cancel a power limit",
     "disconnect": "switch the supply off",

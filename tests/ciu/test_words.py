@@ -45,15 +45,18 @@ SENTENCES = {
         "Demand is now 150 kW."
     ],
     "limit_started": ["The limit of 100 kW import and 5/6/7.5 kW export by phase is in force."],
-    "limit_cancelled": ["The limit of 100 kW import and 5/6/7.5 kW export by phase was cancelled."],
+    "limit_cancelled": [
+        "The utility cancelled the limit of 100 kW import and 5/6/7.5 kW export by phase."
+    ],
     "limit_ended": ["The limit of 100 kW import and 5/6/7.5 kW export by phase has ended."],
     "limit_expired": ["The limit of 20 kW export came too late to run."],
     "demand_alarm": ["Demand is near or above the limit.", "The alarm has stopped."],
     "switch": [
-        "Supply off for 10 min: average demand was above the limit.",
-        "Supply on: the limit has ended.",
-        "Supply off: the customer asked for it.",
+        "The switch was told to open for 10 min: average demand was above the limit.",
+        "The switch was told to close: the limit has ended.",
+        "The switch was told to open: the customer asked for it.",
     ],
+    "switch_seen": ["The switch's contact was seen open.", "The switch's contact was seen closed."],
     "switch_fault": ["Switch fault: current flows although it was told to open."],
     "disconnect": ["The customer asked to switch the supply off."],
     "reconnect": [

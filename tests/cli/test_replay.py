@@ -45,7 +45,7 @@ class Page(HTMLParser):
 
 def test_the_example_reads_as_a_timeline_and_a_summary(run):
     done = run(*FARM)
-    assert "2026-06-15 12:25:47 BST  Supply off for 3 min" in done.stdout
+    assert "2026-06-15 12:25:47 BST  The switch was told to open for 3 min" in done.stdout
     assert re.search(r"^Generated +7\.\d{3} kWh$", done.stdout, re.MULTILINE)
     assert done.stderr == ""
 

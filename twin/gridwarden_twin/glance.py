@@ -7,6 +7,7 @@ from typing import Literal
 
 import msgspec
 
+from gridwarden_ciu.supply import supply_of
 from gridwarden_protocol.messages import Json
 from gridwarden_protocol.updates import Software
 
@@ -14,6 +15,7 @@ from gridwarden_protocol.updates import Software
 Condition = Literal[
     "stuck_contactor",
     "state_3",
+    "switch_unconfirmed",
     "supply_off",
     "offline",
     "no_reading",
@@ -33,10 +35,12 @@ def glance(status: Json | None) -> Json:
     cls, switch, demand, safety = (
         status.get(part) or {} for part in ("cls", "switch", "demand", "fail_safe")
     )
+    supply = supply_of(status)
     signs: dict[Condition, object] = {
         "stuck_contactor": switch.get("faults"),
         "state_3": cls.get("state") == 3,
-        "supply_off": switch.get("commanded") == "open",
+        "switch_unconfirmed": supply and not supply.confirmed,
+        "supply_off": supply and supply.state == "off",
         "no_reading": status.get("power_kw") is None,
         "demand_alarm": demand.get("alarm"),
         "state_4": cls.get("state") == 4,

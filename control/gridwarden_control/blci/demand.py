@@ -1,5 +1,7 @@
 """Average demand over the last A minutes, against each limit B (Eskom 3.1.3.10.3.5)."""
 
+from typing import NamedTuple
+
 import msgspec
 
 from gridwarden_control.blci.windows import Channel
@@ -16,11 +18,20 @@ def demand_kw(reading: MeterReading, channel: Channel) -> float:
     return max(0.0, SIGN[channel.direction] * power_kw(phases))
 
 
+class Change(NamedTuple):
+    """One limit giving way to another."""
+
+    at_s: float
+    from_kw: float
+    total_kws: float
+
+
 class Average(msgspec.Struct):
     channel: Channel
     limit_kw: float
     marks: list[tuple[float, float]]  # (site time, total until then)
     total_kws: float = 0.0
+    changes: list[Change] = []  # within the period, oldest first
 
     def add(self, kw: float, period_s: float, clock: Clock) -> None:
         self.total_kws += kw * clock.step_s
@@ -39,7 +50,34 @@ class Average(msgspec.Struct):
             before_kws += (next_kws - before_kws) * aged_out
         return round((self.total_kws - before_kws) / period_s, 6)
 
+    def change_limit(self, limit_kw: float, clock: Clock) -> None:
+        self.changes.append(Change(clock.now_s, self.limit_kw, self.total_kws))
+        self.limit_kw = limit_kw
+        if self.marks[-1][0] < clock.now_s:  # so that no slice is interpolated across two limits
+            self.marks.append((clock.now_s, self.total_kws))
+
+    def is_exceeded(self, period_s: float, clock: Clock) -> bool:
+        """Use that an earlier limit allowed never trips, and unused allowance is not banked."""
+        average_kw = self.kw(period_s, clock)
+        if average_kw <= self.limit_kw:
+            return False
+        if not self.changes or average_kw > self._allowed_kw(period_s, clock):
+            return True
+        since_change_kws = self.total_kws - self.changes[-1].total_kws
+        return round(since_change_kws / period_s, 6) > self.limit_kw
+
+    def _allowed_kw(self, period_s: float, clock: Clock) -> float:
+        """The average of the limits. Time that does not count is allowed at the present one."""
+        extra_kws, began_ago_s = 0.0, min(period_s, clock.since(self.marks[0][0]))
+        for change in self.changes:
+            ended_ago_s = clock.since(change.at_s)
+            extra_kws += (change.from_kw - self.limit_kw) * (began_ago_s - ended_ago_s)
+            began_ago_s = ended_ago_s
+        return round(self.limit_kw + extra_kws / period_s, 6)
+
     def _forget_before(self, period_s: float, clock: Clock) -> None:
+        while self.changes and clock.since(self.changes[0].at_s) >= period_s:
+            del self.changes[0]
         while len(self.marks) > 1 and clock.since(self.marks[1][0]) >= period_s:
             del self.marks[0]
 
@@ -55,16 +93,18 @@ class Averages:
             average.add(demand_kw(held, average.channel) if held else 0.0, period_s, self._clock)
 
     def follow(self, limits_kw: dict[Channel, float]) -> None:
-        """Starts afresh for each limit that has changed, and for no other."""
-        kept = {(average.channel, average.limit_kw): average for average in self._averages}
+        """An average starts when its channel is first limited, and runs on through changes."""
+        kept = {average.channel: average for average in self._averages}
         self._averages[:] = [
-            kept.get(limit) or Average(*limit, marks=[(self._clock.now_s, 0.0)])
-            for limit in limits_kw.items()
+            kept.get(channel) or Average(channel, limit_kw, marks=[(self._clock.now_s, 0.0)])
+            for channel, limit_kw in limits_kw.items()
         ]
-
-    def above(self, share: float, period_s: float) -> Average | None:
-        """The first whose average is above this share of its limit."""
         for average in self._averages:
-            if average.kw(period_s, self._clock) > share * average.limit_kw:
-                return average
-        return None
+            if average.limit_kw != limits_kw[average.channel]:
+                average.change_limit(limits_kw[average.channel], self._clock)
+
+    def exceeded(self, period_s: float) -> Average | None:
+        return next((one for one in self._averages if one.is_exceeded(period_s, self._clock)), None)
+
+    def any_above(self, share: float, period_s: float) -> bool:
+        return any(one.kw(period_s, self._clock) > share * one.limit_kw for one in self._averages)

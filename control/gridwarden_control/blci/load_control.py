@@ -5,12 +5,13 @@ import math
 import msgspec
 
 from gridwarden_control import commands
-from gridwarden_control.blci.alarms import DemandAlarm, SwitchWatch
+from gridwarden_control.blci.alarms import DemandAlarm
 from gridwarden_control.blci.delay import random_delay_s
 from gridwarden_control.blci.demand import Average, Averages
 from gridwarden_control.blci.overrides import Override, Overrides
 from gridwarden_control.blci.planner import Planner, PlannerState
 from gridwarden_control.blci.switch import Switch, SwitchState
+from gridwarden_control.blci.watch import SwitchWatch, WatchState
 from gridwarden_control.blci.windows import Channel, Windows, WindowState
 from gridwarden_control.clock import Clock, Timer
 from gridwarden_control.events import Journal
@@ -28,6 +29,7 @@ class BlciState(msgspec.Struct):
     windows: WindowState = msgspec.field(default_factory=WindowState)
     averages: list[Average] = []
     switch: SwitchState = msgspec.field(default_factory=SwitchState)
+    watch: WatchState = msgspec.field(default_factory=WatchState)
 
 
 class LoadControl:
@@ -50,7 +52,7 @@ class LoadControl:
         self._averages = Averages(state.averages, clock)
         self._threshold = Timer(clock)
         self._alarm = DemandAlarm(clock, journal)
-        self._watch = SwitchWatch(blci.rated_a(site), clock, journal)
+        self._watch = SwitchWatch(blci.rated_a(site), state.watch, clock, journal)
 
     @property
     def settings(self) -> BlciSettings:
@@ -59,7 +61,7 @@ class LoadControl:
     @property
     def is_busy(self) -> bool:
         """Whether a power cut now would lose progress that matters."""
-        nearing_trip = self._alarm.on or self._averages.above(0.5, self._period_s)
+        nearing_trip = self._alarm.on or self._averages.any_above(0.5, self._period_s)
         return bool(nearing_trip or self.switch.lockout_left_s)
 
     def observe(self, held: MeterReading | None, contact_closed: bool | None) -> None:
@@ -77,11 +79,13 @@ class LoadControl:
             case commands.Window():
                 self._planner.book(command, self.settings)
             case commands.CancelWindow():
-                self._planner.cancel(command.id, at_once=not order.group)
+                self._planner.cancel(command.id, order.by, at_once=order.again or not order.group)
             case commands.Disconnect():
                 self.switch.disconnect(order, self._delay_s(order))
+                self._watch.look_again()
             case commands.Reconnect():
                 self.switch.reconnect(order, command.release, self._delay_s(order))
+                self._watch.look_again()
             case commands.Configure():
                 self._overrides.change(command.blci, order.by)
 
@@ -96,17 +100,17 @@ class LoadControl:
         if not self.switch.closed:
             self._averages.follow({})
         self._alarm.update(reading, limits_kw, settings.warning_percent)
-        self._watch.update(self.switch.closed, contact_closed, reading, settings)
+        self._watch.update(self.switch.closed, contact_closed, reading, settings.switch_travel_s)
 
     def switch_status(self) -> SwitchStatus:
-        commanded = POSITIONS[self.switch.closed]
         return SwitchStatus(
-            position=POSITIONS[self._watch.contact_closed] or commanded,
-            commanded=commanded,
+            position=POSITIONS[self._watch.seen_closed],
+            commanded=POSITIONS[self.switch.closed],
             cause=self.switch.cause,
             holds=list(self.switch.holds),
             lockout_s=math.ceil(self.switch.lockout_left_s),
             faults=self._watch.faults,
+            pending=POSITIONS[self.switch.pending_closed],
         )
 
     def demand_status(self) -> DemandStatus:
@@ -124,7 +128,7 @@ class LoadControl:
 
     def _delay_s(self, order: commands.Order) -> int:
         action = order.id or f"{order.name} {self._clock.now_s:.0f}"
-        most_s = self.settings.random_delay_s if order.group else 0
+        most_s = self.settings.random_delay_s if order.group and not order.again else 0
         return random_delay_s(most_s, self._site.id, action)
 
     def _trip_if_due(self, reading: MeterReading | None) -> None:
@@ -135,8 +139,10 @@ class LoadControl:
             return
         if threshold_due:
             self.switch.trip_on_threshold(settings.threshold_lockout_min)
-        elif average := self._averages.above(1.0, self._period_s):
-            self.switch.trip_on_demand((average.channel, average.limit_kw), settings)
+        elif self.windows.may_trip and (average := self._averages.exceeded(self._period_s)):
+            average_kw = average.kw(self._period_s, self._clock)
+            self.switch.trip_on_demand((average.channel, average.limit_kw), average_kw, settings)
+            self.windows.note_trip()
 
     def _above_threshold(self, reading: MeterReading) -> bool:
         settings, kw = self.settings, power_kw(reading)

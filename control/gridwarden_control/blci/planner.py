@@ -42,11 +42,11 @@ class Planner:
             booking.short_notice = window.short_notice
             self._windows.book(booking)
 
-    def cancel(self, window_id: str, at_once: bool) -> None:
+    def cancel(self, window_id: str, by: str, at_once: bool) -> None:
         if not self._windows.knows(window_id):
             raise Refused("unknown_window", f"The site has no window {shown(window_id)}.")
         if booking := self._windows.booked.get(window_id):
-            self._windows.cancel(booking, at_once)
+            self._windows.cancel(booking, by, at_once)
 
     def follow_schedule(self, settings: BlciSettings) -> None:
         clock, planned = self._clock, self._planned
@@ -72,7 +72,7 @@ class Planner:
         for booking in list(self._windows.booked.values()):
             key = booking.id.split("/")[0]
             if booking.kind == "scheduled" and key not in self._state.arrived_s:
-                self._windows.cancel(booking, at_once=False)
+                self._windows.cancel(booking, by=None, at_once=False)
 
     def _book_occurrence(self, one: Occurrence, settings: BlciSettings) -> None:
         key = self._key(one.limit, one.weekend)

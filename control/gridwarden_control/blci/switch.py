@@ -49,6 +49,7 @@ class SwitchState(msgspec.Struct):
     delayed: Delayed | None = None
     closed_s: float = 0.0
     last_open_min: int | None = None  # of a demand lockout that ran its course
+    tripped_at_kw: float | None = None  # the average that began the last demand lockout
 
 
 class Switch:
@@ -70,6 +71,11 @@ class Switch:
         return self._state.holds
 
     @property
+    def pending_closed(self) -> bool | None:
+        """What a group's order asks for, while it waits out its random delay."""
+        return not self._state.delayed.opens if self._state.delayed else None
+
+    @property
     def cause(self) -> str | None:
         lockout = self._state.lockout
         return lockout.cause if lockout else next(iter(self.holds), None)
@@ -88,7 +94,10 @@ class Switch:
             if not contact_closed:
                 self._hold(STATE_LOST)
 
-    def trip_on_demand(self, limit: tuple[Channel, float], settings: BlciSettings) -> None:
+    def trip_on_demand(
+        self, limit: tuple[Channel, float], average_kw: float, settings: BlciSettings
+    ) -> None:
+        self._state.tripped_at_kw = average_kw
         last_min, open_min = self._state.last_open_min, settings.open_min
         if last_min:
             open_min = min(MOST_OPEN_MIN, max(open_min, last_min + settings.open_increment_min))
@@ -100,17 +109,17 @@ class Switch:
     def disconnect(self, order: Order, delay_s: int) -> None:
         state = self._state
         self._journal.record("disconnect", by=order.by, group=order.group, delay_s=delay_s)
-        if state.delayed and not state.delayed.opens:
+        if order.by == "utility" and self.pending_closed:
             state.delayed = None
-        if order.group:
-            state.delayed = state.delayed or Delayed(True, self._clock.now_s, delay_s)
-        else:
+        if not order.group:
             self._hold(order.by)
+        elif GROUP not in self.holds and not (state.delayed and delay_s):
+            state.delayed = Delayed(True, self._clock.now_s, delay_s)
 
     def reconnect(self, order: Order, release: str | None, delay_s: int) -> None:
         state = self._state
         own = self._own_holds(order, release)
-        calls_off = GROUP in own and state.delayed is not None and state.delayed.opens
+        calls_off = GROUP in own and self.pending_closed is False
         lifted = [hold for hold in self.holds if hold in own]
         if not lifted and not calls_off and self.cause:
             raise self._not_theirs()
@@ -141,13 +150,21 @@ class Switch:
         if not limits_kw:
             state.last_open_min = None
         if lockout := state.lockout:
-            if lockout.limit and limits_kw.get(lockout.limit[0], math.inf) > lockout.limit[1]:
+            if lockout.limit and self._has_lost_its_limit(lockout.limit, limits_kw):
                 state.lockout = state.last_open_min = None
                 self._move("limit_ended")
             elif not self.lockout_left_s:
                 state.lockout = None
                 state.last_open_min = lockout.open_min if lockout.limit else None
                 self._move("lockout_ended")
+
+    def _has_lost_its_limit(
+        self, tripped: tuple[Channel, float], limits_kw: dict[Channel, float]
+    ) -> bool:
+        """A raised limit counts only if the average that tripped would have kept to it."""
+        channel, was_kw = tripped
+        limit_kw = limits_kw.get(channel, math.inf)
+        return limit_kw > was_kw and limit_kw >= (self._state.tripped_at_kw or 0)
 
     def _own_holds(self, order: Order, release: str | None) -> set[str]:
         if (release or order.by == "installer") and not (order.by == "installer" and order.on_site):
@@ -156,7 +173,9 @@ class Switch:
             return {release}
         if order.group:
             return {GROUP}
-        return {order.by, STATE_LOST} | ({GROUP} if order.by == "utility" else set())
+        own = {order.by, GROUP} if order.by == "utility" else {order.by}
+        # An order that is only sent again is no decision about a switch that was found open.
+        return own if order.again else own | {STATE_LOST}
 
     def _not_theirs(self) -> Refused:
         if self._state.lockout:

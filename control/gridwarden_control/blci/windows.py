@@ -84,6 +84,7 @@ class WindowState(msgspec.Struct):
     booked: dict[str, Booking] = {}
     # With its end in wall time, so that neither a repeat nor a clock set back runs one twice.
     finished: dict[str, float] = {}
+    tripped_without_time: bool = False
 
 
 class Windows:
@@ -98,16 +99,26 @@ class Windows:
     def booked(self) -> dict[str, Booking]:
         return self._state.booked
 
+    @property
+    def may_trip(self) -> bool:
+        """Until the time is known, a running window may have ended hours ago. It gets one trip."""
+        return not self._state.tripped_without_time
+
+    def note_trip(self) -> None:
+        self._state.tripped_without_time = not self._clock.is_settled
+
     def knows(self, window_id: str) -> bool:
         return window_id in self.booked or window_id in self._state.finished
 
     def book(self, booking: Booking) -> None:
-        if booking.kind != "scheduled" and len(self.booked) >= MOST_WINDOWS:
+        sent = sum(one.kind != "scheduled" for one in self.booked.values())
+        if booking.kind != "scheduled" and sent >= MOST_WINDOWS:
             raise Refused("too_many_windows", f"A site holds at most {MOST_WINDOWS} windows.")
         self.booked[booking.id] = booking
         self._journal.must_save = True
 
-    def cancel(self, booking: Booking, at_once: bool) -> None:
+    def cancel(self, booking: Booking, by: str | None, at_once: bool) -> None:
+        """`by` is None where the schedule has changed."""
         if booking.began_s is not None:
             delay_s = 0 if at_once else booking.end_delay_s
             ends_after_s = self._clock.since(booking.began_s) + delay_s
@@ -117,12 +128,14 @@ class Windows:
             if booking.kind != "scheduled":  # a schedule may be switched on again
                 self._remember(booking)
         if booking.warned or booking.kind != "scheduled":
-            self._journal.record("limit_cancelled", **booking.as_fields())
+            self._journal.record("limit_cancelled", **booking.as_fields(), by=by)
 
     def update(self, demand_kw: float | None) -> None:
+        if self._clock.is_settled:
+            self._state.tripped_without_time = False
         for booking in list(self.booked.values()):
             if booking.began_s is None:
-                if self._clock.knows_date:
+                if self._clock.is_settled:
                     self._wait(booking, demand_kw)
             elif self._clock.since(booking.began_s) >= booking.runs_for_s:
                 self._finish(booking, "limit_ended")

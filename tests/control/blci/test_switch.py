@@ -4,6 +4,7 @@ from itertools import permutations
 
 import pytest
 
+from gridwarden_control import Order, parse_command
 from tests.control.harness import DAY, HOUR, MINUTE, blci_site
 
 PARTIES = ("utility", "installer", "customer")
@@ -109,6 +110,41 @@ def test_a_disconnect_cancels_a_reconnect_that_is_still_waiting(group):
     site.run(130)
     assert site.times("switch", position="closed") == []
     assert "utility_group" in site.status.switch.holds
+
+
+@pytest.mark.parametrize("by", ["customer", "installer"])
+def test_another_party_switching_off_and_on_leaves_a_groups_reconnect_waiting(by):
+    site = blci_site(random_delay_s=120)
+    site.order("disconnect", "utility", group=True)
+    site.run(130)
+    site.order("reconnect", "utility", group=True)
+    site.order("disconnect", by)
+    site.order("reconnect", by)
+    assert (site.closed, site.status.switch.pending) == (False, "closed")
+    site.run(130)
+    assert site.times("switch", position="closed") == [130 + site.events("reconnect")[0]["delay_s"]]
+
+
+def test_a_groups_order_is_pending_until_its_delay_is_over():
+    site = blci_site(random_delay_s=120)
+    site.order("disconnect", "utility", group=True)
+    assert (site.status.switch.commanded, site.status.switch.pending) == ("closed", "open")
+    site.run(120)
+    assert (site.status.switch.commanded, site.status.switch.pending) == ("open", None)
+
+
+def test_a_groups_disconnect_that_is_sent_again_has_no_delay():
+    site = blci_site(random_delay_s=120)
+    site.step(Order(parse_command({"do": "disconnect"}), "utility", group=True, again=True))
+    assert (site.closed, site.status.switch.holds) == (False, ["utility_group"])
+
+
+def test_a_reconnect_that_is_sent_again_does_not_close_a_switch_that_was_found_open():
+    site = tripped()
+    site.saved = None
+    site.power_cut()
+    site.step(Order(parse_command({"do": "reconnect"}), "utility", again=True))
+    assert (site.closed, site.status.switch.holds) == (False, ["state_lost"])
 
 
 def test_a_restart_neither_moves_the_switch_nor_shortens_a_lockout():

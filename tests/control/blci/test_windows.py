@@ -140,3 +140,22 @@ def test_only_a_groups_cancellation_is_delayed(group):
     site.run(120)
     (ended_s,) = site.times("limit_ended")
     assert (ended_s > 200) == group
+
+
+def test_scheduled_intervals_do_not_count_towards_the_sites_windows():
+    site = blci_site(weekdays=[{"start": "17:00", "end": "19:00", "import_kw": 100}])
+    assert not any(site.window(f"w{n}", in_s=DAY, import_kw=100) for n in range(MOST_WINDOWS))
+
+
+@pytest.mark.parametrize("by", ["utility", "installer"])
+def test_a_cancellation_says_who_made_it(by):
+    site = blci_site()
+    site.window(import_kw=100)
+    site.order("cancel_window", by, id="w")
+    assert site.times("limit_cancelled", by=by) == [0]
+
+
+def test_nobody_is_named_when_a_change_of_schedule_cancels_an_interval():
+    site = blci_site(weekdays=[{"start": "01:00", "end": "03:00", "import_kw": 100}])
+    site.order("configure", "utility", blci={"schedule_active": False})
+    assert site.times("limit_cancelled", by=None) == [0]
