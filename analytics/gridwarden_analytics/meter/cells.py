@@ -5,13 +5,14 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from gridwarden_analytics.errors import DataError
 from gridwarden_analytics.meter.dates import is_dated
-from gridwarden_analytics.meter.workbook import workbook_rows
+from gridwarden_analytics.meter.workbook import HeaderTest, workbook_rows
 
 LARGEST_FILE = 64_000_000
 MOST_ROWS = 1_100_000
@@ -47,18 +48,23 @@ def file_bytes(path: Path) -> bytes:
 
 
 def read_rows(
-    data: bytes, sheet: str | None = None, verbatim: bool = False, most_rows: int = MOST_ROWS
+    data: bytes,
+    sheet: str | None = None,
+    verbatim: bool = False,
+    most_rows: int = MOST_ROWS,
+    is_header: HeaderTest | None = None,
 ) -> tuple[list[Row], str]:
     """The rows that hold anything, without empty cells at their ends, and the separator.
 
     `verbatim` leaves quotation marks at a cell's ends, for a table that holds names.
+    `is_header` picks the sheet and the separator, for a table that may hold no dates.
     """
     if len(data) > LARGEST_FILE:
         raise DataError(f"it is larger than {LARGEST_FILE // 10**6} MB. Split it by date.")
     if data.startswith(b"PK\x03\x04"):
-        return _kept(workbook_rows(data, sheet), verbatim, most_rows), ""
+        return _kept(workbook_rows(data, sheet, is_header), verbatim, most_rows), ""
     text = _decoded(data)
-    separator = max(SEPARATORS, key=lambda one: _fit(text[:200_000], one))
+    separator = max(SEPARATORS, key=lambda one: _fit(text[:200_000], one, is_header))
     return _kept(_split(text, separator), verbatim, most_rows), separator
 
 
@@ -77,11 +83,13 @@ def _decoded(data: bytes) -> str:
     return re.sub("[\ufeff\u200b\u200e\u200f]", "", text)
 
 
-def _fit(sample: str, separator: str) -> tuple[int, int]:
+def _fit(sample: str, separator: str, is_header: HeaderTest | None) -> tuple[bool, int, int]:
     """The right separator leaves dates whole, each in a cell of its own."""
     lines = islice(filter(str.strip, io.StringIO(sample, newline=None)), SAMPLE_ROWS)
     rows = [cells for line in lines if len(cells := line.split(separator)) > 1]
-    return sum(any(is_dated(cell.strip(" \n\"'=")) for cell in row) for row in rows), len(rows)
+    rows = [[cell.strip(" \n\"'=") for cell in row] for row in rows]
+    has_header = is_header is not None and any(map(is_header, rows))
+    return has_header, sum(any(map(is_dated, row)) for row in rows), len(rows)
 
 
 def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -109,6 +117,7 @@ def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
 def _kept(numbered: Iterable[tuple[int, list[str]]], verbatim: bool, most_rows: int) -> list[Row]:
     rows: list[Row] = []
     count = 0
+    stripped = lru_cache(2**14)(str.strip)  # so that cells which repeat share their memory
     for line, raw in numbered:
         count += len(raw)
         if line > MOST_ROWS or count > MOST_CELLS:
@@ -116,7 +125,7 @@ def _kept(numbered: Iterable[tuple[int, list[str]]], verbatim: bool, most_rows: 
                 f"it has more than {MOST_ROWS:,} rows or {MOST_CELLS:,} cells. Split it by date."
             )
         # Spreadsheets keep a cell as text by writing ="0012" or '0012.
-        cells = [cell.strip() for cell in raw]
+        cells = list(map(stripped, raw))
         cells = cells if verbatim else [cell.removeprefix('="').strip("\"'") for cell in cells]
         while cells and not cells[-1]:
             cells.pop()

@@ -89,7 +89,7 @@ def column_stamps(
     seconds, offsets_s, lengths_s = np.array([read(clock) for clock in clocks]).T
     if (unread := np.isnan(days_s + seconds)).any():
         raise _not_a_time(sheet, int(unread.argmax()), columns)
-    if named := _zone_in_heading(" ".join(sheet.headings[n] for n in columns)):
+    if named := zone_in_heading(" ".join(sheet.headings[n] for n in columns)):
         offsets_s = np.where(np.isnan(offsets_s), named.offset_s, offsets_s)
     edge: Edge | None = "start" if are_ranges else "end" if DAY_S in seconds else None
     return Stamps(days_s + seconds, offsets_s, lengths_s, edge)
@@ -141,7 +141,7 @@ def clock_time(text: str) -> tuple[float, float, float]:
     return *(dates.time_of_day(text) or (np.nan, np.nan)), np.nan
 
 
-def _zone_in_heading(heading: str) -> dates.TimeOfDay | None:
+def zone_in_heading(heading: str) -> dates.TimeOfDay | None:
     """As in "Time (UTC)" or "Time UTC+01:00". "GMT/BST" is the local clock."""
     found = words.UTC.search(text := words.plain(heading))
     if not found or "bst" in text:

@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime, time, timedelta
 from itertools import islice
 from typing import IO, Any
@@ -16,6 +16,7 @@ LARGEST_UNPACKED = 200_000_000
 MOST_TAGS_HELD = 300_000
 ROW_OR_STRING = re.compile(rb"<(\w{1,20}:)?(row|si)[ >]")
 HALF_SECOND = timedelta(seconds=0.5)
+HeaderTest = Callable[[Sequence[str]], bool]
 
 
 class _Part(io.BufferedIOBase):
@@ -45,7 +46,9 @@ class _Archive(zipfile.ZipFile):
         return _Part(super().open(*arguments, **named))
 
 
-def workbook_rows(data: bytes, name: str | None) -> Iterator[tuple[int, list[str]]]:
+def workbook_rows(
+    data: bytes, name: str | None, is_header: HeaderTest | None = None
+) -> Iterator[tuple[int, list[str]]]:
     from openpyxl.reader.excel import ExcelReader  # type: ignore[import-untyped]
 
     try:
@@ -56,7 +59,7 @@ def workbook_rows(data: bytes, name: str | None) -> Iterator[tuple[int, list[str
         reader.archive = packed
         with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
             reader.read()
-        yield from enumerate(_rows(_chosen(reader.wb.worksheets, name)), 1)
+        yield from enumerate(_rows(_chosen(reader.wb.worksheets, name, is_header)), 1)
     except DataError:
         raise
     except Exception:  # openpyxl lets out whatever its zip and XML readers raise
@@ -65,21 +68,23 @@ def workbook_rows(data: bytes, name: str | None) -> Iterator[tuple[int, list[str
         ) from None
 
 
-def _chosen(sheets: list[Any], name: str | None) -> Any:
+def _chosen(sheets: list[Any], name: str | None, is_header: HeaderTest | None) -> Any:
     if name is None:
-        found = [sheet for sheet in sheets if _has_dates(sheet)] or sheets[:1]
+        found = [sheet for sheet in sheets if _has_table(sheet, is_header)] or sheets[:1]
     else:
         found = [sheet for sheet in sheets if sheet.title.casefold() == name.casefold()]
     if len(found) != 1:
-        fault = "several sheets hold dates" if found else f"there is no sheet {quoted(name)}"
+        held = "such a table" if is_header else "dates"
+        fault = f"several sheets hold {held}" if found else f"there is no sheet {quoted(name)}"
         titles = ", ".join(quoted(sheet.title) for sheet in (found or sheets)[:12])
         raise DataError(f"{fault}. Choose with --sheet from {titles}.")
     return found[0]
 
 
-def _has_dates(sheet: Any) -> bool:
-    """More than the one or two that a cover sheet may have."""
-    return sum(any(map(is_dated, row)) for row in islice(_rows(sheet), 120)) > 2
+def _has_table(sheet: Any, is_header: HeaderTest | None) -> bool:
+    """Its header, or else more dates than the one or two that a cover sheet may have."""
+    top = islice(_rows(sheet), 120)
+    return any(map(is_header, top)) if is_header else sum(any(map(is_dated, r)) for r in top) > 2
 
 
 def _rows(sheet: Any) -> Iterator[list[str]]:

@@ -2,8 +2,10 @@
 
 import asyncio
 import hashlib
+import inspect
 import json
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, get_args
 
@@ -19,11 +21,10 @@ from gridwarden_protocol.messages import Json
 from gridwarden_twin import audit
 from gridwarden_twin.api import repeats
 from gridwarden_twin.api.rates import RateLimit
-from gridwarden_twin.api.routes import GATEWAYS_CHANGED, Call, Route
+from gridwarden_twin.api.routes import GATEWAYS_CHANGED, LARGEST_UPLOAD, Call, Route
 from gridwarden_twin.context import Twin
 from gridwarden_twin.tokens import Caller, identify
 
-LARGEST_UPLOAD = 10 * 1024 * 1024
 STRANGER = Caller("", "anyone", "customer")
 STRANGERS_PER_S = 50
 UNAUDITED_FIELDS = ("secret", "subscription", "csr")
@@ -56,8 +57,7 @@ class Dispatcher:
             raise InputError(f"{shown(min(options))} is not an option here. Only dry_run is.")
         content = await _content(route, request)
         if route.reader:
-            query = arguments.get("query")
-            arguments["body"] = await asyncio.to_thread(route.reader, content, query)
+            arguments["body"] = await self._read_file(route.reader, content, arguments.get("query"))
         elif "body" in route.types:
             arguments["body"] = _body(content, route.types["body"])
         answer = await self._write(route, request, caller, arguments, content, is_dry_run)
@@ -88,6 +88,11 @@ class Dispatcher:
         async with self._twin.database.reading() as db:
             return await route.handler(Call(request, self._twin, db, caller), **arguments)
 
+    async def _read_file(self, reader: Callable[..., Any], content: bytes, query: object) -> object:
+        if inspect.iscoroutinefunction(reader):
+            return await reader(self._twin, content, query)
+        return await asyncio.to_thread(reader, content, query)
+
     async def _write(
         self,
         route: Route,
@@ -97,7 +102,12 @@ class Dispatcher:
         content: bytes,
         is_dry_run: bool,
     ) -> bytes:
-        repeat = None
+        repeat, body = None, arguments.get("body")
+        if route.types.get("body") is bytes:
+            digest = await asyncio.to_thread(hashlib.sha256, content)
+            body = {"bytes": len(content), "sha256": digest.hexdigest()}
+            # An idempotency key is checked against several copies of what it is given.
+            content = digest.digest() if len(content) > LARGEST_UPLOAD else content
         if route.roles and repeats.HEADER in request.headers:
             repeat = repeats.Repeat(request, http.bearer_token(request), content)
         async with self._twin.database.writing() as db:
@@ -111,7 +121,6 @@ class Dispatcher:
             if is_dry_run:
                 await db.rollback()
                 return answer
-            body = content if route.reader else arguments.get("body")
             await audit.record(db, _audit_entry(request, caller, body, result))
             if repeat:
                 await repeat.remember(db, answer)
@@ -128,7 +137,7 @@ def _bad_token() -> http.Problem:
 async def _content(route: Route, request: web.Request) -> bytes:
     if route.types.get("body") is not bytes:
         return await http.read_body(request)
-    return await http.read_body(request.clone(client_max_size=LARGEST_UPLOAD))
+    return await http.read_body(request.clone(client_max_size=route.largest_upload))
 
 
 def _body(content: bytes, kind: Any) -> object:
@@ -172,8 +181,6 @@ def _flag(name: str, text: str) -> bool:
 
 
 def _audit_entry(request: web.Request, caller: Caller, body: object, result: object) -> Json:
-    if isinstance(body, bytes):
-        body = {"bytes": len(body), "sha256": hashlib.sha256(body).hexdigest()}
     fields = msgspec.to_builtins(body) or {}
     if "url" in fields:  # a webhook's path may be its secret
         fields["url"] = re.split(r"(?<![:/])[/?#]", fields["url"], maxsplit=1)[0]

@@ -21,9 +21,11 @@ T = TypeVar("T")
 Handler = TypeVar("Handler", bound=Callable[..., Awaitable[Any]])
 Select = sa.Select[*tuple[Any, ...]]
 Roles = tuple[Role, ...] | None
-Reader = Callable[[bytes, Any], object]
+Reader = Callable[[bytes, Any], object] | Callable[[Twin, bytes, Any], Awaitable[object]]
 
 PREFIX = "/api/v1"
+MIB = 1024 * 1024
+LARGEST_UPLOAD = 10 * MIB
 ANYONE: Roles = None
 ADMINS: Roles = ("admin",)
 OPERATORS: Roles = ("admin", "operator")
@@ -118,6 +120,7 @@ class Route:
     handler: Callable[..., Awaitable[Any]]
     types: Mapping[str, Any]
     reader: Reader | None = None
+    largest_upload: int = LARGEST_UPLOAD
 
     @property
     def description(self) -> str:
@@ -129,15 +132,22 @@ class Routes(list[Route]):
 
     A `body` of bytes is an uploaded file. With a `reader`, the handler's `body` is what that makes
     of the file and the query, in a thread and before the transaction, so a slow file stops nobody.
+    A reader that is a coroutine is given the twin first, and keeps off the event loop by itself.
     """
 
     def on(
-        self, method: str, path: str, roles: Roles, status: int = 200, reader: Reader | None = None
+        self,
+        method: str,
+        path: str,
+        roles: Roles,
+        status: int = 200,
+        reader: Reader | None = None,
+        largest_upload: int = LARGEST_UPLOAD,
     ) -> Callable[[Handler], Handler]:
         def add(handler: Handler) -> Handler:
             types = get_type_hints(handler, include_extras=True)
             types |= {"body": bytes} if reader else {}
-            self.append(Route(method, path, roles, status, handler, types, reader))
+            self.append(Route(method, path, roles, status, handler, types, reader, largest_upload))
             return handler
 
         return add

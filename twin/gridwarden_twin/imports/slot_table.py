@@ -1,15 +1,14 @@
 """A timetable as a table: a slot on each row."""
 
 import re
-from datetime import datetime, time, timedelta, timezone
-from math import isnan
+from datetime import datetime, timedelta
 
-from gridwarden_analytics.meter import dates
 from gridwarden_analytics.meter.options import DateOrder
 from gridwarden_control import InputError
 from gridwarden_control.parsing import shown
 from gridwarden_twin.imports.slots import MOST_SLOTS, Reading, Slot, true_time_s
 from gridwarden_twin.imports.table import Record, Table, listed
+from gridwarden_twin.imports.times import at_clock, date_order, day_and_rest
 
 LIMITS = ("import_kw", "export_kw", "import_percent", "export_percent")
 TARGETS = ("sites", "groups", "feeders")
@@ -46,41 +45,24 @@ def table_slots(content: bytes, reading: Reading) -> tuple[list[Slot], list[str]
 
 def _date_order(table: Table) -> DateOrder:
     cells = (one.cells.get(name, "") for one in table.records for name in ("date", "start", "end"))
-    written = {dates.written_date(found[0]) for cell in cells if (found := dates.split_date(cell))}
-    return dates.settle_order(written, whole_days=False, notes=[])
+    return date_order(cells, notes=[])
 
 
 def _span(record: Record, order: DateOrder) -> tuple[datetime, datetime]:
     """An end with no date of its own, and before the start, is on the next day."""
     day = None
     if "date" in record.cells:
-        day = _day_and_rest("date", record.cells["date"], order)[0]
-    start_day, start_clock = _day_and_rest("start", record.cells.get("start", ""), order)
-    end_day, end_clock = _day_and_rest("end", record.cells.get("end", ""), order)
+        day = day_and_rest("date", record.cells["date"], order)[0]
+    start_day, start_clock = day_and_rest("start", record.cells.get("start", ""), order)
+    end_day, end_clock = day_and_rest("end", record.cells.get("end", ""), order)
     if not (day := start_day or day):
         raise InputError("start has no date. Write it like 2026-01-31 17:00, or add a date column.")
-    start, end = _at(day, "start", start_clock), _at(end_day or day, "end", end_clock)
+    start, end = at_clock(day, "start", start_clock), at_clock(end_day or day, "end", end_clock)
     if end.tzinfo is None and not end_day:
         end = end.replace(tzinfo=start.tzinfo)
     if not end_day and end.replace(tzinfo=None) < start.replace(tzinfo=None):
         end += timedelta(days=1)
     return start, end
-
-
-def _day_and_rest(column: str, cell: str, order: DateOrder) -> tuple[datetime | None, str]:
-    found = dates.split_date(dates.serial_as_text(cell))
-    if day := found and dates.written_date(found[0]).day(order):
-        return datetime.combine(day, time()), found[1] if found else ""
-    if found or column == "date":
-        raise InputError(f"{column} = {shown(cell)} is not a date. Write it like 2026-01-31.")
-    return None, cell
-
-
-def _at(day: datetime, column: str, text: str) -> datetime:
-    if not (clock := dates.time_of_day(text)):
-        raise InputError(f"{column} has no time of day in {shown(text)}. Write it like 17:00.")
-    zone = None if isnan(clock.offset_s) else timezone(timedelta(seconds=clock.offset_s))
-    return (day + timedelta(seconds=clock.seconds)).replace(tzinfo=zone)
 
 
 def _stage(cell: str) -> int:

@@ -39,18 +39,11 @@ class Table:
         if not content.startswith(b"PK\x03\x04"):
             content = decoded(content, encoding).encode(errors="replace")
         rows, self._separator = read_rows(content, sheet, verbatim=True, most_rows=MOST_ROWS)
-        self._known = {_bare(word): name for name in names for word in (name, *names[name])}
+        self._known = {bare(word): name for name in names for word in (name, *names[name])}
         header = self._find_header(rows, key)
         self.columns = self._columns(header)
-        self.unused = [cell for cell in header.cells if cell and _bare(cell) not in self._known]
-        self.records = [
-            self._record(row, header)
-            for row in rows
-            # A header comes again where files were joined together.
-            if row.line > header.line and row.cells != header.cells and row.cells[0][:1] != "#"
-        ]
-        if not self.records:
-            raise InputError(f"there is nothing below the header on line {header.line}.")
+        self.unused = [cell for cell in header.cells if cell and bare(cell) not in self._known]
+        self.records = [self._record(row) for row in rows_below(header, rows)]
 
     def numbers(self, *columns: str) -> Callable[[Record], dict[str, float]]:
         """Reads these columns of a record, with the decimal mark that the whole file shows."""
@@ -81,7 +74,7 @@ class Table:
     def _find_header(self, rows: list[Row], key: str) -> Row:
         """A title may have the key's word too, but not as many of the others."""
         named = {
-            row: {self._known.get(_bare(cell)) for cell in row.cells} - {None}
+            row: {self._known.get(bare(cell)) for cell in row.cells} - {None}
             for row in rows[:MOST_TITLE_ROWS]
         }
         if headers := [row for row in named if key in named[row]]:
@@ -93,21 +86,34 @@ class Table:
         columns: dict[str, int] = {}
         for index, cell in enumerate(header.cells):
             place = f"line {header.line}: the column {shown(cell)}"
-            if name := self._known.get(_bare(cell)):
+            if name := self._known.get(bare(cell)):
                 if columns.setdefault(name, index) != index:
                     raise InputError(f"{place} is the second for {name}. Keep one.")
-            elif near := difflib.get_close_matches(_bare(cell)[:50], self._known, 1, cutoff=0.85):
+            elif near := difflib.get_close_matches(bare(cell)[:50], self._known, 1, cutoff=0.85):
                 raise InputError(f"{place} is not known. Did you mean {self._known[near[0]]}?")
         return columns
 
-    def _record(self, row: Row, header: Row) -> Record:
+    def _record(self, row: Row) -> Record:
+        cells = {name: as_written(row.cell(index)) for name, index in self.columns.items()}
+        return Record(row.line, {name: cell for name, cell in cells.items() if cell})
+
+
+def rows_below(header: Row, rows: list[Row]) -> list[Row]:
+    below = [
+        row
+        for row in rows
+        # A header comes again where files were joined together.
+        if row.line > header.line and row.cells != header.cells and row.cells[0][:1] != "#"
+    ]
+    if not below:
+        raise InputError(f"there is nothing below the header on line {header.line}.")
+    for row in below:
         if len(row.cells) > len(header.cells):
             raise InputError(
                 f"line {row.line} has more values than the header has names. "
                 "Put quotes round any value that holds the separator."
             )
-        cells = {name: as_written(row.cell(index)) for name, index in self.columns.items()}
-        return Record(row.line, {name: cell for name, cell in cells.items() if cell})
+    return below
 
 
 def decoded(content: bytes, encoding: str | None) -> str:
@@ -134,5 +140,5 @@ def refuse(faults: list[str]) -> None:
         raise InputError("\n".join([*faults[:MOST_FAULTS_SHOWN], *more, "Nothing was imported."]))
 
 
-def _bare(heading: str) -> str:
+def bare(heading: str) -> str:
     return re.sub(r"[\W_]", "", heading.casefold().replace("%", "percent"))

@@ -1,4 +1,4 @@
-"""Runs studies in a process of their own. In a thread they would slow ingest."""
+"""Runs studies, and reads large files, in other processes. In a thread they would slow ingest."""
 
 import asyncio
 import gc
@@ -21,10 +21,11 @@ T = TypeVar("T")
 MOST_WAITING = 6
 
 
-class _Studies:
-    """The process starts with the first study, and takes them one at a time."""
+class _Queue:
+    """The process starts with the first job, and takes them one at a time."""
 
-    def __init__(self) -> None:
+    def __init__(self, job: str, jobs: str, keeps_process: bool) -> None:
+        self._job, self._jobs, self._keeps_process = job, jobs, keeps_process
         self._pool: ProcessPoolExecutor | None = None
         self._waiting = 0
 
@@ -37,7 +38,7 @@ class _Studies:
     ) -> T:
         """`study` gets a connection of its own, for reading. The rest must survive pickling."""
         if self._waiting >= MOST_WAITING:
-            raise Refused("busy", "Too many studies are under way. Try again in a minute.")
+            raise Refused("busy", f"Too many {self._jobs} are under way. Try again in a minute.")
         spawning = multiprocessing.get_context("spawn")
         pool = self._pool = self._pool or ProcessPoolExecutor(1, spawning, _follow_worker)
         url = database.url.render_as_string(hide_password=False)
@@ -46,12 +47,19 @@ class _Studies:
             return await asyncio.wrap_future(pool.submit(_carry_out, url, study, arguments, named))
         except BrokenExecutor:
             self._pool = None if self._pool is pool else self._pool
-            raise Unreachable("The study was killed, perhaps for memory. Try again.") from None
+            raise Unreachable(
+                f"The {self._job} was killed, perhaps for memory. Try again."
+            ) from None
         finally:
             self._waiting -= 1
+            if not (self._waiting or self._keeps_process):
+                self._pool = None
+                pool.shutdown(wait=False)
 
 
-apart = _Studies().run
+apart = _Queue("study", "studies", keeps_process=True).run
+# A file does not wait behind studies, and its memory is given back when it has been read.
+import_apart = _Queue("import", "imports", keeps_process=False).run
 
 
 def _carry_out(url: str, study: Callable[..., Awaitable[T]], arguments: Any, named: Any) -> T:
