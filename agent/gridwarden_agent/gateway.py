@@ -28,11 +28,12 @@ class Gateway:
         self.site_file = site_file
         self.wiring = wiring
         keeper = self.keeper = Keeper(site_file.state_dir, site_file.uplink.outbox_records)
+        kept, boot_id = keeper.kept, _boot_id()
         clock = self.timekeeper = Timekeeper(
-            site_file.site.battery_clock, keeper.kept.clock_floor_s
+            site_file.site.battery_clock, kept.clock_floor_s, kept.clock_correction, boot_id
         )
         logbook = self.logbook = Logbook(keeper, clock)
-        start = Start(keeper.kept.core, _boot_id(), keeper.fault_at_start, on_trial)
+        start = Start(kept.core, boot_id, keeper.fault_at_start, on_trial)
         self._controller = Controller(site_file, clock.now(), start)
         self.end_trial = self._controller.end_trial
         self.software: Json | None = None  # the updater keeps this
@@ -41,6 +42,7 @@ class Gateway:
         self._room = PlantRoom(site_file, wiring, logbook.remark, was_closed)
         sampler = Sampler(site_file.uplink.sample_s)
         self.cycle = Cycle(self._controller, self._room, keeper, logbook, clock, sampler)
+        clock.on_correction = lambda: self.cycle.submit([], lambda _: None)  # which saves it
         self.inbox = Inbox(self.cycle, keeper, clock)
         self._fail_safety = msgspec.to_builtins(assess(site_file, wiring))
         self._connection = msgspec.to_builtins(_connection(site_file))

@@ -115,3 +115,4 @@ class Reply(msgspec.Struct, frozen=True, kw_only=True, array_like=True):
     wants_csr: bool = False
     certificate: Pem = ""
     twin_certificate: Pem = ""
+    withholds_time: bool = False  # the twin doubts its clock, so `time_s` is the gateway's own

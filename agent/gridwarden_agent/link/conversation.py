@@ -164,7 +164,7 @@ class Conversation:
         if reply.run != parts.reporter.run:
             raise Rejected("earlier_run")
         report = self._in_flight.get(reply.answers)
-        if report:
+        if report and not reply.withholds_time:
             parts.timekeeper.hear_twin(reply.time_s, time.monotonic() - report.sent_s)
         if reply.desired:
             parts.inbox.take(reply.desired, is_whole=bool(report and report.asks_for_all))

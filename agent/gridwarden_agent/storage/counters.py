@@ -11,6 +11,7 @@ import msgspec
 from tinydb import Storage, TinyDB
 from tinydb.table import Document
 
+from gridwarden_agent.timekeeper import Correction
 from gridwarden_control.saved import Snapshot, restore
 from gridwarden_protocol.formats import TooNew, check_format
 from gridwarden_protocol.messages import Json
@@ -25,6 +26,7 @@ Entry = tuple[str, Json]  # a record's kind and body
 class Kept(msgspec.Struct):
     core: Snapshot | None = None
     clock_floor_s: float = 0.0
+    clock_correction: Correction = msgspec.field(default_factory=Correction)
     applied: int = 0
     # The expiry and the outcome of each of the twin's instructions that has been dealt with.
     done: dict[str, tuple[float, Json]] = {}

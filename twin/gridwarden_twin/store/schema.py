@@ -57,6 +57,7 @@ sites = Table(
     # Its link.
     _needed("run", LargeBinary, b""),
     _needed("sequence", sa.BigInteger, 0),
+    Column("sent_sequence", sa.BigInteger),  # of the twin's last message to it
     _needed("twin_key", sa.Integer, 1),
     _needed("streams", Json, {}),
     Column("heard_s", Double),

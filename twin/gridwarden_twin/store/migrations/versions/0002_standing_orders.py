@@ -9,6 +9,7 @@ down_revision = "0001"
 
 def upgrade() -> None:
     op.add_column("sites", sa.Column("own_blci", sa.Text()))
+    op.add_column("sites", sa.Column("sent_sequence", sa.BigInteger()))
     op.add_column("deliveries", sa.Column("replaced_by", sa.Text()))
     op.add_column("deliveries", sa.Column("settled_s", sa.Double()))
     op.add_column("deliveries", sa.Column("resend", sa.Boolean()))

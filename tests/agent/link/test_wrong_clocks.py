@@ -1,0 +1,51 @@
+"""A real gateway and a real twin, one of which has the wrong time."""
+
+import time
+from types import SimpleNamespace
+
+import pytest
+
+from gridwarden_agent import timekeeper
+from gridwarden_control.events import iso_time
+from gridwarden_control.g100 import HOUR_S
+from gridwarden_control.parsing import parse_time_s
+from gridwarden_simulator.plant import Conditions
+from tests.links import linked_site
+from tests.sites import running_gateway
+from tests.support import until
+
+pytestmark = pytest.mark.usefixtures("impatient_gateways")
+
+
+@pytest.fixture
+def gateway_clock(monkeypatch):
+    """It has no network time, and is wrong by `error_s`."""
+    clock = SimpleNamespace(error_s=0, monotonic=time.monotonic)
+    clock.time = lambda: time.time() + clock.error_s
+    monkeypatch.setattr(timekeeper, "time", clock)
+    monkeypatch.setattr(timekeeper, "has_network_time", lambda: False)
+    return clock
+
+
+def window(starts_in_s, hours, **fields):
+    start_s = time.time() // 1 + starts_in_s
+    span = {"start": iso_time(start_s), "end": iso_time(start_s + hours * HOUR_S)}
+    return {"kind": "restricted", "import_kw": 100, **span, **fields}
+
+
+async def test_a_window_and_a_lockout_outlast_an_offline_restart_with_a_fast_clock(
+    tmp_path, gateway_clock
+):
+    gateway_clock.error_s = 5 * HOUR_S
+    async with linked_site(tmp_path, blci={"threshold_a": 10, "threshold_delay_s": 0}) as link:
+        async with link.gateway() as gateway:
+            await link.order("/windows", **window(0, 3, short_notice=True))
+            link.rig.plant.set_conditions(Conditions(load_kw=50))
+            await until(lambda: gateway.status()["switch"]["lockout_s"])
+            await until(lambda: gateway.status()["demand"]["import_kw"])
+        link.loses = lambda _: True
+        async with running_gateway(link.path) as gateway:
+            status = gateway.status()
+    assert parse_time_s(status["time"]) == pytest.approx(time.time(), abs=60)
+    assert [one["running"] for one in status["demand"]["windows"]] == [True]
+    assert status["switch"]["lockout_s"] > 0
