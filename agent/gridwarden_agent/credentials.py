@@ -2,9 +2,13 @@
 
 import time
 from collections import deque
+from contextlib import suppress
 from typing import Literal, get_args
 
+import msgspec
+
 from gridwarden_agent.sitefile import SiteFile
+from gridwarden_agent.stamps import Cutoff, Stamp, stamp_now
 from gridwarden_provisioning.files import make_folder, write_atomically
 from gridwarden_provisioning.keys import new_token, token_hash, token_matches
 
@@ -20,10 +24,14 @@ class Credentials:
         self._folder = site_file.state_dir
         # pathlib interns each new name, and one for every request would grow that table by 1 MiB.
         self._paths = {holder: self._folder / f"{holder}.sha256" for holder in get_args(Holder)}
+        self._stamp_path = self._folder / "customer.stamp"
 
     def issue(self, holder: Holder) -> str:
         token = new_token(self._site_id)
         make_folder(self._folder)
+        if holder == "customer":
+            stamped = msgspec.json.encode({token_hash(token): stamp_now()})
+            write_atomically(self._stamp_path, stamped)
         write_atomically(self._paths[holder], token_hash(token).encode())
         return token
 
@@ -35,6 +43,20 @@ class Credentials:
 
     def accepts(self, holder: Holder, token: str) -> bool:
         return token_matches(token, self.sha256(holder))
+
+    def end_customers_token(self, cutoff: Cutoff) -> None:
+        """Unless it was made since the hand-over."""
+        sha256 = self.sha256("customer")
+        with suppress(FileNotFoundError):
+            is_earlier = sha256 == cutoff.token_sha256 or not cutoff.precedes(self._made(sha256))
+            if is_earlier and sha256 == self.sha256("customer"):  # or one has just been made
+                self._paths["customer"].unlink()
+
+    def _made(self, sha256: str) -> Stamp:
+        try:
+            return msgspec.json.decode(self._stamp_path.read_bytes(), type=dict[str, Stamp])[sha256]
+        except (OSError, ValueError, KeyError):  # the first release made it
+            return Stamp(self._paths["customer"].stat().st_mtime)
 
 
 class Guesses:

@@ -3,26 +3,38 @@
 import math
 import time
 from collections import deque
+from functools import partial
 
 import msgspec
 from aiohttp import web
 
 from gridwarden_agent.doorkeeper import Doorkeeper
 from gridwarden_agent.gateway import Gateway
+from gridwarden_agent.handover import customers_history
+from gridwarden_agent.storage.handovers import HandoverFile
 from gridwarden_agent.storage.outbox import HISTORY
 from gridwarden_ciu import http, view
 from gridwarden_control import Order, parse_command
 from gridwarden_control.recorder import Interval
+from gridwarden_protocol.messages import Json
 
 # A contactor lasts for only so many operations, and each command is a record to keep.
 MOST_COMMANDS, COMMAND_PERIOD_S = 20, 600
+
+
+def admit_customer(gateway: Gateway, door: Doorkeeper, request: web.Request) -> str | None:
+    """The phone's id, if it is a paired one. Not a 401 during a hand-over, or it would unpair."""
+    if gateway.keeper.kept.handovers_due:
+        raise http.Problem(503, "handing_over", "The site is changing customer. Try again soon.")
+    return door.admit_customer(request)
 
 
 class CustomerApi:
     def __init__(self, gateway: Gateway, door: Doorkeeper) -> None:
         self._gateway = gateway
         self._keeper = gateway.keeper
-        self._admit = door.admit_customer
+        self._admit = partial(admit_customer, gateway, door)
+        self._handovers = HandoverFile(gateway.site_file.state_dir)
         self._commanded_s = deque([-math.inf], maxlen=MOST_COMMANDS)
 
     def routes(self) -> list[web.RouteDef]:
@@ -41,7 +53,7 @@ class CustomerApi:
 
     async def _events(self, request: web.Request) -> web.Response:
         self._admit(request)
-        events = await self._keeper.on_disk(self._keeper.outbox.history, "event", HISTORY["event"])
+        events = await self._keeper.on_disk(self._history, "event", HISTORY["event"])
         return http.answer(view.own_events(reversed(events)))
 
     async def _usage(self, request: web.Request) -> web.Response:
@@ -51,14 +63,18 @@ class CustomerApi:
         now_s = gateway.timekeeper.now().wall_s
 
         def add_up() -> view.Usage:
-            recorded = keeper.outbox.history("reading", most)
+            recorded = self._history("reading", most)
             return view.usage((msgspec.convert(one, Interval) for one in recorded), now_s)
 
         return http.answer(await keeper.on_disk(add_up))
 
+    def _history(self, kind: str, most: int) -> list[Json]:
+        return customers_history(self._keeper.outbox, self._handovers, kind, most)
+
     async def _command(self, request: web.Request) -> web.Response:
         self._admit(request)
         order = Order(parse_command(await http.json_body(request)), "customer", on_site=True)
+        self._admit(request)  # a body may be slow to arrive, and its sender shut out meanwhile
         if (wait_s := self._commanded_s[0] + COMMAND_PERIOD_S - time.monotonic()) > 0:
             detail = f"That is too many commands. Try again in {math.ceil(wait_s / 60)} min."
             raise http.Problem(429, "too_many_commands", detail)

@@ -6,6 +6,7 @@ from functools import partial
 from aiohttp import web
 
 from gridwarden_agent.credentials import Guesses
+from gridwarden_agent.customer_api import admit_customer
 from gridwarden_agent.doorkeeper import Doorkeeper, check_patience
 from gridwarden_agent.gateway import Gateway
 from gridwarden_ciu import http
@@ -26,26 +27,27 @@ class PhonesApi:
 
     def routes(self) -> list[web.RouteDef]:
         routes, door = [web.post("/api/v1/ciu/phones", self._pair)], self._door
-        for prefix, admit in (
-            ("/api/v1/ciu", door.admit_customer),
-            ("/api/v1", door.admit_installer),
-        ):
+        callers: list[tuple[str, Admit, bool]] = [
+            ("/api/v1/ciu", partial(admit_customer, self._gateway, door), True),
+            ("/api/v1", door.admit_installer, False),
+        ]
+        for prefix, admit, is_customer in callers:
             routes += [
-                web.post(f"{prefix}/pairings", partial(self._invite, admit)),
+                web.post(f"{prefix}/pairings", partial(self._invite, admit, is_customer)),
                 web.get(f"{prefix}/phones", partial(self._list, admit)),
                 web.delete(f"{prefix}/phones/{{id}}", partial(self._unpair, admit)),
             ]
         return routes
 
-    async def _invite(self, admit: Admit, request: web.Request) -> web.Response:
+    async def _invite(self, admit: Admit, is_customer: bool, request: web.Request) -> web.Response:
         """The new phone is sent to the address at which this caller found the gateway."""
         admit(request)
         if len(request.host) > LONGEST_HOST or not request.host.isascii():
             raise InputError("the Host header is not an address that a phone could open.")
         origin = f"{request.scheme}://{request.host}"
-        return http.answer(
-            await self._gateway.keeper.on_disk(self._door.phones.invite, origin), 201
-        )
+        token = http.bearer_token(request) if is_customer else None
+        invitation = await self._gateway.keeper.on_disk(self._door.phones.invite, origin, token)
+        return http.answer(invitation, 201)
 
     async def _pair(self, request: web.Request) -> web.Response:
         gateway, new = self._gateway, parse(await http.json_body(request), NewPhone)

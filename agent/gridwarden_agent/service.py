@@ -13,6 +13,7 @@ from aiohttp import web
 from gridwarden_agent.addresses import TcpAddress, parse_listen
 from gridwarden_agent.footprint import keep_sweeping
 from gridwarden_agent.gateway import Gateway
+from gridwarden_agent.handover import Handover
 from gridwarden_agent.local_api import LocalApi
 from gridwarden_agent.reload import load_again, load_wired
 from gridwarden_agent.sitefile import SiteFile
@@ -72,6 +73,7 @@ class Service:
             _open_door(runner, site_file, api.reader_token),
             feed_watchdog(gateway.cycle, self._wind_down),
             keep_sweeping(),
+            Handover(gateway).run(),
         ]
         if installed:
             chores.append(Updater(gateway, installed, self._path, self._switch).run())

@@ -11,6 +11,7 @@ import msgspec
 from tinydb import Storage, TinyDB
 from tinydb.table import Document
 
+from gridwarden_agent.stamps import Cutoff
 from gridwarden_agent.timekeeper import Correction
 from gridwarden_control.saved import Snapshot, restore
 from gridwarden_protocol.formats import TooNew, check_format
@@ -33,6 +34,7 @@ class Kept(msgspec.Struct):
     traffic: tuple[str, int] = ("", 0)  # a month, and the link's bytes in it
     messages: list[Json] = []
     update: Json | None = None  # the latest, and how far it has come
+    handovers_due: list[Cutoff] = []  # accepted, and not yet carried out
     # Records are saved with the change that they describe, and reach the outbox afterwards.
     batch_id: str = ""
     batch: list[Entry] = []

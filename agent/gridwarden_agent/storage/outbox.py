@@ -2,7 +2,7 @@
 
 import secrets
 import sqlite3
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 
@@ -104,11 +104,17 @@ class Outbox:
         self._acknowledged = max(self._acknowledged, up_to)
         return taken
 
-    def history(self, kind: str, most: int) -> list[Json]:
+    def history(self, kind: str, most: int, after: int = 0) -> list[Json]:
         """The latest, oldest first."""
-        query = "SELECT body FROM history WHERE kind = ? ORDER BY number DESC LIMIT ?"
-        rows = self._database.execute(query, (kind, most)).fetchall()
-        return [fields for (body,) in reversed(rows) if (fields := _decoded(body)) is not None]
+        return [fields for _, fields in self.newest_first(kind, most, after)][::-1]
+
+    def newest_first(self, kind: str, most: int, after: int = 0) -> Iterator[tuple[int, Json]]:
+        """Each with its number in the history, which is above `after`."""
+        which = "FROM history WHERE kind = ? AND number > ? ORDER BY number DESC LIMIT ?"
+        rows = self._database.execute(f"SELECT number, body {which}", (kind, after, most))
+        for number, body in rows.fetchall():
+            if (fields := _decoded(body)) is not None:
+                yield number, fields
 
     def close(self) -> None:
         with closing(self._database), suppress(sqlite3.Error), self._database:
