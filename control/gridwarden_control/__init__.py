@@ -5,6 +5,7 @@ from gridwarden_control.commands import Order, parse_command
 from gridwarden_control.controller import Controller, Outputs, Start
 from gridwarden_control.errors import InputError, Refused
 from gridwarden_control.events import Event
+from gridwarden_control.limits.limit import Limit
 from gridwarden_control.readings import Phase, Readings
 from gridwarden_control.settings import Settings
 from gridwarden_control.status import Status
@@ -13,6 +14,7 @@ __all__ = [
     "Controller",
     "Event",
     "InputError",
+    "Limit",
     "Now",
     "Order",
     "Outputs",

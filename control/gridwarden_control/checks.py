@@ -122,6 +122,14 @@ def _check_cls(cls: ClsSettings) -> None:
             )
     if cls.installation == "domestic":
         _check_domestic(cls)
+    if cls.tolerance_a is not None and cls.tolerance_a > cls.most_tolerance_a:
+        why = f", which is {G100.tolerance:.0%} of the greater limit."
+        if not cls.greater_limit_a:
+            why = " while no limit is above 0. For more, give the site's other limit."
+        raise InputError(
+            f"[cls] tolerance_a = {cls.tolerance_a:g} must be from 0 to "
+            f"{cls.most_tolerance_a:g}{why}"
+        )
 
 
 def _check_domestic(cls: ClsSettings) -> None:

@@ -7,20 +7,21 @@ from typing import NamedTuple
 from gridwarden_control import saved as saving
 from gridwarden_control.blci.load_control import LoadControl
 from gridwarden_control.checks import check_settings
-from gridwarden_control.clock import Clock, Now, Timer
+from gridwarden_control.clock import Clock, Now
 from gridwarden_control.cls.failures import COMMUNICATION, INTERNAL
 from gridwarden_control.cls.scheme import Scheme
-from gridwarden_control.commands import ClsCommand, Order
+from gridwarden_control.commands import ClsCommand, Order, SetLimits
 from gridwarden_control.errors import InputError, Refused
 from gridwarden_control.events import Event, Journal, iso_time
-from gridwarden_control.links import HEALTHY_FOR_S, METER, Links
-from gridwarden_control.readings import DIRECTIONS, Direction, Readings, is_valid, power_kw
+from gridwarden_control.limits.in_force import LimitsInForce
+from gridwarden_control.limits.limit import Limit
+from gridwarden_control.links import Links
+from gridwarden_control.readings import DIRECTIONS, Direction, MeterReading, Readings, power_kw
 from gridwarden_control.recorder import Interval, Recorder
 from gridwarden_control.settings import BlciSettings, Settings
-from gridwarden_control.status import DeviceStatus, PhaseStatus, Status
-from gridwarden_control.steering.allocator import Allocator
-from gridwarden_control.steering.escalation import Escalation
+from gridwarden_control.status import PhaseStatus, Status
 from gridwarden_control.steering.headroom import Targets, with_demand_limits
+from gridwarden_control.steering.steering import Steering
 
 CHECKPOINT_S = 900
 BUSY_CHECKPOINT_S = 30
@@ -57,15 +58,17 @@ class Controller:
         journal = self._journal = Journal(clock)
         links = self._links = Links(settings, clock)
         self._recorder = Recorder(settings.site, saved.recorder, clock)
-        self._allocator = Allocator(settings, clock)
-        self._escalation = Escalation(self._allocator.devices, settings.meter.lag_s, clock, journal)
-        self._meter_is_back, self._is_blind = Timer(clock), False
+        self._limits = LimitsInForce(settings, saved.sources, clock, journal)
         cls, blci, site = settings.cls, settings.blci, settings.site
         self._cls = Scheme(settings, cls, saved.cls, links, clock, journal) if cls else None
         self._blci = LoadControl(site, blci, saved.blci, links, clock, journal) if blci else None
         self._checkpoint_s = self._looked_s = clock.now_s
         self._fault: str | None = None
+        self._save_was_late = False
         self._review_start(now, start)
+        self._limits.update(())
+        self._watch_limits()
+        self._steering = Steering(settings, self._targets(), links, clock, journal)
 
     @property
     def longest_excursion_s(self) -> float:
@@ -76,23 +79,33 @@ class Controller:
         """Those in force, which `configure` may have changed."""
         return self._blci.settings if self._blci else None
 
-    def step(self, now: Now, readings: Readings, orders: Sequence[Order] = ()) -> Outputs:
+    def step(
+        self,
+        now: Now,
+        readings: Readings,
+        orders: Sequence[Order] = (),
+        limits: Sequence[Limit] = (),
+    ) -> Outputs:
+        """`limits` apply beside those that orders have stored. Pass them again in every step."""
         was_settled = self._clock.is_settled
         self._report_clock_step(self._clock.tick(now))
-        readings = self._without_nonsense(readings)
+        readings = readings.without_nonsense(self._settings.site.phases)
         held = self._links.meter
         self._links.update(readings)
         intervals = self._recorder.add(held)
         self._set_fault(readings.fault)
+        stall = self._review_stall(now, readings)
         if self._blci:
             self._blci.observe(held, readings.switch_closed)
-        refusals = [self._obey(order) for order in orders]
+        refusals = [self._obey(order, stall) for order in orders]
+        self._limits.update(limits)
         if self._cls:
-            self._cls.decide()
+            self._cls.decide(self._limits.now)
         if self._blci:
             self._blci.decide(readings.switch_closed)
-        self._allocator.observe(readings.devices_a, self._links.stopped)
-        restricted = self._steer(readings.meter_is_suspect)
+        self._watch_limits()
+        self._steering.observe(readings.devices_a)
+        restricted = self._steer(readings.meter_is_suspect, stall)
         self._checkpoint(forced=bool(intervals) or self._clock.is_settled != was_settled)
         return self._outputs(restricted, intervals, refusals)
 
@@ -101,7 +114,7 @@ class Controller:
         self._set_fault(fault)
         if self._cls:
             self._cls.publish()
-        self._allocator.confine(DIRECTIONS, ())
+        self._steering.make_safe()
         return self._outputs(DIRECTIONS, [], [])
 
     def end_trial(self) -> None:
@@ -113,8 +126,7 @@ class Controller:
         return saving.snapshot(self._saved)
 
     def status(self) -> Status:
-        reading, links = self._links.meter, self._links
-        silent = {*links.lost, *links.stopped}
+        reading = self._links.meter
         return Status(
             time=iso_time(self._clock.wall_s),
             power_kw=round(power_kw(reading), 3) if reading else None,
@@ -124,58 +136,61 @@ class Controller:
                 PhaseStatus(round(volts, 1), round(amperes, 2), round(watts / 1000, 3))
                 for volts, amperes, watts in reading or ()
             ],
-            cls=self._cls.status() if self._cls else None,
+            cls=self._cls.status(self._limits.now) if self._cls else None,
             switch=self._blci.switch_status() if self._blci else None,
             demand=self._blci.demand_status() if self._blci else None,
-            devices=[
-                DeviceStatus(
-                    device.name,
-                    device.settings.kind,
-                    round(device.setpoint_a, 2),
-                    None if device.name in silent else round(device.measured_a, 2),
-                    device.name in self._escalation.cut_off,
-                )
-                for device in self._allocator.devices
-            ],
+            devices=self._steering.status(),
+            limits=self._limits.status({way: self._own_limit_kw(way, None) for way in DIRECTIONS}),
+            next_limit_change=self._limits.next_change(),
+            time_known=self._clock.is_settled,
         )
 
     def _review_start(self, now: Now, start: Start) -> None:
         saved = self._saved
         self._journal.record("started", after_clean_stop=not saved.running)
         self._report_clock_step(self._clock.stepped_at_start_s)
-        recent_s = [
-            at_s
-            for at_s in saved.unclean_starts_s
-            if saved.boot_id == start.boot_id and now.monotonic_s - at_s <= UNCLEAN_PERIOD_S
-        ]
-        if saved.running and saved.boot_id == start.boot_id and not start.on_trial:
-            recent_s.append(now.monotonic_s)
-        saved.boot_id, saved.unclean_starts_s = start.boot_id, recent_s
+        is_same_boot, saved.boot_id = saved.boot_id == start.boot_id, start.boot_id
+        if not is_same_boot:
+            saved.unclean_starts_s = []
         self._set_fault(start.fault)
         if start.fault:  # an older copy may lack the very reason for which the switch is open
             saved.blci.switch.known = False
-        if len(recent_s) >= MOST_UNCLEAN_STARTS:
-            saved.unclean_starts_s = []
-            self._set_fault(f"The agent died {len(recent_s)} times in ten minutes.")
+        if saved.running and is_same_boot:
+            self._count_interruption(now)
         if self._cls:
             if saved.running:
                 self._cls.fail(COMMUNICATION, "The gateway lost power, or was stopped abruptly.")
             self._cls.publish()
 
+    def _review_stall(self, now: Now, readings: Readings) -> str | None:
+        """A stall or a late save costs what a kill costs. Returns it in words, while it lasts."""
+        was_late, self._save_was_late = self._save_was_late, readings.save_is_late
+        if not (readings.stalled_s or readings.save_is_late):
+            return None
+        stall = "The disk does not answer."
+        if readings.stalled_s:
+            stall = f"The control cycle stalled for {readings.stalled_s:.0f} s."
+        if self._cls:
+            self._cls.fail(COMMUNICATION, stall)
+            if readings.stalled_s:  # nothing shows that an excursion went on meanwhile
+                self._cls.excursions.end()
+        if readings.stalled_s or not was_late:
+            self._count_interruption(now)
+        return stall
+
+    def _count_interruption(self, now: Now) -> None:
+        if self._on_trial:
+            return
+        saved, now_s = self._saved, now.monotonic_s
+        recent_s = [at_s for at_s in saved.unclean_starts_s if now_s - at_s <= UNCLEAN_PERIOD_S]
+        saved.unclean_starts_s, self._journal.must_save = [*recent_s, now_s], True
+        if (count := len(saved.unclean_starts_s)) >= MOST_UNCLEAN_STARTS:
+            saved.unclean_starts_s = []
+            self._set_fault(f"The agent died or stalled {count} times in ten minutes.")
+
     def _report_clock_step(self, by_s: float) -> None:
         if by_s:
             self._journal.record("clock_stepped", by_s=round(by_s, 1))
-
-    def _without_nonsense(self, readings: Readings) -> Readings:
-        """NaN compares as under every limit, so a reading that holds one counts as missing."""
-        if readings.meter is not None and not is_valid(readings.meter, self._settings.site.phases):
-            readings = readings._replace(meter=None)
-        if not math.isfinite(sum(readings.devices_a.values())):
-            finite = {
-                name: amps for name, amps in readings.devices_a.items() if math.isfinite(amps)
-            }
-            readings = readings._replace(devices_a=finite)
-        return readings
 
     def _set_fault(self, fault: str | None) -> None:
         if fault and self._cls:
@@ -184,12 +199,14 @@ class Controller:
             self._journal.note("failure", cause=INTERNAL, directions=[], detail=fault)
         self._fault = fault
 
-    def _obey(self, order: Order) -> Refused | None:
+    def _obey(self, order: Order, stall: str | None) -> Refused | None:
         try:
             order.check_authority()
             for_cls = isinstance(order.command, ClsCommand)
-            if for_cls and self._cls:
-                self._cls.obey(order, self._fault)
+            if isinstance(order.command, SetLimits):
+                self._limits.sources.obey(order.command, order.again)
+            elif for_cls and self._cls:
+                self._cls.obey(order, self._fault or stall)
             elif not for_cls and self._blci:
                 self._blci.obey(order)
             else:
@@ -205,54 +222,47 @@ class Controller:
         )
         return refusal
 
-    def _steer(self, meter_is_suspect: bool) -> Collection[Direction]:
-        """Returns the directions in which devices are held to their safe levels."""
-        links, cls = self._links, self._cls
-        if not self._allocator.devices:
-            return ()
-        if cls and cls.agreed_a is not None:
-            self._escalation.update((), ())
-            self._allocator.hold(cls.agreed_a)
-            return ()
-        restricted = cls.failures.restricted if cls else self._restricted_without_cls()
-        stopped = links.stopped.union(self._escalation.cut_off)
-        self._allocator.confine(DIRECTIONS if meter_is_suspect else restricted, stopped)
-        if links.meter and links.meter_is_fresh:
-            self._allocator.steer(links.meter, self._targets())
-        # Isolators that state 3 has opened already need no second reason.
-        overloads = [one for one in self._allocator.overloads if one[0] not in restricted]
-        self._escalation.update(overloads if links.meter else (), links.stopped)
-        return restricted
-
-    def _restricted_without_cls(self) -> Collection[Direction]:
-        """There is no state 3, but devices are no more left to run blind than in it."""
-        is_lost = METER in self._links.lost
-        is_back = self._meter_is_back.has_held(not is_lost, HEALTHY_FOR_S)
-        if is_lost and not self._is_blind:
-            self._is_blind, detail = True, "No answer from: meter."
-            self._journal.note("failure", cause=COMMUNICATION, directions=[], detail=detail)
-        elif is_back and self._is_blind and self._links.meter_is_fresh:
-            self._is_blind = False
-            self._journal.note("failure_cleared", cause=COMMUNICATION)
-        return DIRECTIONS if self._fault or self._is_blind else ()
+    def _watch_limits(self) -> None:
+        self._limits.watch(self._links.meter, self._cls.limits.remote() if self._cls else ())
 
     def _targets(self) -> Targets:
         limits_a = self._cls.limits.in_force_a if self._cls else {}
-        if not self._blci:
-            return Targets(limits_a, {})
-        return with_demand_limits(limits_a, self._blci.windows.in_force_kw, self._blci.settings)
+        targets, blci = Targets(limits_a, {}), self._blci
+        if blci:
+            targets = with_demand_limits(limits_a, dict(blci.windows.in_force_kw), blci.settings)
+        return targets._replace(limits=self._limits.to_steer_to)
 
-    def _limit_kw(self, direction: Direction) -> float | None:
-        site, limits_kw = self._settings.site, []
+    def _steer(self, meter_is_suspect: bool, stall: str | None) -> Collection[Direction]:
+        """Returns the directions in which devices are held to their safe levels."""
+        cls, steering = self._cls, self._steering
+        if not steering.devices:
+            return ()
+        steering.targets = self._targets()
+        if cls and cls.agreed_a is not None:
+            steering.hold(cls.agreed_a)
+            return ()
+        restricted: Collection[Direction] = cls.failures.restricted if cls else ()
+        if not cls and (steering.is_blind(stall) or self._fault):
+            restricted = DIRECTIONS
+        steering.steer(restricted, meter_is_suspect)
+        return restricted
+
+    def _own_limit_kw(self, direction: Direction, reading: MeterReading | None) -> float:
+        """The lowest of the CLS's and the BLCI's. Without a reading, at nominal voltage."""
+        site, limits_kw = self._settings.site, [math.inf]
         if self._cls and direction in self._cls.limits.in_force_a:
-            nominal_v = site.nominal_voltage
-            volts = sum(phase.working_voltage_v(nominal_v) for phase in self._links.meter or ())
             limit_a = self._cls.limits.in_force_a[direction]
-            limits_kw.append(round(limit_a * (volts or site.phases * nominal_v) / 1000, 3))
+            volts = sum(phase.working_voltage_v(site.nominal_voltage) for phase in reading or ())
+            limits_kw.append(limit_a * volts / 1000 if reading else site.nominal_kw(limit_a))
         if self._blci:
             in_force_kw = self._blci.windows.in_force_kw.items()
             limits_kw += [kw for channel, kw in in_force_kw if channel == (direction, 0)]
-        return min(limits_kw, default=None)
+        return min(limits_kw)
+
+    def _limit_kw(self, direction: Direction) -> float | None:
+        own_kw = self._own_limit_kw(direction, self._links.meter)
+        limit_kw = min(own_kw, self._limits.lowest_kw(direction))
+        return None if limit_kw == math.inf else round(limit_kw, 3)
 
     def _checkpoint(self, forced: bool) -> None:
         """Timers and averages change in every step, so they are saved by the clock."""
@@ -272,14 +282,9 @@ class Controller:
         refusals: list[Refused | None],
     ) -> Outputs:
         journal = self._journal
-        isolated = {
-            device.name
-            for device in self._settings.device
-            if device.isolator and any(device.can_cause(direction) for direction in restricted)
-        }
         outputs = Outputs(
-            self._allocator.setpoints_a,
-            isolated.union(self._escalation.cut_off),
+            self._steering.setpoints_a,
+            self._steering.isolated(restricted),
             self._blci.switch.closed if self._blci else None,
             journal.events,
             intervals,

@@ -19,6 +19,7 @@ class VoltageBand(NamedTuple):
 
 class Profile(NamedTuple):
     name: str
+    tolerance: float  # the share of the greater limit by which a meter may be wrong
     counts_after_s: float
     min_gap_s: float
     counting_period_s: float
@@ -35,6 +36,7 @@ class Profile(NamedTuple):
 
 G100 = Profile(
     name="EREC G100 Issue 2, SP Energy Networks edition",
+    tolerance=0.02,
     counts_after_s=15,
     min_gap_s=600,
     counting_period_s=DAY_S,

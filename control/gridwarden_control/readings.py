@@ -10,6 +10,8 @@ SIGN: dict[Direction, int] = {"import": 1, "export": -1}
 
 # Below this share of nominal voltage, the supply is dead rather than low.
 DEAD_SUPPLY = 0.5
+# Far below any meter's resolution. It keeps rounding from reading "at the limit" as "above it".
+RESOLUTION_A = 1e-6
 
 
 class Phase(NamedTuple):
@@ -24,6 +26,16 @@ class Phase(NamedTuple):
         if self.power_w == 0:
             return self.current_a if direction == "import" else -self.current_a
         return math.copysign(self.current_a, self.power_w * SIGN[direction])
+
+    def exceeds(self, direction: Direction, limit_a: float, tolerance_a: float) -> bool:
+        """Within the tolerance, a current is none and active power is no export (rule C1)."""
+        if self.current_a <= max(limit_a, tolerance_a) + RESOLUTION_A:
+            return False
+        band_w = (tolerance_a + RESOLUTION_A) * self.voltage_v
+        if direction == "export":
+            return self.power_w < -band_w
+        # Reactive current alone is import, except against a limit that only asks for no import.
+        return self.power_w > band_w if limit_a <= tolerance_a else self.power_w >= -band_w
 
     def is_dead(self, nominal_v: float) -> bool:
         return self.voltage_v < DEAD_SUPPLY * nominal_v
@@ -60,3 +72,17 @@ class Readings(NamedTuple):
     unsteered: Collection[str] = ()
     # The meter may be reading backwards, so devices go to their safe levels to put it to the test.
     meter_is_suspect: bool = False
+    # How long the cycle was held up before this step, if that was long enough to be a stall.
+    stalled_s: float = 0.0
+    # A save is overdue, and has neither succeeded nor failed.
+    save_is_late: bool = False
+
+    def without_nonsense(self, phases: int) -> "Readings":
+        """NaN compares as under every limit, so a reading that holds one counts as missing."""
+        readings = self
+        if self.meter is not None and not is_valid(self.meter, phases):
+            readings = readings._replace(meter=None)
+        if not math.isfinite(sum(self.devices_a.values())):
+            finite = {name: amps for name, amps in self.devices_a.items() if math.isfinite(amps)}
+            readings = readings._replace(devices_a=finite)
+        return readings

@@ -7,6 +7,8 @@ import msgspec
 from gridwarden_control.blci.load_control import BlciState
 from gridwarden_control.clock import ClockState
 from gridwarden_control.cls.scheme import ClsState
+from gridwarden_control.limits.in_force import SourceState
+from gridwarden_control.limits.sources import unpack
 from gridwarden_control.recorder import RecorderState
 
 Snapshot = dict[str, Any]
@@ -15,11 +17,12 @@ Snapshot = dict[str, Any]
 class Saved(msgspec.Struct):
     running: bool = False  # true in a saved copy means that the stop was not a clean one
     boot_id: str = ""
-    unclean_starts_s: list[float] = []  # on the monotonic clock of that boot
+    unclean_starts_s: list[float] = []  # and stalls, on the monotonic clock of that boot
     clock: ClockState = msgspec.field(default_factory=ClockState)
     cls: ClsState = msgspec.field(default_factory=ClsState)
     blci: BlciState = msgspec.field(default_factory=BlciState)
     recorder: RecorderState = msgspec.field(default_factory=RecorderState)
+    sources: SourceState = msgspec.field(default_factory=SourceState)
 
 
 def snapshot(saved: Saved) -> Snapshot:
@@ -31,6 +34,9 @@ def snapshot(saved: Saved) -> Snapshot:
 def restore(copy: Snapshot) -> Saved:
     """Raises ValueError for anything that `snapshot` could not have made."""
     try:
-        return msgspec.convert(copy, Saved)
+        saved = msgspec.convert(copy, Saved)
     except msgspec.ValidationError as error:
         raise ValueError(str(error)) from None
+    for packed in saved.sources.timetables.values():
+        unpack(packed)
+    return saved

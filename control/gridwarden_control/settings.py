@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
+from gridwarden_control.g100 import G100
 from gridwarden_control.parsing import Strict
 from gridwarden_control.readings import Direction
 
@@ -16,6 +17,7 @@ Name = Annotated[
 ]
 Amperes = Annotated[float, Meta(ge=0, le=100_000)]
 SignedAmperes = Annotated[float, Meta(ge=-100_000, le=100_000)]
+USUAL_TOLERANCE_A = 0.2
 LEAST_NOMINAL_V, MOST_NOMINAL_V = 50, 100_000
 NominalVolts = Annotated[float, Meta(ge=LEAST_NOMINAL_V, le=MOST_NOMINAL_V)]
 Kilowatts = Annotated[float, Meta(ge=0, le=1_000_000)]
@@ -38,6 +40,10 @@ class SiteSettings(Strict, frozen=True, kw_only=True):
     nominal_voltage: NominalVolts = 230
     recording_min: Literal[5, 10, 15, 30, 60] = 5
 
+    def nominal_kw(self, amperes: float) -> float:
+        """The power of this current on every phase."""
+        return round(amperes * self.phases * self.nominal_voltage / 1000, 6)
+
 
 class ClsSettings(Strict, frozen=True, kw_only=True):
     installation: Literal["domestic", "non-domestic"]
@@ -51,6 +57,16 @@ class ClsSettings(Strict, frozen=True, kw_only=True):
     voltage_response: bool = False
     fallback_export_limit_a: Amperes | None = None
     fallback_import_limit_a: Amperes | None = None
+    tolerance_a: Annotated[float, Meta(ge=0, le=2000)] | None = None
+
+    @property
+    def greater_limit_a(self) -> float:
+        return max(self.import_limit_a or 0.0, self.export_limit_a or 0.0)
+
+    @property
+    def most_tolerance_a(self) -> float:
+        """G100 11.2 allows a share of the greater limit, which is no guide where that is 0."""
+        return round(G100.tolerance * self.greater_limit_a, 6) or USUAL_TOLERANCE_A
 
     def limit_a(self, direction: Direction) -> float | None:
         return self.import_limit_a if direction == "import" else self.export_limit_a
@@ -134,3 +150,12 @@ class Settings(Strict, frozen=True, kw_only=True):
     blci: BlciSettings | None = None
     meter: MeterSettings = MeterSettings()
     device: Annotated[tuple[DeviceSettings, ...], Meta(max_length=500)] = ()
+
+    @property
+    def tolerance_a(self) -> float:
+        """The band around zero within which a current is none."""
+        if self.cls is None:
+            return USUAL_TOLERANCE_A
+        if self.cls.tolerance_a is None:
+            return min(USUAL_TOLERANCE_A, self.cls.most_tolerance_a)
+        return self.cls.tolerance_a

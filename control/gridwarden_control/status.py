@@ -96,7 +96,7 @@ class LimitChange(msgspec.Struct, frozen=True):
 
 
 class Status(msgspec.Struct, frozen=True):
-    """The two limits in kW are the tightest of the CLS's and the BLCI's, for a power bar."""
+    """The two limits in kW are the tightest of all that are in force, for a power bar."""
 
     time: str
     power_kw: float | None

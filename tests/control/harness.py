@@ -54,6 +54,8 @@ class Bench:
         self.amperes = (0.0,) * site.phases
         self.silent = set()
         self.fault = None
+        self.save_is_late = False
+        self.given_limits = ()
         self.closed = True
         self.welded = False
         self.saved = self.outputs = None
@@ -92,7 +94,19 @@ class Bench:
         fields = {"short_notice": True, **span, **fields}
         return self.order("window", "utility", id=id, kind=kind, **fields)
 
+    def limits(self, *steps, source="envelope", **fields):
+        """Each step is seconds from now until its start and its end, and then its levels."""
+        steps = [
+            {"start": self.moment(start_s), "end": self.moment(end_s), **levels}
+            for start_s, end_s, levels in steps
+        ]
+        return self.order("limits", "utility", source=source, steps=steps, **fields)
+
     # Time and power
+
+    def stall(self, for_s):
+        self.t += for_s
+        self._take(self.controller.step(self.now, Readings(stalled_s=for_s)))
 
     def run(self, for_s, step_s=1):
         until = round(self.t + for_s, 3)
@@ -135,7 +149,7 @@ class Bench:
         self.step()
 
     def step(self, *orders):
-        self._take(self.controller.step(self.now, self._readings(), orders))
+        self._take(self.controller.step(self.now, self._readings(), orders, self.given_limits))
 
     # What can be seen
 
@@ -177,6 +191,7 @@ class Bench:
             {name: name not in isolated for name in names if f"{name} isolator" not in self.silent},
             None if "switch" in self.silent else self.closed,
             self.fault,
+            save_is_late=self.save_is_late,
         )
 
     def _take(self, outputs):

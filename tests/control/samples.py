@@ -23,6 +23,9 @@ def _eventful_cls():
     site.order("state_4", agreement="DNO-17")
     site.order("end_state_4")
     site.order("remote_limit", "utility", export_limit_a=0, for_s=60)
+    site.limits((0, HOUR, {"import_kw": 1}), default={"export_a": 5})
+    site.excursion(17, amperes=10)
+    site.limits(whole=True)
     site.volts = 254
     site.skip(60)
     site.step_clock(-3 * HOUR)

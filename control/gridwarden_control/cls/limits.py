@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import msgspec
 
-from gridwarden_control.clock import Clock
-from gridwarden_control.commands import RemoteLimit, StartTest
+from gridwarden_control.clock import STEP_S, Clock
+from gridwarden_control.commands import REMOTE_LIMIT_SOURCE, RemoteLimit, StartTest
 from gridwarden_control.errors import Refused
 from gridwarden_control.events import Journal
+from gridwarden_control.limits.limit import Limit
 from gridwarden_control.readings import DIRECTIONS, Direction
 from gridwarden_control.settings import ClsSettings
 
@@ -28,12 +29,15 @@ class Limits:
     def __init__(
         self, settings: ClsSettings, state: LimitState, clock: Clock, journal: Journal
     ) -> None:
-        self._settings = settings
         self._state = state
         self._clock = clock
         self._journal = journal
         self._installed_a = _given(settings.import_limit_a, settings.export_limit_a)
+        self._fallback_a = _given(
+            settings.fallback_import_limit_a, settings.fallback_export_limit_a
+        )
         self._test: Tightening | None = None
+        self._remote_end_s: float | None = None
         self.in_force_a: dict[Direction, float] = {}
         self.end_test("restart")
 
@@ -46,10 +50,20 @@ class Limits:
             self.end_test("timeout")
         remote = self._state.remote
         if remote and self._has_run_out(remote):
-            settings = self._settings
-            fallback_a = _given(settings.fallback_import_limit_a, settings.fallback_export_limit_a)
-            kept_a = {way: amps for way, amps in fallback_a.items() if way in remote.limits_a}
-            self._change_remote("remote_limit_expired", kept_a, None)
+            self._change_remote("remote_limit_expired", self._fallback_after(remote), None)
+
+    def remote(self) -> list[Limit]:
+        """The remote limit as a source like any other, and then the fallback that will follow."""
+        if (remote := self._state.remote) is None:
+            return []
+        end_s = self._end_s(remote)
+        spans = [(remote.limits_a, None, end_s)]
+        spans += [] if end_s is None else [(self._fallback_after(remote), end_s, None)]
+        return [
+            Limit(REMOTE_LIMIT_SOURCE, direction, limit_a, "A", start, end)
+            for limits_a, start, end in spans
+            for direction, limit_a in limits_a.items()
+        ]
 
     def set_remote(self, limit: RemoteLimit) -> None:
         self._change_remote("remote_limit", self._only_lower(limit), limit.for_s)
@@ -72,10 +86,23 @@ class Limits:
             self._state.was_testing = False
             self._journal.record("test_mode", on=False, cause=cause, **self._as_fields())
 
+    def _fallback_after(self, remote: Tightening) -> dict[Direction, float]:
+        return {way: amps for way, amps in self._fallback_a.items() if way in remote.limits_a}
+
+    def _end_s(self, remote: Tightening) -> float | None:
+        """It runs on the monotonic clock, whose jitter against wall time must not show."""
+        if remote.for_s is None:
+            return None
+        end_s = self._clock.wall_s + remote.for_s - self._clock.since(remote.began_s)
+        if self._remote_end_s is None or abs(end_s - self._remote_end_s) > STEP_S:
+            self._remote_end_s = round(end_s)
+        return self._remote_end_s
+
     def _change_remote(
         self, event: str, limits_a: dict[Direction, float], for_s: float | None
     ) -> None:
         self._state.remote = Tightening(limits_a, self._clock.now_s, for_s) if limits_a else None
+        self._remote_end_s = None
         self._combine()
         self._journal.record(event, **self._as_fields())
 

@@ -1,6 +1,7 @@
 """The four states of the CLS (G100 11.3)."""
 
 import math
+from collections.abc import Sequence
 
 import msgspec
 
@@ -13,15 +14,13 @@ from gridwarden_control.cls.voltage import VoltageWatch
 from gridwarden_control.errors import Refused
 from gridwarden_control.events import Journal, iso_time
 from gridwarden_control.g100 import G100
+from gridwarden_control.limits.limit import Limit
 from gridwarden_control.links import HEALTHY_FOR_S, Links
 from gridwarden_control.machine import StateMachine, Transition
 from gridwarden_control.parsing import shown, suggest
 from gridwarden_control.readings import DIRECTIONS, Direction
 from gridwarden_control.settings import ClsSettings, Settings
 from gridwarden_control.status import ClsStatus, FailureStatus
-
-# Far below any meter's resolution. It keeps rounding from reading "at the limit" as "above it".
-RESOLUTION_A = 1e-6
 
 STATE_NUMBERS = {"normal": 1, "excursion": 2, "failed": 3, "without_cls": 4}
 TRANSITIONS = (
@@ -60,6 +59,8 @@ class Scheme:
         journal: Journal,
     ) -> None:
         self._devices = {device.name: device for device in settings.device}
+        self._tolerance_a = settings.tolerance_a
+        self._source_limits: Sequence[Limit] = ()
         self._state = state
         self._links = links
         self._clock = clock
@@ -103,7 +104,8 @@ class Scheme:
                 self._journal.record("state_4", on=False, agreement=self._state.agreement)
                 self._state.agreement, self._state.agreed_a = None, {}
 
-    def decide(self) -> None:
+    def decide(self, source_limits: Sequence[Limit]) -> None:
+        self._source_limits = source_limits
         self.limits.expire()
         if self._links.meter and self._links.meter_is_fresh:
             self._voltage.update(self._links.meter)
@@ -122,12 +124,16 @@ class Scheme:
             self._state.reported = state, cause
             self._journal.note("cls_state", state=state, cause=cause)
 
-    def status(self) -> ClsStatus:
+    def status(self, source_limits: Sequence[Limit]) -> ClsStatus:
+        lowest_a = dict(self.limits.in_force_a)
+        for limit in source_limits:
+            if limit.unit == "A" and limit.value < lowest_a.get(limit.direction, math.inf):
+                lowest_a[limit.direction] = limit.value
         return ClsStatus(
             state=STATE_NUMBERS[self._machine.state],
             cause=self._cause(),
-            import_limit_a=self.limits.in_force_a.get("import"),
-            export_limit_a=self.limits.in_force_a.get("export"),
+            import_limit_a=lowest_a.get("import"),
+            export_limit_a=lowest_a.get("export"),
             test_mode=self.limits.testing,
             counted_excursions=len(self.excursions.recent),
             failures=[
@@ -174,13 +180,17 @@ class Scheme:
             self.excursions.end()
 
     def _exceeded(self) -> list[Direction]:
-        exceeded = []
-        for direction, limit_a in self.limits.in_force_a.items():
-            for phase in self._links.meter or ():
-                if phase.flow_a(direction) > limit_a + RESOLUTION_A:
-                    exceeded.append(direction)
-                    break
-        return exceeded
+        reading, tolerance_a = self._links.meter or (), self._tolerance_a
+        exceeded = {
+            direction
+            for direction, limit_a in self.limits.in_force_a.items()
+            for phase in reading
+            if phase.exceeds(direction, limit_a, tolerance_a)
+        }
+        for limit in self._source_limits:
+            if not limit.steers_only and limit.is_exceeded(reading, tolerance_a):
+                exceeded.add(limit.direction)
+        return [direction for direction in DIRECTIONS if direction in exceeded]
 
     def _reset(self, order: commands.Order, reset: commands.Reset, fault: str | None) -> None:
         if not self.failures.standing:

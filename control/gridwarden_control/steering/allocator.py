@@ -7,6 +7,7 @@ from gridwarden_control.readings import DIRECTIONS, Direction, MeterReading
 from gridwarden_control.settings import Settings
 from gridwarden_control.steering.device import Steered, approach
 from gridwarden_control.steering.headroom import Targets
+from gridwarden_control.steering.safe_levels import SafeLevels
 from gridwarden_control.steering.side import Side
 from gridwarden_control.steering.storage import Outlook, steer_storage
 
@@ -26,8 +27,11 @@ class Allocator:
             for direction in DIRECTIONS
             if (members := [one for one in self.devices if one.settings.can_cause(direction)])
         }
+        self._safe_levels = SafeLevels(settings)
         self._steered_s = clock.now_s
-        # Where the last reading was past a limit: each a direction and a phase.
+        self.has_steered = False
+        # The directions and phases in which the last reading was past a limit that does more
+        # than steer.
         self.overloads: set[tuple[Direction, int]] = set()
 
     @property
@@ -41,20 +45,27 @@ class Allocator:
             elif device.name in stopped:
                 device.measured_a = 0.0
 
-    def confine(self, restricted: Collection[Direction], stopped: Collection[str]) -> None:
-        """Only ever lowers a set-point, so it needs no meter."""
+    def confine(
+        self, restricted: Collection[Direction], stopped: Collection[str], targets: Targets
+    ) -> None:
+        """Only ever lowers a set-point, so it needs no meter. Nothing rises while restricted."""
+        safe_a = self._safe_levels.under(targets) if restricted else {}
         for device in self.devices:
-            kind, safe_a = device.settings.kind, device.settings.safe_a
-            own_way = "export" if kind == "generation" else "import"
-            ceiling_a = safe_a if own_way in restricted else device.rating_a
-            floor_a = -safe_a if "export" in restricted else -device.rating_a
+            floor_a, ceiling_a = -device.rating_a, device.rating_a
+            if device.direction in restricted:
+                most_a = safe_a[device.direction].get(device.name, 0.0)
+                ceiling_a = min(most_a, max(0.0, device.setpoint_a))
+            if device.is_store and "export" in restricted:
+                most_a = safe_a["export"].get(device.name, 0.0)
+                floor_a = max(-most_a, min(0.0, device.setpoint_a))
             if device.name in stopped:  # so that it wakes to nothing, and rises from there
                 floor_a = ceiling_a = 0.0
             device.confine(floor_a if device.is_store else 0.0, ceiling_a, self._clock.now_s)
 
-    def hold(self, levels_a: Mapping[str, float]) -> None:
+    def hold(self, levels_a: Mapping[str, float], targets: Targets) -> None:
+        capped_a = self._safe_levels.under(targets)
         for device in self.devices:
-            safe_a = 0.0 if device.is_store else device.settings.safe_a
+            safe_a = 0.0 if device.is_store else capped_a[device.direction].get(device.name, 0.0)
             level_a = min(levels_a.get(device.name, safe_a), device.rating_a)
             device.level_a = device.setpoint_a = level_a
 
@@ -63,21 +74,22 @@ class Allocator:
         clock = self._clock
         longest_s = max(clock.step_s, LONGEST_PACE_S)
         seconds = min(clock.now_s - self._steered_s, longest_s)
-        self._steered_s = clock.now_s
+        self._steered_s, self.has_steered = clock.now_s, True
         settling = approach(seconds, self._usual_time_s)
         for device in self.devices:
             device.remember(clock.now_s, settling)
             device.waited_s = min(device.waited_s + seconds, longest_s)
-        outlook: Outlook = {}
+        outlooks: dict[Direction, Outlook] = {}
         self.overloads = set()
         for direction, side in self._sides.items():
-            rooms = side.headroom.of(reading, targets)
+            enforced = side.headroom.of(reading, targets)
+            rooms = side.headroom.under_sources(enforced, reading, targets, steers_only=True)
             side.steer(rooms, seconds)
-            outlook[direction] = side, rooms
-            for phase, room in enumerate(rooms):
+            outlooks[direction] = Outlook(side, rooms, enforced)
+            for phase, room in enumerate(enforced):
                 if room.excess_a > 0:
                     self.overloads.add((direction, phase))
-        steer_storage(self._stores, outlook)
+        steer_storage(self._stores, outlooks, reading)
         for device in self.devices:
             if device.heard:
                 device.heard, device.waited_s = False, 0.0

@@ -1,11 +1,12 @@
 """How much more current each phase can carry in one direction."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from gridwarden_control.blci.windows import Channel
 from gridwarden_control.g100 import G100
+from gridwarden_control.limits.limit import Limit
 from gridwarden_control.readings import DIRECTIONS, SIGN, Direction, MeterReading, Phase, power_kw
 from gridwarden_control.settings import BlciSettings, Settings
 
@@ -13,6 +14,9 @@ from gridwarden_control.settings import BlciSettings, Settings
 MARGIN_OF_LIMIT = 0.01
 MARGIN_OF_RATINGS = 0.005
 LEAST_MARGIN_A = 0.2
+# A brief excess over a limit that only steers costs nothing, and such limits are often small. So
+# it gets this share of the default margin.
+STEERING_ONLY_MARGIN = 0.25
 
 # Demand this share above its aim is an excess, as current is above its limit. No site's landing
 # margin is smaller, so this is still below the demand that opens the switch.
@@ -36,6 +40,13 @@ class Room(NamedTuple):
             min(self.to_raise_a, room_a), min(self.to_cut_a, room_a), max(self.excess_a, excess_a)
         )
 
+    def within(self, other: "Room") -> "Room":
+        return Room(
+            min(self.to_raise_a, other.to_raise_a),
+            min(self.to_cut_a, other.to_cut_a),
+            max(self.excess_a, other.excess_a),
+        )
+
 
 UNLIMITED = Room(math.inf, math.inf)
 
@@ -45,6 +56,7 @@ class Targets(NamedTuple):
     limits_kw: dict[Channel, float]
     thresholds_kw: Mapping[Direction, float] = {}
     landing_margin: float = 0.0  # the share of a demand limit or threshold to stay below it
+    limits: Sequence[Limit] = ()  # from sources
 
 
 def with_demand_limits(
@@ -78,6 +90,9 @@ class Headroom:
         self.margin_a = (cls.margin_a if cls else None) or max(
             MARGIN_OF_LIMIT * limit_a, MARGIN_OF_RATINGS * ratings_a, LEAST_MARGIN_A
         )
+        is_set = cls is not None and cls.margin_a is not None
+        self._steering_only_margin_a = self.margin_a * (1 if is_set else STEERING_ONLY_MARGIN)
+        self._tolerance_a = settings.tolerance_a
         self._aim_v = None
         if cls and cls.voltage_response:
             band = G100.voltage_bands[cls.voltage_level]
@@ -86,10 +101,13 @@ class Headroom:
         self._amperes_per_volt = ratings_a / (WEAKEST_SUPPLY * self._nominal_v)
 
     def of(self, reading: MeterReading, targets: Targets) -> list[Room]:
+        """Under everything but the limits that only steer."""
         limit_a = targets.limits_a.get(self._direction)
         rooms = []
         for number, phase in enumerate(reading, 1):
-            room = UNLIMITED if limit_a is None else self._under_current_limit(phase, limit_a)
+            room = UNLIMITED
+            if limit_a is not None:
+                room = self._under_current_limit(phase, limit_a, self.margin_a)
             if targets.limits_kw:
                 room = self._under_demand_limits(room, reading, number, targets)
             if self._direction in targets.thresholds_kw:
@@ -98,21 +116,53 @@ class Headroom:
                 spare_v = self._sign * (phase.voltage_v - self._aim_v)
                 room = room.at_most(spare_v * self._amperes_per_volt)
             rooms.append(room)
+        return self.under_sources(rooms, reading, targets, steers_only=False)
+
+    def under_sources(
+        self, rooms: list[Room], reading: MeterReading, targets: Targets, steers_only: bool
+    ) -> list[Room]:
+        """Returns the same list if no such limit applies."""
+        margin_a = self._steering_only_margin_a if steers_only else self.margin_a
+        for limit in targets.limits:
+            if (limit.direction, limit.steers_only) != (self._direction, steers_only):
+                continue
+            if limit.unit == "A":
+                own = [self._under_current_limit(phase, limit.value, margin_a) for phase in reading]
+            else:
+                own = self._under_power_limit(reading, limit, margin_a)
+            rooms = [room.within(other) for room, other in zip(rooms, own, strict=True)]
         return rooms
 
-    def _under_current_limit(self, phase: Phase, limit_a: float) -> Room:
+    def is_past_voltage_aim(self, phase: Phase) -> bool:
+        return self._aim_v is not None and self._sign * (phase.voltage_v - self._aim_v) < 0
+
+    def _under_power_limit(
+        self, reading: MeterReading, limit: Limit, margin_a: float
+    ) -> list[Room]:
+        spare_kw = limit.value - self._sign * power_kw(reading)
+        is_exceeded = limit.is_exceeded(reading, self._tolerance_a)
+        rooms = []
+        for part, phase in zip(self._parts, reading, strict=True):
+            spare_a = part * spare_kw * 1000 / phase.working_voltage_v(self._nominal_v)
+            room_a = spare_a - margin_a
+            rooms.append(Room(room_a, room_a, -spare_a if is_exceeded else 0.0))
+        return rooms
+
+    def _under_current_limit(self, phase: Phase, limit_a: float, margin_a: float) -> Room:
         """The limit is on RMS current, but devices move mostly its active part."""
         active_a = self._sign * phase.power_w / phase.working_voltage_v(self._nominal_v)
         if abs(active_a) > phase.current_a:
             active_a = math.copysign(phase.current_a, active_a)
         reactive_squared = phase.current_a**2 - active_a**2
         allowed_a = math.sqrt(max(0.0, limit_a**2 - reactive_squared))
-        active_room_a = allowed_a - active_a - self.margin_a
+        active_room_a = allowed_a - active_a - margin_a
         if phase.flow_a(self._direction) <= 0:
             return Room(active_room_a, active_room_a)
         # Whatever a device's power factor, one ampere more from it adds at most one here.
-        rms_room_a = limit_a - phase.current_a - self.margin_a
-        excess_a = max(0.0, active_a - allowed_a, phase.current_a - limit_a)
+        rms_room_a = limit_a - phase.current_a - margin_a
+        excess_a = 0.0
+        if phase.exceeds(self._direction, limit_a, self._tolerance_a):
+            excess_a = max(active_a - allowed_a, phase.current_a - limit_a)
         return Room(min(rms_room_a, active_room_a), active_room_a, excess_a)
 
     def _under_demand_limits(

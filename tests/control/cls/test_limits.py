@@ -40,7 +40,7 @@ def test_a_limit_left_out_is_not_enforced(left_out, amperes):
 def test_a_limit_of_zero_lets_nothing_flow():
     site = cls_site(export_limit_a=0)
     assert site.state == 1
-    site.inject(-0.1)
+    site.inject(-0.21)
     assert site.state == 2
 
 

@@ -1,6 +1,7 @@
 """The control core in a closed loop with the simulator's plant, through imperfect links."""
 
 from collections import deque
+from datetime import UTC, datetime
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -121,6 +122,15 @@ class Loop:
 
     def order(self, **fields):
         self._orders.append(Order(parse_command(fields), "utility"))
+
+    def limits(self, *steps, source="envelope", **fields):
+        """Each step is seconds from now until its start and its end, and then its levels."""
+
+        def moment(in_s):
+            return datetime.fromtimestamp(START_S + self.time_s + in_s, UTC).isoformat()
+
+        steps = [{"start": moment(start), "end": moment(end), **rest} for start, end, rest in steps]
+        self.order(do="limits", source=source, steps=steps, **fields)
 
     def run(self, seconds, load_a=None, sun_a=None, injected_a=None):
         """Amperes are per phase. Those left out stay as they were."""

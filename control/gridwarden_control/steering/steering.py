@@ -1,0 +1,86 @@
+"""Steering as a whole: limits and readings in, set-points and isolators out."""
+
+from collections.abc import Collection, Mapping
+
+from gridwarden_control.clock import Clock, Timer
+from gridwarden_control.cls.failures import COMMUNICATION
+from gridwarden_control.events import Journal
+from gridwarden_control.links import HEALTHY_FOR_S, METER, Links
+from gridwarden_control.readings import DIRECTIONS, Direction
+from gridwarden_control.settings import Settings
+from gridwarden_control.status import DeviceStatus
+from gridwarden_control.steering.allocator import Allocator
+from gridwarden_control.steering.escalation import Escalation
+from gridwarden_control.steering.headroom import Targets
+
+
+class Steering:
+    def __init__(
+        self, settings: Settings, targets: Targets, links: Links, clock: Clock, journal: Journal
+    ) -> None:
+        # Kept from step to step, so that `make_safe` needs nothing that may have just failed.
+        self.targets = targets
+        self._links = links
+        self._journal = journal
+        self._allocator = Allocator(settings, clock)
+        self.devices = self._allocator.devices
+        self._escalation = Escalation(self.devices, settings.meter.lag_s, clock, journal)
+        self._meter_is_back, self._is_blind = Timer(clock), False
+
+    @property
+    def setpoints_a(self) -> dict[str, float]:
+        return self._allocator.setpoints_a
+
+    def isolated(self, restricted: Collection[Direction]) -> set[str]:
+        return {
+            device.name
+            for device in self.devices
+            if device.settings.isolator and any(map(device.settings.can_cause, restricted))
+        }.union(self._escalation.cut_off)
+
+    def observe(self, devices_a: Mapping[str, float]) -> None:
+        self._allocator.observe(devices_a, self._links.stopped)
+
+    def steer(self, restricted: Collection[Direction], meter_is_suspect: bool) -> None:
+        links, allocator = self._links, self._allocator
+        reading = links.meter if links.meter_is_fresh else None
+        awaits_meter = reading is None and not allocator.has_steered
+        confined = DIRECTIONS if meter_is_suspect or awaits_meter else restricted
+        allocator.confine(confined, links.stopped.union(self._escalation.cut_off), self.targets)
+        if reading:
+            allocator.steer(reading, self.targets)
+        # Isolators that state 3 has opened already need no second reason.
+        overloads = [one for one in allocator.overloads if one[0] not in restricted]
+        self._escalation.update(overloads if links.meter else (), links.stopped)
+
+    def hold(self, levels_a: Mapping[str, float]) -> None:
+        self._escalation.update((), ())
+        self._allocator.hold(levels_a, self.targets)
+
+    def make_safe(self) -> None:
+        self._allocator.confine(DIRECTIONS, (), self.targets)
+
+    def is_blind(self, stall: str | None) -> bool:
+        """A site with no CLS has no state 3, but its devices are no more left to run blind."""
+        trouble = stall or ("No answer from: meter." if METER in self._links.lost else None)
+        is_back = self._meter_is_back.has_held(not trouble, HEALTHY_FOR_S)
+        if trouble and not self._is_blind:
+            self._is_blind = True
+            self._journal.note("failure", cause=COMMUNICATION, directions=[], detail=trouble)
+        elif is_back and self._is_blind and self._links.meter_is_fresh:
+            self._is_blind = False
+            self._journal.note("failure_cleared", cause=COMMUNICATION)
+        return self._is_blind
+
+    def status(self) -> list[DeviceStatus]:
+        silent = {*self._links.lost, *self._links.stopped}
+        return [
+            DeviceStatus(
+                device.name,
+                device.settings.kind,
+                round(device.setpoint_a, 2),
+                None if device.name in silent else round(device.measured_a, 2),
+                device.name in self._escalation.cut_off,
+            )
+            for device in self.devices
+        ]
