@@ -35,9 +35,12 @@ class Authority:
             write_atomically(self.path, self._own_certificate().encode())
         self.certificate = self.path.read_text("ascii")
 
-    def for_gateway(self, site_id: str, gateway: int, key: PublicKey) -> str:
+    def for_gateway(
+        self, site_id: str, gateway: int, key: PublicKey, now_s: float | None = None
+    ) -> str:
         """`gateway` counts a site's gateways, so that one that is replaced loses its access."""
-        draft = _draft(named(site_id), key, until=datetime.now(UTC) + GATEWAY_LIFE)
+        now = datetime.now(UTC) if now_s is None else datetime.fromtimestamp(now_s, UTC)
+        draft = _draft(named(site_id), key, until=now + GATEWAY_LIFE)
         user = x509.RFC822Name(gateway_user(site_id, gateway))
         return self._issue(draft, [user], ExtendedKeyUsageOID.CLIENT_AUTH)
 

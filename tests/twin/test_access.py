@@ -17,6 +17,8 @@ STAFF = {"admin", "operator", "installer", "viewer"}
 # Written out, so that a route cannot be opened up by a slip in its own declaration.
 WHO_MAY = {
     r"\w+ /(tokens|audit|webhooks).*": {"admin"},
+    r"POST /clock/confirm": {"admin"},
+    r"GET /clock": STAFF,
     r"\w+ /ciu.*": {"customer"},
     r"POST /(windows|schedules|commands|messages|imports/timetable)": {"admin", "operator"},
     r"POST /(dispatches|headroom|rollouts(/x/(pause|resume|abort))?)": {"admin", "operator"},

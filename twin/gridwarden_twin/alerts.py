@@ -13,7 +13,12 @@ from gridwarden_twin.store.database import Database, Db, Row
 from gridwarden_twin.store.schema import alerts, sites, webhook_calls, webhooks
 
 MOST_AT_ONCE = 5000
-KINDS = ("state_3", "offline", "stuck_contactor", "not_fail_safe", "drift", "rollout_halted")
+MOST_LIMITS_NAMED = 10
+CLOCK_KINDS = ("clock_jump", "clock_gap", "pruning_held")  # about the twin itself
+KINDS = (
+    *("state_3", "offline", "stuck_contactor", "not_fail_safe", "drift", "rollout_halted"),
+    *("limit_exceeded", "time_unknown", *CLOCK_KINDS),
+)
 
 
 def conditions(status: Json) -> dict[str, str]:
@@ -27,7 +32,19 @@ def conditions(status: Json) -> dict[str, str]:
         standing["stuck_contactor"] = f"The switch needs attention: {said}."
     if safety.get("site") == "no":
         standing["not_fail_safe"] = "If its gateway dies, the site can exceed its limit."
+    if exceeded := [limit for limit in status.get("limits") or () if limit.get("exceeded")]:
+        said = "; ".join(map(_limit_in_words, exceeded[:MOST_LIMITS_NAMED]))
+        standing["limit_exceeded"] = f"Steering has not brought the site under a limit: {said}."
+    if status.get("time_known") is False:
+        standing["time_unknown"] = (
+            "The gateway does not know the time. It keeps to its lowest stored limits, "
+            "starts no window, and takes no order."
+        )
     return standing
+
+
+def _limit_in_words(limit: Json) -> str:
+    return f"{limit['direction']} {limit['value']:g} {limit['unit']} from {limit['source']:.64}"
 
 
 class Changes:
@@ -71,22 +88,41 @@ async def clear_halted(db: Db, rollout_id: str, now_s: float) -> None:
     await _tell(db, "alert.cleared", now_s, [{"rollout": rollout_id, "alert": "rollout_halted"}])
 
 
+async def follow_clock(
+    db: Db, standing: Mapping[str, str], now_s: float
+) -> tuple[list[str], list[str]]:
+    """Returns the details of those that it raised, and the kinds of those that it cleared."""
+    own = alerts.c.site_id.is_(None), alerts.c.kind.in_(CLOCK_KINDS), alerts.c.cleared_s.is_(None)
+    before = {*await db.scalars(sa.select(alerts.c.kind).where(*own))}
+    raised = {kind: detail for kind, detail in standing.items() if kind not in before}
+    if cleared := sorted(before - standing.keys()):
+        gone = alerts.update().where(*own, alerts.c.kind.in_(cleared))
+        await db.execute(gone.values(cleared_s=now_s))
+    for kind, detail in raised.items():
+        await db.execute(alerts.insert().values(kind=kind, detail=detail, raised_s=now_s))
+    await _tell(db, "alert.cleared", now_s, [{"alert": kind} for kind in cleared])
+    await _tell(db, "alert.raised", now_s, [{"alert": k, "detail": raised[k]} for k in raised])
+    return list(raised.values()), cleared
+
+
 async def _tell(db: Db, type: str, now_s: float, changes: Sequence[Json]) -> None:
     """In the same transaction, so an alert is never stored without its calls."""
     if changes:
         head = {"type": type, "time": iso_time(now_s), "site": None, "rollout": None}
         bodies = [head | change for change in changes]
-        await queue_calls(db, await db.scalars(sa.select(webhooks.c.id)), bodies)
+        await queue_calls(db, await db.scalars(sa.select(webhooks.c.id)), bodies, now_s)
 
 
-async def queue_calls(db: Db, webhook_ids: Iterable[str], bodies: Sequence[Json]) -> None:
+async def queue_calls(
+    db: Db, webhook_ids: Iterable[str], bodies: Sequence[Json], due_s: float | None = None
+) -> None:
     calls = [
         {"id": secrets.token_hex(12), "webhook_id": hook, "body": body}
         for hook in webhook_ids
         for body in bodies
     ]
     if calls:
-        await db.execute(webhook_calls.insert().values(due_s=clock.now_s()), calls)
+        await db.execute(webhook_calls.insert().values(due_s=due_s or clock.now_s()), calls)
 
 
 async def clear_all(db: Db, site: Row) -> None:

@@ -31,7 +31,7 @@ class Certified(NamedTuple):
 
 
 def certify(keyring: Keyring, site_id: str, gateway: int, key: PublicKey) -> Certified:
-    certificate = keyring.authority.for_gateway(site_id, gateway, key)
+    certificate = keyring.authority.for_gateway(site_id, gateway, key, clock.now_s())
     return Certified(certificate, as_point(key), str(certificates.read(certificate).serial_number))
 
 

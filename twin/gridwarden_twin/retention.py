@@ -19,6 +19,7 @@ from gridwarden_twin.store.schema import (
     sites,
     webhook_calls,
 )
+from gridwarden_twin.timekeeping.watch import prunable_s
 
 # Each transaction is short, so that reports are not kept waiting.
 ROWS_AT_ONCE = 2000
@@ -32,7 +33,8 @@ class Retention(NamedTuple):
 
 
 async def prune(database: Database, keep: Retention) -> None:
-    now_s = clock.now_s()
+    if (now_s := await prunable_s(database, clock.now_s())) is None:
+        return
     history_s = now_s - keep.history_days * DAY_S
     # Events are numbered as they are stored, so only the first few need be looked at.
     first_events = sa.select(events.c.number).order_by(events.c.number).limit(ROWS_AT_ONCE)

@@ -21,6 +21,7 @@ from gridwarden_control.g100 import HOUR_S
 from gridwarden_firmware.launcher import tell_systemd
 from gridwarden_provisioning.access import ServerFiles
 from gridwarden_provisioning.files import sole_use, write_atomically
+from gridwarden_twin import clock
 from gridwarden_twin.alerts import raise_offline
 from gridwarden_twin.api.app import application
 from gridwarden_twin.context import Twin
@@ -31,6 +32,7 @@ from gridwarden_twin.retention import Retention, prune
 from gridwarden_twin.rollouts.course import Conductor
 from gridwarden_twin.studies.locality import Locality
 from gridwarden_twin.studies.response import measure_due
+from gridwarden_twin.timekeeping import watch
 from gridwarden_twin.webhooks.delivery import deliver_due
 from gridwarden_twin.webhooks.reach import Network, Reach
 from gridwarden_twin.webpush.sender import send_due
@@ -72,6 +74,8 @@ async def serve(options: Options, stop: asyncio.Event) -> None:
             if token := await first_admin(db):
                 write_atomically(path := options.home / "first-admin.token", token.encode())
                 log.warning("The first admin's token is in %s. Keep it, and delete the file.", path)
+        stack.callback(clock.end)
+        await watch.start(database, may_have_company=bool(options.broker))
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gridwarden-")))
         files = keyring.as_server([host, options.broker_listen[0]], scratch)
         tls = _tls(options, files)
@@ -142,12 +146,18 @@ async def _start_link(
 def _own_chores(twin: Twin, options: Options) -> list[Chore]:
     return [
         _watch_silence(twin),
+        keep_doing(partial(watch.look, twin.database), watch.LOOK_EVERY_S),
         keep_doing(Conductor(twin).step, 1),
         keep_doing(partial(deliver_due, twin), 1),
         keep_doing(partial(send_due, twin), 1),
         keep_doing(partial(prune, twin.database, options.retention), HOUR_S),
-        keep_doing(partial(measure_due, twin.database, options.locality), 60),
+        keep_doing(partial(_measure, twin), 60),
     ]
+
+
+async def _measure(twin: Twin) -> None:
+    if not clock.doubted_s():  # or a window that is yet to run could be measured, for good
+        await measure_due(twin.database, twin.locality)
 
 
 async def _watch_silence(twin: Twin) -> None:

@@ -7,9 +7,12 @@ import pytest
 
 from gridwarden_agent import timekeeper
 from gridwarden_control.events import iso_time
-from gridwarden_control.g100 import HOUR_S
+from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_control.parsing import parse_time_s
+from gridwarden_protocol.messages import Reply
 from gridwarden_simulator.plant import Conditions
+from gridwarden_twin import clock
+from gridwarden_twin.timekeeping import watch
 from tests.links import linked_site
 from tests.sites import running_gateway
 from tests.support import until
@@ -20,11 +23,11 @@ pytestmark = pytest.mark.usefixtures("impatient_gateways")
 @pytest.fixture
 def gateway_clock(monkeypatch):
     """It has no network time, and is wrong by `error_s`."""
-    clock = SimpleNamespace(error_s=0, monotonic=time.monotonic)
-    clock.time = lambda: time.time() + clock.error_s
-    monkeypatch.setattr(timekeeper, "time", clock)
+    machine = SimpleNamespace(error_s=0, monotonic=time.monotonic)
+    machine.time = lambda: time.time() + machine.error_s
+    monkeypatch.setattr(timekeeper, "time", machine)
     monkeypatch.setattr(timekeeper, "has_network_time", lambda: False)
-    return clock
+    return machine
 
 
 def window(starts_in_s, hours, **fields):
@@ -49,3 +52,25 @@ async def test_a_window_and_a_lockout_outlast_an_offline_restart_with_a_fast_clo
     assert parse_time_s(status["time"]) == pytest.approx(time.time(), abs=60)
     assert [one["running"] for one in status["demand"]["windows"]] == [True]
     assert status["switch"]["lockout_s"] > 0
+
+
+@pytest.mark.parametrize("is_first_release", [False, True])
+async def test_a_twin_that_starts_days_ahead_costs_no_gateway_its_window(
+    tmp_path, gateway_clock, monkeypatch, is_first_release
+):
+    """The gateway restarts too, so it has not agreed with its twin."""
+    if is_first_release:  # which knows no such field
+        monkeypatch.setattr(Reply, "withholds_time", False)
+    async with linked_site(tmp_path) as link:
+        async with link.gateway() as gateway:
+            order = await link.order("/windows", **window(1800, 3))
+            await until(lambda: link.is_applied(order))
+        ahead = SimpleNamespace(time=lambda: time.time() + 3 * DAY_S, monotonic=time.monotonic)
+        monkeypatch.setattr(clock, "time", ahead)
+        monkeypatch.setattr(clock, "run", None)  # so that the run ends with the test
+        await watch.start(link.api.twin.database)
+        async with link.gateway() as gateway:
+            await link.round_trip()
+            status = gateway.status()
+    assert parse_time_s(status["time"]) == pytest.approx(time.time(), abs=60)
+    assert [one["id"] for one in status["demand"]["windows"]] == [order]

@@ -13,7 +13,7 @@ routes = Routes()
 
 
 class Alert(msgspec.Struct, kw_only=True):
-    """It is about a `site` or a `rollout`, and the other is null."""
+    """It is about a `site` or a `rollout`, or about the twin's clock where both are null."""
 
     number: int
     site: str | None

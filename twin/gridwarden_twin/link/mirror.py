@@ -7,6 +7,8 @@ import msgspec
 from msgspec import structs
 
 from gridwarden_control import InputError, Status
+from gridwarden_control.g100 import DAY_S
+from gridwarden_control.parsing import parse_time_s
 from gridwarden_protocol.channel import Channel, Replayed
 from gridwarden_protocol.envelope import Rejected
 from gridwarden_protocol.intervals import unpack_intervals
@@ -14,6 +16,7 @@ from gridwarden_protocol.messages import Json, Record, Reply, Report
 from gridwarden_protocol.samples import Sample, unpack
 from gridwarden_provisioning.certificates import requested_key
 from gridwarden_provisioning.keys import as_point, from_point
+from gridwarden_twin import clock
 from gridwarden_twin.gateways import NEXT_KEY_COLUMNS, Certified, certify, renewal_due_s
 from gridwarden_twin.keyring import Keyring
 from gridwarden_twin.link.documents import as_json
@@ -24,7 +27,7 @@ GRACE_S = 10
 MOST_STREAMS = 4
 LINK_COLUMNS = (
     *("run", "sequence", "twin_key", "streams", "heard_s", "offline_at_s", "status"),
-    *("reported_version", "push_at_s", "alerts", "customer_sha256"),
+    *("reported_version", "push_at_s", "alerts", "customer_sha256", "sent_sequence"),
 )
 KEY_COLUMNS = ("public_key", "serial", "renew_at_s", *NEXT_KEY_COLUMNS)
 
@@ -71,17 +74,20 @@ class Mirror:
         stored = self._store_once(report, [*report.records, *intervals], samples, rows)
         self._follow(report, status if is_in_step else site["status"])
         self.channel.key = signing.key
+        own_time_s = self._time_to_leave_alone(report)
+        site["sent_sequence"] = self.channel.sent + 1  # the reply is sealed after the commit
         is_behind = report.twin_key < self._keyring.generation
         self.reply = self._renew(
             report,
             by_next_key,
             Reply(
                 run=report.run,
-                time_s=self._now_s,
+                time_s=own_time_s or self._now_s,
                 answers=site["sequence"],
                 stored_up_to=stored,
                 wants_all_status=not is_in_step,
                 twin_certificate=self._keyring.certificate if is_behind else "",
+                withholds_time=own_time_s is not None,
             ),
         )
 
@@ -91,6 +97,20 @@ class Mirror:
             self._retire("next_serial")
             self.site.update(next_key=new.point, next_serial=new.serial)
             self.site.update(next_certificate=new.certificate)
+
+    def _time_to_leave_alone(self, report: Report) -> float | None:
+        """The gateway's own time, if that speaks against a gap which the twin doubts.
+
+        Moved across the gap, it would drop what is booked. A gateway of the first release takes
+        any time that it is told, so it is told its own.
+        """
+        if gap_s := clock.doubted_s():
+            with suppress(InputError, KeyError, TypeError):
+                own_s = parse_time_s(report.status.get("time") or self.site["status"]["time"])
+                gapless_s = self._now_s - gap_s
+                if own_s > gapless_s - DAY_S and abs(own_s - gapless_s) < abs(own_s - self._now_s):
+                    return own_s
+        return None
 
     def _store_once(
         self, report: Report, records: list[Record], samples: list[Sample], rows: Rows
@@ -153,7 +173,7 @@ class Mirror:
                 site.update(public_key=site["next_key"], serial=site["next_serial"])
                 site.update(dict.fromkeys(NEXT_KEY_COLUMNS), renew_at_s=renewal_due_s(self._now_s))
             return reply
-        if site["renew_at_s"] > self._now_s:
+        if site["renew_at_s"] > clock.surely_past_s():
             return reply
         with suppress(InputError):
             if report.csr:
@@ -169,8 +189,13 @@ class Mirror:
 
 
 def channel_of(site: dict[str, Any], keyring: Keyring) -> Channel:
-    """Signed with the twin's key that the gateway knows."""
+    """Signed with the twin's key that the gateway knows.
+
+    Its sequence goes on from the last one sent, so a clock that comes back silences no push.
+    """
     signing = keyring.signing.get(site["twin_key"]) or keyring.signing[keyring.generation]
-    return Channel(
+    channel = Channel(
         site["id"], "down", signing.key, from_point(site["public_key"]), site["sequence"]
     )
+    channel.sent = max(site["sent_sequence"] or 0, round(clock.surely_past_s() * 1e6))
+    return channel

@@ -186,7 +186,7 @@ class Conductor:
     async def step(self, now_s: float | None = None) -> None:
         now_s = now_s or clock.now_s()
         since_s, self._listening_since_s = self._listening_since_s, now_s
-        if not self._twin.broker_is_connected:
+        if not self._twin.broker_is_connected or clock.doubted_s():  # no deadline is yet final
             return
         unsettled = sa.select(members.rollout_id).where(members.state.in_(UNDER_WAY))
         is_due = rollouts.c.state.in_(LIVE) | rollouts.c.id.in_(unsettled)

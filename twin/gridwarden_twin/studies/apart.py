@@ -12,6 +12,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from gridwarden_control import Refused
 from gridwarden_control.errors import Unreachable
+from gridwarden_twin import clock
 from gridwarden_twin.store.database import Database, Db
 
 P = ParamSpec("P")
@@ -44,7 +45,9 @@ class _Queue:
         url = database.url.render_as_string(hide_password=False)
         self._waiting += 1
         try:
-            return await asyncio.wrap_future(pool.submit(_carry_out, url, study, arguments, named))
+            return await asyncio.wrap_future(
+                pool.submit(_carry_out, url, clock.run, study, arguments, named)
+            )
         except BrokenExecutor:
             self._pool = None if self._pool is pool else self._pool
             raise Unreachable(
@@ -62,7 +65,11 @@ apart = _Queue("study", "studies", keeps_process=True).run
 import_apart = _Queue("import", "imports", keeps_process=False).run
 
 
-def _carry_out(url: str, study: Callable[..., Awaitable[T]], arguments: Any, named: Any) -> T:
+def _carry_out(
+    url: str, run: clock.Run | None, study: Callable[..., Awaitable[T]], arguments: Any, named: Any
+) -> T:
+    clock.run = run  # the worker's time, since the machine's clock may have jumped
+
     async def with_database() -> T:
         database = Database(url)
         try:

@@ -1,0 +1,1 @@
+"""Keeps a wrong clock at the twin from doing harm that outlasts it."""
