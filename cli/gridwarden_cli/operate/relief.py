@@ -6,6 +6,7 @@ import click
 
 from gridwarden_cli.operate.sending import limits, target_options, window_span
 from gridwarden_cli.operate.session import (
+    MOST_SHOWN,
     Command,
     Json,
     Session,
@@ -16,8 +17,6 @@ from gridwarden_cli.operate.session import (
     table,
 )
 from gridwarden_control import Refused
-
-MOST_SHOWN = 20
 
 
 def occasion(command: Command) -> Command:

@@ -8,12 +8,15 @@ import click
 
 from gridwarden_cli.common import FILE
 from gridwarden_cli.gateway import parse_field
+from gridwarden_cli.operate.answers import envelope_lines, forecast_lines
 from gridwarden_cli.operate.session import (
     Command,
     Json,
     Session,
     changing,
+    counted,
     given,
+    read_upload,
     table,
     table_options,
     unused_columns,
@@ -24,6 +27,8 @@ from gridwarden_control.g100 import HOUR_S
 from gridwarden_control.parsing import parse_time_s, shown
 
 MOST_HOURS = 8784
+LARGEST_ENVELOPE_MB = 64
+LEVELS = ("import_kw", "export_kw", "import_a", "export_a")
 INTERVAL = "17:00-20:00,import_kw=50"
 lifetime_option = click.option(
     "--expires-in-s", type=float, help="If it has not arrived by then, it never runs."
@@ -44,6 +49,16 @@ def limits(command: Command) -> Command:
     for way in ("export", "import"):
         share = click.option(f"--{way}-percent", type=float, help="Of each site's rating.")
         command = click.option(f"--{way}-kw", type=float)(share(command))
+    return command
+
+
+def default_options(command: Command) -> Command:
+    clear = click.option("--clear-default", is_flag=True, help="Leave the source with no default.")
+    command = clear(command)
+    for name in reversed(LEVELS):
+        meaning = "For wherever the source has no step. It stands until it is replaced."
+        flag = f"--default-{name.replace('_', '-')}"
+        command = click.option(flag, type=float, help=meaning * (name == LEVELS[0]))(command)
     return command
 
 
@@ -96,6 +111,65 @@ def timetable(twin: Session, file: Path, **options: Any) -> None:
     ]
     windows = table(result["windows"], "id", "start", "end", "sites", "warning")
     twin.show(result, [*windows, *left_out, *unused_columns(result)])
+
+
+@send.command()
+@click.argument("file", type=FILE)
+@click.option("--source", help="The name that its limits go by.  [default: envelope]")
+@click.option("--direction", type=click.Choice(["import", "export"]), help="If it does not say.")
+@click.option(
+    "--unit", type=click.Choice(["kW", "A", "W", "MW"], case_sensitive=False), help="The same."
+)
+@click.option("--day", metavar="YYYY-MM-DD", help="For a file that has no dates.")
+@click.option("--timezone", help="Of its times that have no offset.  [default: the twin's]")
+@click.option("--step-min", type=int, help="How long a step with no end lasts.")
+@click.option("--stamps", type=click.Choice(["start", "end"]), help="What a lone time marks.")
+@click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="For 01/02/2026.")
+@click.option("--decimal", type=click.Choice(["point", "comma"]), help="For 3,680.")
+@click.option("--sheet", help="Of a workbook that has several.")
+@default_options
+@changing
+def envelope(twin: Session, file: Path, **options: Any) -> None:
+    """Send each site its own limits from a CSV or xlsx file, as one order.
+
+    The file has a row for each site and step (site,start,end,export_kw), or a row for each site
+    and a column for each half hour (site,date,direction,unit,00:00,00:30,...).
+    """
+    content = read_upload(file, LARGEST_ENVELOPE_MB)
+    sent = twin.change("POST", "/imports/envelope", content, **options)
+    _show_sent(twin, sent, [*envelope_lines(sent), *unused_columns(sent)])
+
+
+@send.command("limits")
+@click.option("--source", required=True, help="A name. No source lifts another's limits.")
+@click.option("--start", help="Such as 2026-01-31T17:00+02:00.  [default: now]")
+@click.option("--end")
+@click.option("--hours", type=float, help="In place of --end.")
+@click.option("--import-kw", type=float, help="Net, over all phases.")
+@click.option("--export-kw", type=float)
+@click.option("--import-a", type=float, help="On each phase.")
+@click.option("--export-a", type=float)
+@click.option("--step", "steps", multiple=True, help="Repeatable: START/END,export_kw=3.5")
+@default_options
+@targeted
+def source_limits(
+    twin: Session, start: str | None, end: str | None, hours: float | None, **fields: Any
+) -> None:
+    """Set a source's steps or its default. Devices are steered, and no switch opens.
+
+    The steps replace that source's earlier ones, from the first start onwards.
+    """
+    steps = [*map(_step, fields.pop("steps"))]
+    if levels := given({name: fields.pop(name) for name in LEVELS}):
+        steps.append(window_span(start or "now", end, hours) | levels)
+    elif start or end or hours is not None:
+        raise InputError("Add --import-kw, --export-kw, --import-a or --export-a.")
+    default = given({name: fields.pop(f"default_{name}") for name in LEVELS})
+    if (clears := fields.pop("clear_default")) and default:
+        raise InputError("A default is given, and is also to be cleared. Keep one.")
+    if not (steps or default or clears):
+        raise InputError("There is nothing to send. Add a limit with its times, or a default.")
+    _send(twin, "/limits", fields | {"steps": steps, "default": {} if clears else default or None})
 
 
 @send.command()
@@ -165,11 +239,23 @@ def _send(twin: Session, route: str, fields: Json) -> None:
     if not (fields["sites"] or fields["groups"] or fields["feeders"]):
         raise InputError("There is no target. Add --site, --group or --feeder.")
     sent = twin.change("POST", route, given(fields))
-    lines = [f"It goes to {sent['sites']} site{'s' * (sent['sites'] != 1)}."]
+    _show_sent(twin, sent, [sent["warning"]] if sent.get("warning") else [])
+
+
+def _show_sent(twin: Session, sent: Json, details: list[str]) -> None:
+    lines = [f"It goes to {counted(sent['sites'], 'site')}."]
     lines += [f"It runs from {sent['start']} to {sent['end']}."] if "start" in sent else []
-    lines += [sent["warning"]] if sent.get("warning") else []
+    lines += [*details, *forecast_lines(sent)]
     lines += [] if twin.is_dry_run else [f"Follow it: gridwarden fleet orders show {sent['id']}"]
     twin.show(sent, lines)
+
+
+def _step(text: str) -> Json:
+    times, *fields = (part.strip() for part in text.split(","))
+    start, _, end = times.partition("/")
+    if not (end and fields):
+        raise InputError(f"{shown(text)} is not a step. Write it like START/END,export_kw=3.5.")
+    return window_span(start, end, None) | dict(map(parse_field, fields))
 
 
 def _interval(text: str) -> Json:

@@ -18,7 +18,8 @@ from gridwarden_provisioning.files import read_bounded
 
 Json = dict[str, Any]
 Command = Callable[..., None]
-LARGEST_UPLOAD = 10 * 1024 * 1024
+LARGEST_UPLOAD_MB = 10
+MOST_SHOWN = 20
 MOST_WAITS = 10
 TIMEOUT_S = 300  # the largest imports take a while
 
@@ -47,9 +48,9 @@ class Session:
             yield from page["items"]
 
     def change(
-        self, method: str, route: str, body: Json | Path | None = None, **query: object
+        self, method: str, route: str, body: Json | Path | bytes | None = None, **query: object
     ) -> Any:
-        content = _read(body) if isinstance(body, Path) else body
+        content = read_upload(body) if isinstance(body, Path) else body
         route = _with_query(route, query | {"dry_run": self.is_dry_run})
         try:
             return _patiently(lambda: self._door.call(route, content, method))
@@ -97,6 +98,17 @@ def changing(command: Command) -> Command:
 def table_options(command: Command) -> Command:
     encoding = click.option("--encoding", help="Of a file that is not Unicode, such as cp1252.")
     return encoding(click.option("--sheet", help="Of a workbook that has several.")(command))
+
+
+def read_upload(path: Path, most_mb: int = LARGEST_UPLOAD_MB) -> bytes:
+    try:
+        return read_bounded(path, most_mb * 2**20, f"a file may be at most {most_mb} MB. Split it.")
+    except InputError as error:
+        raise error.at(path) from None
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def unused_columns(imported: Json) -> list[str]:
@@ -164,13 +176,6 @@ def _patiently(ask: Callable[[], Any]) -> Any:
                 raise
             time.sleep(1)
     raise Unreachable("The twin keeps asking us to slow down. Is this token in use elsewhere?")
-
-
-def _read(path: Path) -> bytes:
-    try:
-        return read_bounded(path, LARGEST_UPLOAD, "a file may be at most 10 MB. Split it.")
-    except InputError as error:
-        raise error.at(path) from None
 
 
 def _trust(authority: Path) -> ssl.SSLContext:

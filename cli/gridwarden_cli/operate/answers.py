@@ -1,0 +1,45 @@
+"""What the twin says of an order as it is sent, in words."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from gridwarden_cli.operate.session import MOST_SHOWN, Json, counted
+
+FORECASTS = {
+    "will_refuse": "will refuse it",
+    "will_loosen": "will have a looser limit",
+    "cannot_meet": "cannot meet it",
+}
+
+
+def forecast_lines(sent: Json) -> list[str]:
+    lines = []
+    for name, words in FORECASTS.items():
+        if sites := sent.get(name):
+            count = len({one["site"] for one in sites})
+            lines += [f"{counted(count, 'site')} {words}:", *reasons(sites)]
+    return [*lines, *sent.get("notes", [])]
+
+
+def reasons(sites: Iterable[Json]) -> list[str]:
+    """Sites with the same `why` share a line."""
+    by_reason = defaultdict(list)
+    for one in sites:
+        by_reason[one["why"]].append(one["site"])
+    lines = [f"  {_some(names)}: {why}" for why, names in by_reason.items()]
+    is_cut = any(len(some) > MOST_SHOWN for some in (lines, *by_reason.values()))
+    return [*lines[:MOST_SHOWN], *["  --json has them all."] * is_cut]
+
+
+def envelope_lines(sent: Json) -> list[str]:
+    ranges = [
+        f"{one['direction']} {one['lowest']:.10g} to {one['highest']:.10g} {one['unit']}"
+        for one in sent["ranges"]
+    ]
+    steps = f"It has {counted(sent['steps'], 'step')} for the source {sent['source']}"
+    return [f"{steps}: {', '.join(ranges)}.", *sent["assumed"]]
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - MOST_SHOWN
+    return ", ".join(names[:MOST_SHOWN]) + f" and {more:,} more" * (more > 0)

@@ -1,0 +1,150 @@
+"""An envelope file, read as the steps of each site. Any fault refuses all of it."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import timedelta, timezone, tzinfo
+from functools import cache
+from itertools import pairwise
+from typing import NamedTuple
+
+from gridwarden_analytics.meter.cells import read_rows
+from gridwarden_analytics.zones import iso, zone_named
+from gridwarden_control import InputError
+from gridwarden_control.g100 import DAY_S
+from gridwarden_control.limits.timetable import Levels, Step
+from gridwarden_control.parsing import shown
+from gridwarden_twin.imports.envelope_cells import Cells, Faults, Series, place
+from gridwarden_twin.imports.envelope_columns import Columns, is_header
+from gridwarden_twin.imports.envelope_options import EnvelopeOptions
+from gridwarden_twin.imports.envelope_spans import Fault, Span, Timing
+from gridwarden_twin.imports.site_ids import SiteIds
+
+MOST_SITES = 20_000
+
+
+class Envelope(NamedTuple):
+    steps: dict[str, list[Step]]  # by site, in order of start
+    zone: tzinfo
+    assumed: list[str]
+    unused_columns: list[str]
+
+
+class _Limit(NamedTuple):
+    span: Span
+    line: int
+    heading: str
+    value: float
+
+
+def read_envelope(
+    content: bytes, options: EnvelopeOptions, known: Iterable[str], fleet_zone: str, now_s: float
+) -> Envelope:
+    """`known` has the ids of the twin's sites."""
+    notes, faults, site_ids = list[str](), Faults(), SiteIds(known)
+    columns, cells = _open(content, options, notes)
+    zone = _zone(columns.offset_s(), options.timezone, fleet_zone)
+    by_site = cells.by_site(site_ids, faults)
+    columns.rows.clear()  # a large file's rows take as much memory as its steps will
+    faults.refuse()
+    if len({site_id for site_id, _ in by_site}) > MOST_SITES:
+        raise InputError(f"a file may name at most {MOST_SITES:,} sites. Split it.")
+    timing = Timing(cells.layout, zone, options, notes)
+    spans = timing.spans(dict.fromkeys(tuple(series.whens) for series in by_site.values()))
+    steps = _Steps(zone, now_s, columns.is_wide, faults)
+    for (site_id, name), series in by_site.items():
+        steps.add(site_id, name, series, spans[tuple(series.whens)])
+    faults.refuse()
+    if timing.uses_zone and not options.timezone:
+        whose = "the twin's time zone" if columns.offset_s() is None else "as the file says"
+        notes.append(f"Times with no offset are in {zone}, {whose} (--timezone).")
+    for written, site_id in list(site_ids.mended.items())[:1]:
+        notes.append(
+            f"Ids that became numbers are matched to sites: {shown(written)} is {site_id}."
+        )
+    in_order = steps.by_site(keep_blank=options.default() is not None)
+    return Envelope(in_order, zone, [*dict.fromkeys(notes), *steps.notes()], columns.unused)
+
+
+def _open(content: bytes, options: EnvelopeOptions, notes: list[str]) -> tuple[Columns, Cells]:
+    """No encoding need be named: ids, times and numbers are the same in every code page."""
+    rows, separator = read_rows(content, options.sheet, verbatim=True, is_header=is_header)
+    columns = Columns(rows)
+    return columns, Cells(columns, separator, options, notes)
+
+
+def _zone(offset_s: float | None, named: str | None, fleet_zone: str) -> tzinfo:
+    if offset_s is None:
+        return zone_named(named or fleet_zone)
+    zone = timezone(timedelta(seconds=offset_s))
+    if named and zone_named(named).utcoffset(None) != zone.utcoffset(None):
+        raise InputError(f"it says that its times are in {zone}. Leave out --timezone.")
+    return zone
+
+
+class _Steps:
+    """Checks each site's limits, and joins those that share a span into one step."""
+
+    def __init__(self, zone: tzinfo, now_s: float, is_wide: bool, faults: Faults) -> None:
+        self._zone, self._now_s, self._is_wide, self._faults = zone, now_s, is_wide, faults
+        self._levels = defaultdict[str, dict[Span, Levels]](dict)
+        self._with = cache(lambda levels, name, value: levels._replace(**{name: value}))
+        self._counts = Counter[str]()
+        self._last_ended: _Limit | None = None
+        self._blank_sites: list[str] = []
+
+    def add(self, site_id: str, name: str, series: Series, spans: list[Span | Fault]) -> None:
+        limits, levels, none = sorted(self._limits(series, spans)), self._levels[site_id], Levels()
+        for earlier, later in pairwise(limits):
+            if later.span[0] < earlier.span[1]:
+                verb = "repeats" if later.span == earlier.span else "overlaps"
+                self._faults.add(
+                    place(later.line, later.heading),
+                    f"{site_id}'s {name} from {iso(later.span[0], self._zone)} {verb} "
+                    f"{place(earlier.line, earlier.heading)}. Give each moment one limit.",
+                )
+                break
+        for limit in limits:
+            if limit.span[1] > self._now_s:
+                levels[limit.span] = self._with(levels.get(limit.span, none), name, limit.value)
+            elif limit.span[1] > self._now_s - DAY_S:  # today's file, sent again
+                self._counts["ended"] += 1
+                self._last_ended = limit
+            else:
+                self._refuse_past(limit)
+
+    def by_site(self, keep_blank: bool) -> dict[str, list[Step]]:
+        if not any(self._levels.values()):
+            if self._last_ended:
+                self._refuse_past(self._last_ended)
+            self._faults.refuse()
+            raise InputError("every limit in it is blank. Write 0 where nothing may flow.")
+        self._blank_sites = [site_id for site_id, levels in self._levels.items() if not levels]
+        return {
+            site_id: [Step(*span, one) for span, one in sorted(levels.items())]
+            for site_id, levels in self._levels.items()
+            if levels or keep_blank
+        }
+
+    def notes(self) -> Iterator[str]:
+        if count := self._counts["blank"]:
+            yield f"Blank cells, which set no limit: {count:,}."
+        if count := self._counts["ended"]:
+            yield f"Limits that have already ended, and are left out: {count:,}."
+        if names := self._blank_sites:
+            some = ", ".join(names[:5]) + (f" and {len(names) - 5:,} more" if names[5:] else "")
+            yield f"Sites that get no step, and keep any that were sent before: {some}."
+
+    def _limits(self, series: Series, spans: list[Span | Fault]) -> Iterator[_Limit]:
+        for line, when, value, span in zip(*series, spans, strict=True):
+            heading = when.time if self._is_wide else ""
+            if value is None:
+                self._counts["blank"] += 1
+            elif isinstance(span, Fault):
+                self._faults.add(place(line, heading), span)
+            else:
+                yield _Limit(span, line, heading, value)
+
+    def _refuse_past(self, limit: _Limit) -> None:
+        day = iso(limit.span[0], self._zone)[:10]
+        fault = f"its step on {day} is wholly in the past. Check the file and its dates."
+        self._faults.add(place(limit.line, limit.heading), fault)

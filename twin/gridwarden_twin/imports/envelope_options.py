@@ -1,0 +1,43 @@
+"""What a person can say about an envelope file, where the file itself does not."""
+
+from datetime import date
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from gridwarden_control import InputError
+from gridwarden_control.limits.timetable import Levels
+from gridwarden_control.parsing import Strict
+from gridwarden_control.readings import Direction
+from gridwarden_control.settings import Amperes, Kilowatts, Name
+
+FileUnit = Literal["kW", "A", "W", "MW"]
+Short = Annotated[str, Meta(max_length=100)]
+USUAL_SOURCE = "envelope"
+
+
+class EnvelopeOptions(Strict, frozen=True, kw_only=True):
+    """`timezone` is the twin's unless it is given. `stamps` says which edge a lone time marks."""
+
+    source: Name = USUAL_SOURCE
+    direction: Direction | None = None
+    unit: FileUnit | None = None
+    timezone: Short | None = None
+    day: date | None = None
+    step_min: Annotated[int, Meta(ge=1, le=1440)] | None = None
+    stamps: Literal["start", "end"] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    sheet: Short | None = None
+    default_import_kw: Kilowatts | None = None
+    default_export_kw: Kilowatts | None = None
+    default_import_a: Amperes | None = None
+    default_export_a: Amperes | None = None
+    clear_default: bool = False
+
+    def default(self) -> Levels | None:
+        """None keeps the source's last one."""
+        levels = Levels(*(getattr(self, f"default_{name}") for name in Levels._fields))
+        if self.clear_default and levels.as_fields():
+            raise InputError("a default is given, and is also to be cleared. Keep one.")
+        return levels if self.clear_default or levels.as_fields() else None
