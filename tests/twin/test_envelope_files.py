@@ -82,6 +82,7 @@ FORMS = {
     "titles, a total and a remark": f"Envelope,25/12/2026\n\n{LONG}Total,,,3.5\nSent by the desk",
     "semicolons and decimal commas": "Site ID;Date;From;To;Export limit (kW)\n"
     "farm;21.10.2026;23:00;23:30;3,5\nfarm;21.10.2026;23:30;24:00;0",
+    "units below the names": LONG.replace("_kw\n", "\n,,,[kW]\n"),
     "an end of 00:00, in reverse": "site,date,start,end,exportKW\n"
     "farm,21/10/2026,23:30,00:00,0\nfarm,21/10/2026,23:00,23:30,3.5",
     "ends that include their minute": "site,date,start,end,export_kw\n"

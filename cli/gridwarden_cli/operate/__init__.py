@@ -22,6 +22,7 @@ MODULES = {
     "tokens": "access",
     "webhooks": "access",
     "audit": "access",
+    "clock": "clock",
 }
 
 

@@ -55,7 +55,8 @@ class Session:
         try:
             return _patiently(lambda: self._door.call(route, content, method))
         except Unreachable as error:
-            doubt = "" if self.is_dry_run else " It may have been done: look before you repeat it."
+            is_known = self.is_dry_run or "Nothing was changed" in str(error)
+            doubt = "" if is_known else " It may have been done: look before you repeat it."
             raise Unreachable(f"{error}{doubt}") from None
 
     def show(self, result: object, lines: Iterable[str]) -> None:

@@ -63,8 +63,11 @@ class Columns:
         headers = [row for row in rows[:MOST_TITLE_ROWS] if is_header(row.cells)]
         if not headers:
             raise InputError(f"no row is an envelope's header. It should be like {SHAPES}")
-        self.header = header = max(headers, key=lambda row: sum(map(_is_known, row.cells)))
+        header = max(headers, key=lambda row: sum(map(_is_known, row.cells)))
         self.rows = rows_below(header, rows)
+        if self.rows[1:] and _holds_units(self.rows[0], header):
+            header = _with_units(header, self.rows.pop(0))
+        self.header = header
         self.named: dict[str, int] = {}
         self.limits: list[LimitColumn] = []
         self._others: list[int] = []
@@ -177,10 +180,25 @@ def quantity_in(text: str) -> Quantity | None:
     """None unless all of it is such as "export_kw", "Import limit (A)" or "limit"."""
     found = WORD.findall(letters := bare(text[:100]))
     ways = {way for way in DIRECTIONS if way in letters}
-    units = [UNITS[word] for word in found if word in UNITS]
+    units = {UNITS[word] for word in found if word in UNITS}
     if not letters or "".join(found) != letters or len(ways) > 1 or len(units) > 1:
         return None
     return Quantity(next(iter(ways), None), next(iter(units), None))
+
+
+def _holds_units(row: Row, header: Row) -> bool:
+    """They may stand on a line of their own, below the names."""
+    site = next(n for n, heading in enumerate(header.cells) if _role(heading) in ("site", "id"))
+    return row.cell(site) in ("", "-") and not any(map(str.isdigit, "".join(row.cells)))
+
+
+def _with_units(header: Row, units: Row) -> Row:
+    def joined(number: int, heading: str) -> str:
+        unit = units.cell(number).strip("-")
+        is_told = not _role(heading) or ZONE.fullmatch(unit)
+        return f"{heading} {unit}".strip() if is_told else heading
+
+    return header._replace(cells=tuple(joined(*one) for one in enumerate(header.cells)))
 
 
 def _role(heading: str) -> str | None:
