@@ -148,9 +148,31 @@ async def test_the_timeline_starts_in_the_state_that_the_site_was_in(api, monkey
     assert await lanes() == {
         "cls": [(0, 20, "3"), (20, 60, "1"), (60, 100, "2")],
         "switch": [(0, 30, "closed"), (30, 100, "open")],
+        "switch_faults": [],
     }
     monkeypatch.setattr(logs, "MOST_CHANGES", 2)
     assert (await lanes())["cls"] == [(60, 100, "2")], "what was not read is left blank"
+
+
+async def test_the_timeline_shows_when_the_switch_was_not_seen_to_obey(api):
+    gateway, start_s = await add(api, "a", status()), time.time() // 1 - 1000
+    happenings = [
+        (-50, "switch_fault", {"fault": "no_answer", "on": True}),
+        (10, "switch", {"position": "open", "cause": "utility"}),
+        (20, "switch_fault", {"fault": "current_while_open", "on": True}),
+        (30, "switch_fault", {"fault": "no_answer", "on": False}),
+        (60, "started", {"after_clean_stop": False}),
+    ]
+    records = [
+        event(type, time=iso_time(start_s + at_s), **rest) for at_s, type, rest in happenings
+    ]
+    await gateway.report(status(), records)
+    span = f"start={iso_time(start_s)}&end={iso_time(start_s + 100)}"
+    faults = (await api.get(f"/sites/a/timeline?{span}"))["switch_faults"]
+    assert [(one["start_s"] - start_s, one["end_s"] - start_s, one["state"]) for one in faults] == [
+        (0, 30, "no_answer"),
+        (20, 60, "current_while_open"),
+    ]
 
 
 async def test_logs_come_newest_first_and_brief_excursions_only_when_asked_for(api):

@@ -1,5 +1,6 @@
 """What has happened at a site: its events in words, and its spells in each state."""
 
+from collections import defaultdict
 from typing import Literal
 
 import msgspec
@@ -43,10 +44,14 @@ class Spell(msgspec.Struct):
 
 
 class Timeline(msgspec.Struct):
-    """A lane is null where the site lacks that part. It ends when the site was last heard."""
+    """A lane is null where the site lacks that part. It ends when the site was last heard.
+
+    `switch` is what was commanded. `switch_faults` says when it was not seen to be so, and why.
+    """
 
     cls: list[Spell] | None
     switch: list[Spell] | None
+    switch_faults: list[Spell] | None = None
 
 
 @routes.on("GET", "/sites/{id}/log", STAFF)
@@ -66,7 +71,7 @@ async def list_log(call: Call, query: LogFilter) -> Page[LogEntry]:
 
 @routes.on("GET", "/sites/{id}/timeline", STAFF)
 async def get_timeline(call: Call, query: Period) -> Timeline:
-    """Read the spells that a site spent in each CLS state, and with its switch open or closed."""
+    """Read a site's spells in each CLS state, under each switch command, and with each fault."""
     site, asked = await call.site(), query.span(MOST_SAMPLE_DAYS)
     span, status = Span(asked.start_s, min(asked.end_s, site.heard_s or 0)), site.status or {}
     timeline = Timeline(None, None)
@@ -76,6 +81,7 @@ async def get_timeline(call: Call, query: Period) -> Timeline:
     if switch := status.get("switch"):
         changes = await _changes(call.db, site.id, "switch", span, switch["commanded"] or "open")
         timeline.switch = _spells(changes, span)
+        timeline.switch_faults = await _fault_spells(call.db, site.id, span)
     return timeline
 
 
@@ -106,6 +112,19 @@ async def _changes(
         return changes
     first = (await db.execute(own.order_by(events.c.number).limit(1))).first()
     return [(_time_s(first), _at_first(kind, changes, present)), *changes] if first else []
+
+
+async def _fault_spells(db: Db, site_id: str, span: Span) -> list[Spell]:
+    """A restart ends every fault: the gateway announces again those that are still there."""
+    own = events.select().where(events.c.site_id == site_id)
+    alike = own.where(_is_of_type("switch_fault") | _is_of_type("started"))
+    rows = (await db.execute(alike.order_by(events.c.number.desc()).limit(MOST_CHANGES))).all()
+    changes: dict[str, list[Change]] = defaultdict(list)
+    for row in reversed(rows):
+        faults = list(changes) if row.body["type"] == "started" else [str(row.body.get("fault"))]
+        for fault in faults:
+            changes[fault].append((_time_s(row), fault if row.body.get("on") else "unknown"))
+    return [spell for own_changes in changes.values() for spell in _spells(own_changes, span)]
 
 
 def _at_first(kind: str, changes: list[Change], present: str) -> str:
