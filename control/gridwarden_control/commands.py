@@ -25,7 +25,16 @@ from gridwarden_control.settings import (
 
 Party = Literal["utility", "installer", "customer"]
 Moment = Annotated[datetime, Meta(tz=True)]
-Text = Annotated[str, Meta(min_length=1, max_length=160)]
+# Control characters could take over a terminal, and PostgreSQL cannot store NUL.
+Text = Annotated[
+    str,
+    Meta(
+        min_length=1,
+        max_length=160,
+        pattern=r"^(?:[^\x00-\x08\x0b-\x1f\x7f-\x9f]|\r\n)*$",
+        description="text of 1 to 160 characters, with no control character but newline and tab",
+    ),
+]
 
 MOST_STEPS_IN_AN_ORDER = 14 * 48
 MOST_STORED_STEPS = 2 * MOST_STEPS_IN_AN_ORDER  # for each source
