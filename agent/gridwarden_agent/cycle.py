@@ -102,8 +102,8 @@ class Cycle:
     def _decide(self, readings: Readings) -> Outputs:
         now = self._timekeeper.now()
         if (gap_s := now.monotonic_s - self._stepped_s) > STALLED_AFTER_S:
-            self._fault = f"The control cycle stalled for {gap_s:.0f} s.", now.monotonic_s
-            readings = Readings()  # they may be from before the stall
+            readings = Readings(stalled_s=gap_s)  # those that were read may be from before it
+        readings = readings._replace(save_is_late=self._keeper.is_hung)
         self._stepped_s = now.monotonic_s
         fault = self._fault[0] if now.monotonic_s - self._fault[1] < FAULT_LASTS_S else None
         waiting, self._waiting = self._waiting, []
@@ -118,7 +118,8 @@ class Cycle:
             fault = self._fail(error)
             outputs = self._controller.make_safe(fault)
             outputs = outputs._replace(refusals=[Refused("internal", fault)] * len(orders))
-        self.steps, self.is_sound = self.steps + 1, not (fault or self._keeper.fault)
+        is_late = readings.stalled_s or readings.save_is_late
+        self.steps, self.is_sound = self.steps + 1, not (fault or self._keeper.fault or is_late)
         refusals = iter(outputs.refusals)
         for batch, settle in waiting:
             with self._guarded():

@@ -99,11 +99,21 @@ async def test_an_exception_around_the_core_makes_the_site_safe_too(sunny, path,
             assert "ZeroDivisionError" in await safe_because(sunny, gateway, "internal")
 
 
-async def test_a_stalled_cycle_is_an_internal_failure(sunny, path, monkeypatch):
+async def test_one_stalled_cycle_is_a_communication_failure(sunny, path):
+    async with running_gateway(path) as gateway:
+        await generating(sunny)
+        gateway.cycle._stepped_s -= 6
+        assert "stalled" in await safe_because(sunny, gateway, "communication")
+        await until(lambda: gateway.status()["power_kw"] is not None)
+        assert [event["cause"] for event in events(gateway, "failure")] == ["communication"]
+
+
+async def test_a_cycle_that_keeps_stalling_is_an_internal_failure(sunny, path, monkeypatch):
     async with running_gateway(path) as gateway:
         await generating(sunny)
         monkeypatch.setattr(cycle, "STALLED_AFTER_S", 0.01)
-        assert "stalled" in await safe_because(sunny, gateway, "internal")
+        await safe_because(sunny, gateway, "internal")
+        assert "stalled 5 times" in events(gateway, "failure")[-1]["detail"]
 
 
 async def test_counters_that_cannot_be_read_start_the_site_safe(sunny, path):
@@ -137,9 +147,12 @@ async def test_a_disk_that_hangs_does_not_hold_up_the_cycle(sunny, path, monkeyp
             before_a = setpoint_a(sunny)
             await until(lambda: setpoint_a(sunny) > before_a + 2)
             monkeypatch.setattr(keeper, "HUNG_AFTER_S", 0)
-            assert "does not answer" in await safe_because(sunny, gateway, "internal")
+            assert "does not answer" in await safe_because(sunny, gateway, "communication")
         finally:
+            monkeypatch.setattr(keeper, "HUNG_AFTER_S", 1000)
             answers.set()
+        await gateway.keeper.written.wait()
+        assert [event["cause"] for event in events(gateway, "failure")] == ["communication"]
 
 
 async def test_a_restart_does_not_move_the_switch(path):

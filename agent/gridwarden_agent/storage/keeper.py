@@ -60,7 +60,8 @@ class Keeper:
 
     @property
     def fault(self) -> str | None:
-        return "The disk does not answer." if self.is_hung else self._save_fault
+        """Why the last save failed. One that is only late has not failed: see `is_hung`."""
+        return self._save_fault
 
     @property
     def is_saved(self) -> bool:

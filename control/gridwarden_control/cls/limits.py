@@ -57,11 +57,10 @@ class Limits:
         if (remote := self._state.remote) is None:
             return []
         end_s = self._end_s(remote)
-        spans = [(remote.limits_a, None, end_s)]
-        spans += [] if end_s is None else [(self._fallback_after(remote), end_s, None)]
+        after_a = {} if end_s is None else self._fallback_after(remote)
         return [
             Limit(REMOTE_LIMIT_SOURCE, direction, limit_a, "A", start, end)
-            for limits_a, start, end in spans
+            for limits_a, start, end in ((remote.limits_a, None, end_s), (after_a, end_s, None))
             for direction, limit_a in limits_a.items()
         ]
 

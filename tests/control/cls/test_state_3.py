@@ -1,11 +1,12 @@
 """What state 3 does, and the failures that lead to it (G100 11.3.3, 11.5.1 and 14.5)."""
 
 import math
+from functools import partial
 
 import pytest
 
 from gridwarden_control import Readings
-from tests.control.harness import BATTERY, DAY, HEATER, PV, cls_site
+from tests.control.harness import BATTERY, DAY, HEATER, PV, Bench, blci_site, cls_site
 
 ISOLATOR = {"isolator": {}}
 
@@ -163,6 +164,68 @@ def test_five_unclean_starts_in_ten_minutes_are_an_internal_failure(apart_s, sta
         site.start()
         site.run(apart_s, step_s=10)
     assert site.state == state
+
+
+def be_late_with_a_save(site, for_s):
+    site.save_is_late = True
+    site.run(for_s)
+    site.save_is_late = False
+
+
+@pytest.mark.parametrize("interrupt", [Bench.stall, be_late_with_a_save])
+def test_one_stall_or_late_save_costs_what_a_kill_costs(interrupt):
+    site = running([PV])
+    interrupt(site, 11)
+    assert (site.state, site.outputs.setpoints_a) == ((3, "communication"), {"pv": 0})
+    site.run(12)
+    assert site.state == 1
+
+
+def test_a_save_that_stays_late_holds_state_3_and_cannot_be_reset():
+    site = running([PV])
+    site.save_is_late = True
+    site.run(700, step_s=5)
+    assert site.order("reset", "customer") == "cause_persists"
+    assert [event["cause"] for event in site.events("cls_state")] == ["communication"]
+
+
+def test_a_stall_does_not_lengthen_the_excursion_that_it_interrupts():
+    site = cls_site()
+    site.inject(-20, for_s=2)
+    site.stall(14)
+    site.inject(0, for_s=12)
+    assert (site.state, site.status.cls.counted_excursions) == (1, 0)
+
+
+@pytest.mark.parametrize(("apart_s", "state"), [(100, (3, "internal")), (160, 1)])
+def test_stalls_late_saves_and_unclean_starts_count_together(apart_s, state):
+    site = cls_site()
+    late, stall = partial(be_late_with_a_save, site, 6), partial(site.stall, 6)
+    for interrupt in (stall, late, site.start, stall, late):
+        assert site.state == 1
+        interrupt()
+        site.run(apart_s, step_s=4)
+    assert site.state == state
+
+
+def test_stalls_during_an_updates_trial_cost_no_reset():
+    site = cls_site()
+    site.start(on_trial=True)
+    for _ in range(6):
+        site.stall(6)
+    site.run(12)
+    assert site.state == 1
+
+
+def test_without_a_cls_a_stall_brings_safe_levels_for_10_s():
+    site = blci_site([PV])
+    site.run(30)
+    be_late_with_a_save(site, 1)
+    site.run(9)
+    assert site.outputs.setpoints_a == {"pv": 0}
+    site.run(5)
+    assert site.outputs.setpoints_a["pv"] > 0
+    assert [event["cause"] for event in site.events("failure")] == ["communication"]
 
 
 def test_any_number_of_reboots_is_only_a_communication_failure():

@@ -10,8 +10,9 @@ from gridwarden_agent.wiring import Wired
 
 FAIL_SAFE = {"yes": "Yes", "declared": "As declared by the installer", "no": "NO"}
 INTERNAL_FAILURE = (
-    "An error in the control cycle, a stalled cycle, or counters that cannot be read or saved "
-    "give state 3, which holds until it is reset. The counters and state 3 are kept on disk."
+    "An error in the control cycle, counters that cannot be read or saved, or five stalls or "
+    "unclean starts in ten minutes give state 3, which holds until it is reset. One stall gives "
+    "state 3 until the links have been healthy for 10 s. The counters and state 3 are kept on disk."
 )
 
 
@@ -24,6 +25,9 @@ def operation(case: Case) -> Markup:
         f"(state 1). Above a limit (state 2) it cuts them at once. An excursion of more than "
         f"{cls.response_time_s} s, or too many shorter ones, gives state 3: the devices that "
         "could cause it go to their safe levels, and their isolators open.",
+        f"The tolerance around zero is {amperes(case.site_file.tolerance_a)}. A current within it "
+        "counts as none, and a phase exports only when its active current is beyond it. It raises "
+        "no limit that is above it.",
         "The limits are in a file on the gateway, and no command can raise them. Test mode needs "
         "the installer's token, can only lower the limits, and ends by itself within an hour and "
         "at any restart.",
