@@ -11,12 +11,14 @@ from gridwarden_analytics.report import Report, Section, Table
 from gridwarden_simulator.sampling import Sampler, Series
 
 HEADINGS = {
+    "sources": "Limits from sources, and measured power (kW, import is positive)",
     "current": "Current at the connection point (A, import is positive)",
     "power": "Demand (kW, import is positive)",
     "devices": "Devices (A per phase)",
 }
 FOOTER = "Simulated by Gridwarden. This is not a measurement of real equipment."
 RED = "#c62828"
+LIMIT_COLOURS = (RED, "#6a1b9a", "#8d6e00", "#37474f")
 STATE_COLOURS = {1: "#a5d6a7", 2: "#ffb300", 3: RED, 4: "#78909c"}
 STATE_NAMES = {
     "CLS": {1: "normal", 2: "excursion", 3: "failed", 4: "without CLS"},
@@ -33,6 +35,8 @@ def replay_report(
     title: str, sampler: Sampler, zone: tzinfo, figures: Pairs, timeline: Pairs
 ) -> Report:
     panels, edges_s = dict(sampler.panels), sampler.edges_s()
+    if len(panels["sources"]) == 1:  # only the measurement
+        del panels["sources"]
     sections: list[Section] = []
     if "states" in panels:
         sections.append(_states(panels["states"], edges_s, zone))
@@ -69,9 +73,12 @@ def _lines(panel: Panel, edges_s: dict[int, float]) -> Iterator[Line]:
     panel = _with_equal_phases_as_one(panel)
     reach = max(_extent(series) for name, series in panel.items() if not name.endswith(" limit"))
     colours, colour = cycle(COLOURS), ""
+    limit_colours = cycle(LIMIT_COLOURS)
     for name, series in panel.items():
-        if name.endswith(" limit"):
+        if name in ("import limit", "export limit"):
             line = _steps(name, series, edges_s, RED)
+        elif name.endswith(" limit"):  # a source's
+            line = _steps(name, series, edges_s, next(limit_colours))
         else:
             colour = colour if name.endswith(" set-point") else next(colours)
             line = _steps(name, series, edges_s, colour)

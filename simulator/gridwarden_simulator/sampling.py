@@ -1,8 +1,12 @@
 """What a person is shown of a replay, kept in memory that does not grow with its length."""
 
 from collections import defaultdict
+from collections.abc import Iterable
+from itertools import takewhile
 
-from gridwarden_control import Event
+from gridwarden_control import Event, Limit
+from gridwarden_control.commands import REMOTE_LIMIT_SOURCE
+from gridwarden_control.readings import SIGN, Direction, power_kw
 from gridwarden_simulator.site import SimulatedSite
 
 COLUMNS = 900
@@ -45,15 +49,22 @@ class Sampler:
         for name, device in site.plant.devices.items():
             self._add("devices", f"{name} measured", device.current_a)
             self._add("devices", f"{name} set-point", device.setpoint_a)
+        self._add("sources", "measured", power_kw(reading))
         if site.controller is None:
+            for track in site.tracks_while_off:
+                limits = track.since(site.time_s)
+                self._add_sources(site, takewhile(lambda one: one.start_s <= site.time_s, limits))
             return
         status = site.controller.status()
+        self._add_sources(
+            site, [Limit(one.source, one.direction, one.value, one.unit) for one in status.limits]
+        )
         if status.cls:
             self._add("states", "CLS", status.cls.state)
             self._add_limits("current", status.cls.import_limit_a, status.cls.export_limit_a)
         if status.demand:
             self._add("states", "switch", 1 if site.plant.switch_closed else 3)
-            self._add("power", "site", sum(phase.power_w for phase in reading) / 1000)
+            self._add("power", "site", power_kw(reading))
             self._add_limits("power", status.demand.import_kw, status.demand.export_kw)
 
     def edges_s(self) -> dict[int, float]:
@@ -61,6 +72,15 @@ class Sampler:
         width_s = (self.end_s - self.start_s) / COLUMNS
         sampled = (*self.panels["current"]["L1"], COLUMNS)
         return {column: self.start_s + column * width_s for column in sampled}
+
+    def _add_sources(self, site: SimulatedSite, limits: Iterable[Limit]) -> None:
+        lowest_kw: dict[tuple[str, Direction], float] = {}
+        for limit in limits:
+            if limit.source != REMOTE_LIMIT_SOURCE:  # it is drawn with the current
+                key, kw = (limit.source, limit.direction), limit.nominal_kw(site.settings.site)
+                lowest_kw[key] = min(kw, lowest_kw.get(key, kw))
+        for (source, direction), kw in lowest_kw.items():
+            self._add("sources", f"{source} {direction} limit", SIGN[direction] * kw)
 
     def _add_limits(
         self, panel: str, import_limit: float | None, export_limit: float | None

@@ -3,7 +3,8 @@
 import math
 
 from gridwarden_control import Controller, Event, Now, Order, Outputs, Readings, Settings, Start
-from gridwarden_control.saved import Snapshot
+from gridwarden_control.limits.sources import Track, tracks_of, unpack
+from gridwarden_control.saved import Snapshot, restore
 from gridwarden_simulator.actions import LinkLost, PowerCut
 from gridwarden_simulator.plant import Plant
 
@@ -12,11 +13,12 @@ class SimulatedSite:
     """A power cut stops only the gateway: the devices keep their last set-points."""
 
     def __init__(self, settings: Settings, plant: Plant, time_s: float) -> None:
-        self._settings = settings
+        self.settings = settings
         self.plant = plant
         self.time_s = self._boot_s = time_s
         self.controller: Controller | None = Controller(settings, self._now())
         self.events: list[Event] = []
+        self.tracks_while_off: list[Track] = []  # stored limits, which nothing is enforcing
         self._saved: Snapshot | None = None
         self._orders: list[Order] = []
         self._off_until_s = -math.inf
@@ -34,6 +36,10 @@ class SimulatedSite:
             case PowerCut():
                 self._longest_before_s = self.longest_excursion_s
                 self.controller = None
+                stored = restore(self._saved or {}).sources.timetables
+                self.tracks_while_off = [
+                    track for name in stored for track in tracks_of(name, unpack(stored[name]))
+                ]
                 self._off_until_s = max(self._off_until_s, self.time_s + what.for_s)
             case LinkLost():
                 until_s = self.time_s + what.for_s
@@ -52,7 +58,7 @@ class SimulatedSite:
         if self.controller is None:
             self._boot_s = self.time_s
             start = Start(self._saved, boot_id=str(self.time_s))
-            self.controller = Controller(self._settings, self._now(), start)
+            self.controller = Controller(self.settings, self._now(), start)
         lost = {name for name, until_s in self._lost_until_s.items() if self.time_s < until_s}
         orders, self._orders = self._orders, []
         outputs = self.controller.step(self._now(), self._read(lost), orders)

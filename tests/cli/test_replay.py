@@ -50,6 +50,15 @@ def test_the_example_reads_as_a_timeline_and_a_summary(run):
     assert done.stderr == ""
 
 
+def test_the_report_draws_an_envelope_against_measured_power_only_where_there_is_one(run, folder):
+    run(*FARM, "--report", "plain.html")
+    assert "measured power" not in Page(folder / "plain.html").text
+    run("farm.toml", "farm.csv", "--actions", "farm-envelope.jsonl", "--report", "limits.html")
+    text = Page(folder / "limits.html").text
+    assert "measured power" in text
+    assert "envelope export limit" in text
+
+
 def test_json_has_the_published_shape(run):
     result = json.loads(run(*FARM, "--json").stdout)
     assert list(result) == ["events", "summary"]

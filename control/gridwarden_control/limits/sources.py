@@ -71,7 +71,7 @@ class Sources:
         self._clock = clock
         self._journal = journal
         self._timetables = {source: unpack(text) for source, text in packed.items()}
-        self._tracks = {name: _tracks(name, table) for name, table in self._timetables.items()}
+        self._tracks = {name: tracks_of(name, table) for name, table in self._timetables.items()}
         self.revision = 0
         self._near: list[Limit] = []
         self._near_for: tuple[int, bool] | None = None
@@ -174,9 +174,9 @@ class Sources:
             self._marks_s.pop(source, None)
         else:
             self._timetables[source], self._packed[source] = timetable, pack(timetable)
-            self._tracks[source] = _tracks(source, timetable)
+            self._tracks[source] = tracks_of(source, timetable)
         self.revision += 1
 
 
-def _tracks(source: str, timetable: Timetable) -> list[Track]:
+def tracks_of(source: str, timetable: Timetable) -> list[Track]:
     return [Track(source, direction, timetable) for direction in DIRECTIONS]
