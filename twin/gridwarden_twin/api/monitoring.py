@@ -26,8 +26,9 @@ BUCKETS_S = (0.01, 0.05, 0.25, 1, 5)
 
 @routes.on("GET", "/health", ANYONE)
 async def get_health(call: Call) -> Json:
-    """Answer 200 while the database and the broker can both be reached, and 503 otherwise."""
-    await call.db.execute(sa.select(1))
+    """Answer 200 while the database takes orders and the broker answers, and 503 otherwise."""
+    await call.db.close()  # or checks that wait for a lock would use up the connections
+    await call.twin.database.check()
     if not call.twin.broker_is_connected:
         raise Unreachable("The broker does not answer.")
     return {"database": True, "broker": True}

@@ -1,6 +1,8 @@
 """Opens the database, brings it up to date, and hands out transactions."""
 
 import asyncio
+import sqlite3
+import time
 from collections.abc import AsyncIterator
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext
 from typing import Any
@@ -8,7 +10,7 @@ from typing import Any
 import sqlalchemy as sa
 from alembic.util import CommandError
 from asyncpg import InterfaceError, PostgresError  # type: ignore[import-untyped]
-from sqlalchemy.exc import ArgumentError, DBAPIError, IntegrityError
+from sqlalchemy.exc import ArgumentError, DBAPIError, IntegrityError, OperationalError
 from sqlalchemy.ext.asyncio import AsyncConnection, create_async_engine
 
 from gridwarden_control import InputError, Refused
@@ -21,6 +23,9 @@ Row = sa.Row[*tuple[Any, ...]]
 
 DRIVERS = {"sqlite": "aiosqlite", "postgresql": "asyncpg"}
 MIGRATION_LOCK = 0x6777
+# While another process has SQLite locked, a writer tries for this long, in attempts of this long.
+LOCK_PATIENCE_S = 3.5
+LOCK_ATTEMPT_S = 1.0
 
 
 class Database:
@@ -28,12 +33,18 @@ class Database:
         self.url = parsed = _parse(url)
         self.is_sqlite = parsed.get_backend_name() == "sqlite"
         # A server that has vanished closes nothing, so only a deadline ends the wait for it.
-        patience = {"timeout": 30} | ({} if self.is_sqlite else {"command_timeout": 120})
+        patience = (
+            {"timeout": LOCK_ATTEMPT_S}
+            if self.is_sqlite
+            else {"timeout": 30, "command_timeout": 120}
+        )
         self._engine = create_async_engine(
             parsed, pool_pre_ping=not self.is_sqlite, connect_args=patience
         )
         # SQLite has one writer. Queueing here is fairer and quicker than its own polling.
         self._writer: AbstractAsyncContextManager[Any] = nullcontext()
+        self._locked_since_s: float | None = None
+        self._is_writing = False
         if self.is_sqlite:
             self._writer = asyncio.Lock()
             sa.event.listen(self._engine.sync_engine, "connect", _set_up_sqlite)
@@ -52,11 +63,47 @@ class Database:
     @asynccontextmanager
     async def writing(self) -> AsyncIterator[Db]:
         """One transaction, which is on disk when the block ends."""
+        asked_s = time.monotonic()
         async with self._writer, self.reading() as db:
             if self.is_sqlite:
+                await self._take_lock(db, asked_s)
+            try:
+                self._is_writing = True
+                yield db
+                await db.commit()
+            finally:
+                self._is_writing = False
+
+    async def check(self) -> None:
+        """Raises Unreachable where an order would. A locked SQLite can still be read."""
+        is_in_doubt = self.is_sqlite and not self._is_writing
+        async with self.writing() if is_in_doubt else self.reading() as db:
+            await db.execute(sa.select(1))
+
+    async def _take_lock(self, db: Db, asked_s: float) -> None:
+        """Writers in the queue wait out a lock together, or their waits would add up.
+
+        Time spent behind this process's own work does not count.
+        """
+        while not self._has_waited_enough(asked_s):
+            tried_s = time.monotonic()
+            try:
                 await db.exec_driver_sql("BEGIN IMMEDIATE")
-            yield db
-            await db.commit()
+            except OperationalError as error:
+                if getattr(error.orig, "sqlite_errorcode", 0) & 0xFF != sqlite3.SQLITE_BUSY:
+                    raise
+                self._locked_since_s = self._locked_since_s or tried_s
+            else:
+                self._locked_since_s = None
+                return
+        raise Unreachable(
+            "The database is locked by another process. Nothing was changed. "
+            "Close the program that has it open for writing, and try again."
+        )
+
+    def _has_waited_enough(self, asked_s: float) -> bool:
+        since_s = self._locked_since_s
+        return since_s is not None and time.monotonic() - max(since_s, asked_s) > LOCK_PATIENCE_S
 
     async def migrate(self) -> None:
         async with self.writing() as db:
