@@ -1,8 +1,6 @@
 """Puts the agent's parts together."""
 
 import asyncio
-from contextlib import suppress
-from pathlib import Path
 
 import msgspec
 
@@ -14,13 +12,12 @@ from gridwarden_agent.link.uplink import Uplink
 from gridwarden_agent.logbook import Logbook
 from gridwarden_agent.sampler import Sampler
 from gridwarden_agent.sitefile import SiteFile
+from gridwarden_agent.stamps import boot_id
 from gridwarden_agent.storage.keeper import Keeper
 from gridwarden_agent.timekeeper import Timekeeper
 from gridwarden_agent.wiring import Wiring
 from gridwarden_control import Controller, Start
 from gridwarden_protocol.messages import Connection, Json
-
-BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 
 
 class Gateway:
@@ -28,12 +25,12 @@ class Gateway:
         self.site_file = site_file
         self.wiring = wiring
         keeper = self.keeper = Keeper(site_file.state_dir, site_file.uplink.outbox_records)
-        kept, boot_id = keeper.kept, _boot_id()
+        kept, boot = keeper.kept, boot_id()
         clock = self.timekeeper = Timekeeper(
-            site_file.site.battery_clock, kept.clock_floor_s, kept.clock_correction, boot_id
+            site_file.site.battery_clock, kept.clock_floor_s, kept.clock_correction, boot
         )
         logbook = self.logbook = Logbook(keeper, clock)
-        start = Start(kept.core, boot_id, keeper.fault_at_start, on_trial)
+        start = Start(kept.core, boot, keeper.fault_at_start, on_trial)
         self._controller = Controller(site_file, clock.now(), start)
         self.end_trial = self._controller.end_trial
         self.software: Json | None = None  # the updater keeps this
@@ -92,9 +89,3 @@ def _connection(site_file: SiteFile) -> Connection | None:
         return None
     settings = msgspec.structs.asdict(site_file.site) | msgspec.structs.asdict(site_file.cls)
     return msgspec.convert(settings, Connection)
-
-
-def _boot_id() -> str:
-    with suppress(OSError):
-        return BOOT_ID.read_text("ascii").strip()
-    return ""

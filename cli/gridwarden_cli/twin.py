@@ -141,7 +141,19 @@ def restore(home: Path, file: Path, database: str | None) -> None:
 
     saved = asyncio.run(backup.restore(file, home, database))
     click.echo(f"Sites restored: {saved.rows['sites']}, as they were at {saved.taken}.")
-    click.echo("Revoke again any token or gateway that was revoked since then.")
+    for rollout_id, version in saved.updates.paused.items():
+        click.echo(
+            f"The rollout of {version} is paused, since it may have been stopped after the backup. "
+            f"To go on: gridwarden fleet rollouts resume {rollout_id}"
+        )
+    if told := saved.updates.sites_told:
+        click.echo(f"Gateways told to drop any update that they have not switched to: {told}.")
+    if saved.waiting_orders:
+        click.echo(
+            f"Orders that were waiting for a site, and will be sent: {saved.waiting_orders}."
+        )
+    click.echo("Withdraw again any order that was withdrawn since then.")
+    click.echo("Revoke again any token or gateway that was revoked, and repeat any hand-over.")
 
 
 @twin.command("rotate-key")

@@ -68,10 +68,13 @@ class Repository:
             raise InputError(f"{path}: cannot be read ({error}). Restore it.") from None
 
 
-def signed_timestamp(keys: Keys, root: Root, snapshot_version: int, valid: timedelta) -> bytes:
+def signed_timestamp(
+    keys: Keys, root: Root, snapshot_version: int, valid: timedelta, now_s: float | None = None
+) -> bytes:
     """Its version is the time, so the twin's workers and the publisher need share no counter."""
-    version = time.time_ns() // 1_000_000
-    timestamp = Timestamp(version, None, from_now(valid), MetaFile(snapshot_version))
+    now_s = time.time() if now_s is None else now_s
+    expires = datetime.fromtimestamp(now_s // 1, UTC) + valid
+    timestamp = Timestamp(int(now_s * 1000), None, expires, MetaFile(snapshot_version))
     return keys.sign(Metadata(timestamp), root)
 
 

@@ -27,6 +27,21 @@ async def test_each_condition_is_raised_once_and_cleared_when_it_has_gone(api):
     assert await kinds(api, "state=any&site=other") == []
 
 
+async def test_an_unknown_time_and_an_exceeded_limit_are_alerts_while_they_last(api):
+    gateway = await api.add_site("farm")
+    limit = {"source": "envelope", "direction": "export", "value": 1.5, "unit": "kW", "end": None}
+    kept = limit | {"source": "other", "binding": False}
+    over = limit | {"binding": True, "exceeded": True}
+    await gateway.report({"time_known": False, "limits": [kept, over]})
+    details = {one["kind"]: one["detail"] for one in (await api.get("/alerts"))["items"]}
+    assert details.keys() == {"time_unknown", "limit_exceeded"}
+    assert details["limit_exceeded"].endswith(": export 1.5 kW from envelope.")
+
+    await gateway.report({"time_known": True, "limits": [kept]})
+
+    assert await kinds(api) == []
+
+
 async def test_a_silent_site_is_offline_until_it_reports_or_is_revoked(api):
     back, _ = gateways = [await api.add_site(name) for name in ("back", "gone")]
     for gateway in gateways:

@@ -1,5 +1,6 @@
 """Rollouts over paper gateways, with the time passed in."""
 
+import asyncio
 import shutil
 import time
 
@@ -7,11 +8,16 @@ import pytest
 import sqlalchemy as sa
 from tuf.api.metadata import Metadata
 
+from gridwarden_twin import clock
+from gridwarden_twin.backup import back_up, restore
 from gridwarden_twin.releases import repository_of
 from gridwarden_twin.rollouts.course import Conductor
 from gridwarden_twin.store.schema import webhook_calls
+from gridwarden_twin.timekeeping import watch
+from tests.commands import run_here
 from tests.releases import Shop, toy
 from tests.statuses import CLS, STATE_3
+from tests.twins import twin_api
 
 PLATFORM = "aarch64-cp311"
 HELD = CLS | STATE_3
@@ -74,6 +80,12 @@ class Fleet:
             await self.says(site)
         await self.step()
         return await self.step()
+
+    def move_to(self, api):
+        """The gateways carry on with a restored twin."""
+        api.token, self.api, self.conductor = self.api.token, api, Conductor(api.twin)
+        for gateway in self.gateways.values():
+            gateway.twin = api.twin
 
     async def do(self, action, **body):
         return await self.api.post(f"{self.route}/{action}", body)
@@ -232,6 +244,70 @@ async def test_pause_resume_and_abort(fleet, api):
     assert (await fleet.passes("a"))["states"] == {"updated": 1, "waiting": 4}
     assert (await api.problem("POST", f"{fleet.route}/resume", {}))["reason"] == "wrong_state"
     await api.post("/rollouts", second)
+
+
+async def test_a_restore_does_not_resume_a_rollout_that_was_aborted(
+    fleet, api, database_url, tmp_path, postgres
+):
+    await fleet.start()
+    await fleet.passes("a")
+    await fleet.says("b", "downloading")  # and c has yet to hear its order
+    await back_up(api.twin.keyring.folder.parent, database_url, tmp_path / "saved")
+    await fleet.do("abort")
+    url = database_url and await postgres.new_database()
+
+    await restore(tmp_path / "saved", tmp_path / "new", url)
+
+    async with twin_api(tmp_path / "new", url) as again:
+        fleet.move_to(again)
+        rollout = await fleet.step()
+        assert rollout["state"] == "paused"
+        assert "Paused by a restore" in rollout["why"]
+        assert rollout["states"] == {"updated": 1, "downloading": 1, "waiting": 3}
+        assert [await fleet.told(site) for site in "bcd"] == [[{"do": "cancel_update"}]] * 3
+        await fleet.do("resume")
+        await fleet.step()
+        assert [[one["do"] for one in await fleet.told(site)] for site in "bc"] == [["update"]] * 2
+
+
+@on_sqlite
+async def test_a_restore_calls_off_a_rollout_that_the_backup_never_knew(fleet, api, tmp_path):
+    await back_up(api.twin.keyring.folder.parent, None, tmp_path / "saved")
+    await fleet.start()
+    await fleet.says("a", "ready")
+    await restore(tmp_path / "saved", tmp_path / "new", None)
+    async with twin_api(tmp_path / "new") as again:
+        fleet.move_to(again)
+        assert await fleet.told("a") == [{"do": "cancel_update"}]
+
+
+@on_sqlite
+async def test_the_restore_command_says_what_it_did(fleet, api, tmp_path):
+    rollout = await fleet.start()
+    await api.post("/commands", {"do": "disconnect", "sites": ["a", "b"]})
+    await back_up(api.twin.keyring.folder.parent, None, saved := tmp_path / "saved")
+    done = await asyncio.to_thread(run_here, "twin", "restore", tmp_path / "new", saved)
+    for words in (f"rollouts resume {rollout['id']}", "switched to: 5.", "will be sent: 1."):
+        assert words in done.stdout
+
+
+@on_sqlite
+async def test_a_wrong_clock_fails_no_rollout_and_leaves_no_timestamp_ahead(
+    fleet, api, shop, monkeypatch
+):
+    shutil.copy(next(shop.keys.glob("timestamp-*")), api.twin.keyring.folder)
+    await fleet.start()
+    monkeypatch.setattr(clock, "run", None)  # so that the run ends with the test
+    await watch.start(api.twin.database)
+    later_s = time.time() + 3 * 86_400
+    monkeypatch.setattr(time, "time", lambda: later_s)
+    during_jump = await api.client.get("/releases/metadata/timestamp.json")
+    assert Metadata.from_bytes(await during_jump.read()).signed.version < (later_s - 86_400) * 1000
+
+    await watch.start(api.twin.database)
+
+    assert (await api.client.get("/releases/metadata/timestamp.json")).status == 503
+    assert (await fleet.step())["states"] == {"sent": 1, "waiting": 4}
 
 
 @on_sqlite

@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 
 import msgspec
@@ -23,8 +23,11 @@ from gridwarden_provisioning.files import make_folder, sole_use, write_atomicall
 from gridwarden_twin import clock
 from gridwarden_twin.audit import record_on_host
 from gridwarden_twin.home import connect, open_existing
+from gridwarden_twin.orders import listed_anywhere
+from gridwarden_twin.rollouts.restored import Stopped, stop_updates
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.revisions import check_known, revision_of, tables_at, upgrade
+from gridwarden_twin.store.schema import deliveries, orders
 
 FORMAT = 1
 MANIFEST = "gridwarden-backup.json"
@@ -37,6 +40,13 @@ class Manifest(msgspec.Struct):
     keys: list[str]
     rows: dict[str, int]
     format: int = FORMAT  # of the archive; `revision` is that of the tables
+
+
+class Restored(NamedTuple):
+    taken: str
+    rows: dict[str, int]
+    updates: Stopped
+    waiting_orders: int  # that some site has yet to answer, and will be sent
 
 
 async def back_up(home: Path, url: str | None, path: Path) -> Manifest:
@@ -61,7 +71,7 @@ async def back_up(home: Path, url: str | None, path: Path) -> Manifest:
     return manifest
 
 
-async def restore(path: Path, home: Path, url: str | None) -> Manifest:
+async def restore(path: Path, home: Path, url: str | None) -> Restored:
     """All or nothing, into an empty database. Keys that the folder already has are kept.
 
     The tables are made as they were then, filled, and migrated like any others.
@@ -77,11 +87,26 @@ async def restore(path: Path, home: Path, url: str | None) -> Manifest:
             await db.run_sync(upgrade, manifest.revision)
             await _load_tables(db, archive, manifest)
             await db.run_sync(upgrade)
-            await record_on_host(db, "twin restore", {"taken": manifest.taken})
+            updates = await stop_updates(db, manifest.taken)
+            restored = Restored(manifest.taken, manifest.rows, updates, await _count_waiting(db))
+            done = {"taken": manifest.taken, "paused_rollouts": list(updates.paused)}
+            await record_on_host(db, "twin restore", done)
             for key, content in keys.items():
                 make_folder(key.parent)
                 write_atomically(key, content)
-    return manifest
+    return restored
+
+
+async def _count_waiting(db: Db) -> int:
+    unanswered = sa.select(deliveries.c.order_id).where(
+        listed_anywhere(), deliveries.c.state == "pending"
+    )
+    waiting = sa.select(sa.func.count()).where(
+        orders.c.id.in_(unanswered),
+        orders.c.expires_s > clock.now_s(),
+        orders.c.kind != "cancel_update",
+    )
+    return await db.scalar(waiting) or 0
 
 
 @contextmanager

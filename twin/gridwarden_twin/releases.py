@@ -6,8 +6,10 @@ from datetime import timedelta
 from aiohttp import web
 
 from gridwarden_ciu.http import Problem
+from gridwarden_control.errors import Unreachable
 from gridwarden_firmware.keys import Keys
 from gridwarden_firmware.repository import Published, Repository, signed_timestamp
+from gridwarden_twin import clock
 from gridwarden_twin.api.rates import RateLimit
 from gridwarden_twin.context import Twin
 
@@ -49,4 +51,6 @@ def _timestamp(twin: Twin) -> bytes | None:
     root, snapshot = repository.root(), repository.latest("snapshot").signed
     if not keys.signers(root, "timestamp"):
         return None
-    return signed_timestamp(keys, root, snapshot.version, TIMESTAMP_VALID)
+    if clock.doubted_s():  # a gateway that took a version from the future would refuse the rest
+        raise Unreachable("The twin doubts its clock, and signs no time for up to an hour.")
+    return signed_timestamp(keys, root, snapshot.version, TIMESTAMP_VALID, clock.now_s())

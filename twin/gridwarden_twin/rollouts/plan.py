@@ -21,6 +21,7 @@ from gridwarden_twin.store.schema import rollout_sites, rollouts, sites
 from gridwarden_twin.targets import Names, Targets, recipients, some, targeted
 
 LIVE = ("running", "paused", "halted")
+LONGEST_DEADLINE_H = 720
 Percent = Annotated[float, Meta(ge=0, le=100)]
 
 
@@ -32,7 +33,7 @@ class Plan(Targets, frozen=True, kw_only=True):
     hours: Hours | None = None
     tolerate_percent: Percent = 2
     silence_min: Annotated[float, Meta(ge=0.1, le=10_080)] = 45
-    deadline_h: Annotated[float, Meta(ge=0.01, le=720)] = 48
+    deadline_h: Annotated[float, Meta(ge=0.01, le=LONGEST_DEADLINE_H)] = 48
 
 
 async def create(db: Db, plan: Plan, releases: Sequence[Published], by: str) -> str:

@@ -12,7 +12,7 @@ from gridwarden_control import Refused
 from gridwarden_twin import alerts, clock
 from gridwarden_twin.clock import LARGEST_STEP_S, Run
 from gridwarden_twin.store.database import Database, Db
-from gridwarden_twin.store.schema import events, orders, sites, twin_state
+from gridwarden_twin.store.schema import orders, sites, twin_state
 from gridwarden_twin.timekeeping import repair
 from gridwarden_twin.timekeeping.record import JUMP_MUST_LAST_S, Record, Worker
 
@@ -139,15 +139,9 @@ async def _lock(db: Db) -> Record:
 
 async def _last_sign_of_life_s(db: Db) -> float:
     """For a database from a release that kept no record of the time."""
-    signs_s = [
-        await db.scalar(query)
-        for query in (
-            sa.select(sa.func.max(sites.c.heard_s)),
-            sa.select(events.c.stored_s).order_by(events.c.number.desc()).limit(1),
-            sa.select(orders.c.issued_s).order_by(orders.c.number.desc()).limit(1),
-        )
-    ]
-    return max(filter(None, signs_s), default=clock.now_s())
+    last_order = sa.select(orders.c.issued_s).order_by(orders.c.number.desc()).limit(1)
+    heard_s = await db.scalar(sa.select(sa.func.max(sites.c.heard_s)))
+    return float(heard_s or await db.scalar(last_order) or clock.now_s())
 
 
 async def _save(db: Db, record: Record, is_dry_run: bool = False) -> None:
