@@ -16,6 +16,10 @@ class Reporter:
         self._sent: tuple[Json, str | None] = {}, None
         self._answered = 0
 
+    @property
+    def sent_status(self) -> Json:
+        return self._sent[0]
+
     def compose(
         self, applied: int, status: Json, customer_sha256: str, stream: bytes, records: list[Record]
     ) -> Report:

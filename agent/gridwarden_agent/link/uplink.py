@@ -11,6 +11,7 @@ from contextlib import asynccontextmanager
 from gridwarden_agent.credentials import Credentials
 from gridwarden_agent.link.conversation import Conversation, Parts
 from gridwarden_agent.link.drain import Drain
+from gridwarden_agent.link.followup import FollowUp
 from gridwarden_agent.link.inbox import Inbox
 from gridwarden_agent.link.reporter import Reporter
 from gridwarden_agent.logbook import Logbook
@@ -28,6 +29,7 @@ from gridwarden_provisioning.identity import Enrolled, Identity
 log = logging.getLogger(__name__)
 
 LOOK_AT_PAPERS_S = 2
+LOOK_AT_STATUS_S = 1
 RESTART_S = 60
 TRIAL_PATIENCES = 10
 RENEW_AGAIN_S = 3600
@@ -58,6 +60,7 @@ class Uplink:
         )
         self._identity = Identity(site_file.state_dir, site_id)
         self._logbook = logbook
+        self._follow_up = FollowUp(pace.report_s, site_file.meter.lag_s)
         self._conversation: Conversation | None = None
         self._counted_bytes = 0
         self._trial_failed_s = -math.inf
@@ -92,12 +95,13 @@ class Uplink:
         async with self._conversing(enrolled) as (conversation, reporting):
             listening = asyncio.create_task(self._listen(conversation))
             watching = asyncio.create_task(self._until_enrolled_anew(conversation, enrolled))
+            following = asyncio.create_task(self._follow_status(conversation))
+            tasks = [reporting, listening, watching, following]
             try:
-                first = asyncio.FIRST_COMPLETED
-                done, _ = await asyncio.wait([reporting, listening, watching], return_when=first)
+                done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             finally:
-                listening.cancel()
-                watching.cancel()
+                for task in tasks:
+                    task.cancel()
         if certificate := done.pop().result():
             await self._try_out(certificate)
 
@@ -113,6 +117,15 @@ class Uplink:
             if reply.wants_csr and time.monotonic() - self._trial_failed_s > RENEW_AGAIN_S:
                 conversation.csr = await asyncio.to_thread(self._identity.signing_request)
                 conversation.due.set()
+
+    async def _follow_status(self, conversation: Conversation) -> None:
+        parts = self._parts
+        while True:
+            await asyncio.sleep(LOOK_AT_STATUS_S)
+            if conversation.is_live and not conversation.due.is_set():
+                sent = parts.reporter.sent_status
+                if self._follow_up.is_due(parts.status(), sent, time.monotonic()):
+                    conversation.due.set()
 
     async def _until_enrolled_anew(self, conversation: Conversation, enrolled: Enrolled) -> None:
         while True:
@@ -153,6 +166,9 @@ class Uplink:
 
     def _on_records(self, entries: Sequence[Entry]) -> None:
         """Readings wait for the next report. Anything else is worth one now."""
+        for kind, body in entries:
+            if kind == "event":
+                self._follow_up.note_event(body, time.monotonic())
         patient = not self._parts.pace.reports_excursions
         if not all(
             kind in READING_KINDS or (kind == "event" and patient and is_routine(body))
