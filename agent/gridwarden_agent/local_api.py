@@ -13,7 +13,8 @@ from gridwarden_agent.pacing import one_at_a_time
 from gridwarden_agent.phones_api import PhonesApi
 from gridwarden_agent.storage.outbox import HISTORY
 from gridwarden_ciu import http, pages
-from gridwarden_ciu.words import describe, headline, is_routine
+from gridwarden_ciu.supply import supply_of
+from gridwarden_ciu.words import describe, headline, is_routine, switch_faults
 from gridwarden_control import Order, parse_command
 from gridwarden_control.parsing import parse
 from gridwarden_protocol.messages import Notice
@@ -62,7 +63,9 @@ class LocalApi:
         text, tone = headline(status)
         notable = [one for one in self._gateway.keeper.recent_events if not is_routine(one)]
         log = [{"time": one["time"], "text": describe(one)} for one in notable[-SHOWN_EVENTS:]]
-        return http.answer(status | {"headline": text, "tone": tone, "log": log[::-1]})
+        words = {"headline": text, "tone": tone, "log": log[::-1]}
+        switch = {"supply": supply_of(status), "switch_faults": switch_faults(status)}
+        return http.answer(status | words | switch)
 
     async def _events(self, request: web.Request) -> web.Response:
         return await self._history(request, "event")

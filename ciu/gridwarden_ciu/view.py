@@ -17,7 +17,8 @@ USAGE_S = 8 * DAY_S
 HALF_HOUR_S = 1800
 # The app's catalogue has a sentence for each. The rest are the installer's and the utility's.
 CUSTOMER_EVENTS = (
-    *("switch", "switch_fault", "demand_alarm", "failure", "failure_cleared", "reset"),
+    *("switch", "switch_seen", "switch_fault"),
+    *("demand_alarm", "failure", "failure_cleared", "reset"),
     *("limit_warning", "limit_started", "limit_ended", "limit_cancelled"),
     *("excursion_counted", "remote_limit", "remote_limit_expired", "test_mode", "state_4"),
 )

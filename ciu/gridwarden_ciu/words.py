@@ -58,9 +58,8 @@ def headline(status: Json) -> tuple[str, str]:
     switch, cls, demand = (status.get(part) or {} for part in ("switch", "cls", "demand"))
     supply, told_off = supply_of(status), switch.get("commanded") == "open"
     doubt = supply.text if supply and not supply.confirmed else ""
-    if faults := switch.get("faults"):
-        fault = SWITCH_FAULTS.get(faults[0], faults[0])
-        return f"{doubt} The switch needs attention: {fault}.".lstrip(), "bad"
+    if faults := switch_faults(status):
+        return f"{doubt} {faults[0]}".lstrip(), "bad"
     if doubt:
         return doubt, "bad" if told_off else "warning"
     if told_off:
@@ -74,6 +73,11 @@ def headline(status: Json) -> tuple[str, str]:
     if demand.get("alarm"):
         return "Demand is near or above the limit. Switch something off.", "warning"
     return f"{STATES[1]}.", "good"
+
+
+def switch_faults(status: Json) -> list[str]:
+    faults = (status.get("switch") or {}).get("faults", ())
+    return [f"The switch needs attention: {SWITCH_FAULTS.get(one, one)}." for one in faults]
 
 
 def is_routine(event: Json) -> bool:
@@ -146,6 +150,8 @@ def _sentence(event: Json) -> str:
             return "The gateway has renewed its certificate."
         case "certificate":
             return "The gateway's new certificate did not work, so it has kept the old one."
+        case "handed_over":
+            return "The site has been handed to a new customer."
         case "message_read":
             return "The customer has read a message."
         case "update":

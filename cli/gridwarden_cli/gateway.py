@@ -1,14 +1,16 @@
 """The commands that run on a gateway."""
 
 import json
+import time
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
 from gridwarden_agent.footprint import import_aiohttp_lightly
-from gridwarden_ciu.words import headline
+from gridwarden_ciu.supply import supply_of
+from gridwarden_ciu.words import headline, switch_faults
 from gridwarden_cli.common import (
     json_option,
     load_wired,
@@ -21,6 +23,10 @@ from gridwarden_control import InputError
 from gridwarden_control.g100 import G100
 from gridwarden_control.parsing import shown
 
+if TYPE_CHECKING:
+    from gridwarden_agent.client import Door
+
+LOOK_EVERY_S = 0.2
 NOT_SAVED = "In force, but not yet on the disk, so a power cut could undo it. Check the status."
 VERDICTS = {
     "yes": "Fail-safe: yes. If the gateway dies, nothing that it steers can break a CLS limit.",
@@ -98,13 +104,41 @@ def token(site: Path, holder: Literal["installer", "customer"]) -> None:
 @click.argument("fields", metavar="[NAME=VALUE]...", nargs=-1)
 @token_option("The installer's token.")
 def send(site: Path, do: str, fields: tuple[str, ...], token: str) -> None:
-    """Give the running agent a command as its installer: `send site.toml test_mode minutes=10`."""
+    """Give the running agent a command as its installer: `send site.toml test_mode minutes=10`.
+
+    A disconnect or reconnect exits 1 unless the switch is seen to do as it was told.
+    """
     from gridwarden_agent.client import local_door
     from gridwarden_agent.sitefile import load_site_file
 
     body = {"do": do, **dict(map(parse_field, fields))}
-    is_saved = local_door(load_site_file(site), token).call("/commands", body).get("saved", True)
-    click.echo("Done." if is_saved else NOT_SAVED)
+    site_file = load_site_file(site)
+    door = local_door(site_file, token)
+    is_saved = door.call("/commands", body).get("saved", True)
+    if do not in ("disconnect", "reconnect"):
+        click.echo("Done." if is_saved else NOT_SAVED)
+        return
+    state = _after_switching(door, site_file.meter.lag_s)
+    supply = supply_of(state)
+    assert supply, "a site with no switch refuses these commands"
+    is_done = supply.confirmed and (supply.state == "off") == (do == "disconnect")
+    click.echo(f"Done. {supply.text}" if is_done else headline(state)[0])
+    click.echo(supply.evidence)
+    if not is_saved:
+        click.echo(NOT_SAVED)
+    if not supply.confirmed:
+        raise SystemExit(1)
+
+
+def _after_switching(door: "Door", meter_lag_s: float) -> dict[str, Any]:
+    """The status once the switch has been seen to follow its command, or has had time to."""
+    began_s = time.monotonic()
+    while True:
+        state: dict[str, Any] = door.call("/status")
+        supply, patience_s = supply_of(state), state["blci"]["switch_travel_s"] + meter_lag_s + 1
+        if (supply and supply.confirmed) or time.monotonic() - began_s > patience_s:
+            return state
+        time.sleep(LOOK_EVERY_S)
 
 
 @click.command()
@@ -141,8 +175,20 @@ def _status_lines(state: dict[str, Any]) -> list[str]:
     if cls := state["cls"]:
         testing = ", in test mode" if cls["test_mode"] else ""
         rows.append(("CLS", f"state {cls['state']}, {cls['counted_excursions']} counted{testing}"))
-    if state["switch"]:
-        rows.append(("Switch", state["switch"]["position"] or "not known"))
+    if supply := supply_of(state):
+        switch = state["switch"]
+        told = f"told to be {switch['commanded']}" if switch["commanded"] else "told nothing yet"
+        seen = f"seen {supply.position}" if supply.position else "not seen"
+        pending = f", to be {switch['pending']} after a delay" if switch.get("pending") else ""
+        rows.append(("Switch", f"{told}, {seen}{pending}"))
+        rows += [("Switch", fault) for fault in switch_faults(state)]
+    for one in state.get("limits", ()):
+        until = f"until {one['end']}" if one["end"] else "until it is changed"
+        standing = ", exceeded" if one["exceeded"] else "" if one["binding"] else ", overridden"
+        limit = f"{one['value']:g} {one['unit']} {one['direction']}"
+        rows.append(("Limit", f"{limit} from {one['source']}, {until}{standing}"))
+    if not state.get("time_known", True):
+        rows.append(("Time", "not known, so no window starts"))
     for device in state["devices"]:
         measured = "silent" if device["measured_a"] is None else f"at {device['measured_a']} A"
         rows.append((device["name"], f"set to {device['setpoint_a']} A, {measured}"))

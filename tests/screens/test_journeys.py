@@ -200,7 +200,7 @@ async def test_the_customer_is_warned_hears_the_alarm_is_tripped_and_sees_the_co
     await shown_at_both_sizes(page, timer)
     await stage.demo.twin.call(f"/orders/{running['id']}", method="DELETE")
     await go_to(page, "History")
-    await shown_at_both_sizes(page, page.get_by_text("It stays off for 10 min"))
+    await shown_at_both_sizes(page, page.get_by_text("The waiting time is 10 min"))
     await go_to(page, "Now")
     await sees(page, "Everything is within your limits.")
 

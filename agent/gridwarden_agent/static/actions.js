@@ -2,14 +2,13 @@
 import { follow } from "/static/kit/api.js";
 import { confirm, dialog, toast } from "/static/kit/dialogs.js";
 import { h, patch } from "/static/kit/dom.js";
-import { countdown, duration, moment, setting } from "/static/kit/format.js";
+import { duration, moment, setting } from "/static/kit/format.js";
 import { field, form } from "/static/kit/forms.js";
 import { icon } from "/static/kit/icons.js";
-import { badge, banner, card, empty, facts, loading, qrCode } from "/static/kit/parts.js";
+import { badge, card, empty, facts, loading, qrCode } from "/static/kit/parts.js";
 import { attempts, command, session } from "./session.js";
+import { supplySwitch } from "./switch.js";
 
-const NOT_ISOLATION = "This switch is not a point of isolation. Isolate, lock off and prove dead before you work.";
-const HOLDERS = { utility: "the utility", utility_group: "the utility", installer: "you", customer: "the customer", state_lost: "a lost record" };
 const NOTICES = {
   text: "Message",
   disconnection_due: "Disconnection is due",
@@ -20,41 +19,13 @@ const NOTICES = {
 };
 
 export function open(site, app) {
-  const [own, forCustomer] = [[site.switch && supply(app), site.cls && failure(app), site.cls && testMode(app)], [phones(app), message()]];
+  const [own, forCustomer] = [[site.switch && supplySwitch(app), site.cls && failure(app), site.cls && testMode(app)], [phones(app), message()]];
   const parts = [...own, ...forCustomer].filter(Boolean), column = (some) => h(".stack", some.map((part) => part?.element));
   return {
     element: h(".grid.wide", column(own), column(forCustomer)),
     update: (latest) => parts.forEach((part) => part.update?.(latest)),
     close: () => parts.forEach((part) => part.close?.()),
   };
-}
-
-function supply(app) {
-  const element = h("section.card.live"), { attempt, error } = attempts(app);
-  const ask = (action, warning, fields, tone) => h("button", {
-    key: action,
-    class: tone,
-    onclick: attempt(async () => {
-      const body = [h("p", warning), h("small", NOT_ISOLATION)];
-      if (await confirm({ title: `${action}?`, body, action, tone })) await command(fields, "Done.", app);
-    }),
-  }, action);
-  const starting = "Unless something else holds it open, the supply comes on at once. Make sure that nobody is working on it.";
-
-  function update({ switch: { position, holds, lockout_s } }) {
-    const mark = position === "closed" ? badge("good", "Closed") : position ? badge("bad", "Open", "power") : badge("neutral", "Not known");
-    patch(element, h(".row.apart", h("h2", "Supply switch"), mark),
-      (holds.length > 0 || lockout_s > 0) && facts([
-        holds.length > 0 && ["Held open by", [...new Set(holds.map((hold) => HOLDERS[hold] ?? hold))].join(" and ")],
-        lockout_s > 0 && ["Lockout ends in", countdown(lockout_s)],
-      ]),
-      h(".row", { key: "buttons" },
-        !holds.includes("installer") && ask("Disconnect", "The whole site loses power. Only an installer on site can undo this.", { do: "disconnect" }, "bad"),
-        (holds.length > 0 || lockout_s > 0) && ask("Reconnect", starting, { do: "reconnect" }),
-        holds.includes("customer") && ask("Release the customer's hold", starting, { do: "reconnect", release: "customer" })),
-      error(), banner({ key: "isolation", tone: "warning", title: "Not a point of isolation" }, h("p", "Isolate, lock off and prove dead before you work.")));
-  }
-  return { element, update };
 }
 
 function failure(app) {

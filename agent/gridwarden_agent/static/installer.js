@@ -2,9 +2,11 @@
 import { follow } from "/static/kit/api.js";
 import { closeDialogs } from "/static/kit/dialogs.js";
 import { fill, h, patch } from "/static/kit/dom.js";
+import { duration } from "/static/kit/format.js";
 import { FieldError, field, form } from "/static/kit/forms.js";
 import { banner, brand, card, loading, tabs, theme } from "/static/kit/parts.js";
 import { router } from "/static/kit/router.js";
+import { markAge } from "/static/kit/seen.js";
 import * as actions from "./actions.js";
 import * as commissioning from "./commissioning.js";
 import * as equipment from "./equipment.js";
@@ -19,27 +21,36 @@ const PAGES = {
   actions: { title: "Actions", icon: "power", module: actions },
   commissioning: { title: "Commission", icon: "checklist", module: commissioning },
 };
+const STALE_S = 5;
 const [top, notices, main] = [".top > .page", "#notices", "#page"].map((place) => document.querySelector(place));
 
 function showSite() {
-  let site, problem, current;
-  const app = { redraw, refresh: () => following.refresh() };
+  let site, problem, current, answeredMs;
+  const app = { redraw, latest: () => site, refresh: () => following.refresh() };
   const pages = Object.fromEntries(Object.entries(PAGES).map(([name, page]) =>
     [name, { ...page, open: () => page.module.open(site, app) }]));
   fill(main, loading());
   const following = follow(() => session.get("/overview"), (...answer) => {
     [site, problem] = answer;
-    if (site && !problem) live.remember(site);
+    if (!problem) {
+      answeredMs = Date.now();
+      live.remember(site);
+    }
     redraw();
   }, { everyMs: 1000 });
+  // A request that hangs fails only after a while, and the figures must age meanwhile.
+  const ageS = () => (Date.now() - answeredMs) / 1000, isStale = () => Boolean(problem) || ageS() > STALE_S;
+  const ticking = setInterval(() => isStale() && redraw(), 1000);
 
   function redraw() {
     if (site) current ??= router(main, pages, redraw);
     patch(top, brand(site?.id ?? "Installer"), current && h("nav.tabs", { "aria-label": "Pages" }, tabs(pages, current.name)),
       h("button.plain.small", { onclick: signOut }, "Sign out"));
-    patch(notices, problem && trouble(problem, site), site?.cls?.test_mode && testing());
-    document.body.classList.toggle("stale", Boolean(problem));
+    const age = site && isStale() && duration(ageS());
+    patch(notices, isStale() && trouble(problem, age), site?.time_known === false && noTime(), site?.cls?.test_mode && testing());
+    document.body.classList.toggle("stale", isStale());
     current?.update(site);
+    markAge(main, age && `As it was ${age} ago.`);
   }
 
   function signOut() {
@@ -49,15 +60,19 @@ function showSite() {
 
   session.onSignedOut = (refusal) => {
     following.stop();
+    clearInterval(ticking);
     current?.stop();
     closeDialogs();
     showSignIn(refusal);
   };
 }
 
-const trouble = (problem, site) => banner(
-  { key: "trouble", tone: "warning", shape: "offline", role: "alert", title: problem.status ? problem.message : "The gateway does not answer" },
-  site && h("p", `What you see is from ${new Date(site.time).toLocaleTimeString()}. Trying again.`));
+const trouble = (problem, age) => banner(
+  { key: "trouble", tone: "warning", shape: "offline", title: h("span", { role: "alert" }, problem?.status ? problem.message : "The gateway does not answer") },
+  age && h("p", `What you see is from ${age} ago, and may have changed. Trying again.`));
+
+const noTime = () => banner({ key: "time", tone: "warning", shape: "clock", title: "The time is not known" },
+  h("p", "Times on this page may be wrong. Until the gateway gets the time from the network or the twin, it keeps to the lowest limit that may still apply, and starts no window."));
 
 const testing = () => banner({ key: "testing", tone: "info", title: "Test mode is on" },
   h("p", "It ends by itself within an hour, and at any restart."));

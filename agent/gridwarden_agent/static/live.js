@@ -1,8 +1,9 @@
 // Readings on each phase, what the controller is doing about them, and what has happened lately.
 import { chart } from "/static/kit/chart.js";
 import { h, patch } from "/static/kit/dom.js";
-import { amount, moment, number, setting } from "/static/kit/format.js";
+import { amount, level, moment, number, setting } from "/static/kit/format.js";
 import { badge, banner, card, empty, facts, powerBar, table } from "/static/kit/parts.js";
+import { switchFacts } from "./switch.js";
 
 const CHART_MS = 180_000;
 const GAP_MS = 5000;
@@ -24,7 +25,7 @@ export function open() {
   function update(site) {
     patch(state, h(".live", banner({ tone: site.tone, title: site.headline })));
     patch(readings, power(site), phaseTable(site));
-    patch(control, site.devices.length > 0 && devices(site), h("section.card.live", h("h2", "Controller"), controller(site)));
+    patch(control, limits(site), site.devices.length > 0 && devices(site), h("section.card.live", h("h2", "Controller"), controller(site)));
     patch(log, site.log.length ? h("ol.list.log", site.log.slice(0, 15).map(entry)) : empty("clock", "Nothing has happened lately."));
     figure.draw(currents());
   }
@@ -34,7 +35,7 @@ export function open() {
 function power(site) {
   const way = site.power_kw < 0 ? "export" : "import", limitKw = site[`${way}_limit_kw`];
   const kw = site.power_kw === null ? null : Math.abs(site.power_kw);
-  const limit = limitKw === null ? `No ${way} limit` : `Limit ${setting(limitKw, "kW")}`;
+  const limit = limitKw === null ? `No ${way} limit` : `Limit ${level(limitKw, "kW")}`;
   const bar = { kw, limitKw, fullKw: site.demand?.rated_kw ?? 2 * kw, tone: kw > (limitKw ?? Infinity) ? "warning" : "info" };
   return [
     h(".row.apart", h("p.figure", number(kw, 2), h("small", ` kW ${way}`)), h("strong.number", limit)),
@@ -63,15 +64,29 @@ const devices = (site) => h("section.card.live", { key: "devices" }, h("h2", "De
   { title: "Measured", number: true, cell: (device) => amount(device.measured_a, "A") },
 ], site.devices));
 
+function limits({ limits: inForce, next_limit_change: next, time_known }) {
+  if (!inForce.length && !next) return null;
+  const standing = ({ exceeded, binding }) =>
+    (exceeded ? badge("bad", "Exceeded") : binding ? badge("info", "Applies") : badge("neutral", "Overridden"));
+  const ending = (end) => (!end ? "until it is changed" : time_known ? `until ${moment(end)}` : "its end waits on the time");
+  const line = (limit) => h("li", { key: `${limit.source} ${limit.direction} ${limit.unit}` }, h(".stack.tight",
+    h(".row.apart", h("strong", limit.source), standing(limit)),
+    h("p", `${level(limit.value, limit.unit)} ${limit.direction}${limit.unit === "A" ? " on each phase" : ""}, ${ending(limit.end)}`)));
+  const becomes = () => (next.limit_kw === null ? `no ${next.direction} limit from any source` : `${level(next.limit_kw, "kW")} ${next.direction}`);
+  return h("section.card.live", { key: "limits" }, h("h2", "Limits by source"),
+    inForce.length ? h("ul.list", inForce.map(line)) : h("p.quiet", "None is in force."),
+    next && h("p.quiet", { key: "next" }, `Next change, at ${moment(next.time)}: ${becomes()}.`));
+}
+
 const limitKw = (kw) => (kw === null ? "none" : setting(kw, "kW"));
 
-const controller = ({ cls, switch: relay, demand }) => facts([
+const controller = ({ cls, switch: relay, supply, demand }) => facts([
   cls && ["CLS state", STATES[cls.state]],
   cls?.import_limit_a != null && ["Import limit", setting(cls.import_limit_a, "A")],
   cls?.export_limit_a != null && ["Export limit", setting(cls.export_limit_a, "A")],
   cls && ["Counted excursions in 24 h", cls.counted_excursions],
   cls?.resets_left != null && ["Customer's resets left", cls.resets_left],
-  relay && ["Switch", relay.position === relay.commanded ? relay.position ?? "not known" : `${relay.position}, told to be ${relay.commanded}`],
+  ...(relay ? switchFacts({ switch: relay, supply }) : []),
   demand && ["Demand limit, import", limitKw(demand.import_kw)],
   demand && ["Demand limit, export", limitKw(demand.export_kw)],
 ]);

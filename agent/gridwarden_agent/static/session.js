@@ -5,10 +5,15 @@ import { h } from "/static/kit/dom.js";
 // The installer's token opens a contactor, so it lasts only as long as the tab.
 export const session = new Session("installer");
 
-export async function command(fields, done, app) {
+export async function send(fields, app) {
   const { saved } = await session.post("/commands", fields);
   await app.refresh();
   if (!saved) throw new Error("In force, but not yet on the disk, so a power cut could undo it.");
+}
+
+/** For a command that is done as soon as the gateway has taken it, which the switch's are not. */
+export async function command(fields, done, app) {
+  await send(fields, app);
   toast(done);
 }
 

@@ -3,6 +3,7 @@ import { confirm, toast } from "../kit/dialogs.js";
 import { h } from "../kit/dom.js";
 import { duration } from "../kit/format.js";
 import { icon } from "../kit/icons.js";
+import { untilSeen } from "../kit/seen.js";
 import { leftOf, session } from "./site.js";
 import { explain, t } from "./texts.js";
 
@@ -32,11 +33,13 @@ export function forgetRefusals() {
   for (const name in progress) if (progress[name] !== "waiting") delete progress[name];
 }
 
+const holdsOwn = (holds) => holds.includes("customer") || holds.includes("state_lost");
+
 // Why a command cannot work yet, and when it will.
 const BARS = {
   reconnect(site) {
     const { holds, lockout_s } = site.switch;
-    if (holds.includes("customer") || holds.includes("state_lost")) return null;
+    if (holdsOwn(holds)) return null;
     if (holds.length) return t(`refused.held_by.${holds.includes("installer") ? "installer" : "utility"}`);
     return t("refused.locked_out", { wait: duration(leftOf(lockout_s, site)) });
   },
@@ -47,19 +50,27 @@ const BARS = {
   },
 };
 
-async function act(name, { redraw, refresh }) {
+async function act(name, { redraw, refresh, latest }) {
   const body = [h("p", t(`${name}.warn`)), name === "disconnect" && h("small", t("not_isolation"))];
   const tone = name === "disconnect" ? "bad" : "info";
   if (!(await confirm({ title: t(`${name}.ask`), body, action: t(name), cancel: t("cancel"), tone }))) return;
   progress[name] = "waiting";
   redraw();
   const outcome = await outcomeOf(name).catch((problem) => problem);
-  const isDone = outcome.state === "applied";
+  const isTaken = outcome.state === "applied";
   await refresh();
   // Now that the status is fresh, BARS explains a wait, and counts it down.
-  progress[name] = isDone || WAITS.includes(outcome.reason) ? null : explain(outcome);
-  if (isDone) toast(t(`${name}.done`));
+  progress[name] = isTaken || WAITS.includes(outcome.reason) ? null : explain(outcome);
   redraw();
+  if (isTaken) await sayWhenDone(name, latest);
+}
+
+/** Until the switch is seen to have moved, the page shows the doubt and nothing says "Done". */
+async function sayWhenDone(name, latest) {
+  if (name === "reset") return toast(t("reset.done"));
+  const isOff = name === "disconnect";
+  const site = await untilSeen(latest, (holds) => (isOff ? holds.includes("customer") : !holdsOwn(holds)));
+  if (site) toast(t(isOff || site.supply.state === "on" ? `${name}.done` : "reconnect.held"));
 }
 
 /** The gateway answers at once. The twin gives an id, and has the answer when the site sends it. */

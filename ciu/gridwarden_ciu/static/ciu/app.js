@@ -2,8 +2,10 @@
 import { takeFromLink } from "../kit/api.js";
 import { closeDialogs } from "../kit/dialogs.js";
 import { fill, h, patch } from "../kit/dom.js";
+import { duration } from "../kit/format.js";
 import { brand, tabs, theme } from "../kit/parts.js";
 import { router } from "../kit/router.js";
+import { markAge } from "../kit/seen.js";
 import { sound } from "./alarm.js";
 import * as history from "./history.js";
 import * as messages from "./messages.js";
@@ -21,7 +23,7 @@ const isKiosk = new URLSearchParams(location.search).has("kiosk");
 
 function showSite() {
   let site, problem;
-  const app = { redraw, refresh: () => watching.refresh() };
+  const app = { redraw, latest: () => site, refresh: () => watching.refresh() };
   const pages = Object.fromEntries(Object.entries(PAGES).slice(0, isKiosk ? 1 : undefined).map(([name, [page, icon]]) =>
     [name, { title: t(`tab.${name}`), icon, open: () => page.open(app) }]));
   const current = router(main, pages, redraw);
@@ -41,6 +43,7 @@ function showSite() {
     document.body.classList.toggle("stale", Boolean(site?.stale));
     main.hidden = Boolean(problem);
     if (site) current.update(site);
+    markAge(main, site?.stale && site.time && t("age", { age: duration(site.ageS) }));
   }
 
   session.onSignedOut = (refusal) => {

@@ -6,19 +6,18 @@ import { badge, banner, facts } from "../kit/parts.js";
 import * as alarm from "./alarm.js";
 import { limitText, t } from "./texts.js";
 
-const FRESH_S = 10;
-
 export function linkBadge(site) {
   if (!site?.reachable) return badge("warning", t("link.down"), "offline");
-  if (site.ageS < FRESH_S) return badge("good", t("link.live"));
+  if (site.fresh) return badge("good", t("link.live"));
   return badge(site.stale ? "warning" : "neutral", t("link.age", { age: duration(site.ageS) }), "clock");
 }
 
 export function notices(site, problem, redraw) {
   if (!site) return problem && trouble("no_connection", null);
-  const coming = site.demand?.windows.filter((limit) => !limit.running) ?? [];
+  const coming = site.demand?.windows.filter((limit) => !limit.running && site.time_known !== false) ?? [];
   return [
     !site.reachable && trouble(site.connected ? "offline" : "no_connection", site.ageS),
+    site.time_known === false && banner({ key: "time", tone: "warning", shape: "clock", title: t("time.unknown") }, h("p", t("time.unknown.why"))),
     site.reachable && site.demand?.alarm && demandAlarm(site, redraw),
     coming.map((limit) => comingLimit(limit, site, redraw)),
     site.reachable && site.demand?.windows.length > 0 && alarm.isBlocked() && h("button.small", { key: "sound" }, icon("sound"), t("sound.blocked")),

@@ -1,12 +1,12 @@
 // The first page: the supply's state and its reason, the power bar, and the newest message.
 import { h, patch } from "../kit/dom.js";
-import { amount, countdown, duration, moment, number, setting } from "../kit/format.js";
+import { amount, countdown, duration, level, moment, number } from "../kit/format.js";
 import { icon } from "../kit/icons.js";
 import { badge, banner, card, empty, facts, loading, powerBar } from "../kit/parts.js";
 import { actionButton, forgetRefusals } from "./actions.js";
 import { message } from "./messages.js";
 import { leftOf } from "./site.js";
-import { limitText, t } from "./texts.js";
+import { limitText, sourceLimitText, t } from "./texts.js";
 
 export function open(app) {
   const element = h("div", loading(t("loading")));
@@ -20,13 +20,26 @@ function page(site, app) {
     h(".stack",
       h("section.card", { key: "message" }, newest ? message(newest, app) : empty("message", t("messages.none"))),
       running.map((limit) => runningLimit(limit, site)),
+      utilityLimits(site),
       site.switch && ownSwitch(site, app)));
 }
 
-function stateOf({ time, switch: relay, cls, demand, power_kw }) {
+/** What to say while the switch has not been seen to do as it was told. */
+function doubt({ switch: { commanded }, supply: { state, current_flows } }) {
+  if (state === "unknown") return t(commanded === "open" ? "state.maybe_on" : current_flows ? "state.unseen" : "state.maybe_off");
+  return t(state === "off" ? "state.still_off" : commanded === "open" ? "state.still_on" : "state.fault");
+}
+
+function stateOf({ time, switch: relay, supply, cls, demand, power_kw }) {
   const on = (tone, reason) => ({ tone, title: t("state.on"), reason: t(reason) });
   if (!time) return { tone: "neutral", title: t("state.unknown") };
-  if (relay?.faults.length) return { tone: "bad", title: t("state.fault"), reason: t(`fault.${relay.faults[0]}`) };
+  // The last says most: a silent relay explains the current, and current matters more than a contact.
+  const fault = relay?.faults.length > 0 && t(`fault.${relay.faults.at(-1)}`);
+  if (supply && !supply.confirmed) {
+    const reason = [t(`told.${relay.commanded}`), fault || t("state.waiting")].filter(Boolean).join(" ");
+    return { tone: fault ? "bad" : "warning", title: doubt({ switch: relay, supply }), reason };
+  }
+  if (fault) return { tone: "bad", title: t("state.fault"), reason: fault };
   if (relay?.commanded === "open") {
     const causes = new Set([relay.cause, ...relay.holds].map((cause) => t(`off.${cause}`)));
     return { tone: "bad", shape: "power", title: t("state.off"), reason: [...causes].join(" ") };
@@ -41,7 +54,7 @@ function stateOf({ time, switch: relay, cls, demand, power_kw }) {
 
 function hero(site) {
   const { tone, shape = tone, title, reason } = stateOf(site);
-  const isWaiting = site.switch?.lockout_s > 0 && !site.switch.holds.length;
+  const isWaiting = site.supply?.state === "off" && site.switch.lockout_s > 0 && !site.switch.holds.length;
   return h("section.card.hero.live",
     h(".state", { class: tone }, icon(shape), h("div", h("h2", { "aria-live": "polite" }, title), h("p.quiet", reason))),
     isWaiting && backOnIn(leftOf(site.switch.lockout_s, site)),
@@ -59,12 +72,12 @@ function backOnIn(waitS) {
 function power(site) {
   const kw = site.power_kw == null ? null : Math.abs(site.power_kw), way = site.power_kw < 0 ? "export" : "import";
   const limitKw = site[`${way}_limit_kw`], spareKw = kw === null || limitKw == null ? null : limitKw - kw;
-  const limit = limitKw == null ? t("power.no_limit") : t("power.limit", { limit: setting(limitKw, "kW") });
+  const limit = limitKw == null ? t("power.no_limit") : t("power.limit", { limit: level(limitKw, "kW") });
   const tone = site.demand?.alarm ? (spareKw < 0 ? "bad" : "warning") : spareKw < 0 ? "warning" : "info";
   const fullKw = site.demand?.rated_kw ?? Math.max(site.import_limit_kw ?? 0, site.export_limit_kw ?? 0, 2 * kw);
   const text = `${t(`limit.${way}`, { power: amount(kw, "kW") })}. ${limit}`;
   return h(".stack.tight", { key: "power" },
-    h("p.quiet", t(`power.${way}`)),
+    h("p.quiet", site.fresh || site.stale ? t(`power.${way}`) : t("power.aged", { what: t(`power.${way}`), age: duration(site.ageS) })),
     h("p.figure", number(kw), h("small", " kW")),
     powerBar({ kw, limitKw, fullKw, tone, label: t("power.bar"), text }),
     h(".row.apart.number",
@@ -87,12 +100,27 @@ function runningLimit(limit, site) {
   return h("section.card.live", { key: limit.id },
     h(".row.apart", h("h2", t(isEmergency ? "limit.running.emergency" : "limit.running")),
       badge(isEmergency ? "bad" : "info", duration((Date.parse(limit.end) - site.nowMs) / 1000), "clock")),
-    facts([[t("limit.value"), limitText(limit)], [t("limit.ends"), moment(limit.end)]]));
+    facts([[t("limit.value"), limitText(limit)], [t("limit.ends"), ending(limit.end, site)]]));
+}
+
+const ending = (end, site) => (!end ? t("limit.no_end") : site.time_known === false ? t("limit.end_unknown") : moment(end));
+
+/** Those that bind, since a customer has no use for one that something stricter overrides. */
+function utilityLimits(site) {
+  const binding = site.limits?.filter((limit) => limit.binding) ?? [], next = site.next_limit_change;
+  if (!binding.length && !next) return null;
+  const title = !binding.length ? "limit.ahead" : binding.every(({ end }) => end) ? "limit.temporary" : "limit.running";
+  const becomes = () => (next.limit_kw === null ? t(`limit.lifted.${next.direction}`) : sourceLimitText({ ...next, value: next.limit_kw, unit: "kW" }));
+  return h("section.card.live", { key: "limits" }, h("h2", t(title)), facts([
+    ...binding.flatMap((limit) => [[t("limit.value"), sourceLimitText(limit)], [t("limit.ends"), ending(limit.end, site)]]),
+    next && [t("limit.next"), t("limit.next.value", { limit: becomes(), time: moment(next.time) })],
+  ]));
 }
 
 function ownSwitch(site, app) {
   const { commanded, holds } = site.switch;
   return h(".personal", { key: "switch" }, card(t("supply"),
+    !site.supply.confirmed && h("p.error", { key: "doubt" }, doubt(site)),
     commanded === "open" && actionButton("reconnect", site, app),
     !holds.includes("customer") && actionButton("disconnect", site, app),
     commanded !== "open" && h("small", t("not_isolation"))));

@@ -27,7 +27,7 @@ export function open({ redraw, refresh }) {
     h(".stack",
       card(t("alerts"), site.demand && soundControls(), pushControls(site, phones, attempt("push")), error("push")),
       card(t("phones"), phoneList(phones, site, attempt("phones")), error("phones"))),
-    h(".stack", site.time && card(t("rules"), facts(rules(site))), display(redraw))));
+    h(".stack", site.time && h("section.card.live", { key: "rules" }, h("h2", t("rules")), facts(rules(site))), display(redraw))));
   return { element, update, close: following.stop };
 }
 

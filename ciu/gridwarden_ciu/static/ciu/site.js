@@ -3,6 +3,7 @@ import { Session, follow } from "../kit/api.js";
 
 const EVERY_MS = 1500;
 const CONTACT_LOST_S = 6;
+const FRESH_S = 10;
 const OLD_S = 150;
 
 export const session = new Session("ciu", localStorage);
@@ -17,7 +18,7 @@ export function watchSite(show) {
     const connected = silentS < CONTACT_LOST_S, reachable = connected && site.online;
     // Times are reckoned on the site's clock, since a phone's may be wrong.
     const nowMs = Date.parse(site.time) + ageS * 1000;
-    show({ ...site, ageS, nowMs, connected, reachable, stale: !reachable || ageS > OLD_S });
+    show({ ...site, ageS, nowMs, connected, reachable, fresh: reachable && ageS < FRESH_S, stale: !reachable || ageS > OLD_S });
   }
 
   const following = follow(() => session.get("/ciu"), (...answer) => {

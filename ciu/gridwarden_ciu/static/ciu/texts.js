@@ -1,5 +1,5 @@
 // Picks the catalogue, and puts events and limits into its words.
-import { amount, duration, setting, timeOfDay } from "../kit/format.js";
+import { amount, duration, level, setting, timeOfDay } from "../kit/format.js";
 import en from "./en.js";
 
 const CATALOGUES = { en };
@@ -24,16 +24,23 @@ export function limitText(limit) {
   return parts.length ? parts.reduce((first, second) => t("and", { first, second })) : t("limit.phases_only");
 }
 
+export function sourceLimitText({ direction, value, unit }) {
+  const limit = t(`limit.${direction}`, { power: level(value, unit) });
+  return unit === "A" ? t("limit.by_phase", { limit }) : limit;
+}
+
 const told = (tone, title, detail) => ({ tone, title, detail });
 const aboutLimit = (event) => told("info", t(`event.${event.type}`), limitText(event));
 const onOrOver = ({ type, on }) => told("info", t(on === false ? `event.${type}.over` : `event.${type}`));
 
 const EVENTS = {
   switch({ position, cause, lockout_min }) {
-    if (position !== "open") return told("good", t("state.on"), t(`on.${cause}`));
+    const why = t(`asked.${cause}`) ?? t(`${position === "open" ? "off" : "on"}.${cause}`);
+    if (position !== "open") return told("info", t("event.switch.closed"), why);
     const wait = lockout_min && t("event.lockout", { duration: duration(lockout_min * 60) });
-    return told("bad", t("state.off"), [t(`off.${cause}`), wait].filter(Boolean).join(" "));
+    return told("bad", t("event.switch.open"), [why, wait].filter(Boolean).join(" "));
   },
+  switch_seen: ({ position }) => told(position === "open" ? "neutral" : "good", t(`event.switch_seen.${position}`)),
   switch_fault: ({ on, fault }) =>
     on ? told("bad", t("state.fault"), t(`fault.${fault}`)) : told("good", t("event.switch_fault.over")),
   demand_alarm: ({ on }) => (on ? told("warning", t("event.alarm"), t("alarm")) : told("neutral", t("event.alarm.over"))),

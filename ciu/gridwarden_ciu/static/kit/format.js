@@ -14,6 +14,9 @@ export const amount = (value, unit, digits = 1, least = digits) =>
 /** A limit or a setting, which needs no trailing zero. */
 export const setting = (value, unit) => amount(value, unit, 1, 0);
 
+/** A source's limit, which may be as fine as 3.68 kW. */
+export const level = (value, unit) => amount(value, unit, 2, 0);
+
 export const timeOfDay = (when) => new Date(when).toLocaleTimeString(undefined, { timeStyle: "short" });
 
 export const day = (when) =>
