@@ -28,6 +28,8 @@ from gridwarden_simulator.actions import read_actions
 from gridwarden_simulator.trace import Trace
 from gridwarden_twin.api.site_list import ListOptions, read_site_list
 from gridwarden_twin.api.timetable import TimetableOptions, read_timetable
+from gridwarden_twin.imports.envelope import read_envelope
+from gridwarden_twin.imports.envelope_options import EnvelopeOptions
 from tests.campaigns.workbooks import SHEET, parts_of, zipped
 from tests.support import ROOT
 
@@ -98,6 +100,7 @@ def release(path):
 sealed = whole(envelope.unseal, new_key().public_key(), b"")
 report = whole(payload.decode, Report)
 site_list = whole(read_site_list, ListOptions())
+limits_file = whole(read_envelope, EnvelopeOptions(), ("a",), "UTC", 0)
 timetable = whole(read_timetable, TimetableOptions(groups=("a",), import_kw=1, timezone="UTC"))
 
 
@@ -193,6 +196,9 @@ CASES = {
     ),
     "timetable, rows": Case(
         timetable, lambda: b"start,end\n" + SLOT * 400_000, "50,000 rows", 100, 10
+    ),
+    "envelope file, limits": Case(
+        limits_file, lambda: b"site" + b",10:00" * 1000 + b"\na" * 2001, "2,000,000 limits"
     ),
     "calendar, events": Case(timetable, lambda: calendar(2001), "2000 events", 40, 10),
     "calendar, lines": Case(timetable, lambda: calendar(100_000), "100000 lines", 100),

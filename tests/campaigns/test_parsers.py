@@ -49,6 +49,8 @@ from gridwarden_simulator.actions import read_actions
 from gridwarden_simulator.trace import Trace
 from gridwarden_twin.api import timetable
 from gridwarden_twin.api.site_list import ListOptions, read_site_list
+from gridwarden_twin.imports.envelope import read_envelope
+from gridwarden_twin.imports.envelope_options import EnvelopeOptions
 from tests.campaigns.mangling import VALUES, as_toml, binaries, documents, files, texts
 from tests.campaigns.size import sized
 from tests.campaigns.workbooks import SHEET, parts_of, zipped
@@ -315,6 +317,18 @@ def test_a_timetable(monkeypatch, good):
     monkeypatch.setattr(timetable, "clock", SimpleNamespace(now_s=lambda: NOW_S))
     options = timetable.TimetableOptions(groups=("east",), import_kw=10, timezone=LONDON)
     campaign(files(*good), lambda one: timetable.read_timetable(one, options))
+
+
+ENVELOPES = [
+    "site,start,end,export_kw\nfarm,2026-10-21T10:00+01:00,2026-10-21T10:30+01:00,3.5\n",
+    "site;date;period;import_a\n12;25/10/2026;49;60\n12;25/10/2026;50;0\n",
+    "site,date,limit,10:00,10:30,11:00\nfarm,2026-10-21,export_kw,1,,0\n",
+]
+
+
+def test_an_envelope():
+    given = EnvelopeOptions(), ("farm", "0012"), LONDON, NOW_S
+    campaign(files(*ENVELOPES), lambda one: read_envelope(one, *given), share=3)
 
 
 @st.composite
