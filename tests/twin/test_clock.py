@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from gridwarden_cli.processes import HOST, free_ports
 from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_control.parsing import parse_time_s
@@ -17,6 +18,8 @@ from gridwarden_twin.retention import Retention, prune
 from gridwarden_twin.store.schema import twin_state
 from gridwarden_twin.studies.apart import import_apart
 from gridwarden_twin.timekeeping import watch
+from gridwarden_twin.worker import Options, serve
+from tests.support import until
 from tests.twins import event
 
 FARM = {"sites": ["farm"]}
@@ -283,6 +286,29 @@ async def test_a_study_in_another_process_has_the_twins_time(api):
         assert await import_apart(api.twin.database, _time_s) < time.time() - DAY_S + HOUR_S
     finally:
         clock.end()
+
+
+@on_sqlite
+async def test_a_real_worker_guards_its_start_and_sees_the_clock_come_back(
+    api, host, farm, monkeypatch
+):
+    monkeypatch.setattr(watch, "LOOK_EVERY_S", 0.05)
+    host.stop_for(60)
+    host.error_s, stop = 2000 * DAY_S, asyncio.Event()
+    options = Options(api.twin.keyring.folder.parent, *((HOST, port) for port in free_ports(2)))
+
+    async def stand(*kinds):
+        return await host.alerts() == list(kinds)
+
+    serving = asyncio.create_task(serve(options, stop))
+    try:
+        await until(lambda: stand("clock_gap", "pruning_held"))
+        host.error_s = 0
+        await until(stand)
+    finally:
+        stop.set()
+        await serving
+    assert (len((await api.tables())["events"]), clock.run) == (1, None)
 
 
 class Workers:

@@ -44,7 +44,8 @@ def conditions(status: Json) -> dict[str, str]:
 
 
 def _limit_in_words(limit: Json) -> str:
-    return f"{limit['direction']} {limit['value']:g} {limit['unit']} from {limit['source']:.64}"
+    amount = "" if limit["value"] is None else f" {limit['value']:g} {limit['unit']}"  # from NaN
+    return f"{limit['direction']}{amount} from {limit['source']:.64}"
 
 
 class Changes:
