@@ -14,7 +14,7 @@ from gridwarden_agent.phones_api import PhonesApi
 from gridwarden_agent.storage.outbox import HISTORY
 from gridwarden_ciu import http, pages
 from gridwarden_ciu.supply import supply_of
-from gridwarden_ciu.words import describe, headline, is_routine, switch_faults
+from gridwarden_ciu.words import describe, headline, is_routine, switch_trouble
 from gridwarden_control import Order, parse_command
 from gridwarden_control.parsing import parse
 from gridwarden_protocol.messages import Notice
@@ -64,7 +64,7 @@ class LocalApi:
         notable = [one for one in self._gateway.keeper.recent_events if not is_routine(one)]
         log = [{"time": one["time"], "text": describe(one)} for one in notable[-SHOWN_EVENTS:]]
         words = {"headline": text, "tone": tone, "log": log[::-1]}
-        switch = {"supply": supply_of(status), "switch_faults": switch_faults(status)}
+        switch = {"supply": supply_of(status), "switch_trouble": switch_trouble(status)}
         return http.answer(status | words | switch)
 
     async def _events(self, request: web.Request) -> web.Response:

@@ -19,7 +19,7 @@ HALF_HOUR_S = 1800
 CUSTOMER_EVENTS = (
     *("switch", "switch_seen", "switch_fault"),
     *("demand_alarm", "failure", "failure_cleared", "reset"),
-    *("limit_warning", "limit_started", "limit_ended", "limit_cancelled"),
+    *("limit_warning", "limit_started", "limit_ended", "limit_cancelled", "limit_exceeded"),
     *("excursion_counted", "remote_limit", "remote_limit_expired", "test_mode", "state_4"),
 )
 STAFF_NOTES = ("contact", "reason", "agreement")

@@ -58,8 +58,8 @@ def headline(status: Json) -> tuple[str, str]:
     switch, cls, demand = (status.get(part) or {} for part in ("switch", "cls", "demand"))
     supply, told_off = supply_of(status), switch.get("commanded") == "open"
     doubt = supply.text if supply and not supply.confirmed else ""
-    if faults := switch_faults(status):
-        return f"{doubt} {faults[0]}".lstrip(), "bad"
+    if trouble := switch_trouble(status):
+        return f"{doubt} {trouble}".lstrip(), "bad"
     if doubt:
         return doubt, "bad" if told_off else "warning"
     if told_off:
@@ -72,12 +72,16 @@ def headline(status: Json) -> tuple[str, str]:
         return "Waiting for a reading from the meter.", "warning"
     if demand.get("alarm"):
         return "Demand is near or above the limit. Switch something off.", "warning"
+    if exceeded := [one for one in status.get("limits", ()) if one.get("exceeded")]:
+        return f"Over {_source_limit(exceeded[0])}.", "warning"
+    if not status.get("time_known", True):
+        return f"{STATES[1]}, but the gateway does not know the time.", "warning"
     return f"{STATES[1]}.", "good"
 
 
-def switch_faults(status: Json) -> list[str]:
-    faults = (status.get("switch") or {}).get("faults", ())
-    return [f"The switch needs attention: {SWITCH_FAULTS.get(one, one)}." for one in faults]
+def switch_trouble(status: Json) -> str | None:
+    faults = [SWITCH_FAULTS.get(one, one) for one in (status.get("switch") or {}).get("faults", ())]
+    return f"The switch needs attention: {', and '.join(faults)}." if faults else None
 
 
 def is_routine(event: Json) -> bool:
@@ -117,6 +121,10 @@ def _sentence(event: Json) -> str:
             return f"The {event['by']} cancelled the limit of {_limits(event)}."
         case "limit_started" | "limit_ended" | "limit_cancelled" | "limit_expired":
             return f"The limit of {_limits(event)} {_OUTCOMES[kind]}."
+        case "limit_exceeded" if event["on"]:
+            return f"For more than 15 s, the site has been over {_source_limit(event)}."
+        case "limit_exceeded":
+            return f"The site is no longer over {_source_limit(event)}."
         case "demand_alarm":
             return "Demand is near or above the limit." if event["on"] else "The alarm has stopped."
         case "failure":
@@ -181,6 +189,8 @@ def _order_sentence(event: Json) -> str:
             return f"The {event['by']} asked to {_REQUESTS[kind]}{wait}."
         case "test_mode":
             return f"Test mode {'is on' if event['on'] else 'has ended'}. {_in_force(event)}"
+        case "limits_changed":
+            return _timetable(event)
         case "remote_limit":
             return f"The utility changed the limits. {_in_force(event)}"
         case "remote_limit_expired":
@@ -228,6 +238,24 @@ def _limits(event: Json) -> str:
         if per_phase := event.get(f"{direction}_kw_per_phase"):
             parts.append(f"{'/'.join(f'{kw:g}' for kw in per_phase)} kW {direction} by phase")
     return " and ".join(parts)
+
+
+def _source_limit(limit: Json) -> str:
+    level = f"{limit['value']:g} {limit['unit']} {limit['direction']}"
+    return f"the limit of {level} from {limit['source']}"
+
+
+def _timetable(event: Json) -> str:
+    levels = [
+        f"{value:g} {'kW' if name.endswith('_kw') else 'A'} {name.split('_')[0]}"
+        for name, value in dict(event["default"]).items()
+    ]
+    if not (steps := event["steps"]) and not levels:
+        return f"The limits from {event['source']} were removed."
+    change = "restored" if event["again"] else "changed"
+    default = f"a default of {' and '.join(levels)}" if levels else "no default"
+    ahead = f"{steps} step{'' if steps == 1 else 's'}"
+    return f"The limits from {event['source']} were {change}: {ahead}, and {default}."
 
 
 def _in_force(event: Json) -> str:

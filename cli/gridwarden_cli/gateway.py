@@ -10,7 +10,7 @@ import click
 
 from gridwarden_agent.footprint import import_aiohttp_lightly
 from gridwarden_ciu.supply import supply_of
-from gridwarden_ciu.words import headline, switch_faults
+from gridwarden_ciu.words import headline
 from gridwarden_cli.common import (
     json_option,
     load_wired,
@@ -181,7 +181,6 @@ def _status_lines(state: dict[str, Any]) -> list[str]:
         seen = f"seen {supply.position}" if supply.position else "not seen"
         pending = f", to be {switch['pending']} after a delay" if switch.get("pending") else ""
         rows.append(("Switch", f"{told}, {seen}{pending}"))
-        rows += [("Switch", fault) for fault in switch_faults(state)]
     for one in state.get("limits", ()):
         until = f"until {one['end']}" if one["end"] else "until it is changed"
         standing = ", exceeded" if one["exceeded"] else "" if one["binding"] else ", overridden"

@@ -7,7 +7,7 @@ import pytest
 
 from gridwarden_ciu.words import describe, headline
 from gridwarden_control.commands import COMMANDS
-from tests.control.harness import blci_site, cls_site
+from tests.control.harness import HOUR, blci_site, cls_site
 from tests.control.samples import event_name, sample_events
 
 SENTENCES = {
@@ -50,6 +50,14 @@ SENTENCES = {
     ],
     "limit_ended": ["The limit of 100 kW import and 5/6/7.5 kW export by phase has ended."],
     "limit_expired": ["The limit of 20 kW export came too late to run."],
+    "limits_changed": [
+        "The limits from envelope were changed: 1 step, and a default of 5 A export.",
+        "The limits from envelope were removed.",
+    ],
+    "limit_exceeded": [
+        "For more than 15 s, the site has been over the limit of 1 kW import from envelope.",
+        "The site is no longer over the limit of 1 kW import from envelope.",
+    ],
     "demand_alarm": ["Demand is near or above the limit.", "The alarm has stopped."],
     "switch": [
         "The switch was told to open for 10 min: average demand was above the limit.",
@@ -114,3 +122,15 @@ def test_the_headline_says_why_the_supply_is_off_for_as_long_as_it_is():
     site.run(241 + 595)
     text = "Supply off: average demand was above the limit. It comes back in 0:05."
     assert headline_of(site) == (text, "bad")
+
+
+def test_a_site_that_is_over_a_sources_limit_is_not_called_within_its_limits():
+    site = cls_site()
+    site.limits((0, HOUR, {"import_kw": 1}))
+    site.inject(10, for_s=17)
+    assert headline_of(site) == ("Over the limit of 1 kW import from envelope.", "warning")
+
+
+def test_the_headline_says_when_the_time_is_not_known():
+    site = blci_site(trusted=False)
+    assert headline_of(site)[0] == "Within its limits, but the gateway does not know the time."

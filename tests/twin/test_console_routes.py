@@ -12,6 +12,8 @@ from tests.statuses import STATE_3, TRIPPED, status
 from tests.twins import event
 
 HOUR_S = 3600
+EXCEEDED = {"source": "envelope", "direction": "import", "value": 1, "unit": "kW", "end": None}
+EXCEEDED |= {"binding": True, "exceeded": True}
 on_sqlite = pytest.mark.sqlite_only
 
 
@@ -39,6 +41,7 @@ async def test_each_site_counts_once_under_its_worst_condition_and_the_worst_com
         "offline": status(1000, STATE_3),
         "no_reading": status(None),
         "demand_alarm": status(4, demand={"alarm": True}),
+        "limit_exceeded": status(0, limits=[EXCEEDED]),
         "state_4": status(8, {"state": 4}),
         "not_fail_safe": status(-16, fail_safe="no"),
         "drift": status(-32),
@@ -55,13 +58,13 @@ async def test_each_site_counts_once_under_its_worst_condition_and_the_worst_com
     order = [*list(worst_first)[:-1], "no_gateway", "normal"]
     assert [(one["id"], one["condition"]) for one in fleet["items"]] == [(n, n) for n in order]
     assert fleet["conditions"] == dict.fromkeys(order, 1)
-    assert (fleet["sites"], fleet["exceptions"]) == (12, 10)
+    assert (fleet["sites"], fleet["exceptions"]) == (13, 11)
     assert (fleet["import_kw"], fleet["export_kw"]) == (79, 48), "without the offline site's"
-    assert await found(api, "condition=exception&offset=8") == ["not_fail_safe", "drift"]
+    assert await found(api, "condition=exception&offset=9") == ["not_fail_safe", "drift"]
     assert await found(api, "order=import&limit=2") == ["normal", "state_4"]
     assert await found(api, "order=export&limit=2") == ["drift", "not_fail_safe"]
     narrowed = await api.get("/fleet?condition=offline")
-    assert (narrowed["matching"], narrowed["sites"]) == (1, 12)
+    assert (narrowed["matching"], narrowed["sites"]) == (1, 13)
 
 
 async def test_a_search_needs_every_word_and_takes_wildcards_as_text(api):

@@ -20,6 +20,7 @@ Condition = Literal[
     "offline",
     "no_reading",
     "demand_alarm",
+    "limit_exceeded",
     "state_4",
     "not_fail_safe",
     "drift",
@@ -43,6 +44,7 @@ def glance(status: Json | None) -> Json:
         "supply_off": supply and supply.state == "off",
         "no_reading": status.get("power_kw") is None,
         "demand_alarm": demand.get("alarm"),
+        "limit_exceeded": any(one.get("exceeded") for one in status.get("limits", ())),
         "state_4": cls.get("state") == 4,
         "not_fail_safe": safety.get("site") == "no",
     }

@@ -23,7 +23,7 @@ export function open() {
     h("section.card.live", readings, figure), control), card("Log", log));
 
   function update(site) {
-    patch(state, h(".live", banner({ tone: site.tone, title: site.headline })));
+    patch(state, banner({ tone: site.tone, title: site.headline, class: `${site.tone} live` }));
     patch(readings, power(site), phaseTable(site));
     patch(control, limits(site), site.devices.length > 0 && devices(site), h("section.card.live", h("h2", "Controller"), controller(site)));
     patch(log, site.log.length ? h("ol.list.log", site.log.slice(0, 15).map(entry)) : empty("clock", "Nothing has happened lately."));

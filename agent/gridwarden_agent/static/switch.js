@@ -9,7 +9,7 @@ import { attempts, send } from "./session.js";
 const NOT_ISOLATION = "This switch is not a point of isolation. Isolate, lock off and prove dead before you work.";
 const STARTING = "Unless something else holds it off, the supply comes on at once. Make sure that nobody is working on it.";
 const HOLDERS = { utility: "the utility", utility_group: "the utility", installer: "you", customer: "the customer", state_lost: "a lost record" };
-const ORDERS = { open: "Switch off", closed: "Switch on" };
+const ORDERS = { open: "Turn off", closed: "Turn on" };
 const SEEN = { on: "On", off: "Off", unknown: "Not known" };
 
 export const switchFacts = ({ switch: { commanded, pending }, supply }) => [
@@ -45,14 +45,14 @@ export function supplySwitch(app) {
   }, action);
 
   function update(site) {
-    const { supply, switch_faults: faults, switch: { holds, lockout_s } } = site;
-    const [title, ...more] = supply.confirmed ? faults : [supply.text, ...faults];
+    const { supply, switch_trouble: trouble, switch: { holds, lockout_s } } = site;
+    const [title, ...more] = [!supply.confirmed && supply.text, trouble].filter(Boolean);
     patch(element, h(".row.apart", h("h2", "Supply switch"), mark(supply)),
       title && banner({ key: "doubt", tone: "bad", title: h("span", { role: "alert" }, title) }, more.map((text) => h("p", text)),
         supply.state === "unknown" && h("p", "The order stands, so the switch may move as soon as its relay answers.")),
       facts([
         ...switchFacts(site),
-        holds.length > 0 && ["Held off by", [...new Set(holds.map((hold) => HOLDERS[hold] ?? hold))].join(" and ")],
+        holds.length > 0 && ["Disconnect ordered by", [...new Set(holds.map((hold) => HOLDERS[hold] ?? hold))].join(" and ")],
         lockout_s > 0 && ["Lockout ends in", countdown(lockout_s)],
       ]),
       h("small", { key: "evidence" }, supply.evidence),

@@ -173,7 +173,7 @@ class Switch:
             return {release}
         if order.group:
             return {GROUP}
-        own = {order.by, GROUP} if order.by == "utility" else {order.by}
+        own: set[str] = {order.by, GROUP} if order.by == "utility" else {order.by}
         # An order that is only sent again is no decision about a switch that was found open.
         return own if order.again else own | {STATE_LOST}
 

@@ -1,10 +1,12 @@
 """Reports that follow a change in the status, without waiting for the next periodic one."""
 
+from datetime import UTC, datetime, timedelta
 from functools import partial
 
 import pytest
 
 from gridwarden_agent.link.followup import MOST_IN_A_BURST, FollowUp
+from gridwarden_control import Order, parse_command
 from gridwarden_simulator.plant import Conditions
 from tests.links import SITE, linked_site
 from tests.statuses import status
@@ -96,3 +98,15 @@ async def test_the_twin_has_the_power_after_the_switch_opens_and_after_it_closes
                 meter.frozen = False
                 await until(partial(shows, position, kw))
             assert len(link.reports) - heard <= 12
+
+
+async def test_the_twin_hears_at_once_of_a_step_that_begins_with_no_event(tmp_path):
+    async def limits_kw():
+        return [limit["value"] for limit in (await reported(link))["limits"]]
+
+    async with linked_site(tmp_path, uplink=RARELY) as link, link.gateway() as gateway:
+        start = datetime.now(UTC) + timedelta(seconds=2)
+        step = {"start": start.isoformat(), "end": (start + timedelta(hours=1)).isoformat()}
+        fields = {"do": "limits", "source": "envelope", "steps": [step | {"import_kw": 90}]}
+        await gateway.cycle.obey(Order(parse_command(fields), "utility"))
+        assert await until(limits_kw) == [90]

@@ -30,7 +30,7 @@ function doubt({ switch: { commanded }, supply: { state, current_flows } }) {
   return t(state === "off" ? "state.still_off" : commanded === "open" ? "state.still_on" : "state.fault");
 }
 
-function stateOf({ time, switch: relay, supply, cls, demand, power_kw }) {
+function stateOf({ time, switch: relay, supply, cls, demand, limits, power_kw }) {
   const on = (tone, reason) => ({ tone, title: t("state.on"), reason: t(reason) });
   if (!time) return { tone: "neutral", title: t("state.unknown") };
   // The last says most: a silent relay explains the current, and current matters more than a contact.
@@ -48,6 +48,7 @@ function stateOf({ time, switch: relay, supply, cls, demand, power_kw }) {
   if (cls?.state === 3) return on("warning", "state.held");
   if (cls?.state === 4) return on("info", "state.agreed");
   if (power_kw === null) return on("warning", "state.no_reading");
+  if (limits?.some(({ exceeded }) => exceeded)) return on("warning", "state.exceeded");
   if (cls?.test_mode) return on("info", "state.testing");
   return on("good", cls?.state === 2 ? "state.adjusting" : "state.normal");
 }
@@ -72,7 +73,8 @@ function backOnIn(waitS) {
 function power(site) {
   const kw = site.power_kw == null ? null : Math.abs(site.power_kw), way = site.power_kw < 0 ? "export" : "import";
   const limitKw = site[`${way}_limit_kw`], spareKw = kw === null || limitKw == null ? null : limitKw - kw;
-  const limit = limitKw == null ? t("power.no_limit") : t("power.limit", { limit: level(limitKw, "kW") });
+  const none = (site.import_limit_kw ?? site.export_limit_kw) == null ? "power.no_limit" : `power.no_limit.${way}`;
+  const limit = limitKw == null ? t(none) : t("power.limit", { limit: level(limitKw, "kW") });
   const tone = site.demand?.alarm ? (spareKw < 0 ? "bad" : "warning") : spareKw < 0 ? "warning" : "info";
   const fullKw = site.demand?.rated_kw ?? Math.max(site.import_limit_kw ?? 0, site.export_limit_kw ?? 0, 2 * kw);
   const text = `${t(`limit.${way}`, { power: amount(kw, "kW") })}. ${limit}`;

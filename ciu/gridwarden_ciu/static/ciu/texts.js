@@ -56,6 +56,8 @@ const EVENTS = {
   limit_started: aboutLimit,
   limit_ended: aboutLimit,
   limit_cancelled: aboutLimit,
+  limit_exceeded: (event) =>
+    told(event.on ? "warning" : "good", t(event.on ? "event.limit_exceeded" : "event.limit_exceeded.over"), sourceLimitText(event)),
   excursion_counted: () => told("warning", t("event.excursion_counted")),
   remote_limit: onOrOver,
   remote_limit_expired: onOrOver,
