@@ -15,6 +15,9 @@ from gridwarden_control.parsing import parse
 from gridwarden_protocol.messages import MOST_MESSAGES, Desired, Instruction, Json, Notice
 
 MOST_REMEMBERED = 2000
+# An outcome is in the outbox or at the twin, so a twin that still asks after this has lost it.
+REPEAT_AFTER_S = 300
+TOO_OLD = "The gateway no longer knows whether it has done this, and will not risk doing it twice."
 
 
 class Inbox:
@@ -24,11 +27,14 @@ class Inbox:
         self._kept = keeper.kept
         self._timekeeper = timekeeper
         self._under_way: set[str] = set()
+        self._answered_s: dict[str, float] = {}  # on the monotonic clock
         self.expired = 0
         self.on_applied: Callable[[], None] = lambda: None
         self.on_update: Callable[[str, Json, float | None], None] = _refuse_update
         # Instructions that are not the control core's, by their `do`. A handler may raise Refused.
-        self.handlers: dict[str, Callable[[Instruction], None]] = {}
+        self.handlers: dict[str, Callable[[Instruction], None]] = {
+            "withdraw_message": self._withdraw_message
+        }
 
     @property
     def understands(self) -> list[str]:
@@ -40,10 +46,10 @@ class Inbox:
         now = self._timekeeper.now()
         if not now.trusted:  # expiry cannot be judged; the twin sends it again with the time
             return
-        done = self._kept.done
         if desired.version < self._kept.applied or is_whole:
-            self._repeat_lost_outcomes(desired)
-        known = {*done, *self._under_way}
+            self._answered_s.clear()
+        self._repeat_lost_outcomes(desired, now.monotonic_s)
+        known = {*self._kept.done, *self._under_way}
         new = [one for one in desired.instructions if one.id not in known]
         if not new and desired.version == self._kept.applied:
             return
@@ -57,11 +63,23 @@ class Inbox:
         message |= {"id": id, "read": False}
         self._kept.messages = [message, *self._kept.messages][:MOST_MESSAGES]
 
-    def _repeat_lost_outcomes(self, desired: Desired) -> None:
+    def _withdraw_message(self, instruction: Instruction) -> None:
+        withdrawn = instruction.body.get("id")
+        self._kept.messages = [one for one in self._kept.messages if one["id"] != withdrawn]
+
+    def _repeat_lost_outcomes(self, desired: Desired, monotonic_s: float) -> None:
         """A twin that was restored from a backup asks again, and gets the same answer."""
+        self._answered_s = {
+            id: at_s for id, at_s in self._answered_s.items() if monotonic_s - at_s < REPEAT_AFTER_S
+        }
         for instruction in desired.instructions:
-            if instruction.pending and (dealt := self._kept.done.get(instruction.id)):
-                self._keeper.add("outcome", dealt[1])
+            dealt = self._kept.done.get(instruction.id)
+            if dealt and instruction.pending and instruction.id not in self._answered_s:
+                self._answer(dealt[1])
+
+    def _answer(self, dealt: Json) -> None:
+        self._answered_s[dealt["id"]] = self._timekeeper.now().monotonic_s
+        self._keeper.add("outcome", {key: dealt[key] for key in dealt if key != "issued_s"})
 
     def _begin(self, instruction: Instruction, wall_s: float) -> None:
         fields = dict(instruction.body)
@@ -69,6 +87,10 @@ class Inbox:
             if wall_s >= instruction.expires_s:
                 self.expired += 1
                 self._conclude(instruction, "expired")
+            elif instruction.issued_s <= self._kept.forgotten_before_s < wall_s:
+                if instruction.pending and not instruction.again:
+                    raise Refused("too_old", TOO_OLD)
+                self._conclude(instruction, "applied")
             elif fields.get("do") == "report":  # the outcome itself brings one
                 self._conclude(instruction, "applied")
             elif fields.get("do") in ("update", "cancel_update"):
@@ -83,7 +105,13 @@ class Inbox:
                 self._conclude(instruction, "applied")
             else:
                 command = parse_command(fields)
-                order = Order(command, instruction.by, group=instruction.group, id=instruction.id)
+                order = Order(
+                    command,
+                    instruction.by,
+                    group=instruction.group,
+                    id=instruction.id,
+                    again=instruction.again,
+                )
                 self._cycle.submit([order], partial(self._settle, instruction))
         except InputError as error:
             self._conclude(instruction, "refused", reason="not_understood", detail=str(error))
@@ -98,20 +126,29 @@ class Inbox:
 
     def _conclude(self, instruction: Instruction, state: str, **why: str) -> None:
         self._under_way.discard(instruction.id)
-        outcome = {"id": instruction.id, "state": state, **why}
-        self._kept.done[instruction.id] = instruction.expires_s, outcome
-        self._keeper.add("outcome", outcome)
+        dealt = {"id": instruction.id, "state": state, "issued_s": instruction.issued_s, **why}
+        self._kept.done[instruction.id] = instruction.expires_s, dealt
+        self._answer(dealt)
 
     def _complete(self, desired: Desired, wall_s: float, _: Refusals) -> None:
         listed = {instruction.id for instruction in desired.instructions}
         self._kept.applied = desired.version
         self.on_applied()
         # The extra day allows for a clock that is later put back.
-        self._kept.done = {
-            id: dealt
-            for id, dealt in list(self._kept.done.items())[-MOST_REMEMBERED:]
+        live = [
+            (id, dealt)
+            for id, dealt in self._kept.done.items()
             if id in listed or wall_s < dealt[0] + DAY_S
-        }
+        ]
+        self._kept.done = dict(live[-MOST_REMEMBERED:])
+        if forgotten := live[:-MOST_REMEMBERED]:
+            self._note_forgotten(max(dealt.get("issued_s", 0) for _, (_, dealt) in forgotten))
+
+    def _note_forgotten(self, issued_s: float) -> None:
+        """Never past the newest that is kept, or a twin's wrong clock would bar new orders."""
+        kept = self._kept
+        newest_s = next(reversed(kept.done.values()))[1].get("issued_s", 0)
+        kept.forgotten_before_s = min(max(kept.forgotten_before_s, issued_s), newest_s - 1)
 
 
 def _refuse_update(*_: object) -> None:

@@ -31,6 +31,7 @@ class Kept(msgspec.Struct):
     applied: int = 0
     # The expiry and the outcome of each of the twin's instructions that has been dealt with.
     done: dict[str, tuple[float, Json]] = {}
+    forgotten_before_s: float = 0.0  # one issued by then may have been dropped from `done`
     traffic: tuple[str, int] = ("", 0)  # a month, and the link's bytes in it
     messages: list[Json] = []
     update: Json | None = None  # the latest, and how far it has come
