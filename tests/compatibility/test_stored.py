@@ -154,7 +154,13 @@ def test_the_report(stored):
 
 def test_the_reply(stored):
     reply = heard(stored, "down", Reply)
-    assert_whole(msgspec.structs.asdict(reply), read_json(stored / "wire/down.json"))
+    then, now = (
+        read_json(stored / "wire/down.json"),
+        msgspec.to_builtins(msgspec.structs.asdict(reply)),
+    )
+    version, instructions = now["desired"]
+    width = len(then["desired"][1][0])  # an instruction is an array, which may grow at its end
+    assert_whole(now | {"desired": [version, [one[:width] for one in instructions]]}, then)
     window, message = (one.body for one in reply.desired.instructions)
     assert (window["import_kw"], message["text"]) == (8, MESSAGE)
 

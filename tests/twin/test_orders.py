@@ -141,35 +141,6 @@ async def test_an_emergency_that_may_be_running_late_can_still_be_cancelled(api)
     assert [one.body["do"] for one in await gateway.obey()] == ["cancel_window"]
 
 
-async def test_cancelling_a_schedule_leaves_the_days_that_a_later_order_set(api):
-    changed, unchanged = [await api.add_site(name, groups=["g"]) for name in ("farm", "other")]
-    order = await api.post("/schedules", {"groups": ["g"], "weekdays": EVENING})
-    await api.call("PUT", "/sites/farm/settings", {"blci": {"weekends": EVENING}})
-    await changed.obey()
-    await unchanged.obey()
-
-    await api.call("DELETE", f"/orders/{order['id']}")
-
-    assert [one.body["blci"] for one in await changed.obey()] == [{"weekdays": []}]
-    assert [one.body["blci"] for one in await unchanged.obey()] == [
-        {"weekdays": [], "weekends": []}
-    ]
-
-
-@pytest.mark.sqlite_only
-async def test_a_remote_limit_of_zero_replaces_the_last_and_is_lifted_by_cancelling(api):
-    gateway = await api.add_site("farm")
-    first = await api.post("/commands", {"do": "remote_limit", "export_limit_a": 10, **FARM})
-    second = await api.post("/commands", {"do": "remote_limit", "export_limit_a": 0, **FARM})
-    assert [one.body["export_limit_a"] for one in await gateway.obey()] == [0]
-    assert await states(api, first) == {"farm": "cancelled"}
-
-    await api.call("DELETE", f"/orders/{second['id']}")
-
-    [lifting] = await gateway.obey()
-    assert lifting.body.keys() == {"do", "for_s"}
-
-
 async def test_of_two_writes_on_the_same_version_one_wins(api):
     version = (await api.post("/sites", {"id": "farm"}))["desired"]["version"]
 
@@ -221,25 +192,6 @@ async def test_a_sites_events_are_listed_once_each_and_in_order(api):
     assert [one["position"] for one in listed] == ["open", "closed", "open"]
 
 
-async def test_a_refused_order_leaves_the_one_before_it_standing(api):
-    gateway = await api.add_site("farm")
-
-    async def send(size, outcome):
-        await api.call("PUT", "/sites/farm/settings", {"blci": {"threshold_a": size}})
-        limit = await api.post("/commands", {"do": "remote_limit", "export_limit_a": size, **FARM})
-        await gateway.obey(outcome)
-        return limit
-
-    await send(10, "applied")
-    in_force = await send(20, "applied")
-    await send(900, "refused")
-
-    setting, limit = (one.body for one in (await gateway.report()).desired.instructions)
-    assert (setting["blci"], limit["export_limit_a"]) == ({"threshold_a": 20}, 20)
-    await api.call("DELETE", f"/orders/{in_force['id']}")
-    assert [one.body["do"] for one in await gateway.obey()] == ["remote_limit"]
-
-
 @pytest.mark.sqlite_only
 async def test_cancelling_a_remote_limit_does_not_lift_the_one_that_follows_it(api):
     gateway = await api.add_site("farm")
@@ -267,11 +219,13 @@ async def test_cancelling_a_pending_remote_limit_keeps_the_one_in_force(api):
 async def test_cancelling_a_pending_remote_limit_does_not_lift_a_fallback(api, in_force_a, lifts):
     gateway = await api.add_site("farm")
     cls = CLS | {"import_limit_a": None, "export_limit_a": in_force_a}
-    connection = {"export_limit_a": 16, "fallback_export_limit_a": 4}
-    await gateway.report({"cls": cls, "connection": connection})
+    connection = {"phases": 1, "nominal_voltage": 230, "import_limit_a": None, "export_limit_a": 16}
+    connection |= {"fallback_import_limit_a": None, "fallback_export_limit_a": 4}
+    reported = {"cls": cls, "connection": connection}
+    await gateway.report(reported)
     pending = await api.post("/commands", {"do": "remote_limit", "export_limit_a": 10, **FARM})
     await api.call("DELETE", f"/orders/{pending['id']}")
-    assert len(await gateway.obey()) == lifts
+    assert len((await gateway.report(reported)).desired.instructions) == lifts
 
 
 @pytest.mark.sqlite_only

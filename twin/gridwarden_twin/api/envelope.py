@@ -4,7 +4,7 @@ import msgspec
 
 from gridwarden_twin.api.routes import MIB, OPERATORS, Call, Routes
 from gridwarden_twin.api.sending import Sent
-from gridwarden_twin.api.sending import _issue as send
+from gridwarden_twin.api.sending import send as send
 from gridwarden_twin.imports.envelope_options import EnvelopeOptions
 from gridwarden_twin.imports.envelope_order import EnvelopeOrder, LimitRange, prepare_order
 from gridwarden_twin.targets import Recipient, lock_sites

@@ -1,7 +1,8 @@
-"""Divides one constraint's headroom among the sites behind it, as remote limits that expire."""
+"""Divides one constraint's headroom among the sites behind it, as limits that expire."""
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Literal, NamedTuple
 
 import msgspec
@@ -9,16 +10,18 @@ from msgspec import Meta
 
 from gridwarden_analytics.dispatch.sharing import last_in_first_off, pro_rata
 from gridwarden_control import InputError
-from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import DAY_S
+from gridwarden_control.limits.timetable import Levels, Step
 from gridwarden_control.readings import DIRECTIONS, Direction
-from gridwarden_control.settings import Kilowatts
+from gridwarden_control.settings import Kilowatts, Name
 from gridwarden_protocol.messages import Connection, Json
-from gridwarden_twin import clock, orders
+from gridwarden_twin import clock
 from gridwarden_twin.api.routes import OPERATORS, Call, Routes
-from gridwarden_twin.api.sending import Sent
+from gridwarden_twin.api.sending import Sent, send
 from gridwarden_twin.orders import Draft
-from gridwarden_twin.presence import is_online
+from gridwarden_twin.orders.limits import draft_own_limits
+from gridwarden_twin.orders.model import Observed
+from gridwarden_twin.orders.store import observe_all
 from gridwarden_twin.store.database import Row
 from gridwarden_twin.studies.subjects import named_sites
 from gridwarden_twin.targets import Recipient, Targets, recipients, some
@@ -28,12 +31,17 @@ METHODS = {"pro_rata": pro_rata, "last_in_first_off": last_in_first_off}
 
 
 class NewHeadroom(Targets, frozen=True, kw_only=True):
-    """For `last_in_first_off`, the targets are `sites`, in the order in which they connected."""
+    """For `last_in_first_off`, the targets are `sites`, in the order in which they connected.
+
+    The shares are remote limits, unless a `source` is named. Then they are that source's limits,
+    which only steer, and which leave the remote limit and other sources alone.
+    """
 
     method: Literal["pro_rata", "last_in_first_off"] = "pro_rata"
     import_kw: Kilowatts | None = None
     export_kw: Kilowatts | None = None
     for_s: Annotated[float, Meta(ge=1, le=365 * DAY_S)] = 3600
+    source: Name | None = None
 
 
 class Allotment(msgspec.Struct, kw_only=True):
@@ -54,7 +62,7 @@ class _Party(NamedTuple):
     id: str
     is_online: bool
     connection: Connection
-    cls: Json
+    seen: Observed
 
     def installed_a(self, way: Direction) -> float:
         limit_a: float | None = getattr(self.connection, f"{way}_limit_a")
@@ -73,7 +81,8 @@ class _Party(NamedTuple):
 async def share_headroom(call: Call, body: NewHeadroom) -> SharedHeadroom:
     """Share out what a constraint can carry, pro rata or last in, first off.
 
-    A site that is offline may not hear, so all of its capacity is set aside first.
+    A site that is offline may not hear, so all of its capacity is set aside first. So is that of
+    a gateway that is too old for a `source`.
     """
     headrooms_kw = {way: kw for way in DIRECTIONS if (kw := getattr(body, f"{way}_kw")) is not None}
     if not headrooms_kw:
@@ -82,39 +91,52 @@ async def share_headroom(call: Call, body: NewHeadroom) -> SharedHeadroom:
         raise InputError("last_in_first_off needs an order. List the sites, earliest first.")
     rows = await named_sites(call.db, body)
     to = await recipients(call.db, body)
+    seen = await observe_all(call.db, to)
     places = {site_id: place for place, site_id in enumerate(dict.fromkeys(body.sites))}
-    parties = _parties(sorted(rows, key=lambda row: places.get(row.id, math.inf)))
+    parties = _parties(
+        sorted(rows, key=lambda row: places.get(row.id, math.inf)), seen, body.source
+    )
     shares, warnings = list[Allotment](), list[str]()
     for way in DIRECTIONS:
         if way in headrooms_kw:
             shares += _divide(parties, way, headrooms_kw[way], body.method)
-            warnings += _warnings(parties, way, headrooms_kw[way])
+            warnings += _warnings(parties, way, headrooms_kw[way], body.source)
         else:
-            _check_nothing_is_lifted(parties, way)
-    limits_a = {(one.site, one.direction): one.limit_a for one in shares}
+            _check_nothing_is_lifted(parties, way, body.source)
+    draft = _draft(shares, body, call.caller.name)
+    sent = msgspec.structs.asdict(await send(call.db, draft, to, seen))
+    return SharedHeadroom(**sent, shares=shares, warnings=warnings)
+
+
+def _draft(shares: list[Allotment], body: NewHeadroom, by: str) -> Draft:
+    now_s, own_a = clock.now_s(), defaultdict[str, dict[Direction, float]](dict)
+    for one in shares:
+        own_a[one.site][one.direction] = one.limit_a
+    if body.source:
+        span_s = now_s // 1, (now_s + body.for_s) // 1
+        steps = {
+            site_id: [Step(*span_s, Levels(import_a=own.get("import"), export_a=own.get("export")))]
+            for site_id, own in own_a.items()
+        }
+        return draft_own_limits(body.source, steps, None, by)
 
     def own_fields(site: Recipient) -> Json:
-        return {f"{way}_limit_a": limits_a[site.site_id, way] for way in headrooms_kw}
+        return {f"{way}_limit_a": amperes for way, amperes in own_a[site.site_id].items()}
 
-    fields, expires_s = {"do": "remote_limit", "for_s": body.for_s}, clock.now_s() + body.for_s
-    fields |= dict.fromkeys(f"{way}_limit_a" for way in headrooms_kw)  # each site has its own
-    draft = Draft(fields, expires_s, call.caller.name, own_fields=own_fields)
-    order_id, expires = await orders.issue(call.db, draft, to), iso_time(expires_s)
-    return SharedHeadroom(
-        id=order_id, sites=len(to), expires=expires, shares=shares, warnings=warnings
-    )
+    fields: Json = {"do": "remote_limit", "for_s": body.for_s}
+    fields |= dict.fromkeys(f"{one.direction}_limit_a" for one in shares)  # each site has its own
+    return Draft(fields, now_s + body.for_s, by, own_fields=own_fields)
 
 
-def _parties(rows: Sequence[Row]) -> list[_Party]:
-    parties, unfit, now_s = [], [], clock.now_s()
+def _parties(rows: Sequence[Row], seen: Mapping[str, Observed], source: str | None) -> list[_Party]:
+    parties, unfit = [], []
     for row in rows:
-        try:
-            connection = msgspec.convert((row.status or {}).get("connection"), Connection)
-        except msgspec.ValidationError:
-            unfit.append(row.id)
+        site = seen[row.id]
+        if connection := site.connection:
+            will_hear = site.online and (source is None or site.understands("limits"))
+            parties.append(_Party(row.id, will_hear, connection, site))
         else:
-            online = is_online(row, now_s)
-            parties.append(_Party(row.id, online, connection, row.status["cls"] or {}))
+            unfit.append(row.id)
     if unfit:
         raise InputError(
             f"no CLS has been reported by {some(unfit)}, so no remote limit would hold there. "
@@ -141,9 +163,11 @@ def _divide(parties: list[_Party], way: Direction, kw: float, method: str) -> li
     return shares
 
 
-def _warnings(parties: list[_Party], way: Direction, headroom_kw: float) -> list[str]:
+def _warnings(
+    parties: list[_Party], way: Direction, headroom_kw: float, source: str | None
+) -> list[str]:
     def after_kw(one: _Party) -> float:
-        fallback_a = getattr(one.connection, f"fallback_{way}_limit_a")
+        fallback_a = None if source else one.seen.fallback_a(way)
         return one.kw(one.installed_a(way) if fallback_a is None else fallback_a)
 
     warnings = []
@@ -153,17 +177,17 @@ def _warnings(parties: list[_Party], way: Direction, headroom_kw: float) -> list
         names = some([one.id for one in offline])
         warnings.append(f"{aside_kw:.1f} kW of {way} is set aside for offline {names}.{over}")
     if (total_kw := sum(map(after_kw, parties))) > headroom_kw:
+        remedy = f"give {source} a default" if source else f"have fallback_{way}_limit_a set"
         warnings.append(
             f"When it expires the sites may {way} {total_kw:.1f} kW. Send it again before then, "
-            f"or have fallback_{way}_limit_a set at the sites."
+            f"or {remedy} at the sites."
         )
     return warnings
 
 
-def _check_nothing_is_lifted(parties: list[_Party], way: Direction) -> None:
-    """A remote limit replaces the last one, in both directions."""
-    field = f"{way}_limit_a"
-    if held := [one.id for one in parties if one.cls.get(field) != getattr(one.connection, field)]:
+def _check_nothing_is_lifted(parties: list[_Party], way: Direction, source: str | None) -> None:
+    """An order replaces its source's last one, in both directions."""
+    if held := [one.id for one in parties if way in one.seen.limits_a(source)]:
         raise InputError(
             f"this would lift the tighter {way} limit at {some(held)}. Give {way}_kw as well, or "
             "lift that limit first. Nothing was sent."

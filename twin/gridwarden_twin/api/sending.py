@@ -1,5 +1,6 @@
 """Sending orders: windows, schedules, settings, commands and messages."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -24,6 +25,9 @@ from gridwarden_protocol.messages import Json, NoticeKind
 from gridwarden_twin import clock, orders
 from gridwarden_twin.api.routes import OPERATORS, Call, Label, Routes
 from gridwarden_twin.orders import FOR_EVER_S, Draft
+from gridwarden_twin.orders.forecast import Forecast, check_plausible, forecast
+from gridwarden_twin.orders.model import LONGEST_REMOTE_LIMIT_S, Observed
+from gridwarden_twin.orders.store import observe_all
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.targets import Percent, Recipient, Targets, recipients, share_of_rating_kw
 from gridwarden_twin.webpush.queue import queue_notice
@@ -33,8 +37,8 @@ Lifetime = Annotated[float, Meta(ge=1, le=31 * DAY_S)]
 LARGEST_KW = 1_000_000
 
 
-class Sent(msgspec.Struct, kw_only=True):
-    """`GET /orders/{id}` follows it from here."""
+class Sent(Forecast, kw_only=True):
+    """`GET /orders/{id}` follows it from here. The forecast goes by each site's last report."""
 
     id: str
     sites: int
@@ -108,7 +112,7 @@ class CancelWindow(_Command, frozen=True, kw_only=True, tag="cancel_window"):
 class RemoteLimit(Targets, frozen=True, kw_only=True, tag_field="do", tag="remote_limit"):
     import_limit_a: Annotated[float, Meta(ge=0, le=100_000)] | None = None
     export_limit_a: Annotated[float, Meta(ge=0, le=100_000)] | None = None
-    for_s: Annotated[float, Meta(ge=1, le=orders.LONGEST_REMOTE_LIMIT_S)] = 3600
+    for_s: Annotated[float, Meta(ge=1, le=LONGEST_REMOTE_LIMIT_S)] = 3600
 
 
 class Configure(Targets, frozen=True, kw_only=True, tag_field="do", tag="configure"):
@@ -143,7 +147,15 @@ def draft_window(body: NewWindow, by: str) -> Draft:
     return Draft(fields, body.end.timestamp(), by, own_fields=own_limits)
 
 
-async def issue_window(db: Db, body: NewWindow, draft: Draft, to: list[Recipient]) -> SentWindow:
+async def issue_window(
+    db: Db,
+    body: NewWindow,
+    draft: Draft,
+    to: list[Recipient],
+    seen: Mapping[str, Observed] | None = None,
+) -> SentWindow:
+    seen = seen or await observe_all(db, to)
+    check_plausible(draft.body, to, seen)
     now_s, asked_s = clock.now_s(), body.start.timestamp()
     start_s, end_s = span_with_notice(
         body.kind, asked_s, body.end.timestamp(), now_s, body.short_notice
@@ -153,7 +165,7 @@ async def issue_window(db: Db, body: NewWindow, draft: Draft, to: list[Recipient
         warning = "It will not run: it ends before it could start, after an hour's warning."
     elif start_s > asked_s:
         warning = f"It starts {(start_s - asked_s) / 60:.0f} min late, after an hour's warning."
-    sent = msgspec.structs.asdict(await _issue(db, draft, to))
+    sent = msgspec.structs.asdict(await send(db, draft, to, seen))
     return SentWindow(**sent, start=iso_time(start_s), end=iso_time(end_s), warning=warning)
 
 
@@ -215,12 +227,16 @@ async def _configure(call: Call, changes: Json, targets: Targets) -> Sent:
 
 
 async def _send(call: Call, draft: Draft, targets: Targets) -> Sent:
-    return await _issue(call.db, draft, await recipients(call.db, targets))
+    return await send(call.db, draft, await recipients(call.db, targets))
 
 
-async def _issue(db: Db, draft: Draft, to: list[Recipient]) -> Sent:
+async def send(
+    db: Db, draft: Draft, to: list[Recipient], seen: Mapping[str, Observed] | None = None
+) -> Sent:
+    """`seen` is what the sites last reported, if the caller has read that already."""
+    expected = msgspec.structs.asdict(forecast(draft, to, seen or await observe_all(db, to)))
     order_id = await orders.issue(db, draft, to)
-    return Sent(id=order_id, sites=len(to), expires=iso_time(draft.expires_s))
+    return Sent(id=order_id, sites=len(to), expires=iso_time(draft.expires_s), **expected)
 
 
 def _fields(body: Targets) -> dict[str, Any]:

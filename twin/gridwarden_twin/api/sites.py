@@ -8,12 +8,14 @@ import msgspec
 import sqlalchemy as sa
 from msgspec import UNSET, Meta, UnsetType
 
+from gridwarden_ciu.supply import Supply, supply_of
 from gridwarden_ciu.words import headline
 from gridwarden_control import Refused
 from gridwarden_control.events import iso_time
 from gridwarden_control.parsing import Strict
 from gridwarden_control.settings import Name
 from gridwarden_protocol.messages import Json
+from gridwarden_twin import clock
 from gridwarden_twin.api.routes import (
     INSTALLERS,
     STAFF,
@@ -27,8 +29,9 @@ from gridwarden_twin.api.routes import (
     Routes,
 )
 from gridwarden_twin.handover import hand_over
-from gridwarden_twin.link.desired import desired_settings, drift
 from gridwarden_twin.orders import ask_for_report
+from gridwarden_twin.orders.lookup import latest_order, settings_at
+from gridwarden_twin.orders.standing import drift
 from gridwarden_twin.presence import is_online
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import events, memberships, sites
@@ -75,6 +78,7 @@ class SiteSummary(msgspec.Struct, kw_only=True):
     enrolled: bool
     online: bool
     heard: str | None
+    age_s: float | None  # of these figures, once the site is offline
     alerts: list[str]
     headline: str
     tone: str
@@ -89,7 +93,11 @@ class Site(SiteSummary, kw_only=True):
     desired: Json
     reported: Json
     drift: list[str]
+    settings_waiting: list[str]  # those that the site has yet to answer for
+    settings_refused: dict[str, str]  # why the site refused the latest order for each
+    supply: Supply | None
     handed_over: str | None
+    handover_order: str | None
 
 
 class Grouping(msgspec.Struct):
@@ -147,10 +155,11 @@ async def change_site(call: Call, body: SiteChanges) -> Site:
 async def hand_over_site(call: Call, body: Handover) -> Site:
     """Hand a site to a new customer, who is shown nothing from before now.
 
-    The earlier customer's phones and tokens stop working at the twin.
+    The earlier customer's phones and tokens stop working at the twin at once, and on the gateway
+    when it next connects. `handover_order` follows that.
     """
     site = await call.site()
-    await hand_over(call.db, site)
+    await hand_over(call.db, site, call.caller.name)
     await ask_for_report(call.db, site.id, call.caller.name)  # the last one is now hidden
     if body.name is not None:
         await call.db.execute(sites.update().where(sites.c.id == site.id).values(name=body.name))
@@ -185,28 +194,34 @@ async def add_sites(db: Db, new: Sequence[NewSite]) -> None:
 
 
 async def describe_site(db: Db, site: Row) -> Site:
-    settings = (await desired_settings(db, [site.id]))[site.id]
+    status = site.status or {}
+    settings = await settings_at(db, site.id, status.get("blci") or {})
     return Site(
         **site_summary(site, (await groups_of(db, [site.id]))[site.id]),
-        desired={"version": site.desired_version, "blci": settings},
-        reported={**(site.status or {}), "version": site.reported_version},
-        drift=drift(settings, site.status),
+        desired={"version": site.desired_version, "blci": settings.wanted},
+        reported={**status, "version": site.reported_version},
+        drift=drift(settings.wanted, status),
+        settings_waiting=settings.waiting,
+        settings_refused=settings.refused,
+        supply=supply_of(status),
         handed_over=site.handed_over_s and iso_time(site.handed_over_s),
+        handover_order=site.handed_over_s and await latest_order(db, site.id, "hand_over"),
     )
 
 
 def site_summary(site: Row, groups: list[str]) -> dict[str, Any]:
     status = site.status or {}
     text, tone = headline(status)
-    if not is_online(site):
+    if not (online := is_online(site)):
         text, tone = "Offline." if site.public_key else "It has no gateway.", "warning"
     return {
         **{name: getattr(site, name) for name in ("id", "name", "feeder", "rated_kw")},
         **{name: status.get(name) for name in ("power_kw", "import_limit_kw", "export_limit_kw")},
         "groups": groups,
         "enrolled": site.public_key is not None,
-        "online": is_online(site),
+        "online": online,
         "heard": site.heard_s and iso_time(site.heard_s),
+        "age_s": round(clock.now_s() - site.heard_s) if site.heard_s and not online else None,
         "alerts": site.alerts.split(),
         "headline": text,
         "tone": tone,

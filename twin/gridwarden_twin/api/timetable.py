@@ -21,6 +21,7 @@ from gridwarden_twin.imports.slot_table import LIMITS, TARGETS, table_slots
 from gridwarden_twin.imports.slots import Reading, Slot
 from gridwarden_twin.imports.table import decoded
 from gridwarden_twin.orders import Draft
+from gridwarden_twin.orders.store import observe_all
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import deliveries
 from gridwarden_twin.store.schema import orders as orders_table
@@ -93,6 +94,7 @@ async def import_timetable(call: Call, body: Timetable, query: TimetableOptions)
     A site that already has a slot is not sent it again, so a timetable can be sent every day.
     """
     reached = await _recipients(call.db, body)
+    seen = await observe_all(call.db, [one for to in reached.values() for one in to])
     sent, each_site = [], Counter[str]()
     for place, window in body.windows:
         draft, to = draft_window(window, call.caller.name), reached[_targets(window)]
@@ -106,13 +108,12 @@ async def import_timetable(call: Call, body: Timetable, query: TimetableOptions)
                 f"together {MOST_DELIVERIES}. Ask for fewer days."
             )
         try:
-            to = await _still_without(call.db, draft, to)
+            if to := await _still_without(call.db, draft, to):
+                sent.append(await issue_window(call.db, window, draft, to, seen))
+            else:
+                body.left_out["already_sent"] += 1
         except InputError as error:
             raise error.at(place) from None
-        if to:
-            sent.append(await issue_window(call.db, window, draft, to))
-        else:
-            body.left_out["already_sent"] += 1
     return SentTimetable(sent, dict(body.left_out), body.unused_columns)
 
 
@@ -159,7 +160,9 @@ async def _still_without(db: Db, draft: Draft, to: list[Recipient]) -> list[Reci
     body = msgspec.json.decode(msgspec.json.encode(draft.body))  # as it would be stored
     same = [one.id for one in await db.execute(ending_alike) if one.body == body | {"id": one.id}]
     standing = sa.select(deliveries.c.site_id, deliveries.c.own_fields).where(
-        deliveries.c.order_id.in_(same), deliveries.c.listed
+        deliveries.c.order_id.in_(same),
+        deliveries.c.withdrawn_s.is_(None),
+        deliveries.c.listed | (deliveries.c.state == "applied"),
     )
     held = defaultdict(list)
     for site_id, own_fields in await db.execute(standing):

@@ -1,7 +1,7 @@
 """Takes in reports, many to a transaction. None is answered until it is on disk."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import sqlalchemy as sa
 from msgspec import structs
@@ -15,9 +15,10 @@ from gridwarden_twin import alerts, clock
 from gridwarden_twin.context import Twin
 from gridwarden_twin.gateways import recognise, revoke_serials
 from gridwarden_twin.glance import GLANCE_COLUMNS, glance
-from gridwarden_twin.link.desired import desired_settings, desired_states, drift
 from gridwarden_twin.link.mirror import KEY_COLUMNS, LINK_COLUMNS, Mirror
 from gridwarden_twin.link.records import Rows
+from gridwarden_twin.orders import sync
+from gridwarden_twin.orders.standing import drift
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import sites
 
@@ -30,6 +31,7 @@ async def ingest(twin: Twin, arrivals: Sequence[tuple[str, bytes]]) -> Letters:
     rows = Rows(now_s)
     async with twin.database.writing() as db:
         locked = await _lock_sites(db, list({site_of(topic) for topic, _ in arrivals}))
+        before = {site["id"]: dict(site) for site in locked}
         mirrors = {site["id"]: Mirror(site, twin.keyring, now_s) for site in locked}
         for topic, sealed in arrivals:
             mirror = mirrors.get(site_of(topic))
@@ -39,13 +41,16 @@ async def ingest(twin: Twin, arrivals: Sequence[tuple[str, bytes]]) -> Letters:
             counts[verdict] += 1
         heard = [mirror for mirror in mirrors.values() if mirror.was_heard]
         await rows.store(db)
-        await _judge_alerts(db, heard, now_s)
+        reports = [_as_heard(mirror, before[mirror.site["id"]], rows) for mirror in heard]
+        answers = await sync.follow_reports(db, reports, now_s)
+        await _judge_alerts(db, heard, answers, now_s)
         for mirror in heard:
             mirror.site |= glance(mirror.site["status"])
+            if mirror.reply and (answer := answers.get(mirror.site["id"])):
+                mirror.reply = structs.replace(mirror.reply, desired=answer.desired)
         await _save(db, heard, (*LINK_COLUMNS, *GLANCE_COLUMNS))
         await _save(db, [mirror for mirror in heard if mirror.keys_changed], KEY_COLUMNS)
         await revoke_serials(db, [serial for one in heard for serial in one.retired_serials])
-        await _add_desired(db, heard)
     twin.messages += counts + Counter(unreadable_record=rows.unreadable)
     return [
         (mirror.channel.topic_out, mirror.channel.seal(mirror.reply))
@@ -85,14 +90,26 @@ async def _learn_key(twin: Twin, db: Db, mirror: Mirror, sealed: bytes) -> bool:
     return known is not None
 
 
-async def _judge_alerts(db: Db, mirrors: list[Mirror], now_s: float) -> None:
+def _as_heard(mirror: Mirror, before: Json, rows: Rows) -> sync.Heard:
+    assert mirror.reply
+    return sync.Heard(
+        before=before,
+        after=mirror.site,
+        news=rows.news.get(before["id"], []),
+        asks_for_all=mirror.wants_everything,
+        has_status=not mirror.reply.wants_all_status,
+    )
+
+
+async def _judge_alerts(
+    db: Db, mirrors: list[Mirror], answers: Mapping[str, sync.Answer], now_s: float
+) -> None:
     changes = alerts.Changes(now_s)
-    settings = await desired_settings(db, [m.site["id"] for m in mirrors if m.settings_may_differ])
     for mirror in mirrors:
         site = mirror.site
-        standing = alerts.conditions(site["status"] or {})
-        if mirror.settings_may_differ and site["reported_version"] == site["desired_version"]:
-            if names := drift(settings[site["id"]], site["status"]):
+        standing, answer = alerts.conditions(site["status"] or {}), answers.get(site["id"])
+        if answer and answer.settings is not None:
+            if names := drift(answer.settings, site["status"]):
                 standing["drift"] = f"These are not as the utility set them: {', '.join(names)}."
         elif "drift" in site["alerts"].split():
             standing["drift"] = ""
@@ -106,17 +123,3 @@ async def _save(db: Db, mirrors: list[Mirror], columns: Iterable[str]) -> None:
             sites.update().where(sites.c.id == sa.bindparam("site")),
             [{"site": m.site["id"], **{name: m.site[name] for name in columns}} for m in mirrors],
         )
-
-
-async def _add_desired(db: Db, mirrors: list[Mirror]) -> None:
-    in_full = [mirror.site["id"] for mirror in mirrors if mirror.wants_everything]
-    versions = {
-        mirror.site["id"]: mirror.site["desired_version"]
-        for mirror in mirrors
-        if mirror.wants_everything
-        or mirror.site["desired_version"] != mirror.site["reported_version"]
-    }
-    desired = await desired_states(db, versions, in_full)
-    for mirror in mirrors:
-        assert mirror.reply
-        mirror.reply = structs.replace(mirror.reply, desired=desired.get(mirror.site["id"]))

@@ -5,9 +5,9 @@ import sqlalchemy as sa
 from gridwarden_protocol.messages import Reply
 from gridwarden_twin import clock
 from gridwarden_twin.context import Twin
-from gridwarden_twin.link.desired import desired_states
 from gridwarden_twin.link.ingest import Letters
 from gridwarden_twin.link.mirror import channel_of
+from gridwarden_twin.orders.sync import desired_states
 from gridwarden_twin.store.schema import sites
 
 MOST_AT_ONCE = 500

@@ -140,11 +140,12 @@ deliveries = Table(
     _needed("state", Text),
     Column("why", Json),
     Column("stage", Text),
-    _needed("listed", sa.Boolean),  # part of the site's desired state
+    _needed("listed", sa.Boolean),  # it bears on the site's desired state
     Column("replaced_by", Text),  # the later order that took it off the list
     Column("settled_s", Double),  # when the site's answer arrived
-    Column("resend", sa.Boolean),  # the site's gateway has lost it
-    Column("undone", sa.Boolean),  # of a withdrawn order: whether the site agreed to undo it
+    Column("resend_s", Double),  # when its gateway was found to have lost it
+    Column("withdrawn_s", Double),
+    Column("undone", sa.Boolean),  # of one that was withdrawn: whether the site is rid of it
     # Of a window: what it delivered there, and when that is next to be measured.
     Column("response", Json),
     Column("measure_s", Double, index=True),

@@ -1,0 +1,204 @@
+"""The things that the rules about orders speak of."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple, TypeVar
+
+import msgspec
+
+from gridwarden_ciu.supply import Supply
+from gridwarden_control import InputError, Status
+from gridwarden_control.blci.switch import GROUP
+from gridwarden_control.blci.windows import NOTICE_S
+from gridwarden_control.commands import REMOTE_LIMIT_SOURCE
+from gridwarden_control.g100 import DAY_S
+from gridwarden_control.parsing import parse_time_s
+from gridwarden_control.readings import DIRECTIONS, Direction
+from gridwarden_protocol.messages import Connection, Json
+from gridwarden_protocol.updates import Software
+from gridwarden_twin.targets import Recipient
+
+T = TypeVar("T")
+
+FOR_EVER_S = 3650 * DAY_S
+# By then the readings of a window's last minutes have usually arrived.
+SETTLING_S = 600
+LONGEST_REMOTE_LIMIT_S = 365 * DAY_S
+LONGEST_OVERRUN_S = NOTICE_S + DAY_S
+# The longest random delay, and time for the report that follows it.
+GROUP_DELAY_S = 150
+
+SWITCHING = ("disconnect", "reconnect")
+# Each of these stands by itself: no other order changes what it does.
+INDEPENDENT = ("window", "message")
+UNDOABLE = (*INDEPENDENT, "configure", "remote_limit", "limits")
+# Once applied, these outlast their expiry: as a hold, a fallback limit, or the end of older steps.
+LASTING = (*SWITCHING, "remote_limit", "limits")
+STANDING = (*UNDOABLE, *SWITCHING)
+# The first release knows none of these. A later gateway names those that it does.
+NEWER_INSTRUCTIONS = ("limits", "hand_over", "withdraw_message")
+NEEDS_UPDATE = "needs_update"
+CANCELLED_ON_SITE = "cancelled_on_site"
+_SHARES = ("import_percent", "export_percent")
+
+
+class Draft(NamedTuple):
+    body: Json
+    expires_s: float
+    by: str
+    party: str = "utility"
+    own_fields: Callable[[Recipient], Json | None] = lambda _: None
+
+
+class Delivery(msgspec.Struct, frozen=True, kw_only=True):
+    """One order at one site. `body` has the site's own fields in it."""
+
+    id: str
+    number: int
+    body: Json
+    party: str = "utility"
+    as_group: bool = False
+    issued_s: float
+    expires_s: float
+    state: str = "pending"
+    why: Json | None = None
+    stage: str | None = None
+    listed: bool = True
+    replaced_by: str | None = None
+    settled_s: float | None = None
+    resend_s: float | None = None
+    withdrawn_s: float | None = None
+    undone: bool | None = None
+
+    @property
+    def kind(self) -> str:
+        return str(self.body["do"])
+
+    @property
+    def stands(self) -> bool:
+        """The site accepted it, and nothing has taken it back or replaced it."""
+        return self.listed and self.state == "applied" and self.withdrawn_s is None
+
+    @property
+    def hold(self) -> str:
+        return hold_name(self.party, self.as_group)
+
+    def awaits_answer(self, now_s: float) -> bool:
+        return self.listed and self.state == "pending" and now_s < self.expires_s
+
+    def has_reason(self, reason: str) -> bool:
+        return (self.why or {}).get("reason") == reason
+
+
+class SiteStatus(Status, frozen=True):
+    """The last three come from the gateway unchecked, so they are read through `Observed`."""
+
+    blci: Json | None = None
+    connection: Any = None
+    software: Any = None
+    understands: Any = None
+
+
+class Observed(NamedTuple):
+    """A site as it last reported."""
+
+    status: SiteStatus | None = None
+    heard_s: float = 0.0
+    online: bool = False
+    in_step: bool = False  # it had acted on the newest version of its desired state
+    own_blci: Json | None = None
+    supply: Supply | None = None
+
+    def surely_past_s(self, now_s: float) -> float:
+        """What ended before this has ended by both clocks, so a wrong one loses nothing."""
+        with suppress(InputError):
+            return min(now_s, parse_time_s(self.status.time)) if self.status else now_s
+        return now_s
+
+    @property
+    def blci(self) -> Json:
+        return (self.status and self.status.blci) or {}
+
+    @property
+    def holds(self) -> list[str]:
+        return self.status.switch.holds if self.status and self.status.switch else []
+
+    @property
+    def connection(self) -> Connection | None:
+        return read_as(self.status and self.status.connection, Connection)
+
+    @property
+    def software(self) -> Software | None:
+        return read_as(self.status and self.status.software, Software)
+
+    def fallback_a(self, direction: Direction) -> float | None:
+        """What the site keeps to when a remote limit has run out."""
+        return getattr(self.connection, f"fallback_{direction}_limit_a", None)
+
+    def limits_a(self, source: str | None = None) -> dict[Direction, float]:
+        """What the site has in amperes from this source, or else as its remote limit."""
+        status, connection = self.status, self.connection
+        if status and self.understands("limits"):
+            wanted = source or REMOTE_LIMIT_SOURCE, "A"
+            return {x.direction: x.value for x in status.limits if (x.source, x.unit) == wanted}
+        if source or not (status and status.cls and connection):
+            return {}
+        # The first release shows only the lowest limit in each direction.
+        shown_a = {way: getattr(status.cls, f"{way}_limit_a") for way in DIRECTIONS}
+        return {way: a for way, a in shown_a.items() if a != getattr(connection, f"{way}_limit_a")}
+
+    def may_delay(self, order: Delivery) -> bool:
+        """Whether this report may date from within a group order's random delay."""
+        return order.as_group and self.heard_s < (order.settled_s or 0) + GROUP_DELAY_S
+
+    def has_dropped(self, disconnect: Delivery) -> bool:
+        is_due = self.in_step and not (disconnect.resend_s or self.may_delay(disconnect))
+        return is_due and disconnect.hold not in self.holds
+
+    def understands(self, do: str) -> bool:
+        if do not in NEWER_INSTRUCTIONS:
+            return True
+        return do in (read_as(self.status and self.status.understands, list[str]) or ())
+
+    def is_too_old_for(self, do: str) -> bool:
+        return self.status is not None and not self.understands(do)
+
+
+def hold_name(party: str, as_group: bool) -> str:
+    """The name under which a gateway keeps this party's disconnect."""
+    return GROUP if as_group and party == "utility" else party
+
+
+def lifts(reconnect: str, hold: str) -> bool:
+    """Both are names of holds. A reconnect for one site lifts a group's hold too (rule B8)."""
+    return hold == reconnect or (reconnect, hold) == ("utility", GROUP)
+
+
+def read_as(value: object, kind: type[T]) -> T | None:
+    try:
+        return msgspec.convert(value, kind)
+    except msgspec.ValidationError:
+        return None
+
+
+def as_told(body: Json, own_fields: Json | None) -> Json:
+    """What one site is sent. A percentage is kept for people, and the site has it in kW."""
+    shared = {name: value for name, value in body.items() if name not in _SHARES}
+    return shared | (own_fields or {})
+
+
+def last_effect_s(body: Json, expires_s: float) -> float:
+    """An emergency that arrived late is warned of, and then runs for its whole length."""
+    is_emergency = body["do"] == "window" and body["kind"] == "emergency"
+    return expires_s + (LONGEST_OVERRUN_S if is_emergency else 0)
+
+
+def needs_update(do: str) -> Json:
+    """Why a gateway of an earlier release is not sent this order."""
+    detail = "Its gateway's release is too old for this. It will be sent once that is updated."
+    if do == "hand_over":
+        detail += (
+            " Until then, run `gridwarden token SITE_FILE customer` on the gateway, which shuts "
+            "the earlier customer out."
+        )
+    return {"reason": NEEDS_UPDATE, "detail": detail}

@@ -1,0 +1,138 @@
+"""Takes an order back, which leaves what would stand had it never been sent (rule O1)."""
+
+import sqlalchemy as sa
+from msgspec import structs
+
+from gridwarden_control import Refused
+from gridwarden_twin import clock
+from gridwarden_twin.orders.model import INDEPENDENT, SWITCHING, UNDOABLE, last_effect_s
+from gridwarden_twin.orders.standing import called_off_by
+from gridwarden_twin.orders.store import (
+    IS_LISTED,
+    announce,
+    listed_at,
+    load,
+    of_orders,
+    save,
+    sites_of,
+)
+from gridwarden_twin.store.database import Db, Row
+from gridwarden_twin.store.schema import deliveries, orders
+from gridwarden_twin.targets import lock_sites
+
+FINAL = {
+    "cancel_window": "A cancellation cannot be withdrawn. Send the window again.",
+    "cancel_update": "A cancellation cannot be withdrawn. Resume the rollout, or start another.",
+    "hand_over": "A hand-over cannot be withdrawn. Give the customer a new pairing code.",
+}
+_OPPOSITE = dict(zip(SWITCHING, reversed(SWITCHING), strict=True))
+# Of deliveries joined to their orders. One that was replaced would stand again if the later went.
+IS_WITHDRAWABLE = deliveries.c.withdrawn_s.is_(None) & (
+    (IS_LISTED & ((deliveries.c.state != "applied") | orders.c.kind.in_(UNDOABLE)))
+    | (
+        deliveries.c.replaced_by.is_not(None)
+        & ((deliveries.c.state == "cancelled") | orders.c.kind.in_(UNDOABLE))
+    )
+)
+
+
+def is_open_to_withdrawal(order: Row, now_s: float) -> bool:
+    """It can be withdrawn if any of its deliveries also can."""
+    is_over = now_s >= last_effect_s(order.body, order.expires_s)
+    return not (order.cancelled_s or order.kind in FINAL or is_over)
+
+
+async def withdraw(db: Db, order: Row) -> None:
+    if order.kind in FINAL:
+        raise Refused("not_withdrawable", FINAL[order.kind])
+    now_s = clock.now_s()
+    await lock_sites(db, sites_of(order.id))
+    marking = orders.update().where(orders.c.id == order.id, orders.c.cancelled_s.is_(None))
+    if not (await db.execute(marking.values(cancelled_s=now_s))).rowcount:
+        return
+    which = (deliveries.c.order_id == order.id) & of_orders(IS_WITHDRAWABLE)
+    any_left = await db.scalar(sa.select(deliveries.c.site_id).where(which).limit(1))
+    if not (any_left and is_open_to_withdrawal(order, now_s)):
+        raise Refused("too_late", await _why_too_late(db, order))
+    if order.kind in UNDOABLE:
+        if order.kind not in INDEPENDENT:
+            await restore_replaced(db, order.id, sa.select(deliveries.c.site_id).where(which))
+        await withdraw_deliveries(db, which)
+    else:
+        await call_off(db, which)
+        if order.kind in SWITCHING:
+            await _revive_opposites(db, order)
+    await announce(db, sites_of(order.id))
+
+
+async def withdraw_personal(db: Db, site_id: str) -> None:
+    """Messages to the site's customer, and commands from them. The caller has locked the site."""
+    here = listed_at([site_id]) & deliveries.c.withdrawn_s.is_(None)
+    await withdraw_deliveries(db, here & of_orders(orders.c.kind == "message"))
+    unanswered = here & (deliveries.c.state == "pending")
+    await call_off(db, unanswered & of_orders(orders.c.party == "customer"))
+    await announce(db, [site_id])
+
+
+async def withdraw_deliveries(db: Db, which: sa.ColumnElement[bool], **more: object) -> None:
+    """Each that is listed stays so until its site has been corrected, since it may have arrived."""
+    state = sa.case((deliveries.c.state == "applied", "applied"), else_="cancelled")
+    undone = sa.case((IS_LISTED, sa.null()), else_=sa.true())
+    withdrawing = deliveries.update().where(which).values(withdrawn_s=clock.now_s(), **more)
+    await db.execute(withdrawing.values(state=state, undone=undone, why=None, resend_s=None))
+
+
+async def restore_replaced(db: Db, order_id: str, site_ids: sa.Select[str] | list[str]) -> None:
+    """What this order replaced stands again, unless this one was replaced in its turn."""
+    its_own = deliveries.alias()
+    here = its_own.c.order_id == order_id, its_own.c.site_id == deliveries.c.site_id
+    successor, resend_s = (
+        sa.select(column).where(*here).scalar_subquery()
+        for column in its_own.c["replaced_by", "resend_s"]
+    )
+    await db.execute(
+        deliveries.update()
+        .where(deliveries.c.replaced_by == order_id, deliveries.c.withdrawn_s.is_(None))
+        .where(deliveries.c.site_id.in_(site_ids))
+        .values(replaced_by=successor, listed=successor.is_(None), resend_s=resend_s)
+    )
+
+
+def still_stands_note(kind: str, carried_out: int) -> str | None:
+    """For an order that has been withdrawn, and that this many sites had carried out."""
+    if kind in UNDOABLE or not carried_out:
+        return None
+    sites = f"{carried_out} site{'s' * (carried_out != 1)}"
+    advice = f" Send a {_OPPOSITE[kind]}." if kind in _OPPOSITE else ""
+    return f"{sites} had carried it out, and withdrawing it changes nothing there.{advice}"
+
+
+async def call_off(db: Db, which: sa.ColumnElement[bool]) -> None:
+    """If one was already on its way, its outcome will still say that it was applied."""
+    calling_off = deliveries.update().where(which).values(withdrawn_s=clock.now_s())
+    await db.execute(calling_off.values(state="cancelled", listed=False, replaced_by=None))
+
+
+async def _revive_opposites(db: Db, order: Row) -> None:
+    """What it called off awaits an answer again, unless another order would have done the same."""
+    here = deliveries.c.site_id.in_(sites_of(order.id)) & orders.c.kind.in_(SWITCHING)
+    its_own = deliveries.c.replaced_by == order.id, deliveries.c.state == "cancelled"
+    if not (called_off := await load(db, here, *its_own)):
+        return
+    first = min(found[0].number for found in called_off.values())
+    later, changed = await load(db, here, orders.c.number > first), []
+    for site_id, found in called_off.items():
+        for one in found:
+            if other := called_off_by(one, later[site_id]):
+                changed.append((site_id, structs.replace(one, replaced_by=other.id)))
+            else:
+                revived = structs.replace(one, state="pending", listed=True, replaced_by=None)
+                changed.append((site_id, revived))
+    await save(db, changed)
+
+
+async def _why_too_late(db: Db, order: Row) -> str:
+    applied = deliveries.c.order_id == order.id, deliveries.c.state == "applied"
+    count = await db.scalar(sa.select(sa.func.count()).where(*applied))
+    ended = "It has ended, expired or been refused everywhere, so there is nothing to withdraw."
+    return still_stands_note(order.kind, count or 0) or ended
