@@ -24,6 +24,7 @@ from gridwarden_twin.home import connect, recover_admin
 from gridwarden_twin.retention import Retention, prune
 from gridwarden_twin.store import revisions
 from gridwarden_twin.worker import Options, serve
+from tests.statuses import SWITCH
 from tests.twins import event, twin_api
 
 FARM = {"sites": ["farm"]}
@@ -78,6 +79,18 @@ async def test_what_is_old_goes_and_what_stands_stays(api, monkeypatch):
     assert await counts_after(101) == [0, 0, 1, 1, 1, 0, 6]
     site = await api.get("/sites/farm")
     assert (site["desired"]["blci"], site["alerts"]) == ({"averaging_min": 20}, ["drift"])
+
+
+async def test_a_disconnect_that_stands_is_kept_however_old(api, monkeypatch):
+    gateway = await api.add_site("farm")
+    for do in ("disconnect", "report"):
+        await api.post("/commands", {"do": do, **FARM})
+    gateway.applied = (desired := (await gateway.report()).desired).version
+    outcomes = [("outcome", {"id": one.id, "state": "applied"}) for one in desired.instructions]
+    await gateway.report({"switch": SWITCH | {"holds": ["utility"]}}, outcomes)
+    monkeypatch.setattr(retention, "clock", SimpleNamespace(now_s=lambda: time.time() + 9 * DAY_S))
+    await prune(api.twin.database, Retention(history_days=1))
+    assert [one.kind for one in (await api.tables())["orders"]] == ["disconnect"]
 
 
 async def test_a_restored_twin_has_everything_and_its_gateways_carry_on(

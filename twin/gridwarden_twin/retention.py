@@ -83,10 +83,10 @@ async def _retire_orders(database: Database, now_s: float) -> None:
 
 
 async def _prune_orders(database: Database, before_s: float, now_s: float) -> None:
-    """A setting is kept, however old, while some site is still meant to have it."""
+    """An order is kept, however old, while it stands at some site."""
     stands = sa.exists().where(deliveries.c.order_id == orders.c.id, deliveries.c.listed)
-    was_replaced = (orders.c.expires_s > now_s) & ~stands
-    finished = orders.c.issued_s < before_s, (orders.c.expires_s < before_s) | was_replaced
+    was_replaced = orders.c.expires_s > now_s
+    finished = ~stands, orders.c.issued_s < before_s, (orders.c.expires_s < before_s) | was_replaced
     async with database.reading() as db:
         order_ids = (await db.scalars(sa.select(orders.c.id).where(*finished))).all()
     for order_id in order_ids:

@@ -74,3 +74,31 @@ async def test_a_twin_that_starts_days_ahead_costs_no_gateway_its_window(
             status = gateway.status()
     assert parse_time_s(status["time"]) == pytest.approx(time.time(), abs=60)
     assert [one["id"] for one in status["demand"]["windows"]] == [order]
+
+
+async def test_steps_outlast_a_correction_from_a_twin_that_started_years_ahead(
+    tmp_path, gateway_clock, monkeypatch
+):
+    """Withdrawing the second order has the twin say what all of the source's steps should be."""
+
+    def step(starts_in_s, import_kw):
+        span = window(starts_in_s, 1)
+        return {"start": span["start"], "end": span["end"], "import_kw": import_kw}
+
+    def in_force_kw():
+        return [one["value"] for one in gateway.status()["limits"]]
+
+    async with linked_site(tmp_path) as link, link.gateway() as gateway:
+        await link.order("/limits", source="envelope", steps=[step(-60, 40)])
+        second = await link.order(
+            "/limits", source="envelope", steps=[step(-30, 20)], default={"import_kw": 5}
+        )
+        await until(lambda: link.is_applied(second))
+        assert in_force_kw() == [20]
+        ahead = SimpleNamespace(time=lambda: time.time() + 2000 * DAY_S, monotonic=time.monotonic)
+        monkeypatch.setattr(clock, "time", ahead)
+        monkeypatch.setattr(clock, "run", None)
+        await watch.start(link.api.twin.database)
+        await link.api.call("DELETE", f"/orders/{second}")
+        await until(lambda: in_force_kw() != [20])
+        assert in_force_kw() == [40]

@@ -44,7 +44,7 @@ class Mirror:
         self._now_s = now_s
         self.channel = channel_of(site, keyring)
         self.reply: Reply | None = None
-        self.was_heard = self.wants_everything = self.settings_may_differ = False
+        self.was_heard = self.wants_everything = False
         self.keys_changed = False
         self.retired_serials: list[str] = []
 
@@ -146,11 +146,6 @@ class Mirror:
         site = self.site
         self.was_heard = True
         self.wants_everything |= not report.changes_since
-        self.settings_may_differ |= (
-            "blci" in report.status
-            or report.applied != site["reported_version"]
-            or any(record.kind == "outcome" for record in report.records)
-        )
         site.update(
             run=report.run,
             sequence=self.channel.received,

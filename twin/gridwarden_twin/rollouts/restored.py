@@ -6,6 +6,7 @@ import sqlalchemy as sa
 
 from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_twin import clock, orders
+from gridwarden_twin.orders.withdrawal import call_off
 from gridwarden_twin.rollouts.plan import LONGEST_DEADLINE_H
 from gridwarden_twin.rollouts.verdict import UNDER_WAY
 from gridwarden_twin.store import schema
@@ -44,7 +45,7 @@ async def _call_off_unanswered(db: Db) -> None:
         .where(rollout_sites.c.state.in_(UNDER_WAY), sa.exists().where(*its_own, *unanswered))
         .values(state="waiting", detail=None)
     )
-    await db.execute(deliveries.update().where(*unanswered).values(state="cancelled", listed=False))
+    await call_off(db, sa.and_(*unanswered))
 
 
 async def _tell_gateways(db: Db) -> int:

@@ -34,6 +34,8 @@ STAMPS = (
     (orders.c.issued_s,),
     (orders.c.cancelled_s,),
     (deliveries.c.settled_s,),
+    (deliveries.c.withdrawn_s,),
+    (deliveries.c.resend_s,),
     (events.c.stored_s,),
     (alerts.c.raised_s,),
     (alerts.c.cleared_s,),
