@@ -69,8 +69,7 @@ async def test_a_handover_shuts_the_last_customer_out(api):
         await api.post("/sites/farm/handover", {})
 
     await gateway.report(**old)
-    told = {one.body["do"] for one in await gateway.obey()}
-    assert told - {"hand_over"} == {"reconnect", "report"}
+    assert {one.body["do"] for one in await gateway.obey()} == {"reconnect", "report"}
     for token in theirs:
         assert (await api.problem("GET", "/ciu", token=token))["status"] == 401
     assert (await api.problem("POST", "/ciu/phones", kept))["reason"] == "bad_code"
@@ -183,3 +182,25 @@ async def test_a_customer_cannot_queue_commands_in_front_of_the_utilitys(api):
     assert refusal["reason"] == "too_many_commands"
     assert len(await gateway.obey()) == MOST_WAITING
     await api.post("/ciu/commands", command, token)
+
+
+@pytest.mark.sqlite_only
+async def test_commands_that_were_carried_out_do_not_count_as_waiting(api):
+    gateway = await api.add_site("farm")
+    token = await api.token_for("customer", "farm")
+    await api.post("/ciu/commands", {"do": "reconnect"}, token)
+    await gateway.obey()
+    for _ in range(MOST_WAITING):
+        await api.post("/ciu/commands", {"do": "disconnect"}, token)
+    refusal = await api.problem("POST", "/ciu/commands", {"do": "disconnect"}, token)
+    assert refusal["reason"] == "too_many_commands"
+
+
+@pytest.mark.sqlite_only
+async def test_a_message_that_is_withdrawn_after_delivery_leaves_the_app(api):
+    gateway, token = await api.add_site("farm"), (await api.pair())["token"]
+    mistake = await api.post("/messages", {"sites": ["farm"], "text": "On Monday"})
+    await api.post("/messages", {"sites": ["farm"], "text": "On Friday"})
+    await gateway.obey()
+    await api.call("DELETE", f"/orders/{mistake['id']}")
+    assert [one["text"] for one in (await api.get("/ciu", token))["messages"]] == ["On Friday"]

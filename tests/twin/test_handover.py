@@ -124,6 +124,18 @@ async def test_a_token_that_the_twin_had_not_heard_of_waits_for_the_gateway_to_j
     assert await work(api, "farm.old", "farm.unheard") == [False, True]
 
 
+async def test_it_shows_waiting_until_the_gateway_answers_and_cannot_be_withdrawn(api):
+    gateway = await api.add_site("farm")
+    await gateway.report(UNDERSTANDS)
+    order_id = (await api.post("/sites/farm/handover", {}))["handover_order"]
+    route = f"/orders/{order_id}"
+    assert (await api.get(f"{route}/sites"))["items"][0]["effect"] == "waiting"
+    assert (await api.problem("DELETE", route))["status"] == 409
+    await gateway.report(UNDERSTANDS, [("outcome", {"id": order_id, "state": "applied"})])
+    order = await api.get(route)
+    assert (order["by"], order["states"]["applied"]) == ("first admin", 1)
+
+
 @pytest.mark.sqlite_only
 async def test_a_late_event_from_a_fast_clock_is_not_taken_for_the_new_customers(api):
     gateway = await api.add_site("farm")

@@ -17,7 +17,7 @@ from gridwarden_twin.targets import Recipient
 CLOCK_TOLERANCE_S = 60
 
 
-async def hand_over(db: Db, site: Row, by: str = "") -> str:
+async def hand_over(db: Db, site: Row, by: str) -> str:
     """Returns the id of the order that tells the gateway. The caller has locked the site."""
     now_s = clock.now_s()
     await db.execute(sites.update().where(sites.c.id == site.id).values(handed_over_s=now_s))

@@ -45,7 +45,8 @@ class OwnOutcome(msgspec.Struct, omit_defaults=True):
 async def get_own_site(call: Call) -> Json:
     """Read the site's status, its age in seconds, and its messages, newest first."""
     site = await call.site(call.caller.site_id)
-    sent = _own_orders(call, orders.c.kind == "message", deliveries.c.state != "cancelled")
+    stands = deliveries.c.state != "cancelled", deliveries.c.withdrawn_s.is_(None)
+    sent = _own_orders(call, orders.c.kind == "message", *stands)
     rows = await call.db.execute(sent.order_by(orders.c.number.desc()).limit(MOST_MESSAGES))
     source = view.Source("twin", site.name or site.id, False, None, calling_phone_id(call))
     status: Json = {}
@@ -92,7 +93,8 @@ async def mark_message_read(call: Call) -> Done:
 async def send_own_command(call: Call, body: OwnCommand) -> Done:
     """Disconnect, reconnect or reset as the customer. It lapses unless it arrives in 2 minutes."""
     site, fields = await lock_own_site(call), {"do": body.do}
-    waiting = deliveries.c.listed == sa.true(), orders.c.expires_s > clock.now_s()
+    is_pending = (deliveries.c.listed == sa.true()) & (deliveries.c.state == "pending")
+    waiting = is_pending, orders.c.expires_s > clock.now_s()
     unanswered = await call.db.execute(_own_orders(call, orders.c.party == "customer", *waiting))
     if len(unanswered.all()) >= MOST_WAITING:
         raise Refused("too_many_commands", "The site has yet to answer the last few. Wait for it.")
