@@ -140,7 +140,7 @@ def test_a_file_reads_like_a_clean_one(form):
 
 def test_options_say_what_the_file_does_not():
     bare = "site,22:00,22:30\nfarm,3.5,0"
-    assert read(bare, day=date(2026, 10, 21), timezone="UTC", **EXPORT_KW) == CLEAN
+    assert read(bare, day="tomorrow", timezone="UTC", **EXPORT_KW) == CLEAN
     assert read("site,start,export_a\nmill,2026-10-21T10:00Z,16", step_min=15) == {
         "mill": [("10-21 10:00", "10-21 10:15", {"export_a": 16})]
     }
@@ -276,7 +276,7 @@ def test_a_doubt_or_a_fault_is_named(text, words):
     [
         ("ISO times", {"direction": "import"}, "line 2: the direction is given as export and as"),
         ("wide, with the limit in a title", {"unit": "A"}, "the unit is given as A and as kW"),
-        ("wide", {"day": date(2026, 10, 22)}, "it is for 2026-10-21, but --day is 2026-10-22"),
+        ("wide", {"day": "2026-10-22"}, "it is for 2026-10-21, but --day is 2026-10-22"),
         ("UTC in a heading", {"timezone": "Europe/London"}, "its times are in UTC"),
         ("no end", {"stamps": "end"}, "its times are each step's start"),
     ],

@@ -7,6 +7,8 @@ from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
+from msgspec import structs
+
 from gridwarden_analytics.meter.cells import read_rows
 from gridwarden_analytics.zones import iso, zone_named
 from gridwarden_control import InputError
@@ -15,7 +17,7 @@ from gridwarden_control.limits.timetable import Levels, Step
 from gridwarden_control.parsing import shown
 from gridwarden_twin.imports.envelope_cells import Cells, Faults, Series, place
 from gridwarden_twin.imports.envelope_columns import Columns, is_header
-from gridwarden_twin.imports.envelope_options import EnvelopeOptions
+from gridwarden_twin.imports.envelope_options import EnvelopeOptions, day_named
 from gridwarden_twin.imports.envelope_spans import Fault, Span, Timing
 from gridwarden_twin.imports.site_ids import SiteIds
 
@@ -24,6 +26,7 @@ MOST_SITES = 20_000
 
 class Envelope(NamedTuple):
     steps: dict[str, list[Step]]  # by site, in order of start
+    blank_before: dict[str, Span]  # the time that a site leaves blank before its first step
     zone: tzinfo
     assumed: list[str]
     unused_columns: list[str]
@@ -43,6 +46,8 @@ def read_envelope(
     notes, faults, site_ids = list[str](), Faults(), SiteIds(known)
     columns, cells = _open(content, options, notes)
     zone = _zone(columns.offset_s(), options.timezone, fleet_zone)
+    if options.day:
+        options = structs.replace(options, day=str(day_named(options.day, zone, now_s)))
     by_site = cells.by_site(site_ids, faults)
     columns.rows.clear()  # a large file's rows take as much memory as its steps will
     faults.refuse()
@@ -62,7 +67,13 @@ def read_envelope(
             f"Ids that became numbers are matched to sites: {shown(written)} is {site_id}."
         )
     in_order = steps.by_site(keep_blank=options.default() is not None)
-    return Envelope(in_order, zone, [*dict.fromkeys(notes), *steps.notes()], columns.unused)
+    assumed = [*dict.fromkeys(notes), *steps.notes()]
+    return Envelope(in_order, steps.blank_before(), zone, assumed, columns.unused)
+
+
+def named(site_ids: list[str]) -> str:
+    more = len(site_ids) - 5
+    return ", ".join(site_ids[:5]) + f" and {more:,} more" * (more > 0)
 
 
 def _open(content: bytes, options: EnvelopeOptions, notes: list[str]) -> tuple[Columns, Cells]:
@@ -91,9 +102,12 @@ class _Steps:
         self._counts = Counter[str]()
         self._last_ended: _Limit | None = None
         self._blank_sites: list[str] = []
+        self._blanks: dict[str, Span] = {}  # from a site's first blank to its last
 
     def add(self, site_id: str, name: str, series: Series, spans: list[Span | Fault]) -> None:
         limits, levels, none = sorted(self._limits(series, spans)), self._levels[site_id], Levels()
+        if None in series.values:
+            self._note_blanks(site_id, series, spans)
         for earlier, later in pairwise(limits):
             if later.span[0] < earlier.span[1]:
                 verb = "repeats" if later.span == earlier.span else "overlaps"
@@ -125,21 +139,35 @@ class _Steps:
             if levels or keep_blank
         }
 
+    def blank_before(self) -> dict[str, Span]:
+        found = {}
+        for site_id, (start_s, end_s) in self._blanks.items():
+            end_s = min([end_s, *(span[0] for span in self._levels[site_id])])
+            if (start_s := max(start_s, self._now_s)) < end_s:
+                found[site_id] = start_s, end_s
+        return found
+
     def notes(self) -> Iterator[str]:
         if count := self._counts["blank"]:
             yield f"Blank cells, which set no limit: {count:,}."
         if count := self._counts["ended"]:
             yield f"Limits that have already ended, and are left out: {count:,}."
         if names := self._blank_sites:
-            some = ", ".join(names[:5]) + (f" and {len(names) - 5:,} more" if names[5:] else "")
-            yield f"Sites that get no step, and keep any that were sent before: {some}."
+            yield f"Sites that get no step: {named(names)}."
+
+    def _note_blanks(self, site_id: str, series: Series, spans: list[Span | Fault]) -> None:
+        blank = [span for span, value in zip(spans, series.values, strict=True) if value is None]
+        self._counts["blank"] += len(blank)
+        edges_s = [edge_s for span in blank if not isinstance(span, Fault) for edge_s in span]
+        if edges_s := [*edges_s, *self._blanks.get(site_id, ())]:
+            self._blanks[site_id] = min(edges_s), max(edges_s)
 
     def _limits(self, series: Series, spans: list[Span | Fault]) -> Iterator[_Limit]:
         for line, when, value, span in zip(*series, spans, strict=True):
             heading = when.time if self._is_wide else ""
             if value is None:
-                self._counts["blank"] += 1
-            elif isinstance(span, Fault):
+                continue
+            if isinstance(span, Fault):
                 self._faults.add(place(line, heading), span)
             else:
                 yield _Limit(span, line, heading, value)

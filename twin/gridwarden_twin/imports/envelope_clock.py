@@ -48,7 +48,8 @@ class Spelling:
     def __init__(
         self, whens: Collection[When], has_ends: bool, options: EnvelopeOptions, notes: list[str]
     ) -> None:
-        self._day, self._has_ends = options.day, has_ends
+        self._day = date.fromisoformat(options.day) if options.day else None
+        self._has_ends = has_ends
         cells = dict.fromkeys(cell for when in whens for cell in when)
         self._order = options.date_order or date_order(cells, notes)
         self._has_fractions = any(map(LONG_FRACTION.fullmatch, cells))

@@ -1,6 +1,7 @@
 """From an envelope file to an order that is ready to issue, without stopping the twin."""
 
 import asyncio
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -8,14 +9,16 @@ import msgspec
 import sqlalchemy as sa
 
 from gridwarden_control.events import iso_time
-from gridwarden_control.readings import DIRECTIONS
+from gridwarden_control.limits.timetable import Step
+from gridwarden_control.readings import DIRECTIONS, Direction
 from gridwarden_protocol.messages import Json
 from gridwarden_twin import clock
 from gridwarden_twin.context import Twin
-from gridwarden_twin.imports.envelope import Envelope, read_envelope
+from gridwarden_twin.imports.envelope import Envelope, named, read_envelope
 from gridwarden_twin.imports.envelope_options import EnvelopeOptions
 from gridwarden_twin.orders import Draft
 from gridwarden_twin.orders.limits import draft_own_limits
+from gridwarden_twin.orders.missing import timetables
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import sites
 from gridwarden_twin.studies.apart import import_apart
@@ -46,6 +49,7 @@ class EnvelopeOrder(NamedTuple):
     draft: Draft  # which does not yet say who sends it
     site_ids: list[str]
     summary: Summary
+    warnings: list[str]
 
 
 async def prepare_order(twin: Twin, content: bytes, options: EnvelopeOptions) -> EnvelopeOrder:
@@ -62,14 +66,46 @@ async def _prepare(
     known = (await db.scalars(sa.select(sites.c.id))).all()
     await db.rollback()  # so that no transaction stays open while the file is read
     envelope = await asyncio.to_thread(read_envelope, content, options, known, fleet_zone, now_s)
-    return await asyncio.to_thread(_order, envelope, options)
+    warnings = await _warnings(db, options.source, envelope, now_s)
+    return await asyncio.to_thread(_order, envelope, options, warnings)
 
 
-def _order(envelope: Envelope, options: EnvelopeOptions) -> EnvelopeOrder:
+async def _warnings(db: Db, source: str, envelope: Envelope, now_s: float) -> list[str]:
+    """An order replaces all steps from its first start, and none before. Either may surprise."""
+    kept, cut = [], []
+    async for site_id, earlier in timetables(db, source, [*envelope.steps | envelope.blank_before]):
+        start_s, end_s = envelope.blank_before.get(site_id, (0, 0))
+        if any(one.start_s < end_s and one.end_s > start_s for one in earlier.steps):
+            kept.append(site_id)
+        if _cuts_short(envelope.steps.get(site_id, []), earlier.since(now_s).steps):
+            cut.append(site_id)
+    warnings = {
+        f"It removes earlier steps that last longer than its own, or that limit the other "
+        f"direction, at {named(cut)}. To keep them, add them to this file.": cut,
+        f"Earlier steps stay where this file starts with blanks, at {named(kept)}. "
+        "To remove them, withdraw the order that sent them.": kept,
+    }
+    return [warning for warning, site_ids in warnings.items() if site_ids]
+
+
+def _cuts_short(steps: Sequence[Step], earlier: Sequence[Step]) -> bool:
+    def last_end_s(some: Sequence[Step], way: Direction) -> float:
+        return max((one.end_s for one in some if one.levels.towards(way)), default=cut_s)
+
+    if not steps:
+        return False
+    cut_s = steps[0].start_s
+    later = [one for one in earlier if one.end_s > cut_s]
+    return bool(later) and any(
+        last_end_s(later, way) > last_end_s(steps, way) for way in DIRECTIONS
+    )
+
+
+def _order(envelope: Envelope, options: EnvelopeOptions, warnings: list[str]) -> EnvelopeOrder:
     draft = draft_own_limits(options.source, envelope.steps, options.default(), by="")
     own = {site_id: draft.own_fields(Recipient(site_id, False)) for site_id in envelope.steps}
     picklable = draft._replace(own_fields=partial(_own_fields, own))
-    return EnvelopeOrder(picklable, list(own), _summary(envelope, options.source))
+    return EnvelopeOrder(picklable, list(own), _summary(envelope, options.source), warnings)
 
 
 def _own_fields(by_site: dict[str, Json | None], recipient: Recipient) -> Json | None:

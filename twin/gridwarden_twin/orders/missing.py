@@ -1,0 +1,144 @@
+"""Finds the sites that lack a source's steps for a day."""
+
+import math
+from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
+from datetime import date, timedelta, tzinfo
+from typing import NamedTuple
+
+import msgspec
+import sqlalchemy as sa
+
+from gridwarden_analytics.zones import local_day, midnight_s
+from gridwarden_control import InputError
+from gridwarden_control.g100 import DAY_S
+from gridwarden_control.limits.timetable import Step, Timetable
+from gridwarden_control.readings import DIRECTIONS, Direction
+from gridwarden_twin import clock
+from gridwarden_twin.history import Span
+from gridwarden_twin.orders import standing
+from gridwarden_twin.orders.lookup import limit_orders
+from gridwarden_twin.orders.model import Delivery
+from gridwarden_twin.orders.store import IS_LISTED, JOINED
+from gridwarden_twin.store.database import Db, Row
+from gridwarden_twin.store.schema import deliveries, orders
+
+LATELY_S = 7 * DAY_S
+# Their steps are unpacked on the event loop, which is free again between batches.
+SITES_AT_ONCE = 200
+
+
+class Shortfall(msgspec.Struct):
+    """`missing_min` has no step. `unaccepted_min` has steps that the site has not answered."""
+
+    site: str
+    missing_min: int
+    unaccepted_min: int
+    why: str
+
+
+class Wanted(NamedTuple):
+    source: str
+    span: Span
+    direction: Direction | None  # None is either
+
+
+def rest_of_day(day: date, zone: tzinfo) -> Span:
+    now_s = clock.now_s()
+    today = local_day(now_s, zone)
+    if not today <= day <= today + timedelta(days=366):
+        raise InputError(f"day = {day} must be from today, {today}, to a year ahead.")
+    return Span(max(now_s // 1, midnight_s(day, zone)), midnight_s(day + timedelta(days=1), zone))
+
+
+async def usual_sites(db: Db, source: str) -> list[str]:
+    """Those that were sent the source lately, even in vain, or that still hold some of it."""
+    since_s = clock.now_s() - LATELY_S
+    found = await _orders_of(db, source, since_s)
+    # An order with a default never expires.
+    lately = [one.id for one in found if one.issued_s > since_s or "default" not in one.body]
+    is_held = deliveries.c.order_id.in_([one.id for one in found]) & IS_LISTED
+    named = sa.select(deliveries.c.site_id).where(deliveries.c.order_id.in_(lately) | is_held)
+    return list(await db.scalars(named.distinct()))
+
+
+async def shortfalls(db: Db, wanted: Wanted, site_ids: Sequence[str]) -> AsyncIterator[Shortfall]:
+    """In the order given."""
+    recent = await _orders_of(db, wanted.source, wanted.span.start_s)
+    recent_ids = [one.id for one in recent if one.issued_s > clock.now_s() - LATELY_S]
+    for at in range(0, len(site_ids), SITES_AT_ONCE):
+        some = site_ids[at : at + SITES_AT_ONCE]
+        held = await limit_orders(db, wanted.source, some)
+        outcomes = sa.select(*deliveries.c["site_id", "state", "why", "withdrawn_s"])
+        outcomes = outcomes.select_from(JOINED).order_by(orders.c.number)
+        here = deliveries.c.site_id.in_(some), deliveries.c.order_id.in_(recent_ids)
+        latest = {row.site_id: row for row in await db.execute(outcomes.where(*here))}
+        for site_id in some:
+            if found := _shortfall(site_id, held.get(site_id, []), latest.get(site_id), wanted):
+                yield found
+
+
+async def timetables(
+    db: Db, source: str, site_ids: Sequence[str]
+) -> AsyncIterator[tuple[str, Timetable]]:
+    """What each site has been sent, in the order given."""
+    for at in range(0, len(site_ids), SITES_AT_ONCE):
+        some = site_ids[at : at + SITES_AT_ONCE]
+        held = await limit_orders(db, source, some)
+        for site_id in some:
+            yield site_id, standing.timetable(held.get(site_id, []))
+
+
+async def _orders_of(db: Db, source: str, lasting_to_s: float) -> list[Row]:
+    lasting = orders.c.kind == "limits", orders.c.expires_s > lasting_to_s
+    found = await db.execute(sa.select(*orders.c["id", "body", "issued_s"]).where(*lasting))
+    return [one for one in found if one.body["source"] == source]
+
+
+def _shortfall(
+    site_id: str, held: list[Delivery], latest: Row | None, wanted: Wanted
+) -> Shortfall | None:
+    sent, standing_orders = standing.timetable(held), [one for one in held if one.stands]
+    accepted = sent if standing_orders == held else standing.timetable(standing_orders)
+    steps = set(_within(sent, wanted))
+    missing_s = wanted.span.end_s - wanted.span.start_s - _covered_s(steps)
+    unaccepted_s = 0 if accepted is sent else _covered_s(steps - {*_within(accepted, wanted)})
+    why = []
+    if missing_s:
+        why += [
+            _cause(latest) or ("Its steps leave gaps." if steps else "It has no step that day.")
+        ]
+        has_default = any(map(accepted.default.towards, _directions(wanted)))
+        why += ["Its default will apply." if has_default else "It has no default."]
+    if unaccepted_s:
+        why += ["Steps were sent, but its gateway has not yet accepted them."]
+    minutes = math.ceil(missing_s / 60), math.ceil(unaccepted_s / 60)
+    return Shortfall(site_id, *minutes, " ".join(why)) if why else None
+
+
+def _cause(latest: Row | None) -> str | None:
+    if latest and (latest.withdrawn_s or latest.state == "cancelled"):
+        return "Its latest order was withdrawn."
+    if latest and latest.state == "refused":
+        return f"Its latest order was refused. {(latest.why or {}).get('detail') or ''}".strip()
+    return None
+
+
+def _directions(wanted: Wanted) -> Sequence[Direction]:
+    return (wanted.direction,) if wanted.direction else DIRECTIONS
+
+
+def _within(timetable: Timetable, wanted: Wanted) -> Iterator[Step]:
+    first_s, last_s = wanted.span
+    for start_s, end_s, levels in timetable.steps:
+        is_within = start_s < last_s and end_s > first_s
+        if is_within and (not wanted.direction or levels.towards(wanted.direction)):
+            yield Step(max(start_s, first_s), min(end_s, last_s), levels)
+
+
+def _covered_s(steps: Iterable[Step]) -> float:
+    """Steps for the two directions may overlap."""
+    total_s, reached_s = 0.0, -math.inf
+    for start_s, end_s in sorted(step[:2] for step in steps):
+        total_s += max(0, end_s - max(start_s, reached_s))
+        reached_s = max(reached_s, end_s)
+    return total_s
