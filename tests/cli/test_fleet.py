@@ -49,11 +49,11 @@ async def test_a_feeder_is_limited_followed_and_released(api, fleet):
     order = (await fleet(f"{send} --json"))["id"]
     assert (await quick.obey())[0].body["import_kw"] == 40
 
-    assert "1 pending, 1 applied" in await fleet(f"orders show {order} --wait-s 0", exit_code=1)
+    assert "1 pending, 1 accepted" in await fleet(f"orders show {order} --wait-s 0", exit_code=1)
     pending = await fleet(f"orders show {order} --state pending --json")
     assert [one["site"] for one in pending["sites"]] == ["slow"]
-    assert "1 applied, 1 cancelled" in await fleet(f"orders cancel {order}")
-    assert [one["kind"] for one in await fleet("orders list --json")] == ["cancel_window", "window"]
+    assert "1 accepted, 1 cancelled" in await fleet(f"orders cancel {order}")
+    assert [one["kind"] for one in await fleet("orders list --json")] == ["window"]
 
 
 async def test_each_kind_of_order_arrives_as_it_was_typed(api, fleet, tmp_path):
@@ -62,7 +62,7 @@ async def test_each_kind_of_order_arrives_as_it_was_typed(api, fleet, tmp_path):
     for line, expected in {
         "disconnect": {"do": "disconnect"},
         "limit --export-limit-a 0": {"do": "remote_limit", "export_limit_a": 0},
-        "reset --contact Desk --reason Mended": {"do": "reset", "contact": "Desk"},
+        "reset --contact Desk --reason Mended --wait-s 0": {"do": "reset", "contact": "Desk"},
         "message Hello": {"do": "message", "text": "Hello"},
         "settings averaging_min=10": {"blci": {"averaging_min": 10}},
         f"timetable {slots} --import-kw 5": {"do": "window", "import_kw": 5},

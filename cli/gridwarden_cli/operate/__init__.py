@@ -14,6 +14,7 @@ MODULES = {
     "dependable": "relief",
     "history": "metering",
     "aggregation": "metering",
+    "limits": "limits",
     "orders": "following",
     "alerts": "following",
     "rollouts": "rollouts",

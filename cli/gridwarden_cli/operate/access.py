@@ -39,7 +39,7 @@ def add_token(twin: Session, **fields: Any) -> None:
 @id_argument
 @changing
 def revoke(twin: Session, chosen: str) -> None:
-    """Revoke a token, at once."""
+    """Revoke a token, at once. A customer's takes with it the phones paired through it."""
     twin.show(twin.change("DELETE", path_of("tokens", chosen)), ["Revoked."])
 
 

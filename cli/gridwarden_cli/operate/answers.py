@@ -32,12 +32,14 @@ def reasons(sites: Iterable[Json]) -> list[str]:
 
 
 def envelope_lines(sent: Json) -> list[str]:
-    ranges = [
-        f"{one['direction']} {one['lowest']:.10g} to {one['highest']:.10g} {one['unit']}"
-        for one in sent["ranges"]
-    ]
+    ranges = map(_range, sent["ranges"])
     steps = f"It has {counted(sent['steps'], 'step')} for the source {sent['source']}"
     return [f"{steps}: {', '.join(ranges)}.", *sent["assumed"]]
+
+
+def _range(limits: Json) -> str:
+    values = dict.fromkeys(f"{limits[edge]:.10g}" for edge in ("lowest", "highest"))
+    return f"{limits['direction']} {' to '.join(values)} {limits['unit']}"
 
 
 def _some(names: list[str]) -> str:

@@ -1,4 +1,4 @@
-"""`gridwarden fleet orders` and `alerts`: who has obeyed, and who needs attention."""
+"""`gridwarden fleet orders` and `alerts`: what orders are doing, and who needs attention."""
 
 import sys
 import time
@@ -6,17 +6,27 @@ from itertools import islice
 
 import click
 
+from gridwarden_cli.operate.answers import reasons
 from gridwarden_cli.operate.session import (
     Json,
     Session,
     aligned,
     changing,
     connected,
+    counted,
     path_of,
     table,
 )
 
 STATES = ("pending", "applied", "refused", "expired", "cancelled")
+EFFECTS = ("waiting", "in_force", "overridden", "blocked", "ended", "withdrawn", "none", "unknown")
+ACTING = ("in_force", "overridden", "blocked", "unknown")
+ANSWERS = {
+    "refused": "It was refused at",
+    "expired": "It expired before it reached",
+    "applied": "It was accepted at",
+    "pending": "There is no answer yet from",
+}
 order_argument = click.argument("order")
 
 
@@ -27,32 +37,37 @@ def orders() -> None:
 
 @orders.command("list")
 @click.option("--kind", help="Such as window, message or disconnect.")
+@click.option("--site", help="List this site's orders, and what each is doing there.")
 @click.option("--newest", type=click.IntRange(1, 10**6), default=20, show_default=True)
 @connected
-def list_orders(twin: Session, kind: str | None, newest: int) -> None:
-    """List orders, with a count of their sites in each state."""
-    items = list(islice(twin.every("/orders", kind=kind, limit=min(newest, 100)), newest))
-    rows = [one | one["states"] for one in items]
-    twin.show(items, table(rows, "id", "issued", "kind", "by", *STATES))
+def list_orders(twin: Session, kind: str | None, site: str | None, newest: int) -> None:
+    """List orders, with what each is doing at its sites."""
+    route = path_of("sites", site, "/orders") if site else "/orders"
+    items = list(islice(twin.every(route, kind=kind, limit=min(newest, 100)), newest))
+    if site:
+        rows = [one["order"] | _in_words(one) for one in items]
+        twin.show(items, table(rows, "id", "issued", "kind", "effect", "until", "why"))
+    else:
+        rows = [one | {"delivery": _delivery(one), "effect": _effects(one)} for one in items]
+        twin.show(items, table(rows, "id", "issued", "kind", "by", "delivery", "effect"))
 
 
 @orders.command()
 @order_argument
 @click.option("--state", type=click.Choice(STATES), help="List only the sites in this state.")
+@click.option("--effect", type=click.Choice(EFFECTS), help="List only those with this effect.")
 @click.option(
     "--wait-s",
     type=click.IntRange(0),
-    help="Wait for the sites that are pending, and exit 1 unless all have applied it.",
+    help="Wait for the sites that are pending, and exit 1 unless all have accepted it.",
 )
 @connected
-def show(twin: Session, order: str, state: str | None, wait_s: int | None) -> None:
-    """Show an order, and its state at each site."""
-    route, until_s = path_of("orders", order), time.monotonic() + (wait_s or 0)
-    while (found := twin.get(route))["states"]["pending"] and time.monotonic() < until_s:
-        time.sleep(0.5)
-    sites = list(twin.every(f"{route}/sites", state=state))
-    lines = [*_facts(found), "", *table(sites, "site", "state", "stage", "reason", "detail")]
-    twin.show(found | {"sites": sites}, lines)
+def show(twin: Session, order: str, wait_s: int | None, **which: str | None) -> None:
+    """Show an order, and what it is doing at each site."""
+    found = _answered(twin, order, wait_s or 0)
+    sites = list(twin.every(path_of("orders", order, "/sites"), **which))
+    rows = table(map(_in_words, sites), "site", "delivery", "effect", "until", "why")
+    twin.show(found | {"sites": sites}, [*_facts(found), "", *rows])
     if wait_s is not None and found["states"]["applied"] < sum(found["states"].values()):
         sys.exit(1)
 
@@ -61,9 +76,12 @@ def show(twin: Session, order: str, state: str | None, wait_s: int | None) -> No
 @order_argument
 @changing
 def cancel(twin: Session, order: str) -> None:
-    """Withdraw an order. A window, schedule or remote limit is undone where it has arrived."""
+    """Withdraw an order. Its sites go back to what would stand without it, but no switch moves."""
     cancelled = twin.change("DELETE", path_of("orders", order))
-    twin.show(cancelled, _facts(cancelled))
+    note = cancelled.get("note")
+    if not note and any((cancelled.get("effects") or {}).get(name) for name in ACTING):
+        note = "It is withdrawn, but goes on acting at a site until that site has heard so."
+    twin.show(cancelled, [*_facts(cancelled), *filter(None, [note])])
 
 
 @click.command()
@@ -77,7 +95,54 @@ def alerts(twin: Session, **which: str | None) -> None:
     twin.show(items, table(items, "raised", "cleared", "site", "rollout", "kind", "detail"))
 
 
+def _answered(twin: Session, order: str, wait_s: float) -> Json:
+    """The order, once all of its sites have answered or this time has passed."""
+    route, until_s = path_of("orders", order), time.monotonic() + wait_s
+    while (found := twin.get(route))["states"]["pending"] and time.monotonic() < until_s:
+        time.sleep(0.5)
+    return dict(found)
+
+
+def answers_to(twin: Session, order: str, wait_s: float) -> list[Json]:
+    _answered(twin, order, wait_s)
+    return list(twin.every(path_of("orders", order, "/sites")))
+
+
+def answer_lines(sites: list[Json]) -> list[str]:
+    lines = []
+    for state, words in ANSWERS.items():
+        if some := [_in_words(one) for one in sites if one["state"] == state]:
+            lines += [f"{words} {counted(len(some), 'site')}:", *reasons(some)]
+    return lines
+
+
 def _facts(order: Json) -> list[str]:
-    counts = ", ".join(f"{count} {state}" for state, count in order["states"].items() if count)
-    names = ("id", "body", "by", "issued", "expires", "cancelled")
-    return aligned([*((name, order[name]) for name in names), ("sites", counts)])
+    facts = [(name, order[name]) for name in ("id", "body", "by", "issued", "expires", "cancelled")]
+    links = [(name, order[name]) for name in ("cancels", "cancelled_by") if order.get(name)]
+    return aligned([*facts, *links, ("delivery", _delivery(order)), ("effect", _effects(order))])
+
+
+def _delivery(order: Json) -> str:
+    return _counts({_delivered(state): count for state, count in order["states"].items()})
+
+
+def _effects(order: Json) -> str:
+    return _counts(order["effects"]) if order.get("effects") else "not counted"
+
+
+def _counts(counts: dict[str, int]) -> str:
+    return ", ".join(f"{n:,} {name.replace('_', ' ')}" for name, n in counts.items() if n)
+
+
+def _in_words(delivery: Json) -> Json:
+    """A twin of an earlier release gives no effect."""
+    return delivery | {
+        "delivery": _delivered(delivery["state"]),
+        "effect": delivery.get("effect", "unknown").replace("_", " "),
+        "why": delivery.get("why") or delivery["detail"],
+    }
+
+
+def _delivered(state: str) -> str:
+    """The state "applied" says only that the site took the order, and not that it is in effect."""
+    return "accepted" if state == "applied" else state

@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from gridwarden_cli.operate.answers import forecast_lines
 from gridwarden_cli.operate.sending import limits, target_options, window_span
 from gridwarden_cli.operate.session import (
     MOST_SHOWN,
@@ -79,7 +80,7 @@ def dispatch(
         body = {name: query[name] for name in ("direction", "short_notice")}
         sent = twin.change("POST", "/dispatches", body | {"start": span["start"], "sites": sites})
         plan["sent"] = sent
-        lines += filter(None, [sent["warning"]])
+        lines += filter(None, [sent["warning"], *forecast_lines(sent)])
         lines += [f"It is sent. Follow it: gridwarden fleet orders show {sent['id']}"]
     elif plan["is_enough"]:
         lines += ["Nothing was sent. To send it, add --send."]
@@ -97,15 +98,17 @@ def dispatch(
 @click.option("--export-kw", type=float, help="What they may export.")
 @click.option("--last-in-first-off", is_flag=True, help="Give each --site, earliest first.")
 @click.option("--for-s", type=float, default=3600, show_default=True)
+@click.option("--source", help="Send limits of this source, which only steer, and lift no other.")
 @target_options
 @changing
 def headroom(twin: Session, last_in_first_off: bool, **fields: Any) -> None:
-    """Share one constraint's headroom, pro rata or in order, as remote limits that expire."""
+    """Share one constraint's headroom, pro rata or in order, as limits that expire."""
     method = "last_in_first_off" if last_in_first_off else "pro_rata"
     sent = twin.change("POST", "/headroom", given(fields) | {"method": method})
     columns = ("site", "direction", "online", "capacity_kw", "share_kw", "limit_a")
     ending = f"The limits expire at {sent['expires']}."
-    twin.show(sent, [*table(sent["shares"], *columns), ending, *sent["warnings"]])
+    lines = [*table(sent["shares"], *columns), ending, *sent["warnings"], *forecast_lines(sent)]
+    twin.show(sent, lines)
 
 
 @click.command()

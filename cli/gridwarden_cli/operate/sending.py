@@ -9,6 +9,7 @@ import click
 from gridwarden_cli.common import FILE
 from gridwarden_cli.gateway import parse_field
 from gridwarden_cli.operate.answers import envelope_lines, forecast_lines
+from gridwarden_cli.operate.following import answer_lines, answers_to
 from gridwarden_cli.operate.session import (
     Command,
     Json,
@@ -120,7 +121,7 @@ def timetable(twin: Session, file: Path, **options: Any) -> None:
 @click.option(
     "--unit", type=click.Choice(["kW", "A", "W", "MW"], case_sensitive=False), help="The same."
 )
-@click.option("--day", metavar="YYYY-MM-DD", help="For a file that has no dates.")
+@click.option("--day", help="For a file with no dates: tomorrow, today, or like 2026-01-31.")
 @click.option("--timezone", help="Of its times that have no offset.  [default: the twin's]")
 @click.option("--step-min", type=int, help="How long a step with no end lasts.")
 @click.option("--stamps", type=click.Choice(["start", "end"]), help="What a lone time marks.")
@@ -207,11 +208,14 @@ def limit(twin: Session, **fields: Any) -> None:
 @send.command()
 @click.option("--contact", required=True, help="Who spoke to the customer.")
 @click.option("--reason", required=True)
+@click.option(
+    "--wait-s", type=click.IntRange(0), default=5, show_default=True, help="For sites to answer."
+)
 @lifetime_option
 @targeted
-def reset(twin: Session, **fields: Any) -> None:
-    """Reset a CLS that is held in state 3."""
-    _send(twin, "/commands", fields | {"do": "reset"})
+def reset(twin: Session, wait_s: int, **fields: Any) -> None:
+    """Reset a CLS that is held in state 3. A site refuses while the cause persists."""
+    _send(twin, "/commands", fields | {"do": "reset"}, wait_s)
 
 
 @send.command()
@@ -235,11 +239,19 @@ _add_plain_command("reconnect", "Lift the utility's disconnect.")
 _add_plain_command("report", "Ask for a report now.")
 
 
-def _send(twin: Session, route: str, fields: Json) -> None:
+def _send(twin: Session, route: str, fields: Json, wait_s: int = 0) -> None:
     if not (fields["sites"] or fields["groups"] or fields["feeders"]):
         raise InputError("There is no target. Add --site, --group or --feeder.")
     sent = twin.change("POST", route, given(fields))
-    _show_sent(twin, sent, [sent["warning"]] if sent.get("warning") else [])
+    details = [sent["warning"]] if sent.get("warning") else []
+    if fields.get("do") == "remote_limit":
+        details += [f"It is temporary, and ends at {sent['expires']}."]
+    if wait_s and not (twin.is_dry_run or twin.as_json):
+        answers = answers_to(twin, sent["id"], wait_s)
+        details += answer_lines(answers)
+        silent = {one["site"] for one in answers if one["state"] == "pending"}
+        sent["will_refuse"] = [one for one in sent.get("will_refuse", ()) if one["site"] in silent]
+    _show_sent(twin, sent, details)
 
 
 def _show_sent(twin: Session, sent: Json, details: list[str]) -> None:

@@ -41,7 +41,10 @@ class Session:
 
     def every(self, route: str, **query: object) -> Iterator[Json]:
         """The items of all its pages."""
-        page = self.get(route, **query)
+        return self.following(self.get(route, **query))
+
+    def following(self, page: Json) -> Iterator[Json]:
+        """The items of this page and of those after it."""
         yield from page["items"]
         while page["next"]:
             page = self.get(page["next"].removeprefix("/api/v1"))

@@ -10,7 +10,6 @@ from gridwarden_cli.operate.session import (
     Command,
     Json,
     Session,
-    aligned,
     changing,
     connected,
     given,
@@ -19,10 +18,10 @@ from gridwarden_cli.operate.session import (
     table_options,
     unused_columns,
 )
+from gridwarden_cli.operate.site_facts import site_lines, stale_age
 from gridwarden_control import InputError
 
 site_argument = click.argument("site")
-FACTS = ("id", "name", "headline", "feeder", "groups", "rated_kw", "online", "heard", "power_kw")
 
 
 def details(command: Command) -> Command:
@@ -46,18 +45,19 @@ def sites() -> None:
 @click.option("--feeder")
 @connected
 def list_sites(twin: Session, **which: str | None) -> None:
-    """List sites, with their power and alerts."""
+    """List sites, with their power and alerts. Figures that are stale have an age."""
     items = list(twin.every("/sites", limit=1000, **which))
-    twin.show(items, table(items, "id", "name", "feeder", "power_kw", "alerts", "headline"))
+    rows = [one | {"age": stale_age(one)} for one in items]
+    twin.show(items, table(rows, "id", "name", "feeder", "power_kw", "age", "alerts", "headline"))
 
 
 @sites.command()
 @site_argument
 @connected
 def show(twin: Session, site: str) -> None:
-    """Show a site's state, and whether it is as desired."""
+    """Show a site's state and limits, and whether it is as desired."""
     found = twin.get(path_of("sites", site))
-    twin.show(found, _facts(found))
+    twin.show(found, site_lines(found))
 
 
 @sites.command()
@@ -81,7 +81,7 @@ def change(twin: Session, site: str, **fields: Any) -> None:
     changes |= {"feeder": None} if changes.get("feeder") == "" else {}
     changes |= {"groups": []} if changes.get("groups") == ("",) else {}
     changed = twin.change("PATCH", path_of("sites", site), changes)
-    twin.show(changed, _facts(changed))
+    twin.show(changed, site_lines(changed))
 
 
 @sites.command("import")
@@ -126,8 +126,15 @@ def pair(twin: Session, site: str) -> None:
 def hand_over(twin: Session, site: str, **fields: Any) -> None:
     """Give a site to a new customer, who sees nothing earlier. The last one is shut out."""
     done = twin.change("POST", path_of("sites", site, "/handover"), given(fields))
-    then = "Now, on its gateway: gridwarden token SITE_FILE customer. Then pair the new phones."
-    twin.show(done, [f"{done['name'] or site} is handed over.", then])
+    lines = [f"{done['name'] or site} is handed over."]
+    if done["heard"] and "hand_over" not in done["reported"].get("understands", ()):
+        lines += [
+            "Its gateway is too old to follow. On it, run: gridwarden token SITE_FILE customer"
+        ]
+    elif done.get("handover_order") and not twin.is_dry_run:
+        follow = f"gridwarden fleet orders show {done['handover_order']}"
+        lines += [f"Its gateway follows when it next connects. See: {follow}"]
+    twin.show(done, [*lines, f"Pair the new customer's phones: gridwarden fleet sites pair {site}"])
 
 
 @sites.command()
@@ -151,9 +158,3 @@ def events(twin: Session, site: str) -> None:
 
 def event_details(event: Json) -> Json:
     return {name: event[name] for name in event if name not in ("number", "time", "type")}
-
-
-def _facts(site: Json) -> list[str]:
-    limits = ("import_limit_kw", "export_limit_kw", "alerts", "drift")
-    versions = f"{site['desired']['version']} desired, {site['reported']['version']} reported"
-    return aligned([*((name, site[name]) for name in (*FACTS, *limits)), ("version", versions)])
