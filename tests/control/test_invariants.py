@@ -2,11 +2,13 @@
 
 import json
 
+import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 from gridwarden_control import Controller, Start
+from gridwarden_control.steering.safe_levels import SafeLevels
 from tests.campaigns.size import sized
 from tests.control.harness import BATTERY, DAY, HEATER, HOUR, PV, Bench, settings_of
 from tests.control.referee import (
@@ -22,6 +24,9 @@ from tests.control.referee import (
 PARTIES = st.sampled_from(["customer", "installer", "utility"])
 SPELLS_S = st.sampled_from([1, 4, 11, 16, 45, 62])
 LINKS = ["meter", "meter", "pv", "heater isolator", "switch"]
+LEVELS = st.sampled_from(
+    [{"export_a": 0}, {"export_kw": 1.5}, {"export_a": 12, "import_kw": 0}, {"import_a": 7}]
+)
 
 
 class WatchedBench(Bench):
@@ -43,8 +48,16 @@ class WatchedBench(Bench):
 
     def step(self, *orders):
         super().step(*orders)
-        amperes = None if "meter" in self.silent else self.amperes[0]
-        self.referee.judge(Seen(self.t, amperes, self.fault, orders, self.outputs, self.status))
+        self._show(None if "meter" in self.silent else self.amperes[0], orders)
+
+    def stall(self, for_s):
+        super().stall(for_s)
+        self._show(None, ())
+
+    def _show(self, amperes, orders):
+        wall_s = self.now.wall_s if self.trusted else None
+        seen = Seen(self.t, wall_s, amperes, self.fault, orders, self.outputs, self.status)
+        self.referee.judge(seen)
 
 
 def lasting(status):
@@ -67,7 +80,7 @@ class SiteLife(RuleBasedStateMachine):
         if limited:
             self.send_or_cancel_a_window()
 
-    @rule(amperes=st.sampled_from([-30, 70, 0, 40, -16]), for_s=SPELLS_S)
+    @rule(amperes=st.sampled_from([-30, 70, 0, 40, -16, -12]), for_s=SPELLS_S)
     def current_flows(self, amperes, for_s):
         self.site.inject(amperes, for_s=for_s)
 
@@ -128,6 +141,28 @@ class SiteLife(RuleBasedStateMachine):
     def a_remote_limit_arrives(self, export_limit_a):
         self.site.order("remote_limit", "utility", export_limit_a=export_limit_a, for_s=100)
 
+    @rule(
+        source=st.sampled_from(["envelope", "feeder"]),
+        steps=st.lists(LEVELS, max_size=3),
+        in_s=st.sampled_from([-20, 0, 50]),
+        each_s=st.sampled_from([30, HOUR]),
+        default=st.none() | st.just({}) | LEVELS,
+        whole=st.booleans(),
+    )
+    def a_source_sends_limits(self, source, steps, in_s, each_s, default, whole):
+        steps = [(in_s + n * each_s, in_s + (n + 1) * each_s, one) for n, one in enumerate(steps)]
+        whole = whole or (not steps and default is None)
+        self.site.limits(*steps, source=source, default=default, whole=whole)
+
+    @rule(default=LEVELS, amperes=st.sampled_from([-14, 40]))
+    def a_sources_limit_is_exceeded(self, default, amperes):
+        self.site.limits(source="feeder", default=default)
+        self.site.inject(amperes, for_s=18)
+
+    @rule()
+    def the_cycle_stalls(self):
+        self.site.stall(6)
+
     @rule()
     def send_or_cancel_a_window(self):
         """It spans any date that the clock may show, so only cancelling it ends it."""
@@ -171,8 +206,17 @@ class SiteLife(RuleBasedStateMachine):
             assert lasting(restored) == lasting(live)
             assert restored.switch.lockout_s == live.switch.lockout_s
             assert restored.cls.reset_in_s == live.cls.reset_in_s
-            if not live.cls.test_mode:
+            if not live.cls.test_mode and site.trusted:  # with no clock, a lower step may apply
                 assert restored.cls.export_limit_a == live.cls.export_limit_a
+
+
+def test_the_referee_notices_safe_levels_that_ignore_a_limit(monkeypatch):
+    monkeypatch.setattr(SafeLevels, "_caps", lambda *_: [])
+    life = SiteLife()
+    life.install("domestic", limited=False)
+    life.a_link_is_lost("meter", for_s=7, mended=False)
+    with pytest.raises(AssertionError, match="safe levels above a limit in force"):
+        life.a_remote_limit_arrives(0)
 
 
 TestSiteLife = SiteLife.TestCase
