@@ -64,6 +64,12 @@ def check(site: Path, as_json: bool) -> None:
             and cls.limit_a(direction) not in (None, *presets_a)
         ):
             notes.append(f"The {direction} limit is not one of the domestic presets {presets_a}.")
+    if cls and not cls.greater_limit_a and None in (cls.import_limit_a, cls.export_limit_a):
+        other = "import" if cls.import_limit_a is None else "export"
+        notes.append(
+            f"The only limit is 0, so the tolerance is taken as {site_file.tolerance_a:g} A. Add "
+            f"{other}_limit_a: G100 allows a tolerance of {G100.tolerance:.0%} of the greater limit."
+        )
     if cls and not site_file.device:
         notes.append("There is no device to steer, so the CLS can only watch.")
     if as_json:

@@ -56,6 +56,16 @@ def test_init_writes_a_file_that_check_calls_fail_safe(site):
     )
 
 
+def test_check_asks_for_the_import_limit_where_the_only_limit_is_zero(site):
+    text = re.sub(r"(?m)^export_limit_a = \S+", "export_limit_a = 0", site.read_text())
+    site.write_text(text)
+    assert "tolerance" not in run("check", site).stdout
+    site.write_text(re.sub(r"(?m)^import_limit_a.*", "", text))
+    done = run("check", site)
+    assert done.exit_code == 0
+    assert "taken as 0.2 A. Add import_limit_a" in done.stdout
+
+
 def test_the_settings_that_init_comments_out_are_valid_too(site):
     lines = site.read_text().splitlines()
     settings = [line for line in lines if line.startswith("# [") or line.split()[2:3] == ["="]]

@@ -109,6 +109,11 @@ def test_the_forms_give_the_measured_times_and_say_what_was_simulated(sound):
     assert all(sound.words(letter).startswith("Rehearsal on simulated") for letter in "abc")
 
 
+def test_every_form_states_the_tolerance_around_zero(sound):
+    for letter in "abc":
+        assert "The tolerance around zero is 0.2" in sound.words(letter)
+
+
 async def test_in_a_browser_the_forms_fit_a4_and_signatures_are_blank(sound):
     async with chromium() as browser:
         page = await browser.new_page(viewport={"width": A4_TEXT_WIDTH_PX, "height": 1000})

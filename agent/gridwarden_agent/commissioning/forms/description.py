@@ -25,14 +25,20 @@ def operation(case: Case) -> Markup:
         f"(state 1). Above a limit (state 2) it cuts them at once. An excursion of more than "
         f"{cls.response_time_s} s, or too many shorter ones, gives state 3: the devices that "
         "could cause it go to their safe levels, and their isolators open.",
-        f"The tolerance around zero is {amperes(case.site_file.tolerance_a)}. A current within it "
-        "counts as none, and a phase exports only when its active current is beyond it. It raises "
-        "no limit that is above it.",
+        tolerance(case),
         "The limits are in a file on the gateway, and no command can raise them. Test mode needs "
         "the installer's token, can only lower the limits, and ends by itself within an hour and "
         "at any restart.",
     )
     return joined([text, diagram(case.site_file, case.wiring)])
+
+
+def tolerance(case: Case) -> str:
+    return (
+        f"The tolerance around zero is {amperes(case.site_file.tolerance_a)}. A current within it "
+        "counts as none, and a phase exports only when its active current is beyond it. It raises "
+        "no limit that is above it."
+    )
 
 
 def failures(case: Case) -> Markup:

@@ -1,5 +1,6 @@
 """Form C: the installation document."""
 
+from gridwarden_agent.commissioning.forms.description import tolerance
 from gridwarden_agent.commissioning.forms.markup import (
     Markup,
     fields,
@@ -47,7 +48,7 @@ def form_c(case: Case) -> str:
         section("Installation", fields("Address", "Post code", "Location within the installation")),
         section("Devices, with their capacities", _devices(case)),
         section("Part 2: commissioning checks", _confirmations(record)),
-        section("Before and after the tests", _other_checks(record)),
+        section("Before and after the tests", _other_checks(record), paragraphs(tolerance(case))),
         section("Overload or reverse power protection", fields(*PROTECTION)),
         section("Comments and observations", tag("div", class_="blank")),
         section(
