@@ -68,7 +68,7 @@ def check(site: Path, as_json: bool) -> None:
         other = "import" if cls.import_limit_a is None else "export"
         notes.append(
             f"The only limit is 0, so the tolerance is taken as {site_file.tolerance_a:g} A. Add "
-            f"{other}_limit_a: G100 allows a tolerance of {G100.tolerance:.0%} of the greater limit."
+            f"{other}_limit_a: G100 allows up to {G100.tolerance:.0%} of the greater limit."
         )
     if cls and not site_file.device:
         notes.append("There is no device to steer, so the CLS can only watch.")
