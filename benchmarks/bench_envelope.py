@@ -15,9 +15,12 @@ import psutil
 
 from benchmarks.figures import MIB, Figure
 from tests.campaigns.envelopes import FORMS, add_sites, envelope_file
-from tests.twins import twin_api
+from tests.twins import QUIET, twin_api
 
 SITES, TICK_S = 10_000, 0.02
+PHASE = {"voltage_v": 230, "current_a": 10, "power_kw": -2.3}
+# Each site's last report is read, to say which will refuse. These have no device, so all are named.
+STATUS = QUIET | {"phases": [PHASE] * 3, "understands": ["limits"]}
 
 
 class Watch:
@@ -59,14 +62,46 @@ def split_cpu_s(content: bytes, kind: str) -> float:
     return time.process_time() - began_s
 
 
+async def watched(api, work) -> tuple[float, Watch]:
+    watch = Watch(api.twin.database)
+    watching, began_s = asyncio.create_task(watch.run()), time.perf_counter()
+    await work
+    watching.cancel()
+    return time.perf_counter() - began_s, watch
+
+
+async def send(api, content: bytes) -> None:
+    assert (await api.post("/imports/envelope", content))["sites"] == SITES
+
+
+async def list_missing(api) -> None:
+    """No site has answered, so all are listed."""
+    route, count = "/limits/missing", 0
+    while route:
+        page = await api.get(route.removeprefix("/api/v1"))
+        route, count = page["next"], count + len(page["items"])
+    assert count == SITES
+
+
 async def sent(folder: Path, content: bytes) -> tuple[float, Watch]:
     async with twin_api(folder) as api:
-        await add_sites(api, SITES)
-        watch = Watch(api.twin.database)
-        watching, began_s = asyncio.create_task(watch.run()), time.perf_counter()
-        assert (await api.post("/imports/envelope", content))["sites"] == SITES
-        watching.cancel()
-        return time.perf_counter() - began_s, watch
+        await add_sites(api, SITES, STATUS)
+        return await watched(api, send(api, content))
+
+
+async def afterwards(folder: Path, content: bytes) -> list[Figure]:
+    async with twin_api(folder) as api:
+        await add_sites(api, SITES, STATUS)
+        await send(api, content)
+        again_s, again = await watched(api, send(api, content))
+        listed_s, listed = await watched(api, list_missing(api))
+    return [
+        Figure("wide csv, sent again: from upload to answer", again_s, "s", at_most=120),
+        Figure("wide csv, sent again: write lock held", again.locked_s, "s", at_most=3),
+        Figure("wide csv, sent again: longest delay on the event loop", again.late_s, "s", 1),
+        Figure("the missing list, with every site on it", listed_s, "s", at_most=10),
+        Figure("the missing list: longest delay on the event loop", listed.late_s, "s", at_most=1),
+    ]
 
 
 def measure() -> Iterator[Figure]:
@@ -82,3 +117,7 @@ def measure() -> Iterator[Figure]:
         yield Figure(f"{name}: longest delay on the event loop", watch.late_s, "s", at_most=1)
         yield Figure(f"{name}: the reader's peak memory", watch.reader / MIB, "MiB", at_most=600)
         yield Figure(f"{name}: the worker's growth", watch.grown / MIB, "MiB")
+    with TemporaryDirectory() as folder:
+        yield from asyncio.run(
+            afterwards(Path(folder, "twin"), envelope_file(SITES, "wide", "csv"))
+        )

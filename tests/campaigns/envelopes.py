@@ -24,9 +24,11 @@ def midnight():
     return datetime.combine(datetime.now(UTC).date() + timedelta(days=1), time())
 
 
-async def add_sites(api, count):
+async def add_sites(api, count, status=None):
     async with api.twin.database.writing() as db:
-        await db.execute(sites.insert(), [{"id": site_id(n)} for n in range(count)])
+        await db.execute(
+            sites.insert(), [{"id": site_id(n), "status": status} for n in range(count)]
+        )
 
 
 def envelope_file(count, shape, kind):
