@@ -73,6 +73,14 @@ async def test_a_sources_steps_and_default_arrive_as_they_were_typed(api, fleet)
             await fleet(f"{send} {options}")
 
 
+async def test_a_timetables_dry_run_names_a_site_that_will_refuse_once(api, fleet, tmp_path):
+    await (await api.add_site("farm")).report()
+    slots = tmp_path / "slots.csv"
+    slots.write_text(f"date,start,end\n{day()},10:00Z,11:00Z\n{day()},12:00Z,13:00Z")
+    tried = await fleet(f"send timetable {slots} --site farm --import-kw 5 --dry-run")
+    assert "1 site will refuse it:\n  farm: It has no load switch." in tried
+
+
 async def test_a_refused_reset_says_so(api, fleet):
     gateway = await api.add_site("farm")
     sending = asyncio.create_task(
@@ -115,3 +123,11 @@ async def test_a_site_shows_its_limits_its_switch_and_the_age_of_both(api, fleet
     monkeypatch.setattr(clock, "now_s", lambda: later_s)
     assert re.search(r"power_kw +50 \(10 min ago\)", await fleet("sites show farm"))
     assert re.search("50 +10 min", await fleet("sites list"))
+
+
+async def test_a_handover_says_what_an_old_gateway_needs(api, fleet):
+    old, new = [await api.add_site(name) for name in ("old", "new")]
+    await old.report()
+    await new.report({"understands": ["hand_over"]})
+    assert "gridwarden token SITE_FILE customer" in await fleet("sites hand-over old")
+    assert "follows when it next connects" in await fleet("sites hand-over new")

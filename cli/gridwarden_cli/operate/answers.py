@@ -12,21 +12,22 @@ FORECASTS = {
 }
 
 
-def forecast_lines(sent: Json) -> list[str]:
+def forecast_lines(*sent: Json) -> list[str]:
+    """What several orders have in common is said once."""
     lines = []
     for name, words in FORECASTS.items():
-        if sites := sent.get(name):
+        if sites := [one for order in sent for one in order.get(name, ())]:
             count = len({one["site"] for one in sites})
             lines += [f"{counted(count, 'site')} {words}:", *reasons(sites)]
-    return [*lines, *sent.get("notes", [])]
+    return [*lines, *dict.fromkeys(note for order in sent for note in order.get("notes", ()))]
 
 
 def reasons(sites: Iterable[Json]) -> list[str]:
     """Sites with the same `why` share a line."""
-    by_reason = defaultdict(list)
+    by_reason = defaultdict[str, dict[str, None]](dict)
     for one in sites:
-        by_reason[one["why"]].append(one["site"])
-    lines = [f"  {_some(names)}: {why}" for why, names in by_reason.items()]
+        by_reason[one["why"]][one["site"]] = None
+    lines = [f"  {_some([*names])}: {why}" for why, names in by_reason.items()]
     is_cut = any(len(some) > MOST_SHOWN for some in (lines, *by_reason.values()))
     return [*lines[:MOST_SHOWN], *["  --json has them all."] * is_cut]
 

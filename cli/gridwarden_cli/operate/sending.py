@@ -111,7 +111,8 @@ def timetable(twin: Session, file: Path, **options: Any) -> None:
         f"Left out, {why.replace('_', ' ')}: {count}." for why, count in result["left_out"].items()
     ]
     windows = table(result["windows"], "id", "start", "end", "sites", "warning")
-    twin.show(result, [*windows, *left_out, *unused_columns(result)])
+    forecast = forecast_lines(*result["windows"])
+    twin.show(result, [*windows, *left_out, *forecast, *unused_columns(result)])
 
 
 @send.command()
