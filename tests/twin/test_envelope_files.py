@@ -96,6 +96,9 @@ FORMS = {
     "farm,2026-10-21 22:00,3.5\nfarm,2026-10-21 22:30,0",
     "UTC in a title": "All times are UTC\nsite,time,export_kw\n"
     "farm,2026-10-21 22:00,3.5\nfarm,2026-10-21 22:30,0",
+    "a column of time zones": "site,start,Time zone,export_kw\n"
+    "farm,2026-10-22 00:00,Europe/Paris,3.5\nfarm,2026-10-22 00:30,Europe/Paris,0",
+    "a rating beside the limit": LONG.replace("site,", "site,capacity_kw,").replace("m,", "m,9,"),
     "an offset to the west": "site,start,export_kw\n"
     "farm,2026-10-21 17:00-05:00,3.5\nfarm,2026-10-21 17:30-05:00,0",
     "Unix times": "site,start,export_kw\nfarm,1792620000,3.5\nfarm,1792621800,0",
@@ -224,6 +227,10 @@ REFUSALS = [
     (LONG.replace("export_kw", "export_kwh"), 'line 1: the column "export_kwh" is not a limit'),
     (LONG.replace("_kw", "_kw,imprt_kw"), "line 1: .*Did you mean import_kw"),
     (LONG.replace("_kw", "_kw,Export limit kW"), "line 1: two columns hold the same limit"),
+    (LONG.replace("_kw", "_kw_per_phase"), 'the column "export_kw_per_phase" is not a limit'),
+    (long("2026-10-21", "start,duration", ["10:00,15", "11:00,15"]), '"duration" .* --step-min'),
+    (long("2026-10-21", "start,tz", ["10:00,UTC", "11:00,CET"]), "line 3: its time zone differs"),
+    (wide("2026-10-20T23:00Z", [1, 2]), "line 2.* has a time of day"),
     (LONG.replace("farm", "barn"), '^line 2: there is no site called "barn".\nNothing was'),
     (LONG.replace("farm", "Farm"), "Did you mean farm"),
     (LONG.replace("farm", "7"), "Did you mean 007 or 07"),

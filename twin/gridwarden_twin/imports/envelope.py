@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from datetime import timedelta, timezone, tzinfo
+from datetime import tzinfo
 from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -45,7 +45,7 @@ def read_envelope(
     """`known` has the ids of the twin's sites."""
     notes, faults, site_ids = list[str](), Faults(), SiteIds(known)
     columns, cells = _open(content, options, notes)
-    zone = _zone(columns.offset_s(), options.timezone, fleet_zone)
+    zone = _zone(in_file := columns.zone(), options.timezone, fleet_zone)
     if options.day:
         options = structs.replace(options, day=str(day_named(options.day, zone, now_s)))
     by_site = cells.by_site(site_ids, faults)
@@ -60,7 +60,7 @@ def read_envelope(
         steps.add(site_id, name, series, spans[tuple(series.whens)])
     faults.refuse()
     if timing.uses_zone and not options.timezone:
-        whose = "the twin's time zone" if columns.offset_s() is None else "as the file says"
+        whose = "as the file says" if in_file else "the twin's time zone"
         notes.append(f"Times with no offset are in {zone}, {whose} (--timezone).")
     for written, site_id in list(site_ids.mended.items())[:1]:
         notes.append(
@@ -83,13 +83,10 @@ def _open(content: bytes, options: EnvelopeOptions, notes: list[str]) -> tuple[C
     return columns, Cells(columns, separator, options, notes)
 
 
-def _zone(offset_s: float | None, named: str | None, fleet_zone: str) -> tzinfo:
-    if offset_s is None:
-        return zone_named(named or fleet_zone)
-    zone = timezone(timedelta(seconds=offset_s))
-    if named and zone_named(named).utcoffset(None) != zone.utcoffset(None):
-        raise InputError(f"it says that its times are in {zone}. Leave out --timezone.")
-    return zone
+def _zone(in_file: tzinfo | None, option: str | None, fleet_zone: str) -> tzinfo:
+    if in_file and option and str(in_file) != option:
+        raise InputError(f"it says that its times are in {in_file}. Leave out --timezone.")
+    return in_file or zone_named(option or fleet_zone)
 
 
 class _Steps:

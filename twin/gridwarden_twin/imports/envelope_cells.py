@@ -60,6 +60,9 @@ class Cells:
         fix = "Say which with --decimal point or --decimal comma."
         self._mark = options.decimal or settle_decimal(sorted(numbers), separator, notes, fix)
         self.layout, self._time_columns = _times(columns)
+        if "duration" in columns.named and not (self.layout.has_ends or options.step_min):
+            heading = shown(columns.header.cells[columns.named["duration"]])
+            raise InputError(f"the column {heading} is not read. Add ends, or give --step-min.")
 
     def by_site(self, site_ids: SiteIds, faults: Faults) -> dict[tuple[str, str], Series]:
         """By the site's id and the limit's name, such as export_kw."""

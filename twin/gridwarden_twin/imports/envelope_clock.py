@@ -87,7 +87,10 @@ class Spelling:
         return Written(start, Shown(self._at(end_day or day, "end", clock), bool(end_day)))
 
     def _day_of(self, cell: str) -> datetime:
-        if cell and (day := day_and_rest("date", cell, self._order)[0]):
+        day, rest = day_and_rest("date", cell, self._order) if cell else (None, "")
+        if day:
+            if rest and at_clock(day, "date", rest).time() != time():
+                raise InputError(f"date = {shown(cell)} has a time of day. Give only the date.")
             if self._day not in (None, day.date()):
                 raise InputError(f"it is for {day.date()}, but --day is {self._day}.")
             return day

@@ -3,11 +3,13 @@
 import difflib
 import re
 from collections.abc import Sequence
+from datetime import timedelta, timezone, tzinfo
 from typing import NamedTuple
 
 from gridwarden_analytics.meter import dates, words
 from gridwarden_analytics.meter.cells import Row
 from gridwarden_analytics.meter.stamps import zone_in_heading
+from gridwarden_analytics.zones import zone_named
 from gridwarden_control import InputError
 from gridwarden_control.limits.timetable import Levels
 from gridwarden_control.parsing import shown
@@ -26,6 +28,8 @@ SPELLINGS = {
     "intervalending periodend periodending",
     "time": "time timestamp datetime",
     "period": "period interval slot step settlementperiod sp hh halfhour",
+    "zone": "timezone tz",
+    "duration": "duration durationmin durationminutes durations length lengthmin minutes",
     "direction": "direction",
     "unit": "unit units uom",
 }
@@ -94,11 +98,21 @@ class Columns:
             ways.pop() if is_one_way else None, units.pop() if len(units) == 1 else None
         )
 
-    def offset_s(self) -> float | None:
-        """That of all its times, where a heading or a title says UTC."""
+    def zone(self) -> tzinfo | None:
+        """That of all its times, where a column, a heading or a title gives it."""
+        if (number := self.named.get("zone")) is not None:
+            name = self.rows[0].cell(number)
+            for row in self.rows:
+                if row.cell(number) not in (name, ""):
+                    raise InputError(
+                        f"line {row.line}: its time zone differs from the first row's. "
+                        "Write each time with its offset, and remove that column."
+                    )
+            if name:
+                return zone_named(name)
         headings = [self.header.cells[self.named[role]] for role in TIMES if role in self.named]
-        zones = filter(None, map(zone_in_heading, (*headings, *TITLE_ZONE.findall(self._title))))
-        return next((zone.offset_s for zone in zones), None)
+        found = filter(None, map(zone_in_heading, (*headings, *TITLE_ZONE.findall(self._title))))
+        return next((timezone(timedelta(seconds=one.offset_s)) for one in found), None)
 
     def _sort(self, number: int, heading: str) -> None:
         if role := _role(heading):
@@ -122,7 +136,11 @@ class Columns:
             self._settle_wide()
         elif not self.named.keys() & TIMES:
             raise InputError(f"no column holds a time. The header should be like {SHAPES}")
-        if not any(one.quantity.direction for one in self.limits):
+        if any(one.quantity.direction for one in self.limits) and not self.is_wide:
+            # Beside export_kw, a column such as capacity_kw is no limit.
+            self._others += [one.number for one in self.limits if not one.quantity.direction]
+            self.limits = [one for one in self.limits if one.quantity.direction]
+        elif not any(one.quantity.direction for one in self.limits):
             # A column of any name may say it, as export_kw does.
             said = {n: quantity_in(self.rows[0].cell(n)) for n in self._others}
             self.saying += [n for n, quantity in said.items() if quantity and quantity.direction]
@@ -182,6 +200,8 @@ def quantity_in(text: str) -> Quantity | None:
     ways = {way for way in DIRECTIONS if way in letters}
     units = {UNITS[word] for word in found if word in UNITS}
     if not letters or "".join(found) != letters or len(ways) > 1 or len(units) > 1:
+        return None
+    if "perphase" in found and units - {"A"}:  # a limit in kW is over all phases
         return None
     return Quantity(next(iter(ways), None), next(iter(units), None))
 
