@@ -28,8 +28,8 @@ from gridwarden_simulator.actions import read_actions
 from gridwarden_simulator.trace import Trace
 from gridwarden_twin.api.site_list import ListOptions, read_site_list
 from gridwarden_twin.api.timetable import TimetableOptions, read_timetable
-from gridwarden_twin.imports.envelope import read_envelope
-from gridwarden_twin.imports.envelope_options import EnvelopeOptions
+from gridwarden_twin.imports.envelope.options import EnvelopeOptions
+from gridwarden_twin.imports.envelope.reading import read_envelope
 from tests.campaigns.workbooks import SHEET, parts_of, zipped
 from tests.support import ROOT
 

@@ -49,8 +49,8 @@ from gridwarden_simulator.actions import read_actions
 from gridwarden_simulator.trace import Trace
 from gridwarden_twin.api import timetable
 from gridwarden_twin.api.site_list import ListOptions, read_site_list
-from gridwarden_twin.imports.envelope import read_envelope
-from gridwarden_twin.imports.envelope_options import EnvelopeOptions
+from gridwarden_twin.imports.envelope.options import EnvelopeOptions
+from gridwarden_twin.imports.envelope.reading import read_envelope
 from tests.campaigns.mangling import VALUES, as_toml, binaries, documents, files, texts
 from tests.campaigns.size import sized
 from tests.campaigns.workbooks import SHEET, parts_of, zipped

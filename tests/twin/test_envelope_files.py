@@ -9,8 +9,8 @@ import pytest
 
 from gridwarden_analytics.errors import DataError
 from gridwarden_control import InputError
-from gridwarden_twin.imports.envelope import read_envelope
-from gridwarden_twin.imports.envelope_options import EnvelopeOptions
+from gridwarden_twin.imports.envelope.options import EnvelopeOptions
+from gridwarden_twin.imports.envelope.reading import read_envelope
 
 NOW_S = datetime(2026, 10, 20, 12, tzinfo=UTC).timestamp()
 SITES = ("farm", "mill", "0012", "1200023305967", "07", "007")

@@ -16,14 +16,14 @@ from gridwarden_analytics.meter.stamps import period_length_s
 from gridwarden_analytics.zones import midnight_s
 from gridwarden_control import InputError
 from gridwarden_control.g100 import DAY_S, HOUR_S
-from gridwarden_twin.imports.envelope_clock import (
+from gridwarden_twin.imports.envelope.clock import (
     Period,
     Spelling,
     When,
     Written,
     true_times_s,
 )
-from gridwarden_twin.imports.envelope_options import EnvelopeOptions
+from gridwarden_twin.imports.envelope.options import EnvelopeOptions
 
 T = TypeVar("T")
 Run = tuple[When, ...]

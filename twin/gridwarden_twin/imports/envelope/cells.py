@@ -13,10 +13,10 @@ from gridwarden_control import InputError
 from gridwarden_control.parsing import shown
 from gridwarden_control.settings import Amperes, Kilowatts
 from gridwarden_twin.cells import as_written
-from gridwarden_twin.imports.envelope_clock import When
-from gridwarden_twin.imports.envelope_columns import Columns, LimitColumn, Quantity, quantity_in
-from gridwarden_twin.imports.envelope_options import EnvelopeOptions
-from gridwarden_twin.imports.envelope_spans import Layout
+from gridwarden_twin.imports.envelope.clock import When
+from gridwarden_twin.imports.envelope.columns import Columns, LimitColumn, Quantity, quantity_in
+from gridwarden_twin.imports.envelope.options import EnvelopeOptions
+from gridwarden_twin.imports.envelope.spans import Layout
 from gridwarden_twin.imports.site_ids import SiteIds
 from gridwarden_twin.imports.table import MOST_FAULTS_SHOWN, refuse
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from gridwarden_analytics.meter import dates
 from gridwarden_control import InputError
 from gridwarden_control.parsing import shown
-from gridwarden_twin.imports.envelope_columns import FRACTION, PERIOD
-from gridwarden_twin.imports.envelope_options import EnvelopeOptions
+from gridwarden_twin.imports.envelope.columns import FRACTION, PERIOD
+from gridwarden_twin.imports.envelope.options import EnvelopeOptions
 from gridwarden_twin.imports.times import at_clock, date_order, day_and_rest
 
 LONG_FRACTION = re.compile(r"0[.,][0-9]{3,}")

@@ -15,10 +15,10 @@ from gridwarden_control import InputError
 from gridwarden_control.g100 import DAY_S
 from gridwarden_control.limits.timetable import Levels, Step
 from gridwarden_control.parsing import shown
-from gridwarden_twin.imports.envelope_cells import Cells, Faults, Series, place
-from gridwarden_twin.imports.envelope_columns import Columns, is_header
-from gridwarden_twin.imports.envelope_options import EnvelopeOptions, day_named
-from gridwarden_twin.imports.envelope_spans import Fault, Span, Timing
+from gridwarden_twin.imports.envelope.cells import Cells, Faults, Series, place
+from gridwarden_twin.imports.envelope.columns import Columns, is_header
+from gridwarden_twin.imports.envelope.options import EnvelopeOptions, day_named
+from gridwarden_twin.imports.envelope.spans import Fault, Span, Timing
 from gridwarden_twin.imports.site_ids import SiteIds
 
 MOST_SITES = 20_000

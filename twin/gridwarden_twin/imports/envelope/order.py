@@ -14,8 +14,8 @@ from gridwarden_control.readings import DIRECTIONS, Direction
 from gridwarden_protocol.messages import Json
 from gridwarden_twin import clock
 from gridwarden_twin.context import Twin
-from gridwarden_twin.imports.envelope import Envelope, named, read_envelope
-from gridwarden_twin.imports.envelope_options import EnvelopeOptions
+from gridwarden_twin.imports.envelope.options import EnvelopeOptions
+from gridwarden_twin.imports.envelope.reading import Envelope, named, read_envelope
 from gridwarden_twin.orders import Draft
 from gridwarden_twin.orders.limits import draft_own_limits
 from gridwarden_twin.orders.missing import timetables
