@@ -7,7 +7,7 @@ from msgspec import Meta
 
 from gridwarden_control import InputError, Order, Settings, parse_command
 from gridwarden_control.checks import check_demand_limits
-from gridwarden_control.commands import COMMANDS, WHO_MAY, Party, Window
+from gridwarden_control.commands import COMMANDS, WHO_MAY, Party, SetLimits, Window
 from gridwarden_control.parsing import (
     Strict,
     parse,
@@ -19,6 +19,8 @@ from gridwarden_control.parsing import (
 from gridwarden_simulator.table import read_lines
 
 MOST_ACTIONS = 100_000
+MOST_STEPS = 300_000
+LONGEST_LINE = 300_000  # enough for all the steps that a source can hold
 Duration = Annotated[float, Meta(ge=0, le=31_536_000)]
 
 
@@ -39,12 +41,16 @@ class Action(NamedTuple):
 def read_actions(path: Path, settings: Settings) -> list[Action]:
     """In order of time, and then of the file."""
     actions: list[Action] = []
-    for number, line in read_lines(path):
+    steps = 0
+    for number, line in read_lines(path, LONGEST_LINE):
         try:
             if len(actions) == MOST_ACTIONS:
                 raise InputError(f"a file holds at most {MOST_ACTIONS} actions.")
             if line.strip():
                 actions.append(parse_action(_fields(line), settings))
+                steps += _steps_in(actions[-1])
+            if steps > MOST_STEPS:
+                raise InputError(f"a file holds at most {MOST_STEPS} steps of limits.")
         except InputError as error:
             raise error.at(f"{path}: line {number}") from None
     return sorted(actions, key=lambda action: action.time_s)
@@ -63,6 +69,13 @@ def parse_action(fields: dict[str, Any], settings: Settings) -> Action:
         case str() if do not in names:
             raise InputError(f"do = {shown(do)} is not an action. {suggest(do, names)}")
     return Action(time_s, _order(fields, settings))
+
+
+def _steps_in(action: Action) -> int:
+    match action.what:
+        case Order(command=SetLimits(steps=steps)):
+            return len(steps)
+    return 0
 
 
 def _fields(line: str) -> dict[str, Any]:

@@ -17,7 +17,7 @@ NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]{1,3})?"
 COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
-def read_lines(path: Path) -> Iterator[tuple[int, str]]:
+def read_lines(path: Path, longest: int = LONGEST_LINE) -> Iterator[tuple[int, str]]:
     """Numbered lines, without those that are blank or start with #."""
     try:
         with path.open("rb") as raw:
@@ -27,15 +27,16 @@ def read_lines(path: Path) -> Iterator[tuple[int, str]]:
                     f"{path}: this is a workbook or an archive. Save it as plain text."
                 )
             # A legacy code page can only touch titles and notes: a number would fail to parse.
-            yield from _numbered(TextIOWrapper(raw, text_encoding(head), errors="replace"), path)
+            file = TextIOWrapper(raw, text_encoding(head), errors="replace")
+            yield from _numbered(file, path, longest)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
 
 
-def _numbered(file: TextIO, path: Path) -> Iterator[tuple[int, str]]:
-    for number, line in enumerate(iter(lambda: file.readline(LONGEST_LINE + 1), ""), 1):
-        if len(line) > LONGEST_LINE:
-            raise InputError(f"{path}: line {number} is longer than {LONGEST_LINE} characters.")
+def _numbered(file: TextIO, path: Path, longest: int) -> Iterator[tuple[int, str]]:
+    for number, line in enumerate(iter(lambda: file.readline(longest + 1), ""), 1):
+        if len(line) > longest:
+            raise InputError(f"{path}: line {number} is longer than {longest} characters.")
         if (text := line.strip(" \n\x1a\ufeff")) and not text.startswith("#"):
             yield number, text
 

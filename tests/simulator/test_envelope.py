@@ -1,10 +1,15 @@
 """A sunny day under random half-hourly export limits, with a power cut in it."""
 
+import json
 import math
 import random
 from typing import NamedTuple
 
+import pytest
+
+from gridwarden_control import InputError
 from gridwarden_control.readings import power_kw
+from gridwarden_simulator.actions import read_actions
 from gridwarden_simulator.plant import Conditions
 from gridwarden_simulator.replay import replay
 from gridwarden_simulator.sampling import Sampler
@@ -79,3 +84,12 @@ def test_a_step_that_starts_during_a_power_cut_is_met_when_the_gateway_is_back()
     drawn = sampler.panels["sources"]
     assert drawn["envelope export limit"].keys() == drawn["measured"].keys()
     assert set(drawn["envelope export limit"].values()) == {(-3, -3), (-1, -1)}
+
+
+def test_one_line_of_actions_holds_two_weeks_of_steps_and_a_file_has_a_limit(tmp_path, monkeypatch):
+    path, line = tmp_path / "actions.jsonl", json.dumps({"time": iso(0), **envelope([1.25] * 672)})
+    path.write_text(f"{line}\n{line}\n")
+    assert [len(one.what.command.steps) for one in read_actions(path, HOUSE)] == [672, 672]
+    monkeypatch.setattr("gridwarden_simulator.actions.MOST_STEPS", 1000)
+    with pytest.raises(InputError, match="line 2: a file holds at most 1000 steps"):
+        read_actions(path, HOUSE)
