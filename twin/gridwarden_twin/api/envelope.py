@@ -62,7 +62,7 @@ async def import_envelope(call: Call, body: EnvelopeOrder, query: EnvelopeOption
     """
     locked = await lock_sites(call.db, body.site_ids)
     to = [Recipient(site.id, False, site.rated_kw) for site in locked]
-    sent = await send(call.db, body.draft._replace(by=call.caller.name), to)
+    sent = await send(call.db, body.draft._replace(by=call.caller.name), to, body.seen)
     sent.notes = [*sent.notes, *body.warnings]
     return SentEnvelope(**msgspec.structs.asdict(sent), **body.summary._asdict())
 

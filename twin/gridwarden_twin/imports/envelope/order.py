@@ -18,7 +18,9 @@ from gridwarden_twin.imports.envelope.options import EnvelopeOptions
 from gridwarden_twin.imports.envelope.reading import Envelope, named, read_envelope
 from gridwarden_twin.orders import Draft
 from gridwarden_twin.orders.limits import draft_own_limits
-from gridwarden_twin.orders.missing import timetables
+from gridwarden_twin.orders.missing import SITES_AT_ONCE, timetables
+from gridwarden_twin.orders.model import Observed
+from gridwarden_twin.orders.store import observe
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import sites
 from gridwarden_twin.studies.apart import import_apart
@@ -50,14 +52,22 @@ class EnvelopeOrder(NamedTuple):
     site_ids: list[str]
     summary: Summary
     warnings: list[str]
+    seen: dict[str, Observed]  # what its sites last reported
 
 
 async def prepare_order(twin: Twin, content: bytes, options: EnvelopeOptions) -> EnvelopeOrder:
     given = content, options, twin.locality.timezone, clock.now_s()
     if len(content) > LARGEST_READ_IN_A_THREAD:
-        return await import_apart(twin.database, _prepare, *given)
+        order = await import_apart(twin.database, _prepare, *given)
+    else:
+        async with twin.database.reading() as db:
+            order = await _prepare(db, *given)
+    # Here, a few at a time, rather than all at once under the write lock.
     async with twin.database.reading() as db:
-        return await _prepare(db, *given)
+        for at in range(0, len(order.site_ids), SITES_AT_ONCE):
+            some = order.site_ids[at : at + SITES_AT_ONCE]
+            order.seen.update(await observe(db, some, clock.now_s()))
+    return order
 
 
 async def _prepare(
@@ -105,7 +115,7 @@ def _order(envelope: Envelope, options: EnvelopeOptions, warnings: list[str]) ->
     draft = draft_own_limits(options.source, envelope.steps, options.default(), by="")
     own = {site_id: draft.own_fields(Recipient(site_id, False)) for site_id in envelope.steps}
     picklable = draft._replace(own_fields=partial(_own_fields, own))
-    return EnvelopeOrder(picklable, list(own), _summary(envelope, options.source), warnings)
+    return EnvelopeOrder(picklable, list(own), _summary(envelope, options.source), warnings, {})
 
 
 def _own_fields(by_site: dict[str, Json | None], recipient: Recipient) -> Json | None:
