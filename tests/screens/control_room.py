@@ -38,6 +38,27 @@ class ControlRoom:
     async def answer(self, site, order_id, state="applied", **why):
         await self.report(site, [("outcome", {"id": order_id, "state": state, **why})])
 
+    async def catch_up(self, site, reported=None, refusal=None):
+        """Its gateway answers every order that is pending, and reports this status."""
+        gateway, reported = self.gateways[site], reported or SITES[site][2]
+        outcome = {"state": "refused", "reason": "refused", "detail": refusal}
+        outcome = outcome if refusal else {"state": "applied"}
+        if desired := (await gateway.report(reported, report_s=HOUR_S)).desired:
+            gateway.applied = desired.version
+            pending = [one for one in desired.instructions if one.pending]
+            records = [("outcome", {"id": one.id, **outcome}) for one in pending]
+            await gateway.report(reported, records, report_s=HOUR_S)
+
+    async def add(self, reported, **details):
+        """A site of the test's own, which has reported."""
+        site = f"site-{len(self.gateways)}"
+        self.gateways[site] = await self.api.add_site(site, **details)
+        await self.gateways[site].report(reported, report_s=HOUR_S)
+        return site
+
+    async def send(self, route, *sites, **fields):
+        return (await self.api.post(route, {"sites": sites, **fields}))["id"]
+
     async def furnish(self, folder):
         for site, (name, group, _) in SITES.items():
             details = {"name": name, "groups": [group], "feeder": "f12", "rated_kw": 300}

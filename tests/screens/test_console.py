@@ -12,9 +12,8 @@ from playwright.async_api import expect
 from gridwarden_twin.alerts import raise_halted
 from gridwarden_twin.api.console import STATIC
 from tests.browser import chromium
-from tests.screens.control_room import HOUR_S, MARKUP, SITES, control_room
+from tests.screens.control_room import MARKUP, SITES, control_room
 from tests.screens.stage import SIZES, agree, browsing, button, fits, no_longer_sees, sees
-from tests.twins import event
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 shared = pytest_asyncio.fixture(scope="module", loop_scope="module")
@@ -102,6 +101,7 @@ async def test_every_page_fits_shows_markup_as_text_and_asks_no_other_origin(roo
     with_markup = ["sites", "sites/mill", "sites/mill/history", "groups/south", "messages", "audit"]
     inner = ["sites/mill/settings", "sites/mill/gateway", "sites/school", "windows/new"]
     inner += ["windows/import", f"orders/{room.window}", "rollouts/new", f"rollouts/{room.rollout}"]
+    inner += ["envelopes/new", "envelopes/import"]
     for route in {*(path.stem for path in STATIC.glob("pages/*.js")), *with_markup, *inner}:
         await show(page, route)
         if route in with_markup:
@@ -171,23 +171,24 @@ async def test_the_operator_schedules_a_window_and_follows_its_delivery(room, pa
 
     await enter(page, targets="north")
     await button(page, "Review").click()
-    for fact in (r"affected3 sites", r"now307.5\skW", r"112.0\skW, at 1 site", "switch: 1 site"):
+    for fact in (r"affected3 sites", r"now307.5\skW", r"112.0\skW, at 1 site", "farm: It has no"):
         await expect(page.get_by_role("dialog")).to_contain_text(re.compile(fact))
     assert await orders(room) == before
     await button(page, "Send to 3 sites").click()
-    await expect(row(page, "Pending")).to_have_count(3)
+    await expect(row(page, "not yet accepted")).to_have_count(3)
 
     sent = (await orders(room))[0]
     start = datetime.fromisoformat(sent["body"]["start"]).astimezone(ZoneInfo("Europe/London"))
     assert (f"{start:%Y-%m-%dT%H:%M}", sent["body"]["import_kw"]) == (typed["start"], 100)
     await room.answer("dairy", sent["id"])
-    await room.report("dairy", [event("limit_warning", id=sent["id"])])
     await room.answer("farm", sent["id"], "refused", reason="no_blci", detail="It has no switch.")
-    await expect(row(page, "dairy")).to_contain_text("Applied, warned")
+    await expect(row(page, "dairy")).to_contain_text(re.compile("Waiting.*has booked it"))
     await expect(row(page, "farm")).to_contain_text("It has no switch.")
     await show(page, f"windows?week={day}")
-    await page.get_by_role("link", name="17:00\N{EN DASH}19:00, 100 kW import, 1 of 3").click()
+    await page.get_by_role("link", name="17:00\N{EN DASH}19:00, 100 kW import, 2 waiting").click()
     await agree(page, "Withdraw")
+    await sees(page, "It may still act at 1 site")
+    await room.catch_up("dairy")
     await sees(page, "Withdrawn,")
 
 
@@ -215,7 +216,7 @@ async def test_the_keyboard_alone_finds_a_site_and_enter_never_disconnects_it(ro
     assert await orders(room) == before
     await page.keyboard.press("Enter")
     await tab_to(button(page, "Disconnect 1 site"))
-    await expect(row(page, "Disconnect")).to_contain_text("Pending")
+    await expect(row(page, "Disconnect")).to_contain_text("Waiting")
 
 
 async def test_a_message_is_counted_and_sent_once_though_its_answer_is_lost(room, page):
@@ -226,7 +227,7 @@ async def test_a_message_is_counted_and_sent_once_though_its_answer_is_lost(room
     await enter(page, text=(text := "\N{ELECTRIC PLUG}" * 160))
     await page.route("**/api/v1/messages", lose_the_answer, times=1)
     await page.route("**/api/v1/messages", fail_at_the_proxy, times=1)
-    for outcome in ("No answer came", "No answer came", "Delivery at each site"):
+    for outcome in ("No answer came", "No answer came", "Effect at each site"):
         await button(page, "Review").click()
         await button(page, "Send to 1 site").click()
         await sees(page, outcome)
@@ -253,7 +254,7 @@ async def test_a_schedule_and_a_setting_show_as_desired_until_the_site_reports_t
     await weekends.get_by_label("Export (kW)").fill("90 and 30/30/40")
     await button(page, "Review").click()
     await button(page, "Send to 1 site").click()
-    await sees(page, "Delivery at each site")
+    await sees(page, "Effect at each site")
     await show(page, "sites/works/settings")
     await button(page, "Change: Time open C").click()
     await enter(page, open_min="7")
@@ -264,9 +265,8 @@ async def test_a_schedule_and_a_setting_show_as_desired_until_the_site_reports_t
     assert (weekday["import_kw"], weekend["end"], weekend["export_kw"]) == (120, "24:00", 90)
     assert weekend["export_kw_per_phase"] == [30, 30, 40]
 
-    gateway, reported = room.gateways["works"], SITES["works"][2]
-    gateway.applied = (await room.api.get("/sites/works"))["desired"]["version"]
-    await gateway.report(reported | {"blci": reported["blci"] | desired}, report_s=HOUR_S)
+    reported = SITES["works"][2]
+    await room.catch_up("works", reported | {"blci": reported["blci"] | desired})
     await show(page, "sites/works/settings")
     await expect(row(page, "Time open C")).to_contain_text(re.compile(r"7\smin7\smin"))
     await no_longer_sees(page, "On its way")

@@ -80,7 +80,7 @@ async def preview_and_dispatch(page):
     await fits_both_widths(page)
     await button(page, "Review and send").click()
     await button(page, "Send to 5 sites").click()
-    await sees(page, "Delivery at each site")
+    await sees(page, "Effect at each site")
 
 
 async def add_a_rule(page):

@@ -1,9 +1,11 @@
 // What a page is given: its address, and live data with the loading, error and stale states seen to.
 import { follow } from "/static/kit/api.js";
 import { h, patch } from "/static/kit/dom.js";
+import { duration } from "/static/kit/format.js";
 import { icon } from "/static/kit/icons.js";
 import { banner, loading } from "/static/kit/parts.js";
 import { pager } from "../parts/lists.js";
+import { drawAged } from "./age.js";
 import { session, withQuery } from "./session.js";
 
 export class View {
@@ -47,8 +49,9 @@ export class View {
     let freshAt;
     const watcher = follow(typeof load === "string" ? () => session.get(load) : load, (data, problem) => {
       freshAt = problem ? freshAt : new Date();
-      this.#setStale(place, data !== undefined && problem && { problem, freshAt });
-      patch(place, data === undefined ? failure(problem, watcher.refresh) : draw(data));
+      const isStale = data !== undefined && problem;
+      this.#setStale(place, isStale && { problem, freshAt });
+      patch(place, data === undefined ? failure(problem, watcher.refresh) : drawAged(isStale ? ageS(freshAt) : null, () => draw(data)));
     }, { everyMs });
     this.#watchers.push(watcher);
     if (this.signal.aborted) watcher.stop();
@@ -83,9 +86,11 @@ export class View {
     const [first] = this.#staleness.values();
     document.body.classList.toggle("stale", Boolean(first));
     patch(this.notices, first && banner({ tone: "warning", shape: "offline", role: "alert", title: "This is not up to date" },
-      h("p", `${first.problem.message} What you see is from ${first.freshAt.toLocaleTimeString()}. Trying again.`)));
+      h("p", `${first.problem.message} What you see is from ${first.freshAt.toLocaleTimeString()}, ${duration(ageS(first.freshAt))} ago. Trying again.`)));
   }
 }
+
+const ageS = (date) => (Date.now() - date) / 1000;
 
 const failure = (problem, retry) => banner(
   { key: "failure", tone: "warning", role: "alert", title: problem.status === 404 ? "Not found" : "This could not be loaded" },

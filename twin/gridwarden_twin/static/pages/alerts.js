@@ -1,13 +1,16 @@
+import { toast } from "/static/kit/dialogs.js";
 import { h } from "/static/kit/dom.js";
 import { duration, moment } from "/static/kit/format.js";
-import { badge, card, empty } from "/static/kit/parts.js";
-import { ADMINS, may, withQuery } from "../frame/session.js";
-import { LOOKS, conditionBadge } from "../parts/conditions.js";
-import { filter, linkButton, records, siteLink, twoLines, when } from "../parts/lists.js";
+import { badge, card, empty, facts } from "/static/kit/parts.js";
+import { ADMINS, may, session, withQuery } from "../frame/session.js";
+import { formDialog, notice } from "../parts/acts.js";
+import { CLOCK_ALERTS, LOOKS, conditionBadge } from "../parts/conditions.js";
+import { button, filter, linkButton, records, siteLink, twoLines, when } from "../parts/lists.js";
 
-const KINDS = ["stuck_contactor", "state_3", "offline", "not_fail_safe", "drift", "rollout_halted"];
+const KINDS = ["stuck_contactor", "state_3", "offline", "not_fail_safe", "drift", "limit_exceeded", "time_unknown", "rollout_halted", ...Object.keys(CLOCK_ALERTS)];
 const ISO_TIME = /\d{4}-\d\d-\d\dT[\d:.]+[+-]\d\d:\d\d/g;
-const subject = ({ site, rollout }) => (site ? siteLink(site) : h("a.name", { href: `#/rollouts/${rollout}` }, "Rollout"));
+const subject = ({ site, rollout }) => (site ? siteLink(site) : rollout ? h("a.name", { href: `#/rollouts/${rollout}` }, "Rollout") : h("strong", "The twin"));
+const doubtsClock = ({ kind, cleared }) => kind in CLOCK_ALERTS && !cleared;
 
 export default { title: "Alerts", icon: "bell", section: "Fleet", order: 20, open };
 
@@ -25,6 +28,16 @@ function open(view) {
         { title: "Alert", cell: ({ kind, cleared }) => (cleared ? badge("neutral", `${LOOKS[kind]?.[1] ?? kind}, cleared`) : conditionBadge(kind)) },
         { title: "Raised", labelled: true, cell: ({ raised }) => when(raised) },
         { title: "For", labelled: true, number: true, cell: ({ raised, cleared }) => duration((new Date(cleared ?? Date.now()) - new Date(raised)) / 1000) },
+        may(ADMINS) && alerts.some(doubtsClock) && { cell: (alert) => doubtsClock(alert) && button("Confirm the clock", () => confirmClock(view)) },
       ], alerts.map((alert) => ({ ...alert, id: alert.number })), none())))),
   ];
+}
+
+async function confirmClock(view) {
+  const inFull = (time) => new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "long" });
+  const submit = async () => (await session.post("/clock/confirm"), toast("The twin follows its machine's clock."), view.refresh());
+  const ask = ({ time, machine_time }) => formDialog("Is the machine's clock right?", { action: "It is right", tone: "bad", submit },
+    facts([["The twin's machine says", inFull(machine_time)], ["The twin is using", inFull(time)], ["Your browser says", inFull(Date.now())]]),
+    h("p", "If you confirm it, the twin expires orders and deletes old history by the machine's time. That cannot be undone. If it is wrong, set that clock instead."));
+  await session.get("/clock").then(ask, (problem) => notice("The clock could not be read", h("p", problem.message)));
 }

@@ -9,6 +9,7 @@ const BRIEF = 110;
 const WORDS = {
   "POST /windows": "Sent a window", "POST /schedules": "Sent a schedule", "POST /commands": "Sent a command",
   "POST /messages": "Sent a message", "POST /imports/timetable": "Imported a timetable", "DELETE /orders/*": "Withdrew the order *",
+  "POST /limits": "Sent limits", "POST /imports/envelope": "Imported an envelope", "POST /headroom": "Shared out headroom", "POST /clock/confirm": "Confirmed the clock",
   "POST /sites": "Added a site", "POST /imports/sites": "Imported sites", "PATCH /sites/*": "Changed the details of *",
   "PUT /sites/*/settings": "Changed the settings of *", "PATCH /groups/*": "Changed the group *",
   "POST /sites/*/invitations": "Invited a gateway to *", "POST /labels": "Drew enrolment labels", "POST /enrol": "Enrolled a gateway",

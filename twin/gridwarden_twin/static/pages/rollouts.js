@@ -3,8 +3,7 @@ import { h } from "/static/kit/dom.js";
 import { day, number } from "/static/kit/format.js";
 import { card, empty, powerBar } from "/static/kit/parts.js";
 import { OPERATORS, may } from "../frame/session.js";
-import { linkButton, records, twoLines, when } from "../parts/lists.js";
-import { tally } from "../parts/orders.js";
+import { linkButton, records, tally, twoLines, when } from "../parts/lists.js";
 import { rolloutForm } from "../rollouts/form.js";
 import { SITE_STATES, rolloutBadge, rolloutPage } from "../rollouts/progress.js";
 

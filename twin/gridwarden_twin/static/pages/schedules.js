@@ -29,7 +29,7 @@ function editor(view) {
   async function submit(values) {
     const targets = readTargets(values), body = { weekdays: days.weekdays.read(values), weekends: days.weekends.read(values) };
     const effects = (impact) => [...Object.entries(body).map(([name, limits]) => [capital(name), settingText(name, limits)]), ...powerNow(impact)];
-    followOrder(await confirmAndSend({ route: "/schedules", targets, body, title: "Replace the weekly schedule?", action: "Send to", needsSwitch: true, effects }));
+    followOrder(await confirmAndSend({ route: "/schedules", targets, body, title: "Replace the weekly schedule?", action: "Send to", effects }));
   }
   function startFrom({ id, desired, reported }) {
     for (const name in days) ({ ...reported.blci, ...desired.blci })[name]?.forEach((one) => days[name].add(one));

@@ -22,7 +22,7 @@ export default { title: "Users", icon: "people", section: "Admin", order: 100, r
 function open(view) {
   const revoke = (user) => isActive(user) && askFirst(view, {
     label: "Revoke", title: `Revoke the token of ${user.name}?`, act: () => session.delete(`/tokens/${user.id}`), done: "Revoked.",
-    text: user.id === me.id ? "This is your own, so you will be signed out." : "It stops working at once, in the console and in the API.",
+    text: user.id === me.id ? "This is your own, so you will be signed out." : `It stops working at once, in the console and in the API.${user.site ? " Phones that were paired through it are unpaired too." : ""}`,
   });
   const chosen = (users) => users.filter((user) => view.query.show || isActive(user)).sort((a, b) => a.name.localeCompare(b.name));
   return [

@@ -3,8 +3,7 @@ import { field, form } from "/static/kit/forms.js";
 import { badge, card, empty } from "/static/kit/parts.js";
 import { ADMINS, session } from "../frame/session.js";
 import { askFirst, atOnce, blaming, showSecret } from "../parts/acts.js";
-import { records, twoLines } from "../parts/lists.js";
-import { tally } from "../parts/orders.js";
+import { records, tally, twoLines } from "../parts/lists.js";
 
 const CALLS = { failed: ["bad"], waiting: ["warning", "clock"] };
 

@@ -5,6 +5,7 @@ import { icon } from "/static/kit/icons.js";
 import { banner, card, empty } from "/static/kit/parts.js";
 import { OPERATORS, may, session, withQuery } from "../frame/session.js";
 import { ZONE, calendar, daysOn, localText, mondayOf } from "../parts/calendar.js";
+import { standingAt } from "../parts/effects.js";
 import { button, linkButton } from "../parts/lists.js";
 import { orderTable } from "../parts/orders.js";
 import { timetableForm, windowForm } from "../parts/window-form.js";
@@ -32,12 +33,15 @@ function planner(view) {
     return [
       weeks(view, monday),
       !is_complete && banner({ tone: "warning", title: `Only the first ${items.length} windows of this week are shown` }),
-      calendar(monday, items.filter((order) => !order.cancelled), plan),
+      calendar(monday, items.filter(isOnCalendar), plan),
     ];
   }
   const actions = plan && [linkButton("#/windows/import", null, "Import a timetable"), linkButton("#/windows/dispatch", null, "Meet a need"), linkButton("#/windows/new", "plus", "Plan a window", "primary")];
   return [view.heading("Windows", { about: `Limits on demand, for a time. Times are in ${ZONE}.`, actions }), card(null, view.live(load, draw, { everyMs: 5000 })), list];
 }
+
+/** A window that was withdrawn stays for as long as any site may still run it. */
+const isOnCalendar = ({ cancelled, cancelled_by, effects }) => !(cancelled || cancelled_by) || Boolean(effects && standingAt(effects));
 
 function weeks(view, monday) {
   const turn = (days) => () => view.ask({ week: localText(daysOn(monday, days)).slice(0, 10) }), sunday = daysOn(monday, 6);

@@ -1,7 +1,8 @@
 // A week of windows: hours down the side on a wide screen, and a list of days on a phone.
 import { h } from "/static/kit/dom.js";
-import { day, number, timeOfDay } from "/static/kit/format.js";
+import { day, timeOfDay } from "/static/kit/format.js";
 import { icon } from "/static/kit/icons.js";
+import { effectsText } from "./effects.js";
 import { limitsText } from "./limits.js";
 
 const DAY_MIN = 1440;
@@ -53,9 +54,9 @@ function sideBySide(parts) {
   });
 }
 
-function block({ order: { id, body, states }, from, to, lane, lanes }) {
-  const isEmergency = body.kind === "emergency", sites = Object.values(states).reduce((sum, many) => sum + many);
-  const lines = [`${timeOfDay(body.start)}–${timeOfDay(body.end)}`, limitsText(body), `${number(states.applied, 0)} of ${number(sites, 0)} applied`];
+function block({ order, from, to, lane, lanes }) {
+  const { id, body } = order, isEmergency = body.kind === "emergency";
+  const lines = [`${timeOfDay(body.start)}–${timeOfDay(body.end)}`, limitsText(body), effectsText(order)];
   const style = { "--from": from / DAY_MIN, "--to": to / DAY_MIN, "--lane": lane, "--lanes": lanes.length };
   const title = `${isEmergency ? "Emergency" : "Restricted"} window, ${lines.join(", ")}`;
   return h("a.window", { key: id, href: `#/orders/${id}`, class: isEmergency ? "bad" : "info", style, title, "aria-label": title },

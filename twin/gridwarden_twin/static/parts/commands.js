@@ -30,8 +30,8 @@ const COMMANDS = {
       { name: "reason", label: "Reason", required: true, maxlength: 160 },
     ],
   },
-  reconnect: { label: "Reconnect", action: "Reconnect", needsSwitch: true },
-  disconnect: { label: "Disconnect", action: "Disconnect", tone: "bad", needsSwitch: true, effects: (_, impact) => powerSwitched(impact) },
+  reconnect: { label: "Reconnect", action: "Reconnect" },
+  disconnect: { label: "Disconnect", action: "Disconnect", tone: "bad", effects: (_, impact) => powerSwitched(impact) },
 };
 
 function give(name, targets, then) {
@@ -50,6 +50,7 @@ export function commandButtons(targets, then, { hasCls = true, hasSwitch = true 
   const names = ["report", ...(hasCls ? ["remote_limit", "reset"] : []), ...(hasSwitch ? ["reconnect", "disconnect"] : [])];
   return h(".commands",
     hasSwitch && linkButton(withQuery("#/windows/new", targets), null, "Plan a window", "small"),
+    linkButton(withQuery("#/envelopes/new", targets), null, "Send limits", "small"),
     linkButton(withQuery("#/messages", targets), null, "Write a message", "small"),
     names.map((name) => button(COMMANDS[name].label, () => give(name, targets, then), `small ${COMMANDS[name].tone ?? ""}`)));
 }

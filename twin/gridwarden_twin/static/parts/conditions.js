@@ -4,10 +4,12 @@ import { badge } from "/static/kit/parts.js";
 export const CONDITIONS = {
   stuck_contactor: ["bad", "Switch fault"],
   state_3: ["bad", "State 3"],
+  switch_unconfirmed: ["warning", "Switch not confirmed"],
   supply_off: ["bad", "Supply off", "power"],
   offline: ["warning", "Offline", "offline"],
   no_reading: ["warning", "No reading"],
   demand_alarm: ["warning", "Demand alarm", "bell"],
+  limit_exceeded: ["warning", "Limit exceeded"],
   state_4: ["warning", "State 4"],
   not_fail_safe: ["warning", "Not fail-safe", "shield"],
   drift: ["warning", "Settings differ", "sliders"],
@@ -15,7 +17,16 @@ export const CONDITIONS = {
   normal: ["good", "Normal"],
 };
 
-/** With the one alert that is not a site's. */
-export const LOOKS = { ...CONDITIONS, rollout_halted: ["bad", "Rollout halted"] };
+export const CLOCK_ALERTS = {
+  clock_jump: ["bad", "Twin's clock jumped", "clock"],
+  clock_gap: ["warning", "Twin's time in doubt", "clock"],
+  pruning_held: ["warning", "Pruning held back", "clock"],
+};
+
+/** With the alerts that are not conditions. */
+export const LOOKS = {
+  ...CONDITIONS, ...CLOCK_ALERTS,
+  time_unknown: ["warning", "Time unknown", "clock"], rollout_halted: ["bad", "Rollout halted"],
+};
 
 export const conditionBadge = (name) => badge(...(LOOKS[name] ?? ["warning", name]));

@@ -1,7 +1,9 @@
-// A demand limit as people write it: 100, or 60%, or 30/30/40 by phase, or "100 and 30/30/40".
+// Limits in words. People write a demand limit as 100, or 60%, or 30/30/40 by phase, or "100 and 30/30/40".
+import { level } from "/static/kit/format.js";
 import { FieldError } from "/static/kit/forms.js";
+import { count, period } from "./lists.js";
 
-const WAYS = ["import", "export"];
+export const WAYS = ["import", "export"];
 
 /** Gives the API's fields for one direction, and faults the field `name`. */
 function readLimit(way, name, text, takesPercent) {
@@ -34,3 +36,23 @@ export const limitsText = (limits) => WAYS.flatMap((way) => [
   writtenLimit(limits, way) && `${writtenLimit(limits, way)} kW ${way}`,
   limits[`${way}_percent`] && `${limits[`${way}_percent`]}% of rating, ${way}`,
 ]).filter(Boolean).join(", ") || "A limit for each site";
+
+export const sourceName = (source) => (source === "remote_limit" ? "remote limit" : source);
+
+/** A limit as power. One in amperes is on each phase, and gives NaN if the site has not reported its connection. */
+export const nominalKw = ({ value, unit }, { connection }) =>
+  (unit === "kW" ? value : (value * connection?.phases * connection?.nominal_voltage) / 1000);
+
+/** A source's step or default, which may be in kW, in amperes or in both. */
+const levelsText = (levels) => WAYS.flatMap((way) => ["kW", "A"].map((unit) => [levels[`${way}_${unit.toLowerCase()}`], unit])
+  .filter(([value]) => value != null).map(([value, unit]) => `${level(value, unit)} ${way}`)).join(", ");
+
+export const defaultText = (levels) => levelsText(levels) || "cleared";
+
+/** A list of orders has only the count and span of the steps, and a file's order has them only for each site. */
+export function stepsText({ steps, step_count = steps?.length, start, end }) {
+  if (step_count === undefined) return "Steps for each site";
+  const times = (edge) => steps.map((step) => new Date(step[edge]));
+  return step_count > 0 &&
+    `${steps?.length === 1 ? levelsText(steps[0]) : count(step_count, "step")}, ${period(start ?? Math.min(...times("start")), end ?? Math.max(...times("end")))}`;
+}

@@ -1,15 +1,15 @@
 // Tables, and what goes with them: searching, filtering and turning pages.
 import { h } from "/static/kit/dom.js";
-import { day, duration, moment, number, timeOfDay } from "/static/kit/format.js";
+import { day, moment, number, timeOfDay } from "/static/kit/format.js";
 import { icon } from "/static/kit/icons.js";
-import { table } from "/static/kit/parts.js";
+import { badge, table } from "/static/kit/parts.js";
+import { ageNote } from "../frame/age.js";
 
 const TYPING_MS = 200;
 
 export const count = (many, noun) => `${number(many, 0)} ${noun}${many === 1 ? "" : "s"}`;
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1).replaceAll("_", " ");
 export const when = (time) => h("time", { datetime: time, title: new Date(time).toString() }, moment(time));
-export const ago = (time) => (Date.now() - Date.parse(time) < 5000 ? "just now" : `${duration((Date.now() - Date.parse(time)) / 1000)} ago`);
 export const siteLink = (id, text = id) => h("a.name", { href: `#/sites/${id}` }, text);
 export const twoLines = (first, second) => [h("div", first), second && h("small", second)];
 export const linkButton = (href, shape, text, kind) => h("a.button", { href, class: kind }, shape && icon(shape), text);
@@ -21,8 +21,9 @@ export const period = (start, end) =>
 /**
  * The kit's table, or `none` if there are no rows. On a phone each row folds into a few lines:
  * a column that is `minor` is left out, and one that is `labelled` carries its title.
+ * Give `site` if the rows come from its report, so that their age is the report's.
  */
-export function records(columns, rows, none) {
+export function records(columns, rows, none, site) {
   if (!rows.length) return none;
   const shown = columns.filter(Boolean);
   const element = table(shown.map((one) => ({ ...one, title: one.title ?? h("span.unseen", "Actions") })), rows);
@@ -33,6 +34,8 @@ export function records(columns, rows, none) {
     if (labelled) cell.dataset.title = title;
     if (!title) cell.classList.add("actions");
   }
+  const age = ageNote(site);
+  if (age) element.prepend(age);
   return element;
 }
 
@@ -64,9 +67,13 @@ export const filter = (view, name, label, options) =>
   h("select", { "aria-label": label, onchange: ({ target }) => view.ask({ [name]: target.value, offset: null }) },
     Object.entries(options).map(([value, text]) => h("option", { value, selected: value === (view.query[name] ?? "") }, text)));
 
+/** `looks` maps each state to its tone and shape. Those with no count are left out. */
+export const tally = (states, looks) => h(".row.badges", Object.entries(looks).map(([state, [tone, shape]]) =>
+  states[state] > 0 && badge(tone, `${number(states[state], 0)} ${state.replace("_", " ")}`, shape)));
+
 /** A large figure with its name. */
 export const tile = (name, value, unit, note) =>
-  h(".card.tile.live", h("small", name), h("p.figure", value, unit && h("small", ` ${unit}`)), note && h("small", note));
+  h(".card.tile.live", h("small", name), h("p.figure", value, unit && h("small", ` ${unit}`)), note && h("small", note), ageNote());
 
 /** Power as a value and its unit. */
 export const sized = (kw) => (Math.abs(kw) >= 10_000 ? [number(kw / 1000, 1), "MW"] : [number(kw, 1), "kW"]);

@@ -1,15 +1,16 @@
-// Orders and their delivery, in words.
+// Orders, in words and in tables.
 import { h } from "/static/kit/dom.js";
-import { number } from "/static/kit/format.js";
-import { badge, empty } from "/static/kit/parts.js";
+import { duration } from "/static/kit/format.js";
+import { empty } from "/static/kit/parts.js";
 import { withQuery } from "../frame/session.js";
-import { limitsText } from "./limits.js";
+import { effectCell, effectsCell } from "./effects.js";
+import { defaultText, limitsText, stepsText } from "./limits.js";
 import { capital, period, records, twoLines, when } from "./lists.js";
 import { settingName, settingText } from "./settings.js";
 
 export const ORDER_KINDS = {
-  window: "Window", message: "Message", configure: "Settings", disconnect: "Disconnect", reconnect: "Reconnect",
-  remote_limit: "Remote limit", reset: "Reset", report: "Report", cancel_window: "Cancel a window", update: "Update",
+  window: "Window", limits: "Limits", message: "Message", configure: "Settings", disconnect: "Disconnect", reconnect: "Reconnect",
+  remote_limit: "Remote limit", reset: "Reset", report: "Report", cancel_window: "Cancel a window", update: "Update", cancel_update: "Cancel an update", hand_over: "Hand-over",
 };
 export const NOTICES = {
   text: "Message",
@@ -19,38 +20,51 @@ export const NOTICES = {
   appliance_disconnected: "Appliance disconnected",
   appliance_reconnected: "Appliance reconnected",
 };
-export const DELIVERY = { applied: ["good"], pending: ["info", "clock"], refused: ["bad"], expired: ["warning"], cancelled: ["neutral"] };
 
 export function orderTitle({ kind, body }) {
   if (kind === "window") return `${capital(body.kind)} window`;
+  if (kind === "limits") return `Limits from ${body.source}`;
   if (kind === "message") return NOTICES[body.kind] ?? NOTICES.text;
   return body.blci?.weekdays ? "Weekly schedule" : ORDER_KINDS[kind] ?? capital(kind);
 }
 
 export function orderText({ kind, body }) {
   if (kind === "window") return `${limitsText(body)} · ${period(body.start, body.end)}`;
+  if (kind === "limits") return [stepsText(body), body.default && `Default: ${defaultText(body.default)}`].filter(Boolean).join(" · ");
   if (kind === "configure") return Object.entries(body.blci).map(([name, value]) => `${settingName(name)}: ${settingText(name, value)}`).join(" · ");
   if (kind === "reset") return [body.contact, body.reason].filter(Boolean).join(": ");
-  if (kind !== "remote_limit") return body.text ?? body.version;
-  const ways = ["import", "export"].filter((way) => body[`${way}_limit_a`] != null);
-  if (!ways.length && ["import", "export"].some((way) => `${way}_limit_a` in body)) return "A share of the headroom for each site";
-  return ways.map((way) => `${body[`${way}_limit_a`]} A ${way}`).join(", ") || "Lifted";
+  return kind === "remote_limit" ? remoteLimitText(body) : body.text ?? body.version;
 }
 
-export const orderCell = (order) => twoLines(h("a.name", { href: `#/orders/${order.id}` }, orderTitle(order)), orderText(order));
+function remoteLimitText(body) {
+  const ways = ["import", "export"].filter((way) => `${way}_limit_a` in body);
+  if (!ways.length) return "Lifted";
+  const limits = ways.filter((way) => body[`${way}_limit_a`] != null).map((way) => `${body[`${way}_limit_a`]} A ${way}`);
+  return `${limits.join(", ") || "A share of the headroom for each site"}${body.for_s ? `, for ${duration(body.for_s)}` : ""}`;
+}
 
-/** `looks` maps each state to its tone and shape. Those that no site is in are left out. */
-export const tally = (states, looks = DELIVERY) => h(".row.badges", Object.entries(looks).map(([state, [tone, shape]]) =>
-  states[state] > 0 && badge(tone, `${number(states[state], 0)} ${state.replace("_", " ")}`, shape)));
+/** Links a window with the order that cancels it, each way. */
+export const relatedOrder = ({ cancels, cancelled_by }) =>
+  (cancels && h("a", { href: `#/orders/${cancels}` }, "The window that it cancels")) ||
+  (cancelled_by && h("a", { href: `#/orders/${cancelled_by}` }, "The order that cancels it"));
 
-export const deliveryCell = ({ state, stage, detail }) =>
-  twoLines(badge(DELIVERY[state][0], capital(state) + (stage ? `, ${stage}` : ""), DELIVERY[state][1]), detail);
+function orderCell(order) {
+  const lines = [orderText(order), relatedOrder(order)].filter(Boolean);
+  return [h("div", h("a.name", { href: `#/orders/${order.id}` }, orderTitle(order))), lines.map((line) => h("div", h("small", line)))];
+}
 
-export const orderTable = (orders, none) => records([
-  { title: "Order", cell: orderCell },
-  { title: "Delivery", cell: (order) => h(".row.badges", order.cancelled && badge("neutral", "Withdrawn"), tally(order.states)) },
-  { title: "Sent", cell: (order) => twoLines(when(order.issued), order.by), minor: true },
-], orders, none);
+const sentCell = (order) => twoLines(when(order.issued), order.by);
+
+export const orderTable = (orders, none) => h(".orders", records([
+  { title: "Order", cell: orderCell }, { title: "Effect", cell: effectsCell }, { title: "Sent", cell: sentCell, minor: true },
+], orders, none));
+
+/** One site's orders, with what each is doing there. */
+export const siteOrderTable = (deliveries) => h(".orders", records([
+  { title: "Order", cell: ({ order }) => orderCell(order) },
+  { title: "Effect", cell: effectCell },
+  { title: "Sent", minor: true, cell: ({ order }) => sentCell(order) },
+], deliveries.map((one) => ({ ...one, id: one.order.id })), empty("send", "Nothing has been sent to this site.")));
 
 /** The orders that were sent, newest first. `kind` may be a function. */
 export const sentOrders = (view, kind, none) => view.paged(

@@ -1,9 +1,9 @@
 // Every order goes the same way: a dry run, a confirmation that says what it will do, and then the order.
-import { confirm, toast } from "/static/kit/dialogs.js";
-import { h } from "/static/kit/dom.js";
-import { banner, facts } from "/static/kit/parts.js";
+import { confirm } from "/static/kit/dialogs.js";
+import { facts } from "/static/kit/parts.js";
 import { session, withQuery } from "../frame/session.js";
 import { blaming } from "./acts.js";
+import { cautions } from "./cautions.js";
 import { count, sized } from "./lists.js";
 import { targetsText } from "./targets.js";
 
@@ -27,27 +27,19 @@ export async function postOnce(route, body) {
 }
 
 /**
- * Gives what was sent, or false if the user thought better of it.
+ * Gives what was sent, or false if the user thought better of it. The caller then shows what came of it.
  * `effects(impact, trial)` gives the confirmation's own facts, from /impact and the dry run.
  */
-export async function confirmAndSend({ route, targets, body, title, action, tone, needsSwitch, effects = () => [] }) {
+export async function confirmAndSend({ route, targets, body, title, action, tone, effects = () => [] }) {
   const { import_kw, export_kw, import_percent, export_percent } = body;
   const limits = { import_kw, export_kw, import_percent, export_percent }, order = { ...targets, ...body };
   const impact = await session.get(withQuery("/impact", { ...targets, ...limits })).catch(blaming("targets"));
   const trial = await session.post(`${route}?dry_run=true`, order);
-  const cautions = [
-    trial.warning,
-    impact.offline > 0 && `Offline: ${count(impact.offline, "site")}, where it arrives only if the link is back before it expires.`,
-    needsSwitch && impact.without_switch > 0 && `Without a load switch: ${count(impact.without_switch, "site")}, where it will be refused.`,
-  ].filter(Boolean);
   const summary = [
     facts([["To", targetsText(targets)], ["Sites affected", count(trial.sites, "site")], ...effects(impact, trial)]),
-    cautions.length > 0 && banner({ tone: "warning", title: "Before you send" }, cautions.map((text) => h("p", text))),
+    cautions([trial], trial.warning),
   ];
-  if (!(await confirm({ title, body: summary, action: `${action} ${count(trial.sites, "site")}`, tone }))) return false;
-  const sent = await postOnce(route, order);
-  toast(`Sent to ${count(sent.sites, "site")}.`);
-  return sent;
+  return (await confirm({ title, body: summary, action: `${action} ${count(trial.sites, "site")}`, tone })) && postOnce(route, order);
 }
 
 export function followOrder(sent) {

@@ -1,13 +1,15 @@
 // A page of the fleet, as the overview and a group both show it.
 import { h } from "/static/kit/dom.js";
-import { NO_VALUE, amount, number, setting } from "/static/kit/format.js";
+import { NO_VALUE, amount, level, number } from "/static/kit/format.js";
 import { powerBar } from "/static/kit/parts.js";
+import { ageNote, isSilent, lastHeard } from "../frame/age.js";
 import { session, withQuery } from "../frame/session.js";
 import { conditionBadge } from "./conditions.js";
-import { ago, pager, records, siteLink, twoLines } from "./lists.js";
+import { pager, records, siteLink, twoLines } from "./lists.js";
 
 const PAGE = 50;
-const SPEAK_FOR_THEMSELVES = ["normal", "offline", "no_gateway", "not_fail_safe", "drift", "no_reading", "demand_alarm"];
+const SPEAK_FOR_THEMSELVES = ["normal", "offline", "no_gateway", "not_fail_safe", "drift", "no_reading", "demand_alarm", "limit_exceeded"];
+const SAID_IN_FULL = ["stuck_contactor", "switch_unconfirmed"]; // elsewhere the badge stands for the headline's first words
 
 export function loadFleet({ query: { search, group, feeder, condition, order, offset } }, fixed) {
   return session.get(withQuery("/fleet", { search, group, feeder, condition, order, offset, limit: PAGE, ...fixed }));
@@ -21,21 +23,23 @@ export function siteTable(view, { items, matching }, none, extraColumn) {
       { title: "Site", cell: (site) => twoLines(siteLink(site.id, site.name || site.id), [site.name && site.id, site.feeder].filter(Boolean).join(" · ")) },
       { title: "Condition", cell: conditionCell },
       { title: "Power", cell: powerCell },
-      { title: "Heard", minor: true, number: true, cell: (site) => h("small", site.heard ? ago(site.heard) : "Never") },
+      { title: "Heard", minor: true, number: true, cell: (site) => h("small", lastHeard(site)) },
       extraColumn,
     ], items, none)),
     pager(shown, offset > 0 && turn(-PAGE), offset + PAGE < matching && turn(PAGE)),
   ];
 }
 
-const conditionCell = ({ condition, alerts, headline }) => twoLines(
-  h(".row.badges", [...new Set([condition, ...alerts])].map(conditionBadge)),
-  !SPEAK_FOR_THEMSELVES.includes(condition) && headline.replace(/^[^:]*: (.)/, (_, first) => first.toUpperCase()));
+function conditionCell(site) {
+  const { condition, alerts, headline } = site;
+  const detail = !SPEAK_FOR_THEMSELVES.includes(condition) && (SAID_IN_FULL.includes(condition) ? headline : headline.replace(/^[^:]*: (.)/, (_, first) => first.toUpperCase()));
+  return [twoLines(h(".row.badges", [...new Set([condition, ...alerts])].map(conditionBadge)), detail), !site.online && isSilent(site) && ageNote(site)];
+}
 
 /** A site's power, its direction and its limit, with a bar where there is something to measure it against. */
 export function powerOf(site) {
   const way = site.power_kw < 0 ? "export" : "import", kw = Math.abs(site.power_kw), limitKw = site[`${way}_limit_kw`];
-  const limit = limitKw == null ? "no limit" : `limit ${setting(limitKw, "kW")}`;
+  const limit = limitKw == null ? "no limit" : `limit ${level(limitKw, "kW")}`;
   const bar = (limitKw ?? site.rated_kw) != null && powerBar({
     kw, limitKw, fullKw: site.rated_kw, tone: kw > (limitKw ?? Infinity) ? "warning" : "info",
     label: `Power at ${site.id}`, text: `${amount(kw, "kW")} ${way}, ${limit}`,
@@ -46,5 +50,5 @@ export function powerOf(site) {
 function powerCell(site) {
   if (!site.online || site.power_kw === null) return h("span.quiet.unknown", NO_VALUE);
   const { kw, way, limit, bar } = powerOf(site);
-  return h(".power", h(".row.apart", h("span", h("strong", amount(kw, "kW")), ` ${way}`), h("small", limit)), bar);
+  return h(".power", h(".row.apart", h("span", h("strong", amount(kw, "kW")), ` ${way}`), h("small", limit)), bar, isSilent(site) && ageNote(site));
 }

@@ -7,6 +7,7 @@ import { session, withQuery } from "../frame/session.js";
 import { previewer } from "../studies/preview.js";
 import { blaming } from "./acts.js";
 import { ZONE, localText } from "./calendar.js";
+import { cautions } from "./cautions.js";
 import { limitsText, readLimits } from "./limits.js";
 import { capital, count, linkButton, period } from "./lists.js";
 import { confirmAndSend, followOrder, powerNow, powerOver } from "./sending.js";
@@ -46,15 +47,16 @@ function readTrial(values) {
   return { ...readTargets(values), ...limits, start: start.toISOString(), end: end.toISOString(), short_notice: values.short_notice };
 }
 
-export function readPeriod(values) {
-  const [start, end] = ["start", "end"].map((name) => {
+/** Reads the fields PREFIXstart and PREFIXend of a form. */
+export function readPeriod(values, prefix = "") {
+  const [start, end] = [`${prefix}start`, `${prefix}end`].map((name) => {
     const date = new Date(values[name]);
     if (Number.isNaN(+date) || localText(date) !== values[name]) throw new FieldError(name, `The clocks in ${ZONE} never show this time.`);
     return date;
   });
   const hours = (end - start) / HOUR_MS;
-  if (hours <= 0) throw new FieldError("end", "The end must be after the start.");
-  if (end <= Date.now()) throw new FieldError("end", "That time has passed.");
+  if (hours <= 0) throw new FieldError(`${prefix}end`, "The end must be after the start.");
+  if (end <= Date.now()) throw new FieldError(`${prefix}end`, "That time has passed.");
   if (values.kind === "emergency" && (hours % 1 || hours > 24)) throw new FieldError("end", "An emergency window lasts from 1 to 24 whole hours.");
   return { start, end };
 }
@@ -64,7 +66,7 @@ async function sendWindow(values) {
   const isByPhase = Object.keys(limits).some((name) => name.endsWith("per_phase")); // which /impact cannot judge
   followOrder(await confirmAndSend({
     route: "/windows", targets, body: { kind: values.kind, short_notice: values.short_notice, ...span, ...limits },
-    title: `Send this ${values.kind} window?`, action: "Send to", tone: values.kind === "emergency" ? "bad" : "info", needsSwitch: true,
+    title: `Send this ${values.kind} window?`, action: "Send to", tone: values.kind === "emergency" ? "bad" : "info",
     effects: (impact, trial) => [
       ["Runs", Date.parse(trial.start) < Date.parse(trial.end) ? period(trial.start, trial.end) : "Not at all"],
       ["Limit at each site", limitsText(limits)], ...powerNow(impact), !isByPhase && powerOver(impact),
@@ -102,8 +104,9 @@ async function sendTimetable(values) {
       ...(impact ? powerNow(impact) : []), leftOut && ["Left out", capital(leftOut)],
     ]),
     late.length > 0 && banner({ tone: "warning", title: `Too soon: ${count(late.length, "window")}` }, h("p", late[0].warning)),
+    cautions(windows),
   ];
   if (!(await confirm({ title: "Send this timetable?", body, action: `Send ${count(windows.length, "window")}` }))) return;
   toast(`Sent ${count((await send(false)).windows.length, "window")}.`);
-  location.hash = BACK[1];
+  location.hash = withQuery(BACK[1], { week: localText(new Date(windows[0].start)).slice(0, 10) });
 }

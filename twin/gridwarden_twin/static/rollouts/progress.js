@@ -6,8 +6,7 @@ import { field } from "/static/kit/forms.js";
 import { badge, banner, card, empty } from "/static/kit/parts.js";
 import { OPERATORS, may, session, withQuery } from "../frame/session.js";
 import { askFirst, atOnce, formDialog } from "../parts/acts.js";
-import { button, capital, count, filter, records, siteLink, twoLines } from "../parts/lists.js";
-import { tally } from "../parts/orders.js";
+import { button, capital, count, filter, records, siteLink, tally, twoLines } from "../parts/lists.js";
 
 const STATES = { running: ["info", "reset"], paused: ["warning", "clock"], halted: ["bad"], aborted: ["neutral"], finished: ["good"] };
 const BUSY = ["info", "reset"];

@@ -1,13 +1,15 @@
-// A site's measurements over a stretch of time, which ends now until the user goes back.
+// A site's measurements and ordered limits over a stretch of time, which follows the clock until the user moves it.
 import { chart } from "/static/kit/chart.js";
 import { h, patch } from "/static/kit/dom.js";
 import { amount } from "/static/kit/format.js";
 import { icon } from "/static/kit/icons.js";
 import { card, choices, empty } from "/static/kit/parts.js";
+import { ageNote } from "../frame/age.js";
 import { session, withQuery } from "../frame/session.js";
 import { notice, saveFile } from "../parts/acts.js";
 import { ZONE } from "../parts/calendar.js";
 import { button, period } from "../parts/lists.js";
+import { orderedLines, presentLines } from "./limit-lines.js";
 import { timeline } from "./timeline.js";
 
 const MINUTE_MS = 60_000;
@@ -16,36 +18,42 @@ const RANGES = { live: "15 min", hours: "3 h", day: "Day", week: "Week", month: 
 const MEASURES = { current_a: "Current", power_kw: "Power", voltage_v: "Voltage" };
 const UNITS = { current_a: "A", power_kw: "kW", voltage_v: "V" };
 const POINTS = 400;
+const AHEAD = 0.5; // of the range, to show the limits that are coming
 
 export function charts(view, id) {
-  const total = chart({ label: "The site's power. Import is positive.", height: 190 }), byPhase = chart({ label: "Each phase", height: 190 });
+  const total = chart({ label: "The site's power. Import is positive.", height: 240 }), byPhase = chart({ label: "Each phase", height: 190 });
   const [controls, lanes, measures, footer] = [h(".row.apart"), h(".stack.tight"), h(".row.apart"), h(".row.apart")];
   const plots = h(".stack.live", { hidden: true }, total, lanes, measures, byPhase, footer);
   const pick = (name, options) => (Object.hasOwn(options, view.query[name]) ? view.query[name] : Object.keys(options)[0]);
   const lengthMs = () => RANGES_MIN[pick("range", RANGES)] * MINUTE_MS, endMs = () => Date.parse(view.query.end) || Date.now();
   let site, last;
 
-  // A long range changes slowly and is dear to read, so it is read again only when it has gained a point.
+  // A long range changes slowly and is dear to read, so it is read again only when it has gained a point or an order.
   async function load() {
-    const [from, to] = [endMs() - lengthMs(), endMs()];
-    if (last?.to - last?.from === to - from && Math.abs(to - last.to) < (to - from) / POINTS / 2) return last;
-    const span = { start: new Date(from).toISOString(), end: new Date(to).toISOString() };
+    const [from, to] = [endMs() - lengthMs(), endMs()], orders = [site?.desired.version, site?.reported.version].join();
+    if (last?.orders === orders && last.to - last.from === to - from && Math.abs(to - last.to) < (to - from) / POINTS / 2) return last;
+    const span = { start: new Date(from).toISOString(), end: new Date(to).toISOString() }, further = new Date(to + (to - from) * AHEAD).toISOString();
     const read = (what, more) => session.get(withQuery(`/sites/${id}/${what}`, { ...span, ...more }));
-    const [samples, readings, spells] = await Promise.all([read("samples", { points: POINTS }), read("readings", { points: 2 }), read("timeline")]);
-    return (last = { from, to, span, samples, spells, intervals: readings.items });
+    const [samples, readings, spells, limits] = await Promise.all([
+      read("samples", { points: POINTS }), read("readings", { points: 2 }), read("timeline"), read("limits", { end: further }),
+    ]);
+    return (last = { from, to, orders, span, samples, spells, intervals: readings.items, limits: limits.items });
   }
 
-  function draw({ from: askedFrom, to, span, samples, spells, intervals }) {
-    const from = view.query.end || pick("range", RANGES) !== "live" ? askedFrom : firstKnown(askedFrom, to, samples, spells);
+  function draw({ from: askedFrom, to: askedTo, span, samples, spells, intervals, limits }) {
+    const isNow = !view.query.end, hasMore = limits.some(({ end }) => Date.parse(end) > askedTo);
+    const from = isNow && pick("range", RANGES) === "live" ? firstKnown(askedFrom, askedTo, samples, spells) : askedFrom;
+    const to = askedTo + (isNow && hasMore ? lengthMs() * AHEAD : 0), ordered = orderedLines(limits, site.reported);
     const measure = pick("measure", MEASURES), line = (name, values) => ({ name, points: withGaps(samples, values) });
-    patch(controls, choices("Range", RANGES, pick("range", RANGES), (range) => view.ask({ range })), stepper(view, askedFrom, to));
-    plots.hidden = !samples.time_s.length && !spells.cls?.length && !spells.switch?.length;
-    total.draw({ from, to, unit: "kW", series: [line("Power, with export below zero", samples.power_kw), ...(view.query.end ? [] : limitsNow(site, samples, to))] });
+    patch(controls, choices("Range", RANGES, pick("range", RANGES), (range) => view.ask({ range })), stepper(view, askedFrom, askedTo, hasMore));
+    plots.hidden = !samples.time_s.length && !spells.cls?.length && !spells.switch?.length && !ordered.length;
+    total.draw({ from, to, unit: "kW", nowMs: isNow ? askedTo : Date.now(),
+      series: [line("Power, with export below zero", samples.power_kw), ...ordered, ...(isNow ? presentLines(site, samples, askedTo) : [])] });
     byPhase.draw({ from, to, unit: UNITS[measure], fromZero: measure !== "voltage_v", series: samples.phases.map((one, index) => line(`L${index + 1}`, one[measure])) });
     patch(lanes, timeline(spells, from, to));
     patch(measures, h("h3", "Each phase"), choices("Measure", MEASURES, measure, (chosen) => view.ask({ measure: chosen })));
     patch(footer, h("small", energy(intervals)), button("Save the load profile", () => saveProfile(id, span)));
-    return plots.hidden && empty("chart", "Nothing was measured in this time.");
+    return plots.hidden ? empty("chart", "Nothing was measured in this time.") : ageNote(site);
   }
   return { element: card(null, controls, view.live(load, draw), plots), update: (latest) => (site = latest) };
 }
@@ -56,28 +64,24 @@ function firstKnown(from, to, { time_s }, { cls, switch: relay }) {
   return Math.max(from, Math.min(to - MINUTE_MS, ...firsts));
 }
 
-function stepper(view, from, to) {
-  const isNow = !view.query.end, goTo = (ms) => () => view.ask({ end: ms < Date.now() - MINUTE_MS ? new Date(ms).toISOString() : null });
+/** It goes on past the present for as long as limits have been ordered there. */
+function stepper(view, from, to, hasMore) {
+  const isNow = !view.query.end, canGoOn = hasMore || to < Date.now() - MINUTE_MS;
+  function goTo(ms) {
+    const isPresent = Math.abs(ms - Date.now()) < (to - from) / 4 || (ms > Date.now() && to < Date.now() && !isNow);
+    view.ask({ end: isPresent ? null : new Date(ms).toISOString() });
+  }
   return h(".row.stepper",
-    h("button.small", { "aria-label": "Earlier", onclick: goTo(from) }, icon("left")),
-    h("small", isNow ? "Up to now" : period(from, to)),
-    h("button.small", { "aria-label": "Later", "aria-disabled": isNow, onclick: goTo(2 * to - from) }, icon("right")),
-    !isNow && button("Now", goTo(Infinity)));
+    h("button.small", { "aria-label": "Earlier", onclick: () => goTo(from) }, icon("left")),
+    h("small", isNow ? (hasMore ? "Now and ahead" : "Up to now") : period(from, to)),
+    h("button.small", { "aria-label": "Later", "aria-disabled": !canGoOn, onclick: canGoOn ? () => goTo(2 * to - from) : null }, icon("right")),
+    !isNow && button("Now", () => view.ask({ end: null })));
 }
 
 /** A line breaks where readings are missing, judged by how far apart they usually are. */
 function withGaps({ time_s }, values) {
   const apart = time_s.slice(1).map((at, index) => at - time_s[index]), usual = apart.toSorted((a, b) => a - b)[apart.length >> 1];
   return time_s.flatMap((at, index) => [[at * 1000, values[index]], ...(apart[index] > 3 * usual ? [[at * 1000 + 1, null]] : [])]);
-}
-
-/** Only a limit that the power has come near, since a far one would flatten the line. */
-function limitsNow(site, { time_s, power_kw }, to) {
-  return [["import", 1], ["export", -1]].flatMap(([way, sign]) => {
-    const kw = site?.[`${way}_limit_kw`];
-    if (kw == null || !power_kw.some((one) => sign * one > kw / 2)) return [];
-    return [{ name: `Present ${way} limit`, limit: true, points: [[time_s[0] * 1000, sign * kw], [to, sign * kw]] }];
-  });
 }
 
 function energy(intervals) {

@@ -4,14 +4,18 @@ import { fill, h, patch } from "/static/kit/dom.js";
 import { NO_VALUE, amount, duration, number, setting } from "/static/kit/format.js";
 import { field } from "/static/kit/forms.js";
 import { badge, card, empty, facts, qrCode } from "/static/kit/parts.js";
+import { ageNote, lastHeard } from "../frame/age.js";
 import { INSTALLERS, OPERATORS, may, session } from "../frame/session.js";
 import { askFirst, atOnce, formDialog, notice } from "../parts/acts.js";
 import { labelSheet } from "../parts/labels.js";
-import { ago, button, records, twoLines, when } from "../parts/lists.js";
+import { button, records, twoLines, when } from "../parts/lists.js";
+import { outcomeBanner } from "../parts/outcome.js";
 import { detailFields, readDetails } from "../parts/site-fields.js";
+import { reportCard } from "./report-card.js";
 
 // A push service's word is no proof that a phone has shown anything.
 const PUSHES = { queued: "waiting", accepted: "handed over, but not confirmed", shown: "shown", failed: "failed" };
+const isUnfinished = ({ state }) => state !== "applied";
 const mayPair = () => may([...INSTALLERS, ...OPERATORS]);
 
 export function open(view, id) {
@@ -19,7 +23,7 @@ export function open(view, id) {
   const element = h(".stack", label, h(".grid.halves", left, h(".stack", equipment, phones(view, id))));
   function update(site) {
     patch(left, details(view, site), link(view, site, label));
-    patch(equipment, site.reported.equipment && health(site.reported.equipment));
+    patch(equipment, site.reported.equipment && health(site));
   }
   return { element, update };
 }
@@ -42,8 +46,8 @@ function link(view, site, place) {
     scrollTo(0, 0);
   }
   const state = !site.enrolled ? badge("neutral", "Not enrolled") : site.online ? badge("good", "Online") : badge("warning", "Offline", "offline");
-  return card("Gateway", facts([
-    ["Link", state], ["Last heard", site.heard ? ago(site.heard) : "Never"], ["Software", software?.version ?? NO_VALUE],
+  return card("Gateway", ageNote(site), facts([
+    ["Link", state], ["Last heard", lastHeard(site)], ["Software", software?.version ?? NO_VALUE],
     ["Records waiting", number(outbox?.waiting, 0)], ["Records dropped", number(outbox?.dropped, 0)],
     link?.month_bytes != null && ["Data this month", amount(link.month_bytes / 1e6, "MB")],
   ]), may(INSTALLERS) && h(".row",
@@ -54,7 +58,7 @@ function link(view, site, place) {
       text: "It can no longer reach the twin, until somebody on site enrols it again. The site goes on keeping its limits." })));
 }
 
-const health = (equipment) => h("section.card.live", h("h2", "Equipment"), h("ul.list", equipment.map(({ name, fault }) =>
+const health = (site) => reportCard(site, "Equipment", h("ul.list", site.reported.equipment.map(({ name, fault }) =>
   h("li", h("div", twoLines(name, fault)), fault ? badge("bad", "Fault") : badge("good", "Answering")))));
 
 function phones(view, id) {
@@ -63,6 +67,7 @@ function phones(view, id) {
     (problem) => notice("No code could be made", h("p", problem.message)));
   const unpair = (phone) => askFirst(view, { label: "Unpair", title: `Unpair ${phone.name}?`, text: "It loses sight of the site at once.", act: () => session.delete(`/phones/${phone.id}`), done: "Unpaired." });
   return card(null, h(".row.apart", h("h2", "Customer's phones"), mayPair() && h(".row", button("Pair a phone", pair), button("Hand over", () => handOver(view, id)))),
+    view.live(`/sites/${id}/orders?kind=hand_over&limit=1`, ({ items }) => items.filter(isUnfinished).map(outcomeBanner)),
     view.live(`/sites/${id}/phones`, ({ items }) => records([
       { title: "Phone", cell: ({ name, last_push }) => twoLines(name, last_push && `Last notification: ${PUSHES[last_push.state]}`) },
       { title: "Paired", labelled: true, cell: ({ paired }) => when(paired) },
@@ -71,9 +76,9 @@ function phones(view, id) {
 }
 
 function handOver(view, id) {
-  const submit = async (values) => (await session.post(`/sites/${id}/handover`, values), toast("Handed over."), view.refresh());
+  const submit = async (values) => (await session.post(`/sites/${id}/handover`, values), toast("Handed over at the twin."), view.refresh());
   formDialog(`Hand ${id} to a new customer?`, { action: "Hand over", tone: "bad", submit },
-    h("p", "The last customer's phones and tokens stop working here, and the next sees nothing from before now. It cannot be undone."),
-    h("p", "Afterwards, have a new customer's token made on the gateway, and only then pair the new phones."),
+    h("p", "The earlier customer's phones and tokens stop working at the twin at once, and on the gateway when it next connects. Their history is hidden from the new customer. Limits and an open switch stay. It cannot be undone."),
+    h("p", "You can pair the new customer's phones straight away."),
     field({ name: "name", label: "New name for the site", maxlength: 160, hint: "The customer's app shows it. Leave empty to keep it." }));
 }

@@ -2,18 +2,14 @@
 import { h } from "/static/kit/dom.js";
 import { card, empty } from "/static/kit/parts.js";
 import { withQuery } from "../frame/session.js";
-import { filter, records, twoLines, when } from "../parts/lists.js";
-import { deliveryCell, orderCell } from "../parts/orders.js";
+import { filter, when } from "../parts/lists.js";
+import { siteOrderTable } from "../parts/orders.js";
 
 export function open(view, id) {
   const log = view.paged(() => withQuery(`/sites/${id}/log`, { routine: view.query.routine, limit: 25 }), (items) => items.length
     ? h("ol.list.log", items.map(({ number, time, text }) => h("li", { key: number }, when(time), h("div", text))))
     : empty("clock", "Nothing has happened yet."));
-  const orders = view.paged(`/sites/${id}/orders?limit=10`, (items) => records([
-    { title: "Order", cell: ({ order }) => orderCell(order) },
-    { title: "Delivery", cell: deliveryCell },
-    { title: "Sent", minor: true, cell: ({ order }) => twoLines(when(order.issued), order.by) },
-  ], items, empty("send", "Nothing has been sent to this site.")));
+  const orders = view.paged(`/sites/${id}/orders?limit=10`, siteOrderTable);
   const scope = filter(view, "routine", "Which events", { "": "Without brief excursions", true: "Everything" });
   return { element: h(".grid.halves", card(null, h(".row.apart.toolbar", h("h2", "Events"), scope), log), card("Orders", orders)) };
 }

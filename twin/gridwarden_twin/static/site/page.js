@@ -2,9 +2,9 @@
 import { h, patch } from "/static/kit/dom.js";
 import { icon } from "/static/kit/icons.js";
 import { banner } from "/static/kit/parts.js";
+import { isSilent, lastHeard } from "../frame/age.js";
 import { demoUrl } from "../frame/session.js";
 import { conditionBadge } from "../parts/conditions.js";
-import { ago } from "../parts/lists.js";
 import * as gateway from "./gateway.js";
 import * as history from "./history.js";
 import * as metering from "./metering.js";
@@ -24,7 +24,7 @@ export function sitePage(view) {
     patch(heading.querySelector("p"), particulars(site));
     if (!opened) body.append((opened = TABS[tab][1].open(view, id)).element);
     opened.update?.(site);
-    return [headline(site), h("nav.tabs", { "aria-label": "This site" }, Object.entries(TABS).map(([name, [title]]) =>
+    return [headline(site), site.reported.time_known === false && unknownTime(), h("nav.tabs", { "aria-label": "This site" }, Object.entries(TABS).map(([name, [title]]) =>
       h("a", { href: `#/sites/${id}/${name}`, "aria-current": name === tab ? "page" : null }, title)))];
   }, { everyMs: 1000 });
   return [heading, state, body];
@@ -37,5 +37,8 @@ const particulars = (site) => [
 ];
 
 const headline = (site) => h(".live.headline", banner({ tone: site.tone, title: site.headline, shape: site.online ? site.tone : "offline" },
-  !site.online && site.heard && h("p", `Last heard ${ago(site.heard)}. What is shown is its last report.`),
+  isSilent(site) && h("p", `Last heard ${lastHeard(site)}. What is shown is its last report.`),
   h(".row.badges", site.alerts.filter((kind) => kind !== "offline").map(conditionBadge))));
+
+const unknownTime = () => banner({ key: "time", tone: "warning", shape: "clock", title: "This site does not know the time" },
+  h("p", "Until it does, it keeps to the lowest of its stored limits and starts no booked window. The times that it reports may be wrong."));

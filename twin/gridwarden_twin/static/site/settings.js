@@ -1,45 +1,57 @@
 // What the utility has asked for, against what the site reports.
-import { toast } from "/static/kit/dialogs.js";
+import { confirm } from "/static/kit/dialogs.js";
 import { h, patch } from "/static/kit/dom.js";
 import { NO_VALUE } from "/static/kit/format.js";
 import { field } from "/static/kit/forms.js";
 import { badge, card, empty } from "/static/kit/parts.js";
 import { OPERATORS, may, session } from "../frame/session.js";
 import { formDialog } from "../parts/acts.js";
+import { cautions } from "../parts/cautions.js";
 import { linkButton, records } from "../parts/lists.js";
+import { outcome } from "../parts/outcome.js";
 import { SETTINGS, settingName, settingText } from "../parts/settings.js";
 
+// Each has a tone, a name and a shape, and the page as a whole takes the first that any setting has.
+const DIFFERENCES = { refused: ["bad", "Refused"], waiting: ["info", "On its way", "clock"], drift: ["warning", "Changed on site"] };
+
 export function open(view) {
-  const element = h(".stack");
-  return { element, update: (site) => patch(element, card(null, versions(site), comparison(view, site))) };
+  const settings = h(".stack"), sent = outcome(view);
+  return { element: h(".stack", sent.element, settings), update: (site) => patch(settings, card(null, versions(site), comparison(site, sent.follow))) };
 }
 
-const isInStep = ({ desired, reported }) => desired.version === reported.version;
+const differing = ({ settings_refused, settings_waiting, drift }) => ({ waiting: settings_waiting, refused: Object.keys(settings_refused), drift });
 
-const versions = (site) => h(".row.apart",
-  h(".stack.tight", h("h2", "Desired against reported"), h("small", `The twin is at version ${site.desired.version}, and the site at ${site.reported.version}.`)),
-  !isInStep(site) ? badge("info", "On its way", "clock") : site.drift.length ? badge("warning", "Settings differ") : badge("good", "In step"));
+function versions(site) {
+  const names = differing(site), worst = Object.keys(DIFFERENCES).find((kind) => names[kind].length);
+  return h(".row.apart",
+    h(".stack.tight", h("h2", "Desired against reported"), h("small", `The twin is at version ${site.desired.version}, and the site at ${site.reported.version}.`)),
+    worst ? badge(...DIFFERENCES[worst]) : site.online ? badge("good", "In step") : badge("warning", "Not known", "offline"));
+}
 
-function comparison(view, site) {
-  const { desired: { blci: desired }, reported: { blci: reported }, drift } = site;
+function comparison(site, then) {
+  const { desired: { blci: desired }, settings_refused: refused, reported: { blci: reported } } = site, names = differing(site);
   if (reported === null) return empty("sliders", "This site has no load switch. Its CLS limits are set in its site file.");
-  const difference = isInStep(site) ? ["warning", "Changed on site"] : ["info", "On its way", "clock"];
+  function reportedCell({ id }) {
+    const kind = Object.keys(DIFFERENCES).find((one) => names[one].includes(id));
+    return [reported ? settingText(id, reported[id]) : NO_VALUE, " ", kind && badge(...DIFFERENCES[kind]), refused[id] && h("div", h("small", refused[id]))];
+  }
   return h(".live", records([
     { title: "Setting", cell: ({ id }) => h("strong", settingName(id)) },
     { title: "Desired", labelled: true, cell: ({ id }) => (id in desired ? settingText(id, desired[id]) : h("span.quiet", "Left to the site")) },
-    { title: "Reported", labelled: true, cell: ({ id }) => [reported ? settingText(id, reported[id]) : NO_VALUE, " ", drift.includes(id) && badge(...difference)] },
-    may(OPERATORS) && { cell: ({ id }) => changer(view, site, id) },
-  ], Object.keys(SETTINGS).map((id) => ({ id }))));
+    { title: "Reported", labelled: true, cell: reportedCell },
+    may(OPERATORS) && { cell: ({ id }) => changer(site, id, then) },
+  ], Object.keys(SETTINGS).map((id) => ({ id })), null, site));
 }
 
-function changer(view, site, name) {
+function changer(site, name, then) {
   const [title, unit, attributes] = SETTINGS[name];
   if (!attributes) return linkButton(`#/schedules?sites=${site.id}`, null, "Change", "small plain");
   const value = { ...site.reported.blci, ...site.desired.blci }[name], hint = attributes.required === false && unit && "Leave empty for none.";
   async function submit(values) {
-    await session.call("PUT", `/sites/${site.id}/settings`, { blci: values });
-    toast("Sent to the site.");
-    view.refresh();
+    const send = (query = "") => session.call("PUT", `/sites/${site.id}/settings${query}`, { blci: values });
+    const warnings = cautions([await send("?dry_run=true")]);
+    if (warnings.length && !(await confirm({ title: "Send this setting?", body: warnings, action: "Send anyway" }))) return false;
+    then(await send());
   }
   const onclick = () => formDialog(`Change a setting at ${site.id}`, { action: "Send", submit },
     field({ name, label: unit ? `${title} (${unit})` : title, type: "number", required: true, value, hint, ...attributes }));

@@ -5,8 +5,17 @@ import { period } from "../parts/lists.js";
 
 export const CLS_STATES = { 1: ["good", "1, normal"], 2: ["warning", "2, excursion"], 3: ["bad", "3, failed"], 4: ["neutral", "4, out of service"] };
 const POSITIONS = { closed: ["good", "Closed"], open: ["bad", "Open"] };
+const FAULTS = {
+  no_answer: ["warning", "Not known: the supply may be on"],
+  contact_disagrees: ["neutral", "Not where it was told to be"],
+  current_while_open: ["bad", "Current flowing while told to be open"],
+};
 
-export const timeline = (spells, from, to) => [lane("CLS state", CLS_STATES, spells.cls, from, to), lane("Switch", POSITIONS, spells.switch, from, to)];
+export const timeline = (spells, from, to) => [
+  lane("CLS state", CLS_STATES, spells.cls, from, to),
+  lane("Switch told to be", POSITIONS, spells.switch, from, to),
+  spells.switch_faults?.length > 0 && lane("Switch seen", FAULTS, spells.switch_faults, from, to),
+];
 
 function lane(name, looks, spells, from, to) {
   if (!spells) return null;

@@ -1,10 +1,11 @@
 // From a need for relief to a plan of sites and limits, and from the plan to a window.
-import { confirm, toast } from "/static/kit/dialogs.js";
+import { confirm } from "/static/kit/dialogs.js";
 import { fill, h } from "/static/kit/dom.js";
 import { amount, number, setting, timeOfDay } from "/static/kit/format.js";
 import { field, form } from "/static/kit/forms.js";
 import { banner, card, facts } from "/static/kit/parts.js";
 import { session, withQuery } from "../frame/session.js";
+import { cautions } from "../parts/cautions.js";
 import { count, linkButton, period, records, sized, tile } from "../parts/lists.js";
 import { followOrder, postOnce } from "../parts/sending.js";
 import { readTargets, targetFields } from "../parts/targets.js";
@@ -67,9 +68,8 @@ async function send(plan, { start, direction, short_notice, confidence_percent }
       ["Runs", period(trial.start, trial.end)], ["Dependable relief", `${amount(plan.dependable_kw, "kW")} at ${confidence_percent}%`],
       ["Would trip if they took no notice", count(plan.preview.tripping_sites, "site")],
     ]),
-    trial.warning && banner({ tone: "warning", title: "Before you send" }, h("p", trial.warning)),
+    cautions([trial], trial.warning),
   ];
   if (!(await confirm({ title: "Send this plan?", body, action: `Send to ${sites}` }))) return;
   followOrder(await postOnce("/dispatches", order));
-  toast(`Sent to ${sites}.`);
 }
