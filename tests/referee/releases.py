@@ -1,0 +1,67 @@
+"""The agent's code, of this release and of the first, side by side in one process."""
+
+import io
+import subprocess
+import sys
+import tarfile
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from unittest import mock
+
+import pytest
+
+FIRST_RELEASE = "89940f1"
+ROOT = Path(__file__).parents[2]
+PARTS = ("agent", "ciu", "control", "firmware", "protocol", "provisioning")
+
+
+class Release:
+    """`release["agent.gateway"]` is that module of it."""
+
+    def __init__(self, is_first):
+        self.is_first = is_first
+        import_module("gridwarden_agent.gateway")
+        self.modules = _ours()
+
+    def __getitem__(self, name):
+        return self.modules[f"gridwarden_{name}"]
+
+
+@cache
+def this_release():
+    return Release(is_first=False)
+
+
+def check_out_first_release(folder, parts=PARTS):
+    """Returns the folders that make it importable."""
+    command = ["git", "-C", ROOT, "archive", FIRST_RELEASE, *parts]
+    archived = subprocess.run(command, capture_output=True, check=False)
+    if archived.returncode:
+        pytest.skip(f"This needs commit {FIRST_RELEASE}: run `git fetch --unshallow` in a clone.")
+    with tarfile.open(fileobj=io.BytesIO(archived.stdout)) as archive:
+        for member in archive:
+            if member.isfile():
+                (folder / member.name).parent.mkdir(parents=True, exist_ok=True)
+                (folder / member.name).write_bytes(archive.extractfile(member).read())
+    return [str(folder / part) for part in parts]
+
+
+def first_release(folder):
+    ours = _ours()
+    with mock.patch.object(sys, "path", [*check_out_first_release(folder), *sys.path]):
+        try:
+            _forget(ours)
+            return Release(is_first=True)
+        finally:
+            _forget(_ours())
+            sys.modules.update(ours)
+
+
+def _ours():
+    return {name: one for name, one in sys.modules.items() if name.startswith("gridwarden_")}
+
+
+def _forget(modules):
+    for name in modules:
+        del sys.modules[name]
