@@ -64,6 +64,7 @@ class Gateway:
             "outbox": {"waiting": outbox.waiting, "dropped": outbox.dropped + self.keeper.lost},
             "link": self._uplink.status(),
             "software": self.software,
+            "message_ids": [one["id"] for one in self.keeper.kept.messages],
             "understands": self.inbox.understands,
             "connection": self._connection,
             "feeder_meters": msgspec.to_builtins(self._feeders.status() if self._feeders else []),

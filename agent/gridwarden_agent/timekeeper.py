@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 
 EARLIEST_S = 1_767_225_600  # 2026: a clock before this has lost its battery
 LONGEST_ROUND_TRIP_S = 30
+LONGEST_DELAY_S = 120
 CLOSE_ENOUGH_S = 2
 LARGEST_STEP_S = 60
 STEP_MUST_LAST_S = 3600
@@ -109,6 +110,11 @@ class Timekeeper:
         assert self._offset_s is not None
         self._has_agreed = True
         self._correct_by(self._offset_s - self._machine_offset_s, now.monotonic_s)
+
+    def is_put_in_doubt_by(self, twin_s: float) -> bool:
+        """By a message of unknown age, which cannot set the time but may show it to be wrong."""
+        is_checked = self._has_agreed or self._synchronised
+        return not is_checked and abs(twin_s - self.now().wall_s) > LONGEST_DELAY_S
 
     def _follow(self, offset_s: float, monotonic_s: float, is_twins: bool) -> bool:
         """Once the twin has been agreed with, a large step must last before it is believed."""

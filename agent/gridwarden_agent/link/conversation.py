@@ -166,7 +166,8 @@ class Conversation:
         report = self._in_flight.get(reply.answers)
         if report and not reply.withholds_time:
             parts.timekeeper.hear_twin(reply.time_s, time.monotonic() - report.sent_s)
-        if reply.desired:
+        # A wrong clock would find orders expired. They come again with an answer that sets it.
+        if reply.desired and not parts.timekeeper.is_put_in_doubt_by(reply.time_s):
             parts.inbox.take(reply.desired, is_whole=bool(report and report.asks_for_all))
         if report:
             await self._settle(reply, report.outbox)
