@@ -31,7 +31,7 @@ async def ingest(twin: Twin, arrivals: Sequence[tuple[str, bytes]]) -> Letters:
     rows = Rows(now_s)
     async with twin.database.writing() as db:
         locked = await _lock_sites(db, list({site_of(topic) for topic, _ in arrivals}))
-        before = {site["id"]: dict(site) for site in locked}
+        before = {site["id"]: site | {"streams": dict(site["streams"])} for site in locked}
         mirrors = {site["id"]: Mirror(site, twin.keyring, now_s) for site in locked}
         for topic, sealed in arrivals:
             mirror = mirrors.get(site_of(topic))

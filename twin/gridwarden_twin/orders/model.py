@@ -91,12 +91,13 @@ class Delivery(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class SiteStatus(Status, frozen=True):
-    """The last three come from the gateway unchecked, so they are read through `Observed`."""
+    """Those of any type come from the gateway unchecked, so they are read through `Observed`."""
 
     blci: Json | None = None
     connection: Any = None
     software: Any = None
     understands: Any = None
+    message_ids: Any = None
 
 
 class Observed(NamedTuple):
@@ -130,6 +131,11 @@ class Observed(NamedTuple):
     @property
     def software(self) -> Software | None:
         return read_as(self.status and self.status.software, Software)
+
+    @property
+    def message_ids(self) -> list[str] | None:
+        """None from the first release, which does not say."""
+        return read_as(self.status and self.status.message_ids, list[str])
 
     def fallback_a(self, direction: Direction) -> float | None:
         """What the site keeps to when a remote limit has run out."""

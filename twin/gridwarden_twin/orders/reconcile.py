@@ -15,6 +15,7 @@ from gridwarden_twin.orders.model import (
     INDEPENDENT,
     NEEDS_UPDATE,
     STANDING,
+    SWITCHING,
     UNDOABLE,
     Delivery,
     Observed,
@@ -88,6 +89,7 @@ class Ledger:
         for one in self.deliveries:
             if one.listed and one.kind not in INDEPENDENT and (one.stands or one.withdrawn_s):
                 self._check_replaced(one, site.surely_past_s(self._now_s))
+        self._check_called_off()
         self.drop_lapsed_holds(site)
         for correction in corrections(self.deliveries):
             self._check_needed(correction, site)
@@ -97,6 +99,12 @@ class Ledger:
         for one in self.deliveries:
             if one.stands and one.kind == "disconnect" and site.has_dropped(one):
                 self._set(one, listed=False)
+
+    def forget_withdrawn_messages(self) -> None:
+        """Of a gateway that has lost everything."""
+        for one in self.deliveries:
+            if one.listed and one.withdrawn_s and one.kind == "message":
+                self._set(one, listed=False, undone=True)
 
     def mark_lost(self, kinds: Iterable[str] = (*UNDOABLE, "disconnect")) -> None:
         """The gateway no longer has these. A customer's own hold is not the twin's to restore."""
@@ -183,8 +191,17 @@ class Ledger:
             undone = True if one.withdrawn_s else None
             self._set(one, listed=False, replaced_by=later.id, resend_s=None, undone=undone)
 
+    def _check_called_off(self) -> None:
+        """An order that was withdrawn may turn out to have been carried out."""
+        for one in self.deliveries:
+            is_open = one.kind in SWITCHING and one.awaits_answer(self._now_s)
+            if is_open and (later := standing.called_off_by(one, self.deliveries)):
+                self._set(one, state="cancelled", listed=False, replaced_by=later.id)
+
     def _check_needed(self, correction: Correction, site: Observed) -> None:
         deliveries, now_s = self.deliveries, self._now_s
+        if correction.part[0] == "message":  # an old gateway can drop it once it is updated
+            return
         if not (site.in_step and correction.is_due(deliveries, site, now_s)):
             return
         if correction.body(deliveries, site, now_s) is None:
@@ -197,7 +214,7 @@ class Ledger:
 def _is_rid_of(withdrawn: Delivery, stand: list[Delivery], site: Observed) -> bool:
     """Of an order for which no correction can be sent."""
     if withdrawn.kind != "configure":
-        return withdrawn.kind != "message"
+        return True
     known = (site.own_blci or {}) | standing.settings(stand)
     left = settings_left_by(withdrawn, stand, site)
     return all(name in known or site.blci[name] == [] for name in left)

@@ -47,9 +47,14 @@ class Heard(NamedTuple):
 
     @property
     def has_lost_its_state(self) -> bool:
-        """It is new, wiped, or back on an older copy. Its version is saved with its orders."""
-        went_back = self.after["reported_version"] < max(1, self.before["reported_version"])
-        return bool(went_back and self.before["run"] != self.after["run"])
+        """It is new, wiped, or back on an older copy. Sending it all again in error is harmless.
+
+        Its version is saved with its orders. A new outbox shows a wipe that a restore has hidden.
+        """
+        before, after = self.before, self.after
+        went_back = after["reported_version"] < max(1, before["reported_version"])
+        has_new_outbox = after["streams"].keys() - before["streams"].keys()
+        return bool(before["run"] != after["run"] and (went_back or has_new_outbox))
 
 
 class Answer(NamedTuple):
@@ -107,6 +112,8 @@ async def _resend_everything(db: Db, report: Heard, now_s: float) -> None:
     ledger = Ledger((await store.load(db, listed_at([site_id])))[site_id], now_s)
     ledger.drop_lapsed_holds(earlier)
     ledger.mark_lost()
+    if not report.after["reported_version"]:
+        ledger.forget_withdrawn_messages()
     await store.save(db, [(site_id, one) for one in ledger.changed])
     for hold in ledger.unexplained_holds(earlier):
         await adopt_hold(db, site_id, hold)

@@ -55,7 +55,8 @@ def _unaccepted(order: Delivery, site: Observed, now_s: float) -> Effect:
     if order.state == "cancelled" and not order.withdrawn_s:
         return Effect("ended", "A later order called it off before the site had answered.")
     if order.state == "cancelled":
-        doubt = " If it had arrived, it is undone when the site is next heard." * order.listed
+        is_unsure = order.listed and not site.in_step
+        doubt = " If it had arrived, it is undone when the site is next heard." * is_unsure
         return Effect("withdrawn", f"It was withdrawn before the site had answered.{doubt}")
     if order.state == "expired":
         return Effect("none", "It reached the site too late to run.")
@@ -85,11 +86,13 @@ def _withdrawn(case: Case) -> Effect:
             "It was withdrawn, but the site's own value is not known, so it stays. Send that value."
         )
         return Effect("in_force", why)
-    if order.undone is False:
+    if order.undone is False or (
+        order.kind == "message" and not case.site.understands("withdraw_message")
+    ):
         return Effect("in_force", "It was withdrawn, but the site's gateway cannot take it back.")
     still = _BY_KIND[order.kind](case._replace(peers=sorted([*case.peers, order], key=_number)))
     name = still.name if still.name in ("in_force", "overridden") else "waiting"
-    return Effect(name, "It was withdrawn, and the site has yet to drop it.")
+    return Effect(name, "It was withdrawn, and the site has yet to say that it has dropped it.")
 
 
 def _number(one: Delivery) -> int:
@@ -99,7 +102,9 @@ def _number(one: Delivery) -> int:
 def _message(case: Case) -> Effect:
     order = case.order
     read = "The customer has read it." if order.stage == "read" else "It has not been read."
-    if case.now_s >= order.expires_s or not (order.listed or order.withdrawn_s):
+    shown = case.site.message_ids
+    is_gone = shown is not None and order.id not in shown and not order.resend_s
+    if is_gone or case.now_s >= order.expires_s or not (order.listed or order.withdrawn_s):
         return Effect("ended", f"It was delivered. {read}")
     return Effect("in_force", f"The site has it. {read}", order.expires_s)
 
