@@ -42,7 +42,14 @@ class Game:
         if draw.random() < 0.8:
             await self.world.settle()
         # Each game dwells on a few kinds of order, so that they meet each other often.
-        kinds = [self.window, self.message, self.setting, self.remote_limit, self.limits, self.switch]
+        kinds = [
+            self.window,
+            self.message,
+            self.setting,
+            self.remote_limit,
+            self.limits,
+            self.switch,
+        ]
         weights = dict.fromkeys(draw.sample(kinds, draw.choice([1, 1, 2, 3])), 0)
         weights = dict.fromkeys(weights, 12 / len(weights))
         weights |= {self.withdraw: 5, self.wait: 4, self.on_site: 2, self.go_quiet: 2}
@@ -111,7 +118,9 @@ class Game:
             return None
         order = self.draw.choice(recent)
         if order.kind == "window" and self.draw.random() < 0.3:
-            await self.world.api.post("/commands", {"do": "cancel_window", "id": order.id, "sites": ["farm"]})
+            await self.world.api.post(
+                "/commands", {"do": "cancel_window", "id": order.id, "sites": ["farm"]}
+            )
         elif not (await self.world.api.request("DELETE", f"/orders/{order.id}")).ok:
             is_moot = order.expires_s <= self.world.now_s or order.is_cancelled_on_site
             may_be_late = order.kind in SWITCHING or is_moot or order.is_in_doubt
@@ -135,7 +144,9 @@ class Game:
             assert await site.obey("installer", do=act, id=order.id)
             order.is_cancelled_on_site, order.is_acknowledged = True, False
             return f"cancels {order.id}"
-        if act in SWITCHING and await site.obey(party := draw.choice(["customer", "installer"]), do=act):
+        if act in SWITCHING and await site.obey(
+            party := draw.choice(["customer", "installer"]), do=act
+        ):
             (model.local_holds.add if act == "disconnect" else model.local_holds.discard)(party)
             return f"{party} {act}"
         return None
@@ -171,7 +182,9 @@ class Game:
         world, site, draw = self.world, self.site, self.draw
         await world.settle()
         error_s = draw.choice([3 * DAY_S, -3 * DAY_S, 2000 * DAY_S])
-        whose = draw.choice(["twin's", "twin's at a start", "gateway's"][: 2 if world.release.is_first else 3])
+        whose = draw.choice(
+            ["twin's", "twin's at a start", "gateway's"][: 2 if world.release.is_first else 3]
+        )
         if whose == "gateway's":
             site.clock_error_s += error_s
         elif whose == "twin's":
@@ -259,6 +272,8 @@ class Game:
         for id, shown in effects.items():
             if not (order := self.model.orders.get(id)):
                 continue
+            if order.kind == "message" and order.is_in_doubt and self.world.release.is_first:
+                continue  # its status does not show messages
             acts = self.world.reported and self._acts(order, self.world.reported)
             claim = f"{order} is {shown['effect']}: {shown['why']}"
             assert acts or shown["effect"] != "in_force", claim

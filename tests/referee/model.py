@@ -83,7 +83,12 @@ class Model:
     def restored(self):
         for id, order in self.orders.items():
             then = self._at_backup.get(id)
-            order.is_in_doubt |= then != vars(order) or order.kind in SWITCHING and not order.has_run
+            order.is_in_doubt |= (
+                then != vars(order) or (order.kind in SWITCHING and not order.has_run)
+            )
+            order.is_in_doubt |= (
+                order.kind == "message" and self.is_first_release and order.is_withdrawn
+            )
             order.is_lost = then is None or then["is_lost"]
             order.is_withdrawn = then is not None and then["is_withdrawn"]
             order.is_acknowledged = then is not None and then["is_acknowledged"]
@@ -94,7 +99,11 @@ class Model:
             order.id
             for order in self.orders.values()
             if not (order.is_in_doubt or order.has_run)
-            and (order.is_withdrawn or now_s > order.expires_s or self._is_called_off(order))
+            and (
+                order.is_withdrawn
+                or now_s > order.expires_s
+                or self._is_called_off(order, lambda later: later.has_run and later.is_acknowledged)
+            )
         }
 
     def overdue(self, now_s):
@@ -104,6 +113,7 @@ class Model:
             order
             for order in self.orders.values()
             if order.is_valid and not (order.has_run or order.is_in_doubt or order.id in dead)
+            if not self._is_called_off(order, lambda later: later.has_run)
         ]
 
     def allowed_settings(self, key):
@@ -126,7 +136,9 @@ class Model:
             step_kw = default_kw = None
             for order in stand:
                 if order.steps and order.steps[0][0] <= now_s:
-                    covering = [kw for start_s, end_s, kw in order.steps if start_s <= now_s < end_s]
+                    covering = [
+                        kw for start_s, end_s, kw in order.steps if start_s <= now_s < end_s
+                    ]
                     step_kw = covering[0] if covering else None
                 if order.value is not None:
                     default_kw = order.value.get("export_kw")
@@ -160,13 +172,13 @@ class Model:
         own = [x for x in self.orders.values() if x.kind in kinds and x.key == key and x.has_run]
         return _with_and_without_doubts([x for x in own if x.is_in_doubt or not x.is_withdrawn])
 
-    def _is_called_off(self, order):
+    def _is_called_off(self, order, counts_though_withdrawn):
         orders = list(self.orders.values())
         return order.kind in SWITCHING and any(
             later.kind == "disconnect" != order.kind
             or (order.kind == "disconnect" and later.lifts(order.hold))
             for later in orders[orders.index(order) + 1 :]
-            if not (later.is_lost or (later.is_withdrawn and not later.has_run))
+            if not (later.is_lost or (later.is_withdrawn and not counts_though_withdrawn(later)))
         )
 
 

@@ -91,7 +91,9 @@ class Site(ExitStack):
             time_ns=lambda: int((world.now_s + self.clock_error_s) * 1e9),
         )
         for name, module in release.modules.items():
-            if name.startswith(("gridwarden_agent", "gridwarden_protocol")) and hasattr(module, "time"):
+            if name.startswith(("gridwarden_agent", "gridwarden_protocol")) and hasattr(
+                module, "time"
+            ):
                 self.enter_context(mock.patch.object(module, "time", clocks))
         for module, name, stand_in in (
             ("agent.timekeeper", "has_network_time", lambda: False),
@@ -165,10 +167,14 @@ class Site(ExitStack):
             holds={*status["switch"]["holds"]},
             is_locked_out=status["switch"]["lockout_s"] > 0,
             settings=msgspec.json.decode(msgspec.json.encode(status["blci"])),
-            booked={id for id, one in controller._blci.windows.booked.items() if one.kind != "scheduled"},
+            booked={
+                id for id, one in controller._blci.windows.booked.items() if one.kind != "scheduled"
+            },
             running={one["id"] for one in status["demand"]["windows"] if one["running"]},
             remote_a=status["cls"]["export_limit_a"],
-            source_kw={x["source"]: x["value"] for x in status.get("limits", ()) if x["unit"] == "kW"},
+            source_kw={
+                x["source"]: x["value"] for x in status.get("limits", ()) if x["unit"] == "kW"
+            },
             messages={one["id"] for one in self.gateway.keeper.kept.messages},
         )
 

@@ -48,7 +48,11 @@ class World(AsyncExitStack):
             monotonic=lambda: self.now_s, time=lambda: self.now_s + self.twin_error_s
         )
         ids = SimpleNamespace(token_hex=lambda size: self.draw.randbytes(size).hex())
-        for patched in ((clock, "time", clocks), (watch, "time", clocks), (issuing, "secrets", ids)):
+        for patched in (
+            (clock, "time", clocks),
+            (watch, "time", clocks),
+            (issuing, "secrets", ids),
+        ):
             self.enter_context(mock.patch.object(*patched))
         self.callback(clock.end)
         self.api = await self.enter_async_context(twin_api(self.folder / "twin"))
