@@ -62,6 +62,9 @@ class Game:
             if draw.random() < 0.3:
                 await self.check_claims()
         await self.go_quiet()
+        if draw.random() < 0.5:  # whatever stands by now must come back
+            self.log.append(f"wipe {await self.wipe()}")
+            await self.go_quiet()
 
     # What the utility does
 
@@ -110,7 +113,11 @@ class Game:
     async def switch(self):
         kind, for_s = self.draw.choice(SWITCHING), self.draw.choice([63, 903, DAY_S])
         fields = {"do": kind, "expires_in_s": for_s}
-        return await self._send("/commands", fields, kind, self._in(for_s))
+        sent = await self._send("/commands", fields, kind, self._in(for_s))
+        if self.draw.random() < 0.3:  # within a group's random delay
+            await self.world.settle()
+            return f"{sent}, then {await self._switch_on_site(self.draw.choice(SWITCHING))}"
+        return sent
 
     async def withdraw(self):
         recent = [x for x in self.model.orders.values() if not (x.is_withdrawn or x.is_lost)][-4:]
@@ -144,12 +151,13 @@ class Game:
             assert await site.obey("installer", do=act, id=order.id)
             order.is_cancelled_on_site, order.is_acknowledged = True, False
             return f"cancels {order.id}"
-        if act in SWITCHING and await site.obey(
-            party := draw.choice(["customer", "installer"]), do=act
-        ):
-            (model.local_holds.add if act == "disconnect" else model.local_holds.discard)(party)
-            return f"{party} {act}"
-        return None
+        return await self._switch_on_site(act) if act in SWITCHING else None
+
+    async def _switch_on_site(self, act):
+        party, holds = self.draw.choice(["customer", "installer"]), self.model.local_holds
+        if await self.site.obey(party, do=act):
+            (holds.add if act == "disconnect" else holds.discard)(party)
+        return f"{party} {act}"
 
     async def fault(self):
         plant, name = self.site.plant, self.draw.choice(["is_stuck", "is_unplugged"])

@@ -83,8 +83,8 @@ class Model:
     def restored(self):
         for id, order in self.orders.items():
             then = self._at_backup.get(id)
-            order.is_in_doubt |= (
-                then != vars(order) or (order.kind in SWITCHING and not order.has_run)
+            order.is_in_doubt |= then != vars(order) or (
+                order.kind in SWITCHING and not order.has_run
             )
             order.is_in_doubt |= (
                 order.kind == "message" and self.is_first_release and order.is_withdrawn

@@ -1,7 +1,7 @@
 """A real agent, stepped by hand. Only its equipment, its disk and its broker are stand-ins."""
 
 import asyncio
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from types import SimpleNamespace
 from unittest import mock
 
@@ -17,7 +17,12 @@ site = {{id = "farm"}}
 meter = {{profile = "eastron-sdm630", address = "tcp://127.0.0.1:1"}}
 switch = {{profile = "modbus-relay", address = "tcp://127.0.0.1:2"}}
 uplink = {{sample_s = 3600}}
-blci = {{rated_kw = 500, averaging_min = 2, open_min = 3, open_increment_min = 0, random_delay_s = 90}}
+[blci]
+rated_kw = 500
+averaging_min = 2
+open_min = 3
+open_increment_min = 0
+random_delay_s = 90
 [cls]
 installation = "domestic"
 dropout_s = 15
@@ -152,10 +157,8 @@ class Site(ExitStack):
 
     async def receive(self, sealed):
         self._conversation.pipe.arrivals.append(sealed)
-        try:
+        with suppress(asyncio.QueueEmpty):  # it was a push, or was rejected
             await self._conversation.next_answer()
-        except asyncio.QueueEmpty:  # it was a push, or was rejected
-            pass
         await self.step()
         await self.step()  # which reads the contact and the meter again
 

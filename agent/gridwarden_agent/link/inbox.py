@@ -87,7 +87,7 @@ class Inbox:
             if wall_s >= instruction.expires_s:
                 self.expired += 1
                 self._conclude(instruction, "expired")
-            elif instruction.issued_s <= self._kept.forgotten_before_s < wall_s:
+            elif 0 < instruction.issued_s <= self._kept.forgotten_before_s < wall_s:
                 if instruction.pending and not instruction.again:
                     raise Refused("too_old", TOO_OLD)
                 self._conclude(instruction, "applied")

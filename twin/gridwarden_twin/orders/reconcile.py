@@ -149,6 +149,8 @@ class Ledger:
         if one.state == "applied":  # a repeat, or the answer to a resend
             if outcome.state == "refused" and one.resend_s:
                 self._set(one, state="refused", why=outcome.why, listed=False)
+            elif one.resend_s and one.kind == "disconnect":  # an old gateway delays it again
+                self._set(one, settled_s=self._now_s)
             self._set(one, resend_s=None)
             return
         # It may have been called off while on its way. If that cannot be undone, it stands.
