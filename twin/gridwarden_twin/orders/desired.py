@@ -55,7 +55,7 @@ class Correction(NamedTuple):
             if is_open and (cancels_it or part_of(one) == self.part):
                 return False
         if kind == "remote_limit":  # by a clock that is days ahead, every limit has run out
-            return now_s - site.surely_past_s(now_s) < DAY_S
+            return not site.twin_doubts_clock or now_s - site.surely_past_s(now_s) < DAY_S
         return site.in_step or kind != "configure"  # which goes by the values that are reported
 
     def body(self, deliveries: Sequence[Delivery], site: Observed, now_s: float) -> Json | None:

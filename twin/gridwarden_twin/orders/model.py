@@ -109,6 +109,7 @@ class Observed(NamedTuple):
     in_step: bool = False  # it had acted on the newest version of its desired state
     own_blci: Json | None = None
     supply: Supply | None = None
+    twin_doubts_clock: bool = False  # so the site's time may be the right one (rule T4)
 
     def surely_past_s(self, now_s: float) -> float:
         """What ended before this has ended by both clocks, so a wrong one loses nothing."""

@@ -116,6 +116,7 @@ def observed(site: Mapping[str, Any], now_s: float) -> Observed:
         online=(site["offline_at_s"] or 0) > now_s,
         in_step=site["reported_version"] == site["desired_version"],
         own_blci=site["own_blci"],
+        twin_doubts_clock=clock.doubted_s() > 0,
     )
 
 
