@@ -231,6 +231,8 @@ async def test_an_envelope_file_is_reviewed_sent_and_leaves_the_list_of_those_la
     await enter(page, timezone="Europe/London")
     await upload(page, f"site,start,end,export_kw\n{first},{times},lots\n")
     await is_faulted(page, "file", "lots")
+    await upload(page, f"site,date,00:00,00:30\n{first},{tomorrow},1,2\n")
+    await is_faulted(page, "file", "Direction: Export")
     await upload(page, f"site,start,end,export_kw\n{first},{times},3.68\n")
     await says(page.get_by_role("dialog"), "1 step in all.*Export3.68 kW")
     assert (await room.api.get(f"/sites/{first}/orders"))["items"] == []

@@ -5,6 +5,7 @@ const PATIENCE_MS = 15_000;
 // Studies and imports of a whole fleet take longer.
 const SLOW_ROUTES = /^\/(preview|dispatch|imports)/, SLOW_PATIENCE_MS = 180_000;
 const LONGEST_PAUSE_MS = 10_000;
+const REST_FACTOR = 4; // times as long as the answer took
 
 /** What the server refused, with its `reason`. A `status` of 0 means that nothing answered. */
 export class Problem extends Error {
@@ -80,20 +81,22 @@ function unanswered() {
 /**
  * Calls `load` again and again, and gives `show` the latest data and the Problem, if there is one.
  * The data is undefined until the first answer, and is kept through a failure.
- * It rests while the page is hidden, unless `whileHidden`. Returns { refresh, stop }.
+ * It rests while the page is hidden, unless `whileHidden`.
+ * With `spares`, it also rests longer after a slow answer. Returns { refresh, stop }.
  */
-export function follow(load, show, { everyMs = 2000, whileHidden = false } = {}) {
+export function follow(load, show, { everyMs = 2000, whileHidden = false, spares = false } = {}) {
   let data, timer, turn = 0, failures = 0;
   const listening = new AbortController();
 
   async function refresh() {
     clearTimeout(timer);
-    const mine = ++turn;
+    const mine = ++turn, askedMs = performance.now();
     if (listening.signal.aborted || (document.hidden && !whileHidden && data !== undefined)) return;
     const [answer, problem] = await load().then((value) => [value, null], (error) => [data, error]);
     if (mine !== turn) return;
     [data, failures] = [answer, problem ? failures + 1 : 0];
-    timer = setTimeout(refresh, Math.max(everyMs, Math.min(everyMs * failures, LONGEST_PAUSE_MS)));
+    const restMs = problem ? everyMs * failures : spares ? REST_FACTOR * (performance.now() - askedMs) : 0;
+    timer = setTimeout(refresh, Math.max(everyMs, Math.min(restMs, LONGEST_PAUSE_MS)));
     show(data, problem);
   }
 

@@ -16,14 +16,14 @@ import { BACK, sourceField } from "./limits-form.js";
 
 const LARGEST_MB = 64;
 const FROM_FILE = { "": "As the file says" };
-// The twin's refusals name the command line's options, and these are the fields that stand for them.
+// The twin's sentences name the command line's options, and these are the fields that stand for them.
 const OPTIONS = {
   direction: { label: "Direction", options: { ...FROM_FILE, export: "Export", import: "Import" } },
   unit: { label: "Unit", options: { ...FROM_FILE, kW: "kW", A: "Amperes on each phase", W: "W", MW: "MW" } },
   timezone: { label: "Time zone", hint: `If its times have no offset. Yours is ${ZONE}.` },
   day: { label: "Day", type: "date", hint: "If it has no dates." },
   step_min: { label: "Length of a step (min)", type: "number", min: 1, max: 1440, step: 1 },
-  stamps: { label: "A time marks a step's", options: { ...FROM_FILE, start: "Start", end: "End" } },
+  stamps: { label: "Edge that a time marks", options: { ...FROM_FILE, start: "Start", end: "End" } },
   date_order: { label: "Dates", options: { ...FROM_FILE, dmy: "Day first", mdy: "Month first" } },
   decimal: { label: "Decimal mark", options: { ...FROM_FILE, point: "Point", comma: "Comma" } },
   sheet: { label: "Sheet", hint: "If a workbook has several." },
@@ -40,18 +40,20 @@ export const fileForm = (view) => [
     h("section.days.stack", h("h3", "If the file does not say"), h(".grid", Object.entries(OPTIONS).map(([name, rest]) => field({ name, ...rest }))))))),
 ];
 
-function inFormsWords(problem) {
-  problem.message = problem.message.replace(/--([a-z-]+)/g, (option, name) => {
-    const label = OPTIONS[name.replaceAll("-", "_")]?.label;
-    return label ? `“${label}”` : option;
-  });
+const inFormsWords = (text) => text.replace(/--([a-z-]+)( \w+)?/g, (whole, option, next = "") => {
+  const { label, options } = OPTIONS[option.replaceAll("-", "_")] ?? {}, choice = next && options?.[next.trim()];
+  return !label ? whole : choice ? `“${label}: ${choice}”` : `“${label}”${next}`;
+});
+
+function refuse(problem) {
+  problem.message = inFormsWords(problem.message);
   return blaming("file")(problem);
 }
 
 async function submit({ file, source, ...given }) {
   if (file.size > LARGEST_MB * 2 ** 20) throw new FieldError("file", `It is larger than ${LARGEST_MB} MB. Split it by site.`);
   const options = { ...given, source: readName("source", source) }, route = (dry_run) => withQuery("/imports/envelope", { ...options, dry_run });
-  const trial = await session.call("POST", route(true), file).catch(inFormsWords);
+  const trial = await session.call("POST", route(true), file).catch(refuse);
   const levels = { import_kw: given.default_import_kw, export_kw: given.default_export_kw };
   const body = [
     facts([
@@ -60,7 +62,7 @@ async function submit({ file, source, ...given }) {
       ["Default", Object.values(levels).some((kw) => kw !== null) ? defaultText(levels) : "Each site keeps its last"],
       trial.unused_columns.length > 0 && ["Columns not used", trial.unused_columns.join(", ")],
     ]),
-    cautions([trial], ...trial.assumed),
+    cautions([trial], ...trial.assumed.map(inFormsWords)),
   ];
-  if (await confirm({ title: "Send this envelope?", body, action: `Send to ${count(trial.sites, "site")}` })) followOrder(await postOnce(route(), file).catch(inFormsWords));
+  if (await confirm({ title: "Send this envelope?", body, action: `Send to ${count(trial.sites, "site")}` })) followOrder(await postOnce(route(), file).catch(refuse));
 }

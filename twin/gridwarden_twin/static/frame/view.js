@@ -52,7 +52,7 @@ export class View {
       const isStale = data !== undefined && problem;
       this.#setStale(place, isStale && { problem, freshAt });
       patch(place, data === undefined ? failure(problem, watcher.refresh) : drawAged(isStale ? ageS(freshAt) : null, () => draw(data)));
-    }, { everyMs });
+    }, { everyMs, spares: true }); // the effects of an order to a whole fleet take seconds to count
     this.#watchers.push(watcher);
     if (this.signal.aborted) watcher.stop();
     return place;

@@ -11,6 +11,9 @@ import { button, count, filter, records, siteLink, tile } from "../parts/lists.j
 import { ORDER_KINDS, orderText, orderTitle, relatedOrder, sentOrders } from "../parts/orders.js";
 import { response } from "../studies/response.js";
 
+// These may differ from site to site.
+const OWN_LIMITS = { window: ({ body }) => limitsText(body), limits: orderText, remote_limit: orderText };
+
 export default { title: "Orders", icon: "send", section: "Control", order: 70, open: (view) => (view.parts.length ? orderPage(view) : list(view)) };
 
 const list = (view) => [
@@ -40,7 +43,7 @@ function withdrawal({ cancelled, effects }) {
   const standing = standingAt(effects);
   if (!standing) return banner({ key: "withdrawal", tone: "neutral", title: `Withdrawn, ${moment(cancelled)}` });
   return banner({ key: "withdrawal", tone: "warning", title: `It may still act at ${count(standing, "site")}` },
-    h("p", `Its withdrawal was asked for at ${moment(cancelled)}. Each site below says why it has not stopped.`));
+    h("p", `Its withdrawal was asked for at ${moment(cancelled)}. The list below says what it is doing at each site.`));
 }
 
 function withdraw(view, id) {
@@ -57,9 +60,9 @@ function withdraw(view, id) {
 function eachSite(view, { id, kind }) {
   const effects = { "": "Every site", ...Object.fromEntries(Object.entries(EFFECTS).map(([effect, [, name]]) => [effect, name])) };
   return card(null, h(".row.apart.toolbar", h("h2", "Effect at each site"), filter(view, "effect", "Effect", effects)),
-    view.paged(() => withQuery(`/orders/${id}/sites`, { effect: view.query.effect, limit: 50 }), (items) => h(".live.orders", records([
+    view.paged(() => withQuery(`/orders/${id}/sites`, { effect: view.query.effect, limit: 50 }), (items) => h(".live.orders.each", records([
       { title: "Site", cell: ({ site }) => siteLink(site) },
       { title: "Effect", cell: effectCell },
-      kind === "window" && { title: "Its limit", cell: ({ order }) => limitsText(order.body) },
+      kind in OWN_LIMITS && { title: "Its limit", cell: ({ order }) => h("small", OWN_LIMITS[kind](order)) },
     ], items.map((one) => ({ ...one, id: one.site })), empty("search", "It has that effect at no site.")))));
 }

@@ -7,7 +7,7 @@ import { formDialog, notice } from "./acts.js";
 import { button, linkButton } from "./lists.js";
 import { confirmAndSend, powerNow, powerSwitched } from "./sending.js";
 
-const amperes = (value) => (value == null ? "As installed" : `${value} A`);
+const amperes = (value) => (value == null ? "No remote limit" : `${value} A`);
 const COMMANDS = {
   report: { label: "Ask for a report", action: "Ask" },
   remote_limit: {

@@ -35,7 +35,9 @@ export const effectsCell = ({ effects, states }) => [
   h("small", `Delivery: ${deliveryText(states)}`),
 ];
 
-export const untilText = ({ effect, until }) => until && !OVER.includes(effect) && `until ${moment(until)}`;
+/** "Waiting until" or "blocked until" would read as the end of the wait. */
+export const untilText = ({ effect, until }) =>
+  until && !OVER.includes(effect) && (effect === "in_force" ? `until ${moment(until)}` : `(the order ends ${moment(until)})`);
 
 /** At one site. */
 export const effectCell = (delivery) => h(".effect",
