@@ -11,6 +11,7 @@ from urllib.parse import urlencode
 from gridwarden_agent.client import Door
 from gridwarden_agent.credentials import Credentials
 from gridwarden_agent.sitefile import load_site_file
+from gridwarden_cli.demo_envelope import DemoEnvelope
 from gridwarden_cli.demo_panel import Links, Panel
 from gridwarden_cli.demo_sites import DemoSite
 from gridwarden_cli.demo_update import QUICK_TRIAL, DemoUpdate
@@ -99,6 +100,10 @@ class Demo:
         self._tasks.append(asyncio.create_task(agent.child.supervise()))
         if site.window_kw:
             await _send_window(twin, site)
+        if site.envelope_kw:
+            envelope = DemoEnvelope(twin, site.id, site.envelope_kw)
+            await envelope.send()
+            self._tasks.append(asyncio.create_task(envelope.keep_renewed()))
         links = {
             "id": site.id,
             "name": site.name,

@@ -22,6 +22,7 @@ class DemoSite(NamedTuple):
     rows: Iterator[Row]
     window_kw: float | None = None  # a limit for the twin to send it
     step_kw: float = 0  # what its button switches on
+    envelope_kw: float | None = None  # the largest step of an export envelope for the twin to send
 
 
 def demo_sites(count: int, trace: Trace | None) -> list[DemoSite]:
@@ -49,9 +50,10 @@ def _business_park(number: int) -> DemoSite:
 
 def _solar_home(number: int) -> DemoSite:
     cls = {"installation": "domestic", "export_limit_a": 16, "import_limit_a": 80}
-    rows = generate(Character(base_kw=0.4, appliances_kw=(2.8, 1.9), pv_kw=10), seed=number)
+    # Even under a passing cloud it has more to export than its envelope allows.
+    rows = generate(Character(base_kw=0.4, appliances_kw=(0.2,), pv_kw=13), seed=number)
     site = _site("home", number, "Solar home", 1, {"cls": cls, "device": [_array(43.5)]}, rows)
-    return site._replace(step_kw=7)
+    return site._replace(step_kw=7, envelope_kw=3.2)
 
 
 def _bulk_supply(number: int) -> DemoSite:

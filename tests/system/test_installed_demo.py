@@ -54,13 +54,38 @@ def test_the_wheel_has_every_package(installed):
     assert {path.name for path in installed.glob("gridwarden_*")} == packages != set()
 
 
-async def test_it_shows_three_live_sites_and_leaves_no_process(installed, tmp_path):
+async def follows_its_envelope(links, page):
+    twin = Door(links["twin_url"], links["token"])
+
+    async def exports_just_under_a_step():
+        reported = (await asyncio.to_thread(twin.call, "/sites/home-02"))["reported"]
+        return any(
+            (one["source"], one["binding"]) == ("envelope", True)
+            and 0.85 * one["value"] < -reported["power_kw"] <= one["value"] < 3.68
+            for one in reported["limits"]
+        )
+
+    await until(exports_just_under_a_step)
+    assert (await asyncio.to_thread(twin.call, "/limits/missing?groups=demo"))["items"] != []
+    assert (await asyncio.to_thread(twin.call, "/limits/missing"))["items"] == []
+    first = (await asyncio.to_thread(twin.call, f"/sites/{links['sites'][0]['id']}"))["reported"]
+    assert (first["cls"]["state"] < 3, first["switch"]["commanded"]) == (True, "closed")
+    assert first["limits"] == []
+    await page.get_by_role("link", name="Solar home").click()
+    await expect(page.locator("figcaption").first).to_contain_text(
+        "Envelope, export", timeout=60_000
+    )
+    await expect(page.locator(".chart > svg .steps:not(.tentative)")).to_be_visible(timeout=60_000)
+
+
+async def test_it_shows_three_live_sites_and_an_envelope_and_leaves_no_process(installed, tmp_path):
     async with demo(installed, tmp_path) as (process, links, started), chromium() as browser:
         assert len(started) == 5, "a twin, its broker and three agents"
         page = await browser.new_page()
         await page.goto(links["console_url"])
         for site in links["sites"]:
             await expect(page.get_by_text(site["name"]).first).to_be_visible(timeout=60_000)
+        await follows_its_envelope(links, page)
         await page.goto(links["sites"][0]["ciu_url"])
         await expect(page.get_by_role("meter").first).to_be_visible(timeout=60_000)
         process.send_signal(signal.SIGINT)
