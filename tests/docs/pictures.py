@@ -2,9 +2,12 @@
 
 import asyncio
 import base64
+import sys
 import tempfile
+from contextlib import asynccontextmanager
 from pathlib import Path
 
+from gridwarden_cli.demo_envelope import OPENING_STEP_S
 from gridwarden_cli.demo_run import Demo
 from gridwarden_cli.demo_sites import demo_sites
 from gridwarden_simulator.plant import Conditions
@@ -18,6 +21,18 @@ IMAGES = ROOT / "docs" / "images"
 SITE = works(blci={"rated_kw": 500, "averaging_min": 1}, uplink={"report_s": 0.5})
 SHARPNESS = 2
 FRAME = "width:360px; border-radius:28px; border:6px solid #39434e"
+
+
+@asynccontextmanager
+async def running_demo(folder, sites):
+    demo, links, stop = Demo(folder, sites), {}, asyncio.Event()
+    running = asyncio.create_task(demo.run(links.update, stop))
+    try:
+        await until(lambda: links or (running.done() and running.result()), 300)
+        yield demo, links
+    finally:
+        stop.set()
+        await running
 
 
 async def phone(browser, folder):
@@ -50,10 +65,7 @@ async def console(browser, folder):
     """Six sites, of which one has been disconnected and one has lost its meter."""
     names = "Business park", "Orchard house", "Riverside works", "Bus depot", "Mill house", "Quarry"
     sites = [one._replace(name=name) for one, name in zip(demo_sites(6, None), names, strict=True)]
-    demo, links, stop = Demo(folder, sites), {}, asyncio.Event()
-    running = asyncio.create_task(demo.run(links.update, stop))
-    try:
-        await until(lambda: links or (running.done() and running.result()), 300)
+    async with running_demo(folder, sites) as (demo, links):
         await demo.twin.call("/commands", {"do": "disconnect", "sites": ["works-06"]})
         async with browsing(browser, "desktop", device_scale_factor=1.25) as visit:
             page = await visit(links["console_url"])
@@ -65,9 +77,19 @@ async def console(browser, folder):
             await page.mouse.move(0, 0)
             await sees(page, "Supply off")
             (IMAGES / "console.png").write_bytes(await settled(page, "lost touch"))
-    finally:
-        stop.set()
-        await running
+
+
+async def envelope(browser, folder):
+    """The solar home, once it has followed the first few steps of its envelope."""
+    async with (
+        running_demo(folder, demo_sites(2, None)[1:]) as (_, links),
+        browsing(browser, "desktop", device_scale_factor=1.25) as visit,
+    ):
+        await asyncio.sleep(6.5 * OPENING_STEP_S)
+        page = await visit(links["console_url"])
+        await page.get_by_role("link", name="Solar home").click()
+        await page.mouse.move(0, 0)
+        (IMAGES / "envelope.png").write_bytes(await settled(page, "Envelope, export"))
 
 
 async def settled(page, text):
@@ -86,13 +108,16 @@ async def side_by_side(browser, shots, path):
     await page.close()
 
 
-async def main():
+async def main(names):
+    """Makes the pictures that are named, or all of them."""
     IMAGES.mkdir(exist_ok=True)
     async with chromium() as browser:
-        for picture in (phone, console):
+        for picture in (phone, console, envelope):
+            if names and picture.__name__ not in names:
+                continue
             with tempfile.TemporaryDirectory() as folder:
                 await picture(browser, Path(folder))
 
 
 if __name__ == "__main__":
-    asyncio.run(main())
+    asyncio.run(main(sys.argv[1:]))
