@@ -92,3 +92,11 @@ async def test_headroom_with_a_source_leaves_the_remote_limit_alone(farm):
         ("feeder", 20),
     }
     assert [await farm.effect(one) for one in (remote, share)] == ["in_force"] * 2
+
+
+@pytest.mark.parametrize(("for_s", "warns"), [(600, True), (DAY_S, False)])
+async def test_a_correction_says_when_it_removes_later_steps(farm, for_s, warns):
+    await farm.apply("/limits", source="dno", steps=[farm.span(0, DAY_S) | {"export_kw": 1}])
+    body = {"sites": ["farm"], "source": "dno", "steps": [farm.span(0, for_s) | {"export_kw": 2}]}
+    notes = (await farm.api.post("/limits?dry_run=true", body))["notes"]
+    assert any("removes earlier steps" in note for note in notes) == warns

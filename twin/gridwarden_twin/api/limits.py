@@ -26,7 +26,8 @@ from gridwarden_twin.api.sending import Sent, send
 from gridwarden_twin.history import Span
 from gridwarden_twin.orders.limits import draft_limits
 from gridwarden_twin.orders.lookup import ordered_limits
-from gridwarden_twin.targets import Targets, recipients
+from gridwarden_twin.orders.missing import cuts_short, timetables
+from gridwarden_twin.targets import Targets, recipients, some
 
 routes = Routes()
 MOST_DAYS = 62
@@ -74,7 +75,16 @@ async def send_limits(call: Call, body: NewLimits) -> Sent:
     steps = [one.step for one in body.steps]
     default = None if body.default is None else body.default.levels
     draft = draft_limits(body.source, steps, default, call.caller.name)
-    return await send(call.db, draft, await recipients(call.db, body))
+    to, now_s = await recipients(call.db, body), clock.now_s()
+    held = timetables(call.db, body.source, [one.site_id for one in to] if steps else [])
+    cut = [site async for site, earlier in held if cuts_short(steps, earlier.since(now_s).steps)]
+    sent = await send(call.db, draft, to)
+    if cut:
+        sent.notes.append(
+            "It removes earlier steps that last longer than its own, or that limit the other "
+            f"direction, at {some(cut)}. To keep them, send them with it."
+        )
+    return sent
 
 
 @routes.on("GET", "/sites/{id}/limits", STAFF)

@@ -88,6 +88,21 @@ async def timetables(
             yield site_id, standing.timetable(held.get(site_id, []))
 
 
+def cuts_short(steps: Sequence[Step], earlier: Sequence[Step]) -> bool:
+    """Whether new steps remove earlier ones that outlast them, in either direction."""
+
+    def last_end_s(some: Sequence[Step], way: Direction) -> float:
+        return max((one.end_s for one in some if one.levels.towards(way)), default=cut_s)
+
+    if not steps:
+        return False
+    cut_s = min(one.start_s for one in steps)
+    later = [one for one in earlier if one.end_s > cut_s]
+    return bool(later) and any(
+        last_end_s(later, way) > last_end_s(steps, way) for way in DIRECTIONS
+    )
+
+
 async def _orders_of(db: Db, source: str, lasting_to_s: float) -> list[Row]:
     lasting = orders.c.kind == "limits", orders.c.expires_s > lasting_to_s
     found = await db.execute(sa.select(*orders.c["id", "body", "issued_s"]).where(*lasting))

@@ -1,7 +1,6 @@
 """From an envelope file to an order that is ready to issue, without stopping the twin."""
 
 import asyncio
-from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -9,8 +8,7 @@ import msgspec
 import sqlalchemy as sa
 
 from gridwarden_control.events import iso_time
-from gridwarden_control.limits.timetable import Step
-from gridwarden_control.readings import DIRECTIONS, Direction
+from gridwarden_control.readings import DIRECTIONS
 from gridwarden_protocol.messages import Json
 from gridwarden_twin import clock
 from gridwarden_twin.context import Twin
@@ -18,7 +16,7 @@ from gridwarden_twin.imports.envelope.options import EnvelopeOptions
 from gridwarden_twin.imports.envelope.reading import Envelope, named, read_envelope
 from gridwarden_twin.orders import Draft
 from gridwarden_twin.orders.limits import draft_own_limits
-from gridwarden_twin.orders.missing import SITES_AT_ONCE, timetables
+from gridwarden_twin.orders.missing import SITES_AT_ONCE, cuts_short, timetables
 from gridwarden_twin.orders.model import Observed
 from gridwarden_twin.orders.store import observe
 from gridwarden_twin.store.database import Db
@@ -87,7 +85,7 @@ async def _warnings(db: Db, source: str, envelope: Envelope, now_s: float) -> li
         start_s, end_s = envelope.blank_before.get(site_id, (0, 0))
         if any(one.start_s < end_s and one.end_s > start_s for one in earlier.steps):
             kept.append(site_id)
-        if _cuts_short(envelope.steps.get(site_id, []), earlier.since(now_s).steps):
+        if cuts_short(envelope.steps.get(site_id, []), earlier.since(now_s).steps):
             cut.append(site_id)
     warnings = {
         f"It removes earlier steps that last longer than its own, or that limit the other "
@@ -96,19 +94,6 @@ async def _warnings(db: Db, source: str, envelope: Envelope, now_s: float) -> li
         "To remove them, withdraw the order that sent them.": kept,
     }
     return [warning for warning, site_ids in warnings.items() if site_ids]
-
-
-def _cuts_short(steps: Sequence[Step], earlier: Sequence[Step]) -> bool:
-    def last_end_s(some: Sequence[Step], way: Direction) -> float:
-        return max((one.end_s for one in some if one.levels.towards(way)), default=cut_s)
-
-    if not steps:
-        return False
-    cut_s = steps[0].start_s
-    later = [one for one in earlier if one.end_s > cut_s]
-    return bool(later) and any(
-        last_end_s(later, way) > last_end_s(steps, way) for way in DIRECTIONS
-    )
 
 
 def _order(envelope: Envelope, options: EnvelopeOptions, warnings: list[str]) -> EnvelopeOrder:
