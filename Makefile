@@ -16,7 +16,7 @@ test: $(VENV)/ready
 
 soak: $(VENV)/ready
 	GRIDWARDEN_SOAK=1 $(BIN)/pytest -n auto --dist worksteal -rP \
-		tests/campaigns tests/control/test_invariants.py
+		tests/campaigns tests/referee tests/control/test_invariants.py
 
 lint: $(VENV)/ready
 	$(BIN)/ruff check .
