@@ -112,9 +112,14 @@ class Game:
 
     async def switch(self):
         kind, for_s = self.draw.choice(SWITCHING), self.draw.choice([63, 903, DAY_S])
-        fields = {"do": kind, "expires_in_s": for_s}
-        sent = await self._send("/commands", fields, kind, self._in(for_s))
-        if self.draw.random() < 0.3:  # within a group's random delay
+        fields, as_group = {"do": kind, "expires_in_s": for_s}, None
+        if kind == "reconnect" and self.draw.random() < 0.25:  # the end of a group's outage
+            await self._send("/commands", {"do": "disconnect"}, "disconnect", self._in(900), True)
+            await self.world.settle()
+            await self.world.pass_time(100)
+            as_group = True
+        sent = await self._send("/commands", fields, kind, self._in(for_s), as_group)
+        if as_group or self.draw.random() < 0.2:  # within a group's random delay
             await self.world.settle()
             return f"{sent}, then {await self._switch_on_site(self.draw.choice(SWITCHING))}"
         return sent
@@ -306,8 +311,8 @@ class Game:
             case "reconnect":
                 return truth.closed
 
-    async def _send(self, route, fields, kind, expires_s, **known):
-        as_group = self.draw.random() < 0.4
+    async def _send(self, route, fields, kind, expires_s, as_group=None, **known):
+        as_group = as_group or self.draw.random() < 0.4
         targets = {"groups": ["all"]} if as_group else {"sites": ["farm"]}
         sent = await self.world.api.post(route, fields | targets)
         order = Order(sent["id"], kind, expires_s, as_group=as_group, **known)

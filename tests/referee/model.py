@@ -22,7 +22,7 @@ class Order:
     key: str = ""  # the setting, or the source
     is_valid: bool = True
     as_group: bool = False
-    start_s: float = 0
+    ran_s: float = 0
     steps: list = field(default_factory=list)  # (start_s, end_s, kW)
     is_withdrawn: bool = False
     has_run: bool = False
@@ -56,7 +56,7 @@ class Model:
             elif order.kind != "reconnect":  # which is refused where it has nothing to lift
                 assert order.is_valid == (state == "applied"), f"{order} was {state}."
             if state == "applied" and not (order.has_run and order.is_acknowledged):
-                self.switched += [order] * (order.kind in SWITCHING)
+                self._note_switching(order, now_s)
             order.has_run |= state == "applied" or order.kind == "reconnect" != state == "refused"
 
     def acknowledged(self, ids):
@@ -167,6 +167,15 @@ class Model:
         if kind == "window":  # it starts and ends after a random delay
             stand -= {order.id for order in own if order.expires_s + 100 <= now_s}
         return stand - doubtful - over, stand | doubtful
+
+    def _note_switching(self, order, now_s):
+        """A disconnect cancels a group's reconnect that is still waiting out its delay (B7)."""
+        if order.kind in SWITCHING:
+            for earlier in self.switched:
+                may_wait = earlier.as_group and now_s - earlier.ran_s <= 100
+                earlier.is_in_doubt |= may_wait and earlier.kind == "reconnect" != order.kind
+            order.ran_s = now_s
+            self.switched.append(order)
 
     def _cases(self, kinds, key=""):
         own = [x for x in self.orders.values() if x.kind in kinds and x.key == key and x.has_run]

@@ -4,9 +4,7 @@ To play one seed again: `await play(this_release(), folder, SEED)`.
 """
 
 import pytest
-from msgspec import structs
 
-from gridwarden_agent.timekeeper import Timekeeper
 from gridwarden_twin.orders import desired, issuing, reconcile, sync, withdrawal
 from gridwarden_twin.orders.effects import switch
 from gridwarden_twin.orders.effects.case import Effect
@@ -76,32 +74,16 @@ def let_an_earlier_opposite_run(patch):
     patch(reconcile.Ledger, "_check_called_off", lambda _: None)
 
 
-def trust_an_unchecked_clock(patch):
-    patch(Timekeeper, "is_put_in_doubt_by", lambda *_: False)
-
-
-def never_end_a_remote_limit(patch):
-    real = desired._instruction
-
-    def for_its_whole_length(one, now_s):
-        sent = real(one, now_s)
-        return structs.replace(sent, body=one.body) if one.kind == "remote_limit" else sent
-
-    patch(desired, "_instruction", for_its_whole_length)
-
-
 # Each takes a fix out. The seed is the first whose game shows it.
 FAULTS = {
-    overtake_pending_limits: 0,
-    believe_the_command: 0,
-    forget_holds_in_a_wipe: 0,
-    drop_a_waiting_reconnect: 0,
-    follow_the_twins_clock_at_once: 0,
-    resend_nothing: 0,
-    never_bring_back_what_was_replaced: 0,
-    let_an_earlier_opposite_run: 0,
-    trust_an_unchecked_clock: 0,
-    never_end_a_remote_limit: 0,
+    overtake_pending_limits: 4,
+    believe_the_command: 86,
+    forget_holds_in_a_wipe: 5,
+    drop_a_waiting_reconnect: 13,
+    follow_the_twins_clock_at_once: 29,
+    resend_nothing: 1,
+    never_bring_back_what_was_replaced: 5,
+    let_an_earlier_opposite_run: 7,
 }
 
 

@@ -264,3 +264,18 @@ async def test_a_twin_started_years_ahead_does_not_end_the_limit_that_it_should_
         await any_farm.wait(10)
 
     assert any_farm.truth.remote_a == 10
+
+
+async def test_a_push_does_not_find_orders_expired_by_a_clock_that_nobody_has_checked(farm):
+    farm.site.clock_error_s = 5 * 3600
+    await farm.wipe(replace=False)
+    await farm.send_report()
+    await farm.deliver_up()
+    farm.down.clear()  # the answer that would have set its time
+    await farm.send(do="disconnect")
+    await farm.send_push()
+    await farm.deliver_down()
+
+    await farm.settle()
+
+    assert not farm.truth.closed
