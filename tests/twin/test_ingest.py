@@ -19,6 +19,7 @@ from gridwarden_provisioning.keys import new_key
 from gridwarden_twin.link.ingest import ingest
 from gridwarden_twin.link.push import due_pushes
 from gridwarden_twin.store.schema import readings
+from tests.statuses import status
 from tests.twins import PaperGateway, event
 
 NEWS = {"status": {"power_kw": 999.0}, "records": [event("mark")]}
@@ -170,3 +171,11 @@ async def test_an_order_is_pushed_once_by_whichever_worker_comes_first(api):
     assert [one.id for one in farm.channel.open(sealed, Reply).desired.instructions] == [
         order["id"]
     ]
+
+
+@pytest.mark.sqlite_only
+async def test_a_status_with_a_nan_is_refused_alone(api):
+    odd, sound = await api.add_site("odd"), await api.add_site("sound")
+    statuses = {odd: status(demand={"rated_kw": float("nan")}), sound: status()}
+    arrivals = [(one.channel.topic_out, one.seal(said)) for one, said in statuses.items()]
+    assert [topic for topic, _ in await ingest(api.twin, arrivals)] == [sound.channel.topic_in]

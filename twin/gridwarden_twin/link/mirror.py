@@ -66,8 +66,8 @@ class Mirror:
         try:
             samples, intervals = unpack(report.samples), unpack_intervals(report.intervals)
             if is_in_step:
-                msgspec.convert(status, _Reported)
                 status = msgspec.json.decode(as_json(status))
+                msgspec.convert(status, _Reported)  # as it will be read, with null for any NaN
         except (ValueError, TypeError):
             raise Rejected("malformed") from None
 
