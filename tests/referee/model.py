@@ -181,12 +181,22 @@ class Model:
         own = [x for x in self.orders.values() if x.kind in kinds and x.key == key and x.has_run]
         return _with_and_without_doubts([x for x in own if x.is_in_doubt or not x.is_withdrawn])
 
+    def _is_missed_outage(self, later, order, orders, has_counted):
+        """A group's disconnect and its reconnect, both unheard, spare a site's own reconnect."""
+        is_outage = later.kind == "disconnect" and later.as_group and not order.as_group
+        return (is_outage and not has_counted(later)) and any(
+            one.kind == "reconnect" and one.as_group and not one.is_lost
+            for one in orders[orders.index(later) + 1 :]
+            if not one.is_withdrawn or (one.has_run and not has_counted(one))
+        )
+
     def _is_called_off(self, order, counts_though_withdrawn):
         orders = list(self.orders.values())
         return order.kind in SWITCHING and any(
             later.kind == "disconnect" != order.kind
             or (order.kind == "disconnect" and later.lifts(order.hold))
             for later in orders[orders.index(order) + 1 :]
+            if not self._is_missed_outage(later, order, orders, counts_though_withdrawn)
             if not (later.is_lost or (later.is_withdrawn and not counts_though_withdrawn(later)))
         )
 

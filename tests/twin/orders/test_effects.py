@@ -206,3 +206,30 @@ async def test_sites_are_counted_and_paged_by_effect(api):
     assert [one["site"] for one in page["items"] + rest["items"]] == ["a", "c", "e"]
     counts = (await api.get(f"/orders/{order['id']}"))["effects"]
     assert {name: count for name, count in counts.items() if count} == {"in_force": 3, "waiting": 2}
+
+
+async def test_a_groups_disconnect_whose_delay_a_power_cut_stretched_is_in_force(any_farm):
+    order = await any_farm.apply(do="disconnect", **GROUP)
+    any_farm.now_s += 600
+    any_farm.site.clock_error_s = -3650 * DAY_S
+    await any_farm.site.start()
+    await any_farm.settle()
+
+    await any_farm.wait(200)
+
+    assert (any_farm.truth.closed, await any_farm.effect(order)) == (False, "in_force")
+
+
+@pytest.mark.sqlite_only
+async def test_one_sites_unreadable_time_does_not_stop_orders_being_read(api):
+    gateway = await api.add_site("farm")
+    span = {"start": iso_time(clock.now_s()), "end": iso_time(clock.now_s() + 9000)}
+    window = {"kind": "restricted", "import_kw": 50, **span}
+    order = await api.post("/windows", window | {"sites": ["farm"]})
+    await gateway.obey()
+
+    shown = window | {"id": order["id"], "end": "soon", "export_kw": None, "running": True}
+    await gateway.report(status(demand={"windows": [shown], "import_kw": 50}))
+
+    [delivery] = (await api.get(f"/orders/{order['id']}/sites"))["items"]
+    assert (delivery["effect"], delivery["until"]) == ("in_force", None)

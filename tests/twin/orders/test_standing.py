@@ -3,7 +3,9 @@
 import pytest
 
 from gridwarden_agent.link import inbox
+from gridwarden_control import Refused
 from gridwarden_control.g100 import DAY_S
+from gridwarden_control.parsing import parse_time_s
 from gridwarden_protocol.messages import Desired, Instruction
 from gridwarden_twin.orders import desired
 from gridwarden_twin.retention import Retention, prune
@@ -279,3 +281,56 @@ async def test_a_push_does_not_find_orders_expired_by_a_clock_that_nobody_has_ch
     await farm.settle()
 
     assert not farm.truth.closed
+
+
+@pytest.mark.parametrize("apart_s", [0, 1000])
+async def test_a_group_outage_that_a_site_missed_does_not_cancel_its_own_reconnect(farm, apart_s):
+    await farm.apply(do="disconnect")
+    await farm.send(do="reconnect", expires_in_s=DAY_S)
+    await farm.send(do="disconnect", sites=[], groups=["all"])
+    await farm.pass_time(apart_s)
+    await farm.send(do="reconnect", sites=[], groups=["all"])
+
+    await farm.settle()
+
+    assert farm.truth.closed
+
+
+async def test_a_correction_that_a_faulty_cycle_refused_is_sent_again(farm, monkeypatch):
+    await farm.withdraw(await farm.apply("/limits", source="dno", default={"export_kw": 0}))
+    with monkeypatch.context() as patch:
+        refusal = Refused("internal", "The control cycle failed.")
+        patch.setattr(farm.site.gateway._controller, "_obey", lambda *_: refusal)
+        await farm.exchange()
+    for _ in range(3):
+        await farm.exchange()
+    assert farm.truth.source_kw == {"dno": 0}
+
+    await farm.wait(60)
+
+    assert farm.truth.source_kw == {}
+
+
+@pytest.mark.parametrize("hours", [1, 2])
+async def test_an_emergency_that_started_late_keeps_its_end_through_a_wipe(any_farm, hours):
+    emergency = any_farm.window(0, hours * 3600, "emergency") | {"short_notice": False}
+    order = await any_farm.apply("/windows", **emergency)
+    await any_farm.wait(4000)
+    until = (await any_farm.delivery(order))["until"]
+
+    await any_farm.wipe(replace=False)
+    await any_farm.settle()
+    await any_farm.wait(100)
+
+    assert any_farm.truth.running == {order}
+    assert parse_time_s((await any_farm.delivery(order))["until"]) == pytest.approx(
+        parse_time_s(until), abs=90
+    )
+
+
+async def test_an_old_gateway_does_not_collect_the_envelopes_that_it_cannot_take(old_farm):
+    for _ in range(5):
+        step = old_farm.span(0, 100) | {"export_kw": 3}
+        await old_farm.apply("/limits", source="dno", steps=[step], default={"export_kw": 1})
+        await old_farm.wait(100)
+    assert sum(row.listed for row in (await old_farm.api.tables())["deliveries"]) == 1

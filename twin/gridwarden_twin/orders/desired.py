@@ -16,10 +16,9 @@ from typing import NamedTuple
 
 import msgspec
 
-from gridwarden_control.blci.windows import NOTICE_S
 from gridwarden_control.commands import MOST_STORED_STEPS
+from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import DAY_S
-from gridwarden_control.parsing import parse_time_s
 from gridwarden_control.readings import DIRECTIONS
 from gridwarden_protocol.messages import Desired, Instruction, Json
 from gridwarden_twin.orders import standing
@@ -47,8 +46,13 @@ class Correction(NamedTuple):
         debts = [(one.id, one.withdrawn_s, one.resend_s) for one in self.owed]
         return "x" + hashlib.sha256(msgspec.json.encode(debts)).hexdigest()[:15]
 
+    def awaits_retry(self, now_s: float) -> bool:
+        return any((one.resend_s or 0) > now_s for one in self.owed)
+
     def is_due(self, deliveries: Sequence[Delivery], site: Observed, now_s: float) -> bool:
         kind, name = self.part
+        if self.awaits_retry(now_s):
+            return False
         for one in deliveries:
             cancels_it = one.kind == "cancel_window" and one.body["id"] == name
             is_open = one.awaits_answer(now_s) or _is_replayed(one, now_s)
@@ -88,10 +92,11 @@ def desired_state(
         for one in deliveries
         if (one.awaits_answer(now_s) and site.understands(one.kind)) or _is_replayed(one, now_s)
     ]
-    if len(_first_page(whole)) == len(whole):
-        return Desired(version, whole)
-    whole.sort(key=lambda one: one.body["do"] in INDEPENDENT)  # a disconnect waits for no window
-    return Desired(max(0, version - 1), _first_page(whole))
+    is_whole = not any(one.awaits_retry(now_s) for one in corrections(deliveries))
+    if len(_first_page(whole)) < len(whole):
+        whole.sort(key=lambda one: one.body["do"] in INDEPENDENT)  # no disconnect waits for these
+        is_whole = False
+    return Desired(version if is_whole else max(0, version - 1), _first_page(whole))
 
 
 def corrections(deliveries: Sequence[Delivery]) -> list[Correction]:
@@ -130,15 +135,17 @@ def _correcting(
 
 def _is_replayed(one: Delivery, now_s: float) -> bool:
     is_lost = one.stands and one.resend_s is not None and one.kind not in RESTATED
-    return is_lost and (now_s < one.expires_s or one.kind == "disconnect")
+    end_s = one.span_s[1] if one.kind == "window" else one.expires_s
+    return is_lost and (now_s < end_s or one.kind == "disconnect")
 
 
 def _instruction(one: Delivery, now_s: float) -> Instruction:
     body, expires_s, again = unpacked(one.body), one.expires_s, one.state == "applied"
     if one.kind == "remote_limit":
         body = _until_its_end(one, now_s)
-    elif one.kind == "window" and again and _has_had_its_warning(one):
-        body = body | {"short_notice": True}
+    elif one.kind == "window" and again and one.stage in ("warned", "running"):
+        start_s, expires_s = one.span_s  # as the customer was told
+        body = body | {"start": iso_time(start_s), "end": iso_time(expires_s), "short_notice": True}
     elif one.kind == "disconnect" and again:
         expires_s = now_s + CORRECTION_LASTS_S
     return Instruction(
@@ -150,11 +157,6 @@ def _instruction(one: Delivery, now_s: float) -> Instruction:
         by="customer" if one.party == "customer" else "utility",
         again=again,
     )
-
-
-def _has_had_its_warning(window: Delivery) -> bool:
-    on_time = (window.settled_s or window.issued_s) <= parse_time_s(window.body["start"]) - NOTICE_S
-    return window.stage == "running" or (window.stage == "warned" and on_time)
 
 
 def _until_its_end(limit: Delivery, now_s: float) -> Json:

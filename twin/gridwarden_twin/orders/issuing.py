@@ -12,7 +12,7 @@ from gridwarden_twin import clock
 from gridwarden_twin.orders.model import SETTLING_S, SWITCHING, Draft
 from gridwarden_twin.orders.standing import called_off_by
 from gridwarden_twin.orders.store import announce, listed_at, load, of_orders, save, sites_of
-from gridwarden_twin.orders.withdrawal import withdraw_deliveries
+from gridwarden_twin.orders.withdrawal import revive_called_off, withdraw_deliveries
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import deliveries, orders
 from gridwarden_twin.targets import Recipient
@@ -22,6 +22,8 @@ async def issue(db: Db, draft: Draft, to: Sequence[Recipient]) -> str:
     order_id = await _insert(db, draft, to, {"state": "pending"})
     if draft.body["do"] in SWITCHING:
         await _call_off_opposites(db, order_id)
+        if draft.body["do"] == "reconnect":
+            await revive_called_off(db, order_id)
     elif draft.body["do"] == "cancel_window":
         is_named = of_orders(orders.c.kind == "window", orders.c.id == draft.body["id"])
         still_stands = listed_at(sites_of(order_id)) & deliveries.c.withdrawn_s.is_(None)

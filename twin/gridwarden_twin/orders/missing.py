@@ -16,15 +16,13 @@ from gridwarden_control.readings import DIRECTIONS, Direction
 from gridwarden_twin import clock
 from gridwarden_twin.history import Span
 from gridwarden_twin.orders import standing
-from gridwarden_twin.orders.lookup import limit_orders
+from gridwarden_twin.orders.lookup import SITES_AT_ONCE, limit_orders
 from gridwarden_twin.orders.model import Delivery
 from gridwarden_twin.orders.store import IS_LISTED, JOINED
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import deliveries, orders
 
 LATELY_S = 7 * DAY_S
-# Their steps are unpacked on the event loop, which is free again between batches.
-SITES_AT_ONCE = 200
 
 
 class Shortfall(msgspec.Struct):

@@ -1,5 +1,6 @@
 """The things that the rules about orders speak of."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
@@ -9,7 +10,7 @@ import msgspec
 from gridwarden_ciu.supply import Supply
 from gridwarden_control import InputError, Status
 from gridwarden_control.blci.switch import GROUP
-from gridwarden_control.blci.windows import NOTICE_S
+from gridwarden_control.blci.windows import NOTICE_S, span_with_notice
 from gridwarden_control.commands import REMOTE_LIMIT_SOURCE
 from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import parse_time_s
@@ -82,6 +83,15 @@ class Delivery(msgspec.Struct, frozen=True, kw_only=True):
     @property
     def hold(self) -> str:
         return hold_name(self.party, self.as_group)
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        """When a window runs, given when the site answered. Its end may be the site's own."""
+        start_s, end_s = parse_time_s(self.body["start"]), parse_time_s(self.body["end"])
+        arrived_s, is_sudden = self.settled_s or self.issued_s, self.body.get("short_notice", False)
+        if self.stage == "running":  # its answer may have been slow, but it has begun
+            arrived_s = min(arrived_s, (self.resend_s or math.inf) - NOTICE_S)
+        return span_with_notice(self.body["kind"], start_s, end_s, arrived_s, is_sudden)
 
     def awaits_answer(self, now_s: float) -> bool:
         return self.listed and self.state == "pending" and now_s < self.expires_s
@@ -156,7 +166,9 @@ class Observed(NamedTuple):
 
     def may_delay(self, order: Delivery) -> bool:
         """Whether this report may date from within a group order's random delay."""
-        return order.as_group and self.heard_s < (order.settled_s or 0) + GROUP_DELAY_S
+        is_waiting = bool(self.status and self.status.switch and self.status.switch.pending)
+        is_recent = self.heard_s < (order.settled_s or 0) + GROUP_DELAY_S
+        return order.as_group and (is_waiting or is_recent)
 
     def has_dropped(self, disconnect: Delivery) -> bool:
         is_due = self.in_step and not (disconnect.resend_s or self.may_delay(disconnect))

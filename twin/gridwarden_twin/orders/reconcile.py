@@ -1,6 +1,7 @@
 """How a site's deliveries change with what its gateway says. Nothing here does any I/O."""
 
 from collections.abc import Iterable
+from itertools import combinations
 from typing import Any, Literal
 
 import msgspec
@@ -23,6 +24,7 @@ from gridwarden_twin.orders.model import (
     needs_update,
 )
 
+RETRY_S = 60
 STAGES = {"limit_warning": "warned", "limit_started": "running", "limit_ended": "finished"}
 STAGES |= {"message_read": "read"}
 PROGRESS_EVENTS = (*STAGES, "limit_expired", "limit_cancelled")
@@ -89,15 +91,18 @@ class Ledger:
         for one in self.deliveries:
             if one.listed and one.kind not in INDEPENDENT and (one.stands or one.withdrawn_s):
                 self._check_replaced(one, site.surely_past_s(self._now_s))
+        self._thin_out_held_back(site.surely_past_s(self._now_s))
         self._check_called_off()
-        self.drop_lapsed_holds(site)
+        # A group's hold may yet appear: a power cut stretches its delay, and 0.1.0 does not say so.
+        self.drop_lapsed_holds(site, of_groups=False)
         for correction in corrections(self.deliveries):
             self._check_needed(correction, site)
 
-    def drop_lapsed_holds(self, site: Observed) -> None:
+    def drop_lapsed_holds(self, site: Observed, of_groups: bool = True) -> None:
         """A customer may have lifted their own, or a restore may have lost the reconnect."""
         for one in self.deliveries:
-            if one.stands and one.kind == "disconnect" and site.has_dropped(one):
+            is_hold = one.stands and one.kind == "disconnect" and (of_groups or not one.as_group)
+            if is_hold and site.has_dropped(one):
                 self._set(one, listed=False)
 
     def forget_withdrawn_messages(self) -> None:
@@ -177,7 +182,9 @@ class Ledger:
     def _settle_correction(self, correction: Correction, outcome: Outcome) -> None:
         is_done = outcome.state == "applied" or outcome.reason == "unknown_window"
         for one in correction.owed:
-            if one.withdrawn_s:
+            if outcome.state == "expired" or outcome.reason == "internal":  # neither will last
+                self._set(one, resend_s=self._now_s + RETRY_S)
+            elif one.withdrawn_s:
                 self._set(one, listed=False, undone=is_done)
             else:
                 self._settle(one, outcome)
@@ -192,6 +199,14 @@ class Ledger:
         if later := standing.replacement(one, self.deliveries, from_s):
             undone = True if one.withdrawn_s else None
             self._set(one, listed=False, replaced_by=later.id, resend_s=None, undone=undone)
+
+    def _thin_out_held_back(self, from_s: float) -> None:
+        """An order with a default never expires, so an old gateway would collect one a day."""
+        held = [one for one in self.deliveries if one.listed and one.has_reason(NEEDS_UPDATE)]
+        for one, later in combinations(held, 2):
+            is_alike = "default" in later.body and standing.part_of(one) == standing.part_of(later)
+            if is_alike and self._by_id[one.id].listed and standing.covers(later, one, from_s):
+                self._set(one, listed=False, replaced_by=later.id)
 
     def _check_called_off(self) -> None:
         """An order that was withdrawn may turn out to have been carried out."""

@@ -53,22 +53,35 @@ def timetable(deliveries: Iterable[Delivery]) -> Timetable:
 def replacement(earlier: Delivery, deliveries: Sequence[Delivery], now_s: float) -> Delivery | None:
     """The first standing order that leaves nothing of this one, from now on."""
     for later in standing_in(part_of(earlier), deliveries):
-        if later.number > earlier.number and _covers(later, earlier, now_s):
+        if later.number > earlier.number and covers(later, earlier, now_s):
             return later
     return None
 
 
-def called_off_by(earlier: Delivery, deliveries: Iterable[Delivery]) -> Delivery | None:
-    """Of an unanswered switch order: the later opposite that wins, even if it expires (rule O2)."""
-    for later in deliveries:
-        is_opposite = part_of(later) == part_of(earlier) and later.kind != earlier.kind
-        reaches_it = later.kind == "disconnect" or lifts(later.hold, earlier.hold)
-        if later.number > earlier.number and is_opposite and reaches_it and not later.withdrawn_s:
-            return later
-    return None
+def called_off_by(earlier: Delivery, deliveries: Sequence[Delivery]) -> Delivery | None:
+    """Of an unanswered switch order: the later opposite that wins, even if it expires (rule O2).
+
+    A group's outage that a site missed altogether leaves the site's own reconnect alone, since
+    the group's reconnect could not do that one's work.
+    """
+    opposites = [one for one in deliveries if _is_later_opposite(one, earlier)]
+    if earlier.kind == "reconnect" and not earlier.as_group:
+        opposites = [one for one in opposites if not _is_missed_outage(one, deliveries)]
+    return next(iter(opposites), None)
 
 
-def _covers(later: Delivery, earlier: Delivery, now_s: float) -> bool:
+def _is_later_opposite(later: Delivery, earlier: Delivery) -> bool:
+    is_opposite = part_of(later) == part_of(earlier) and later.kind != earlier.kind
+    reaches_it = later.kind == "disconnect" or lifts(later.hold, earlier.hold)
+    return later.number > earlier.number and is_opposite and reaches_it and not later.withdrawn_s
+
+
+def _is_missed_outage(disconnect: Delivery, deliveries: Sequence[Delivery]) -> bool:
+    ends = (one.as_group and _is_later_opposite(one, disconnect) for one in deliveries)
+    return disconnect.state != "applied" and any(ends)
+
+
+def covers(later: Delivery, earlier: Delivery, now_s: float) -> bool:
     if later.kind == "configure":
         return bool(earlier.body["blci"].keys() <= later.body["blci"].keys())
     if later.kind == "limits":

@@ -60,8 +60,8 @@ async def load(db: Db, *which: sa.ColumnElement[bool]) -> dict[str, list[Deliver
     return found
 
 
-def in_batches(items: Sequence[T]) -> Iterator[Sequence[T]]:
-    return (items[at : at + MOST_NAMED] for at in range(0, len(items), MOST_NAMED))
+def in_batches(items: Sequence[T], size: int = MOST_NAMED) -> Iterator[Sequence[T]]:
+    return (items[at : at + size] for at in range(0, len(items), size))
 
 
 def delivery_of(order: Row, row: Row) -> Delivery:

@@ -15,7 +15,7 @@ from gridwarden_twin.orders.reconcile import Ledger, Outcome, Progress
 from gridwarden_twin.orders.store import IS_AT_REST, listed_at, observed
 from gridwarden_twin.orders.withdrawal import restore_replaced
 from gridwarden_twin.store.database import Db
-from gridwarden_twin.store.schema import deliveries, sites
+from gridwarden_twin.store.schema import deliveries, orders, sites
 
 # A change in any other part of a status bears on no delivery.
 WATCHED = ("blci", "switch", "understands")
@@ -91,7 +91,9 @@ async def follow_reports(db: Db, reports: Sequence[Heard], now_s: float) -> dict
 
 async def desired_states(db: Db, versions: Mapping[str, int]) -> dict[str, Desired]:
     """For sites that are to be told without having asked."""
-    now_s, found = clock.now_s(), await store.load(db, listed_at(list(versions)), ~IS_AT_REST)
+    now_s = clock.now_s()
+    can_be_sent = (deliveries.c.state != "pending") | (orders.c.expires_s > now_s)
+    found = await store.load(db, listed_at(list(versions)), ~IS_AT_REST, can_be_sent)
     depending = [site_id for site_id, listed in found.items() if _depends_on_status(listed)]
     seen = await store.observe(db, depending, now_s) if depending else {}
     return {

@@ -22,7 +22,6 @@ from gridwarden_twin.targets import lock_sites
 
 FINAL = {
     "cancel_window": "A cancellation cannot be withdrawn. Send the window again.",
-    "cancel_update": "A cancellation cannot be withdrawn. Resume the rollout, or start another.",
     "hand_over": "A hand-over cannot be withdrawn. Give the customer a new pairing code.",
 }
 _OPPOSITE = dict(zip(SWITCHING, reversed(SWITCHING), strict=True))
@@ -61,7 +60,7 @@ async def withdraw(db: Db, order: Row) -> None:
     else:
         await call_off(db, which)
         if order.kind in SWITCHING:
-            await _revive_opposites(db, order)
+            await revive_called_off(db, order.id)
     await announce(db, sites_of(order.id))
 
 
@@ -98,6 +97,29 @@ async def restore_replaced(db: Db, order_id: str, site_ids: sa.Select[str] | lis
     )
 
 
+async def revive_called_off(db: Db, order_id: str) -> None:
+    """At this order's sites, a switch order that nothing calls off any more awaits an answer."""
+    here = deliveries.c.site_id.in_(sites_of(order_id)) & orders.c.kind.in_(SWITCHING)
+    live = sa.select(orders.c.id).where(orders.c.expires_s > clock.surely_past_s())
+    waiting = deliveries.c.order_id.in_(live.where(orders.c.kind.in_(SWITCHING)).correlate(None))
+    was_called_off = (deliveries.c.state == "cancelled") & deliveries.c.withdrawn_s.is_(None)
+    called_off = await load(
+        db, here, waiting, was_called_off, deliveries.c.replaced_by.is_not(None)
+    )
+    if not called_off:
+        return
+    first = min(found[0].number for found in called_off.values())
+    later, changed = await load(db, here, orders.c.number > first), []
+    for site_id, found in called_off.items():
+        for one in found:
+            if other := called_off_by(one, later[site_id]):
+                changed.append((site_id, structs.replace(one, replaced_by=other.id)))
+            else:
+                revived = structs.replace(one, state="pending", listed=True, replaced_by=None)
+                changed.append((site_id, revived))
+    await save(db, changed)
+
+
 def still_stands_note(kind: str, carried_out: int) -> str | None:
     """For an order that has been withdrawn, and that this many sites had carried out."""
     if kind in UNDOABLE or not carried_out:
@@ -111,24 +133,6 @@ async def call_off(db: Db, which: sa.ColumnElement[bool]) -> None:
     """If one was already on its way, its outcome will still say that it was applied."""
     calling_off = deliveries.update().where(which).values(withdrawn_s=clock.now_s())
     await db.execute(calling_off.values(state="cancelled", listed=False, replaced_by=None))
-
-
-async def _revive_opposites(db: Db, order: Row) -> None:
-    """What it called off awaits an answer again, unless another order would have done the same."""
-    here = deliveries.c.site_id.in_(sites_of(order.id)) & orders.c.kind.in_(SWITCHING)
-    its_own = deliveries.c.replaced_by == order.id, deliveries.c.state == "cancelled"
-    if not (called_off := await load(db, here, *its_own)):
-        return
-    first = min(found[0].number for found in called_off.values())
-    later, changed = await load(db, here, orders.c.number > first), []
-    for site_id, found in called_off.items():
-        for one in found:
-            if other := called_off_by(one, later[site_id]):
-                changed.append((site_id, structs.replace(one, replaced_by=other.id)))
-            else:
-                revived = structs.replace(one, state="pending", listed=True, replaced_by=None)
-                changed.append((site_id, revived))
-    await save(db, changed)
 
 
 async def _why_too_late(db: Db, order: Row) -> str:

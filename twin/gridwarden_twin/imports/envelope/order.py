@@ -16,7 +16,8 @@ from gridwarden_twin.imports.envelope.options import EnvelopeOptions
 from gridwarden_twin.imports.envelope.reading import Envelope, named, read_envelope
 from gridwarden_twin.orders import Draft
 from gridwarden_twin.orders.limits import draft_own_limits
-from gridwarden_twin.orders.missing import SITES_AT_ONCE, cuts_short, timetables
+from gridwarden_twin.orders.lookup import SITES_AT_ONCE
+from gridwarden_twin.orders.missing import cuts_short, timetables
 from gridwarden_twin.orders.model import Observed
 from gridwarden_twin.orders.store import observe
 from gridwarden_twin.store.database import Db

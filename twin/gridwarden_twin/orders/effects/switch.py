@@ -17,7 +17,7 @@ DELAYED = Effect("waiting", "The site is waiting out its random delay.")
 def disconnect_effect(case: Case) -> Effect:
     order, switch, supply = case.order, case.status.switch, case.site.supply
     if not (order.listed and switch and supply) or case.site.has_dropped(order):
-        return Effect("ended", "Its hold has been lifted.")
+        return Effect("ended", "The site no longer shows its hold.")
     if order.hold not in switch.holds:
         return DELAYED if case.site.may_delay(order) else UNREPORTED
     if supply.state == "off":

@@ -1,5 +1,8 @@
 """What a demand-limit window is doing."""
 
+from contextlib import suppress
+
+from gridwarden_control import InputError
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_control.readings import DIRECTIONS
 from gridwarden_control.status import DemandStatus, WindowStatus
@@ -19,10 +22,10 @@ def window_effect(case: Case) -> Effect:
     is_over = case.now_s >= last_effect_s(order.body, order.expires_s) + GROUP_DELAY_S
     if shown and demand and (case.site.online or not is_over):
         return _warned_window(case, shown, demand)
-    end_s = parse_time_s(order.body["end"])  # which may be the site's own
+    start_s, end_s = order.span_s
     if order.stage == "finished" or case.now_s >= end_s:
         return Effect("ended", "Its time is over.")
-    if case.has_reported_since(parse_time_s(order.body["start"])) and case.site.in_step:
+    if case.has_reported_since(start_s) and case.site.in_step:
         return Effect("blocked", "It is due, but the site does not show it.", end_s)
     return Effect("waiting", "The site has booked it, and it has yet to start.", end_s)
 
@@ -33,7 +36,9 @@ def shown_window(case: Case) -> WindowStatus | None:
 
 
 def _warned_window(case: Case, shown: WindowStatus, demand: DemandStatus) -> Effect:
-    until_s, switch = parse_time_s(shown.end), case.status.switch
+    until_s, switch = None, case.status.switch
+    with suppress(InputError):
+        until_s = parse_time_s(shown.end)
     if not shown.running:
         return Effect("waiting", "The customer has been warned, and it has yet to start.", until_s)
     if switch and switch.faults:
