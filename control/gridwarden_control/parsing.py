@@ -4,6 +4,7 @@ import codecs
 import difflib
 import json
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from datetime import datetime
 from itertools import islice
 from typing import Any, TypeVar
@@ -26,6 +27,9 @@ class Strict(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
 
 
 def parse(value: object, kind: type[T], place: Place = ()) -> T:
+    with suppress(msgspec.ValidationError, UnicodeError):
+        return msgspec.convert(value, kind)
+    value = _with_times_read(value, kinds.type_info(kind))
     try:
         return msgspec.convert(value, kind)
     except (msgspec.ValidationError, UnicodeError) as error:
@@ -114,6 +118,24 @@ def _check_nesting(value: object, levels: int) -> None:
             raise RecursionError
         for inner in value.values() if isinstance(value, dict) else value:
             _check_nesting(inner, levels - 1)
+
+
+def _with_times_read(value: object, kind: kinds.Type) -> object:
+    """msgspec takes only RFC 3339, and ISO 8601 also allows a time with no seconds."""
+    match _plain(kind), value:
+        case kinds.DateTimeType(), str(text):
+            with suppress(ValueError):
+                moment = datetime.fromisoformat(text)
+                return moment.isoformat() if moment.tzinfo else text
+        case kinds.StructType(fields=fields), Mapping() as given:
+            types = {field.encode_name: field.type for field in fields}
+            return {
+                key: _with_times_read(one, types[key]) if key in types else one
+                for key, one in given.items()
+            }
+        case kinds.VarTupleType(item_type=item), list(entries):
+            return [_with_times_read(one, item) for one in entries]
+    return value
 
 
 def _faults(value: object, annotation: Any, place: Place) -> Iterator[str]:

@@ -100,3 +100,15 @@ async def test_a_correction_says_when_it_removes_later_steps(farm, for_s, warns)
     body = {"sites": ["farm"], "source": "dno", "steps": [farm.span(0, for_s) | {"export_kw": 2}]}
     notes = (await farm.api.post("/limits?dry_run=true", body))["notes"]
     assert any("removes earlier steps" in note for note in notes) == warns
+
+
+@pytest.mark.parametrize("start", ["11:00+00:00", "11:00Z", "12:00+0100", "11:00:00.000+00:00"])
+async def test_a_time_may_be_written_in_any_iso_form_that_has_an_offset(farm, start):
+    span = {"start": f"2027-03-01T{start}", "end": "2027-03-01T11:30+00:00"}
+    limits = await farm.send("/limits", source="dno", steps=[span | {"export_kw": 3.68}])
+    window = await farm.send("/windows", **span, kind="restricted", import_kw=50)
+    await farm.settle()
+
+    assert [(await farm.delivery(one))["state"] for one in (limits, window)] == ["applied"] * 2
+    [step] = (await farm.api.get(f"/orders/{limits}"))["body"]["steps"]
+    assert step["start"] == "2027-03-01T11:00:00+00:00"
