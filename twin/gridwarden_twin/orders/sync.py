@@ -157,7 +157,8 @@ def _follow(report: Heard, ledger: Ledger, now_s: float) -> Observed:
 
 def _answer(report: Heard, listed: Sequence[Delivery], site: Observed, now_s: float) -> Answer:
     desired = desired_state(listed, site, report.after["desired_version"], now_s)
-    is_wanted = desired.instructions or report.asks_for_all or report.is_behind
+    is_news = desired.instructions or desired.version != report.after["reported_version"]
+    is_wanted = is_news or report.asks_for_all or report.is_behind
     about_settings = [one for one in listed if one.listed and one.kind == "configure"]
     is_settled = site.in_step and not any(one.withdrawn_s or one.resend_s for one in about_settings)
     return Answer(
