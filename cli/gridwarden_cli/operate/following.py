@@ -65,6 +65,8 @@ def list_orders(twin: Session, kind: str | None, site: str | None, newest: int) 
 def show(twin: Session, order: str, wait_s: int | None, **which: str | None) -> None:
     """Show an order, and what it is doing at each site."""
     found = _answered(twin, order, wait_s or 0)
+    if found.get("effects", {}) is None:
+        found = twin.get(path_of("orders", order), effects="true")
     sites = list(twin.every(path_of("orders", order, "/sites"), **which))
     rows = table(map(_in_words, sites), "site", "delivery", "effect", "until", "why")
     twin.show(found | {"sites": sites}, [*_facts(found), "", *rows])

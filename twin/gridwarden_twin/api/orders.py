@@ -37,8 +37,8 @@ from gridwarden_twin.store.schema import deliveries, orders
 
 routes = Routes()
 State = Literal["pending", "applied", "refused", "expired", "cancelled"]
-# Effects are worked out site by site, so a list counts them only for so many deliveries.
-MOST_COUNTED = 5000
+# Effects are worked out site by site, so an answer counts them unasked for only so many.
+MOST_COUNTED = 2000
 
 
 class OrderSummary(msgspec.Struct, kw_only=True):
@@ -54,7 +54,7 @@ class OrderSummary(msgspec.Struct, kw_only=True):
 
 
 class Order(OrderSummary, kw_only=True):
-    """`states` and `effects` count its sites. A list leaves out the effects of a large order."""
+    """`states` and `effects` count its sites. The effects of a large order may be left out."""
 
     states: dict[State, int]
     effects: dict[EffectName, int] | None
@@ -87,6 +87,10 @@ class OrderFilter(Paging, frozen=True, kw_only=True):
     limit: Limit = 100
 
 
+class OrderOptions(msgspec.Struct, frozen=True, kw_only=True):
+    effects: bool = False
+
+
 class DeliveryFilter(PagingById, frozen=True, kw_only=True):
     state: State | None = None
     effect: EffectName | None = None
@@ -100,10 +104,13 @@ async def list_orders(call: Call, query: OrderFilter) -> Page[Order]:
 
 
 @routes.on("GET", "/orders/{id}", STAFF)
-async def get_order(call: Call) -> Order:
-    """Read an order, with a count of its sites in each state and with each effect."""
+async def get_order(call: Call, query: OrderOptions) -> Order:
+    """Read an order, with a count of its sites in each state and with each effect.
+
+    For an order with over 2,000 sites, counting effects takes seconds, so ask with `effects`.
+    """
     row = await _order(call)
-    [order] = await with_states(call.db, [row], most_counted=None)
+    [order] = await with_states(call.db, [row], None if query.effects else MOST_COUNTED)
     return msgspec.structs.replace(order, body=order.body | unpacked(row.body))
 
 
@@ -114,7 +121,7 @@ async def cancel_order(call: Call) -> Withdrawn:
     A disconnect, a reconnect or a reset that a site has carried out is not undone.
     """
     await withdraw(call.db, await _order(call))
-    order = await get_order(call)
+    order = await get_order(call, OrderOptions())
     note = still_stands_note(order.kind, order.states["applied"])
     return Withdrawn(**msgspec.structs.asdict(order), note=note)
 

@@ -23,7 +23,7 @@ const list = (view) => [
 
 function orderPage(view) {
   const [id] = view.parts, heading = view.heading("Order", { back: ["Orders", "#/orders"], about: "\u00a0" }), sites = h(".stack");
-  const summary = view.live(`/orders/${id}`, (order) => {
+  const summary = view.live(`/orders/${id}?effects=true`, (order) => {
     patch(heading.querySelector("h1"), orderTitle(order));
     patch(heading.querySelector("p"), `Sent by ${order.by}, ${moment(order.issued)}`);
     patch(heading.lastChild, may(OPERATORS) && order.can_withdraw && button("Withdraw", () => withdraw(view, id), ""));
