@@ -14,14 +14,14 @@ from tempfile import TemporaryDirectory
 import psutil
 
 from benchmarks.figures import MIB, Figure
-from gridwarden_agent.credentials import Credentials
-from gridwarden_agent.sitefile import load_site_file
-from gridwarden_cli.processes import LocalAgent, LocalTwin
-from gridwarden_cli.simulated import simulated_site
+from gridwarden_agent.auth.credentials import Credentials
+from gridwarden_agent.config.site_file import load_site_file
+from gridwarden_cli.demo.processes import LocalAgent, LocalTwin
+from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_simulator.equipment.base import Request
 from gridwarden_simulator.plant import Conditions
 from gridwarden_simulator.rig import Rig
-from gridwarden_twin.children import Child
+from gridwarden_twin.runtime.supervisor import Child
 from tests.sites import RELAY, house
 from tests.support import until
 

@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 import msgspec
 
 from benchmarks.figures import Figure
-from gridwarden_twin.glance import glance
+from gridwarden_twin.fleet.summary import glance
 from gridwarden_twin.store.schema import memberships, sites
 from tests.statuses import STATE_3, TRIPPED, status
 from tests.twins import Api, twin_api

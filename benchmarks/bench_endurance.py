@@ -13,11 +13,11 @@ from tempfile import TemporaryDirectory
 import psutil
 
 from benchmarks.figures import MIB, Figure
-from gridwarden_agent.credentials import Credentials
-from gridwarden_agent.sitefile import load_site_file
-from gridwarden_cli.demo_upsets import Mast
-from gridwarden_cli.processes import LocalAgent, LocalTwin
-from gridwarden_cli.simulated import simulated_site
+from gridwarden_agent.auth.credentials import Credentials
+from gridwarden_agent.config.site_file import load_site_file
+from gridwarden_cli.demo.fault_injection import Mast
+from gridwarden_cli.demo.processes import LocalAgent, LocalTwin
+from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_simulator.rig import Rig
 from gridwarden_simulator.weather import Character, generate
 from tests.sites import RELAY, house

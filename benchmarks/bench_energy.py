@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.bench_replay import HOUSE, START_S, WEATHER
 from benchmarks.figures import Figure
-from gridwarden_agent.sitefile import SiteFile, load_site_file
+from gridwarden_agent.config.site_file import SiteFile, load_site_file
 from gridwarden_simulator.replay import replay
 from gridwarden_simulator.site import SimulatedSite
 from gridwarden_simulator.trace import Row, Trace

@@ -14,9 +14,9 @@ from tempfile import TemporaryDirectory
 import psutil
 
 from benchmarks.figures import Figure
-from gridwarden_agent.sitefile import load_site_file
-from gridwarden_cli.processes import LocalAgent
-from gridwarden_cli.simulated import Tables, simulated_site
+from gridwarden_agent.config.site_file import load_site_file
+from gridwarden_cli.demo.processes import LocalAgent
+from gridwarden_cli.simulation.site import Tables, simulated_site
 from gridwarden_simulator.plant import Conditions
 from gridwarden_simulator.rig import Rig
 from tests.sites import PV, house, site_current_a

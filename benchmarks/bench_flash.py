@@ -12,9 +12,9 @@ import psutil
 
 from benchmarks.bench_replay import DAY_S, HOUSE, START_S, WEATHER
 from benchmarks.figures import Figure
-from gridwarden_agent.sampler import Sampler
-from gridwarden_agent.sitefile import load_site_file
-from gridwarden_agent.storage.keeper import Keeper
+from gridwarden_agent.config.site_file import load_site_file
+from gridwarden_agent.runtime.sampler import Sampler
+from gridwarden_agent.storage.state_store import Keeper
 from gridwarden_control import Controller, Now, Readings
 from gridwarden_simulator.plant import Plant
 from gridwarden_simulator.weather import generate

@@ -15,11 +15,11 @@ import psutil
 
 from benchmarks.crowd import admit_crowd, enrolled_crowd, keep_obeying, real_status
 from benchmarks.figures import Figure
-from gridwarden_cli.processes import LocalTwin
+from gridwarden_cli.demo.processes import LocalTwin
 from gridwarden_provisioning.keys import as_point
-from gridwarden_twin.home import first_admin, open_database
-from gridwarden_twin.keyring import Keyring
+from gridwarden_twin.auth.keyring import Keyring
 from gridwarden_twin.link.exchange import BATCH
+from gridwarden_twin.runtime.home import first_admin, open_database
 from tests.links import subscribed_pipe
 from tests.servers import Mosquitto, running_postgres
 

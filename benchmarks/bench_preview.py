@@ -16,8 +16,8 @@ from benchmarks.figures import Figure
 from gridwarden_control.parsing import parse
 from gridwarden_twin.link.ingest import ingest
 from gridwarden_twin.store.schema import readings
-from gridwarden_twin.studies.apart import _carry_out
 from gridwarden_twin.studies.preview import TrialWindow, preview
+from gridwarden_twin.studies.process_pool import _carry_out
 from tests.histories import DAY_S, HOUR_S, batch, span, weekday_s, with_switch
 from tests.twins import QUIET, twin_api
 

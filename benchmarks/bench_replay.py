@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from benchmarks.figures import Figure
-from gridwarden_agent.sitefile import load_site_file
+from gridwarden_agent.config.site_file import load_site_file
 from gridwarden_control.events import iso_time
 from gridwarden_simulator.plant import Plant
 from gridwarden_simulator.trace import Trace

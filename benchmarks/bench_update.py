@@ -12,10 +12,10 @@ from pathlib import Path
 import psutil
 
 from benchmarks.figures import MIB, Figure
-from gridwarden_agent.sitefile import load_site_file
-from gridwarden_cli.demo_update import NEW, DemoUpdate
-from gridwarden_cli.processes import LocalTwin
-from gridwarden_cli.simulated import simulated_site
+from gridwarden_agent.config.site_file import load_site_file
+from gridwarden_cli.demo.processes import LocalTwin
+from gridwarden_cli.demo.update import NEW, DemoUpdate
+from gridwarden_cli.simulation.site import simulated_site
 from tests.sites import house
 from tests.support import ROOT, until
 
@@ -63,7 +63,7 @@ async def _measure(folder):
 
 async def _bare_start_s():
     began_s = time.monotonic()
-    code = "import gridwarden_cli.main, gridwarden_agent.service"
+    code = "import gridwarden_cli.main, gridwarden_agent.runtime.service"
     await (await asyncio.create_subprocess_exec(sys.executable, "-c", code)).wait()
     return time.monotonic() - began_s
 

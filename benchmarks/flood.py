@@ -10,7 +10,7 @@ from gridwarden_protocol.channel import topic
 from gridwarden_protocol.envelope import Letter, seal
 from gridwarden_protocol.mqtt import Pipe
 from gridwarden_provisioning.keys import new_key
-from gridwarden_twin.keyring import Keyring
+from gridwarden_twin.auth.keyring import Keyring
 
 CONNECTIONS = 50
 MESSAGES_PER_S = 2000

@@ -3,7 +3,7 @@ import logging
 
 import pytest
 
-from gridwarden_agent.link.settings import PACES
+from gridwarden_agent.config.uplink import PACES
 from tests.servers import running_postgres
 
 # Workers take whole files, in this order, so that none is left with a long one at the end.
@@ -51,5 +51,5 @@ def postgres():
 def impatient_gateways(monkeypatch):
     """A slow machine then sends more reports again, which no test minds."""
     monkeypatch.setitem(PACES, "4g", PACES["4g"]._replace(patience_s=0.25))
-    monkeypatch.setattr("gridwarden_agent.link.conversation.LEAST_GAP_S", 0.01)
+    monkeypatch.setattr("gridwarden_agent.link.session.LEAST_GAP_S", 0.01)
     monkeypatch.setattr("gridwarden_agent.link.uplink.LOOK_AT_PAPERS_S", 0.1)

@@ -3,9 +3,9 @@
 import asyncio
 from contextlib import AsyncExitStack, asynccontextmanager
 
-from gridwarden_agent import enrolling
-from gridwarden_agent.sitefile import load_site_file
-from gridwarden_cli.simulated import simulated_site
+from gridwarden_agent.config.site_file import load_site_file
+from gridwarden_agent.tools import enrolment
+from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_protocol import payload
 from gridwarden_protocol.channel import topic
 from gridwarden_protocol.envelope import unverified_payload
@@ -54,7 +54,7 @@ class Link:
 
     async def enrol(self):
         invited = await self.api.post(f"/sites/{SITE}/invitations", {})
-        await asyncio.to_thread(enrolling.enrol, load_site_file(self.path), invited["token"])
+        await asyncio.to_thread(enrolment.enrol, load_site_file(self.path), invited["token"])
 
     @asynccontextmanager
     async def gateway(self):

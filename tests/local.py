@@ -4,8 +4,8 @@ from contextlib import asynccontextmanager
 
 from aiohttp.test_utils import TestClient, TestServer
 
-from gridwarden_agent.credentials import Credentials
-from gridwarden_agent.local_api import LocalApi
+from gridwarden_agent.auth.credentials import Credentials
+from gridwarden_agent.web.app import LocalApi
 from tests.sites import running_gateway
 from tests.twins import Api
 

@@ -15,9 +15,9 @@ from pathlib import Path
 import asyncpg
 import psutil
 
-from gridwarden_cli.processes import HOST, free_ports
-from gridwarden_twin.children import Child
+from gridwarden_cli.demo.processes import HOST, free_ports
 from gridwarden_twin.link.mosquitto import write_mosquitto
+from gridwarden_twin.runtime.supervisor import Child
 from tests.support import are_gone, system_program
 
 NOBODY = pwd.getpwnam("nobody") if os.geteuid() == 0 else None

@@ -3,8 +3,8 @@
 import asyncio
 from contextlib import asynccontextmanager
 
-from gridwarden_agent.gateway import Gateway
-from gridwarden_cli.common import load_wired
+from gridwarden_agent.runtime.gateway import Gateway
+from gridwarden_cli.shared.common import load_wired
 from tests.support import until
 
 METER = {"profile": "eastron-sdm630"}

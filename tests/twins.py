@@ -19,10 +19,10 @@ from gridwarden_provisioning.files import make_folder
 from gridwarden_provisioning.invitation import Invitation
 from gridwarden_provisioning.keys import new_key
 from gridwarden_twin.api.app import application
+from gridwarden_twin.auth.keyring import Keyring
 from gridwarden_twin.context import Twin
-from gridwarden_twin.home import connect, first_admin, open_database
-from gridwarden_twin.keyring import Keyring
 from gridwarden_twin.link.ingest import ingest
+from gridwarden_twin.runtime.home import connect, first_admin, open_database
 from gridwarden_twin.store.schema import metadata
 
 QUIET = {

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from aiohttp import web
 
-from gridwarden_ciu.http import Handler
+from gridwarden_webkit.http import Handler
 
 STATIC = Path(__file__).parent / "static"
 GZIP = 16 + zlib.MAX_WBITS

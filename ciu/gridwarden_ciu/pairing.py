@@ -6,9 +6,9 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta
 
-from gridwarden_ciu.http import Problem
 from gridwarden_control import Refused
 from gridwarden_control.parsing import Strict
+from gridwarden_webkit.http import Problem
 
 # With no letter that is mistaken for a digit. Twelve of them hold 60 bits.
 ALPHABET = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"

@@ -5,25 +5,29 @@ import sys
 import click
 
 from gridwarden_analytics.errors import DataError
-from gridwarden_cli.lazy import LazyGroup
+from gridwarden_cli.shared.lazy import LazyGroup
 from gridwarden_control import InputError, Refused
 from gridwarden_control.errors import Unreachable
 
 # Each command and the module that holds it, in the order of the help.
 SECTIONS = {
-    "To try it": {name: name for name in ("demo", "replay", "simulate")},
+    "To try it": {
+        "demo": "demo.command",
+        "replay": "studies.replay",
+        "simulate": "simulation.command",
+    },
     "To set up a site": {
-        **dict.fromkeys(("probe", "init"), "installer"),
-        **dict.fromkeys(("check", "enrol", "token"), "gateway"),
-        "install": "upkeep",
-        **dict.fromkeys(("commission", "verify-record"), "installer"),
+        **dict.fromkeys(("probe", "init"), "gateway.installer"),
+        **dict.fromkeys(("check", "enrol", "token"), "gateway.agent"),
+        "install": "gateway.maintenance",
+        **dict.fromkeys(("commission", "verify-record"), "gateway.installer"),
     },
     "On a gateway": {
-        **dict.fromkeys(("agent", "status", "send"), "gateway"),
-        **dict.fromkeys(("doctor", "update", "rehearse"), "upkeep"),
+        **dict.fromkeys(("agent", "status", "send"), "gateway.agent"),
+        **dict.fromkeys(("doctor", "update", "rehearse"), "gateway.maintenance"),
     },
-    "To run a fleet": {"twin": "twin", "fleet": "operate", "release": "release"},
-    "To study": {name: name for name in ("meter", "settle", "response", "plan")},
+    "To run a fleet": {"twin": "twin.commands", "fleet": "fleet", "release": "twin.release"},
+    "To study": {name: f"studies.{name}" for name in ("meter", "settle", "response", "plan")},
 }
 MODULES = {name: module for section in SECTIONS.values() for name, module in section.items()}
 

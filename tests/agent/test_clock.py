@@ -2,8 +2,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from gridwarden_agent import timekeeper
-from gridwarden_agent.timekeeper import Correction, Timekeeper
+from gridwarden_agent import clock as timekeeper
+from gridwarden_agent.clock import Correction, Timekeeper
 
 TODAY_S = 1_800_000_000
 HOUR_S = 3600

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import psutil
 import zstandard
 
-from gridwarden_agent.sitefile import load_site_file
+from gridwarden_agent.config.site_file import load_site_file
 from gridwarden_analytics.errors import DataError
 from gridwarden_analytics.meter import MeterOptions, read_meter_file
 from gridwarden_analytics.settlement.rule import parse_rule
@@ -26,8 +26,8 @@ from gridwarden_provisioning.invitation import Invitation
 from gridwarden_provisioning.keys import new_key
 from gridwarden_simulator.actions import read_actions
 from gridwarden_simulator.trace import Trace
-from gridwarden_twin.api.site_list import ListOptions, read_site_list
-from gridwarden_twin.api.timetable import TimetableOptions, read_timetable
+from gridwarden_twin.api.routes.site_list import ListOptions, read_site_list
+from gridwarden_twin.api.routes.timetable import TimetableOptions, read_timetable
 from gridwarden_twin.imports.envelope.options import EnvelopeOptions
 from gridwarden_twin.imports.envelope.reading import read_envelope
 from tests.campaigns.workbooks import SHEET, parts_of, zipped

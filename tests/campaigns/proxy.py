@@ -5,7 +5,7 @@ import math
 import time
 from contextlib import asynccontextmanager, suppress
 
-from gridwarden_cli.processes import HOST
+from gridwarden_cli.demo.processes import HOST
 from gridwarden_protocol.traffic import HEADER_BYTES
 
 SEGMENT_BYTES = 1360

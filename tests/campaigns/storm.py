@@ -10,8 +10,8 @@ import ssl
 
 from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
-from gridwarden_agent.link.settings import PACES
-from gridwarden_cli.processes import HOST
+from gridwarden_agent.config.uplink import PACES
+from gridwarden_cli.demo.processes import HOST
 from gridwarden_protocol.messages import Record, Reply, Report
 from gridwarden_protocol.mqtt import BACK_OFF
 from tests.twins import QUIET, event

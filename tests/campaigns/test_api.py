@@ -16,7 +16,7 @@ from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi.checks import content_type_conformance, response_schema_conformance
 
 from gridwarden_twin.api.app import ROUTES
-from gridwarden_twin.api.routes import PREFIX
+from gridwarden_twin.api.framework.routing import PREFIX
 from tests.campaigns.size import sized
 from tests.histories import site_with_load, span, weekday_s
 from tests.twins import event, twin_api
@@ -38,7 +38,7 @@ async def database_url(request):
 
 @pytest.fixture
 async def api(tmp_path, monkeypatch, database_url):
-    monkeypatch.setattr("gridwarden_twin.api.dispatch.STRANGERS_PER_S", 1e6)
+    monkeypatch.setattr("gridwarden_twin.api.framework.pipeline.STRANGERS_PER_S", 1e6)
     async with twin_api(tmp_path / "twin", database_url) as api:
         yield api
 

@@ -4,13 +4,13 @@ import os
 import resource
 from contextlib import asynccontextmanager, contextmanager
 
-from gridwarden_agent.credentials import Credentials
-from gridwarden_agent.sitefile import load_site_file
-from gridwarden_cli.processes import GRIDWARDEN, LocalAgent
-from gridwarden_cli.simulated import simulated_site
+from gridwarden_agent.auth.credentials import Credentials
+from gridwarden_agent.config.site_file import load_site_file
+from gridwarden_cli.demo.processes import GRIDWARDEN, LocalAgent
+from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_control import Refused
 from gridwarden_simulator.plant import Conditions
-from gridwarden_twin.children import Child
+from gridwarden_twin.runtime.supervisor import Child
 from tests.campaigns.size import sized
 from tests.campaigns.test_kills import events_in
 from tests.sites import house

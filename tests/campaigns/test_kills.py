@@ -9,12 +9,12 @@ from itertools import count
 
 import msgspec
 
-from gridwarden_agent.credentials import Credentials
-from gridwarden_agent.sitefile import load_site_file
+from gridwarden_agent.auth.credentials import Credentials
+from gridwarden_agent.config.site_file import load_site_file
 from gridwarden_agent.storage.counters import Counters, Kept
 from gridwarden_agent.storage.outbox import Outbox
-from gridwarden_cli.processes import LocalAgent
-from gridwarden_cli.simulated import simulated_site
+from gridwarden_cli.demo.processes import LocalAgent
+from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_control import Controller, Now, Phase, Readings
 from gridwarden_control.errors import Unreachable
 from tests.campaigns.size import sized

@@ -13,15 +13,15 @@ import pytest
 
 from benchmarks.bench_link import five_minutes, made_up_day
 from benchmarks.crowd import enrolled_crowd
-from gridwarden_agent.sitefile import load_site_file
-from gridwarden_cli.processes import LocalTwin
-from gridwarden_cli.simulated import simulated_site
+from gridwarden_agent.config.site_file import load_site_file
+from gridwarden_cli.demo.processes import LocalTwin
+from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_control.events import iso_time
 from gridwarden_protocol.channel import topic
 from gridwarden_protocol.samples import unpack
 from gridwarden_provisioning.identity import Identity, Papers
-from gridwarden_twin.home import open_database
-from gridwarden_twin.keyring import Keyring
+from gridwarden_twin.auth.keyring import Keyring
+from gridwarden_twin.runtime.home import open_database
 from gridwarden_twin.store.schema import events, readings
 from tests.campaigns.proxy import SEGMENT_BYTES, proxy_to
 from tests.campaigns.size import sized

@@ -21,10 +21,10 @@ from cryptography.hazmat.primitives.asymmetric import utils
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from gridwarden_agent.equipment.catalogue import SHIPPED, find_profile
-from gridwarden_agent.equipment.profile import Profile
-from gridwarden_agent.reload import load_wired
-from gridwarden_agent.sitefile import SiteFile, load_site_file
+from gridwarden_agent.config.catalogue import SHIPPED, find_profile
+from gridwarden_agent.config.profile import Profile
+from gridwarden_agent.config.reload import load_wired
+from gridwarden_agent.config.site_file import SiteFile, load_site_file
 from gridwarden_analytics.capacity import CapacityStudy
 from gridwarden_analytics.connection.charge_study import ChargeStudy
 from gridwarden_analytics.connection.comparison_study import ComparisonStudy
@@ -47,8 +47,8 @@ from gridwarden_provisioning.invitation import Invitation
 from gridwarden_provisioning.keys import new_key
 from gridwarden_simulator.actions import read_actions
 from gridwarden_simulator.trace import Trace
-from gridwarden_twin.api import timetable
-from gridwarden_twin.api.site_list import ListOptions, read_site_list
+from gridwarden_twin.api.routes import timetable
+from gridwarden_twin.api.routes.site_list import ListOptions, read_site_list
 from gridwarden_twin.imports.envelope.options import EnvelopeOptions
 from gridwarden_twin.imports.envelope.reading import read_envelope
 from tests.campaigns.mangling import VALUES, as_toml, binaries, documents, files, texts

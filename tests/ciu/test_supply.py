@@ -5,7 +5,7 @@ import pytest
 
 from gridwarden_ciu.supply import supply_of
 from gridwarden_ciu.words import headline
-from gridwarden_twin.glance import glance
+from gridwarden_twin.fleet.summary import glance
 from tests.control.harness import blci_site, cls_site
 from tests.statuses import TRIPPED, status
 

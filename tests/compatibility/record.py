@@ -17,17 +17,17 @@ from pathlib import Path
 import msgspec
 from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 
-from gridwarden_agent.credentials import Credentials
-from gridwarden_agent.equipment.catalogue import shipped
+from gridwarden_agent.auth.credentials import Credentials
+from gridwarden_agent.auth.phones import Phones
+from gridwarden_agent.config.catalogue import shipped
+from gridwarden_agent.config.site_file import load_site_file
 from gridwarden_agent.link.reporter import Reporter
-from gridwarden_agent.phones import Phones
-from gridwarden_agent.sitefile import load_site_file
 from gridwarden_agent.storage.counters import Counters, Kept
 from gridwarden_agent.storage.outbox import Outbox
 from gridwarden_agent.updates.updater import Job
 from gridwarden_analytics import inputs
 from gridwarden_ciu.pairing import NewPhone
-from gridwarden_cli.simulated import as_toml
+from gridwarden_cli.simulation.site import as_toml
 from gridwarden_control.events import iso_time
 from gridwarden_firmware import bundle
 from gridwarden_firmware.launcher import Slots, Trial
@@ -37,8 +37,8 @@ from gridwarden_protocol.messages import Reply
 from gridwarden_protocol.updates import UpdateOrder
 from gridwarden_provisioning.identity import Identity
 from gridwarden_provisioning.invitation import Enrolment, Invitation
-from gridwarden_twin.backup import back_up
 from gridwarden_twin.link.ingest import ingest
+from gridwarden_twin.runtime.backup import back_up
 from tests.agent.commissioning.runs import commission, safe_house
 from tests.compatibility import story
 from tests.compatibility.story import MESSAGE, SAVED_S, SITE

@@ -11,7 +11,7 @@ from gridwarden_analytics.connection.design_study import DesignStudy
 from gridwarden_analytics.settlement.site import ComplexSite
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_provisioning.invitation import Invitation
-from gridwarden_twin.tokens import issue_token
+from gridwarden_twin.auth.tokens import issue_token
 from tests.twins import twin_api
 
 FIXTURES = Path(__file__).parent / "fixtures"

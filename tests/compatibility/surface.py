@@ -13,11 +13,12 @@ from unittest.mock import Mock
 import click
 import msgspec
 
-from gridwarden_agent import commissioning_api, probe
-from gridwarden_agent.equipment.catalogue import SHIPPED
-from gridwarden_agent.equipment.profile import Profile
-from gridwarden_agent.local_api import LocalApi
-from gridwarden_agent.sitefile import SiteFile, load_site_file
+from gridwarden_agent.config.catalogue import SHIPPED
+from gridwarden_agent.config.profile import Profile
+from gridwarden_agent.config.site_file import SiteFile, load_site_file
+from gridwarden_agent.equipment.drivers.modbus import probe
+from gridwarden_agent.web import commissioning
+from gridwarden_agent.web.app import LocalApi
 from gridwarden_analytics.capacity import CapacityCredit
 from gridwarden_analytics.connection.charge import Charge
 from gridwarden_analytics.connection.comparison import Comparison
@@ -27,8 +28,8 @@ from gridwarden_cli.main import gridwarden
 from gridwarden_control import Status
 from gridwarden_control.commands import Command
 from gridwarden_protocol.messages import Notice
-from gridwarden_twin.api import openapi
 from gridwarden_twin.api.app import ROUTES
+from gridwarden_twin.api.framework import openapi
 from tests.compatibility import answers
 from tests.compatibility.story import STUDIES
 from tests.support import ROOT
@@ -46,8 +47,8 @@ DECLARED_OUTPUT = {
 GATEWAY_BODIES = {
     "/messages": Notice,
     "/ciu/phones": NewPhone,
-    "/commissioning": commissioning_api.Start,
-    "/commissioning/answer": commissioning_api.Answer,
+    "/commissioning": commissioning.Start,
+    "/commissioning/answer": commissioning.Answer,
 }
 
 

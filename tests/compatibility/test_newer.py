@@ -7,18 +7,18 @@ from zipfile import ZipFile
 
 import pytest
 
+from gridwarden_agent.auth.credentials import Credentials
+from gridwarden_agent.auth.phones import Phones
 from gridwarden_agent.commissioning import drafts
+from gridwarden_agent.commissioning.guided_run import GuidedRun
 from gridwarden_agent.commissioning.signing import verify
-from gridwarden_agent.credentials import Credentials
-from gridwarden_agent.guided_run import GuidedRun
-from gridwarden_agent.phones import Phones
-from gridwarden_agent.sitefile import load_site_file
+from gridwarden_agent.config.site_file import load_site_file
 from gridwarden_agent.storage.counters import Counters
 from gridwarden_agent.storage.outbox import Outbox
 from gridwarden_ciu.pairing import NewPhone
-from gridwarden_cli.rehearsal import tables_of
-from gridwarden_cli.results import read_study
-from gridwarden_cli.simulated import as_toml, simulated_site
+from gridwarden_cli.shared.results import read_study
+from gridwarden_cli.simulation.rehearsal import tables_of
+from gridwarden_cli.simulation.site import as_toml, simulated_site
 from gridwarden_control import InputError
 from gridwarden_control.errors import Unreachable
 from gridwarden_firmware import bundle
@@ -27,8 +27,8 @@ from gridwarden_firmware.launcher import Slots
 from gridwarden_provisioning.identity import Identity
 from gridwarden_provisioning.invitation import Invitation
 from gridwarden_simulator.plant import Conditions
-from gridwarden_twin import backup
-from gridwarden_twin.home import open_database
+from gridwarden_twin.runtime import backup
+from gridwarden_twin.runtime.home import open_database
 from tests.compatibility.story import INVITATION, MIDNIGHT, SITE, STUDIES
 from tests.sites import house, running_gateway, site_current_a
 from tests.support import ROOT, until

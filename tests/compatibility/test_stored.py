@@ -12,16 +12,16 @@ import msgspec
 import pytest
 from cryptography.hazmat.primitives.serialization import load_pem_public_key
 
+from gridwarden_agent.auth.credentials import Credentials
+from gridwarden_agent.auth.phones import Phones
 from gridwarden_agent.commissioning import drafts
 from gridwarden_agent.commissioning.signing import verify
-from gridwarden_agent.credentials import Credentials
-from gridwarden_agent.phones import Phones
-from gridwarden_agent.reload import load_wired
-from gridwarden_agent.sitefile import load_site_file
+from gridwarden_agent.config.reload import load_wired
+from gridwarden_agent.config.site_file import load_site_file
 from gridwarden_agent.storage.counters import Counters
 from gridwarden_agent.storage.outbox import Outbox
 from gridwarden_agent.updates.updater import Job
-from gridwarden_cli.results import read_study
+from gridwarden_cli.shared.results import read_study
 from gridwarden_control import Controller, Now, Phase, Readings, Start
 from gridwarden_control.saved import restore
 from gridwarden_firmware import bundle
@@ -36,7 +36,7 @@ from gridwarden_provisioning import certificates
 from gridwarden_provisioning.identity import Identity
 from gridwarden_provisioning.invitation import Invitation
 from gridwarden_provisioning.keys import load_or_make_key, new_key
-from gridwarden_twin import backup
+from gridwarden_twin.runtime import backup
 from tests.compatibility import story
 from tests.compatibility.story import MESSAGE, SAMPLE, SAVED_S, SITE
 

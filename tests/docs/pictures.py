@@ -7,9 +7,9 @@ import tempfile
 from contextlib import asynccontextmanager
 from pathlib import Path
 
-from gridwarden_cli.demo_envelope import OPENING_STEP_S
-from gridwarden_cli.demo_run import Demo
-from gridwarden_cli.demo_sites import demo_sites
+from gridwarden_cli.demo.envelope import OPENING_STEP_S
+from gridwarden_cli.demo.run import Demo
+from gridwarden_cli.demo.sites import demo_sites
 from gridwarden_simulator.plant import Conditions
 from tests.browser import chromium
 from tests.histories import short_notice_window

@@ -7,7 +7,7 @@ import pytest
 
 from gridwarden_control.commands import COMMANDS, WHO_MAY
 from gridwarden_twin.api.app import ROUTES
-from gridwarden_twin.api.routes import PREFIX
+from gridwarden_twin.api.framework.routing import PREFIX
 from tests.control.samples import event_name, sample_events
 from tests.docs import diagrams
 from tests.support import ROOT

@@ -22,7 +22,7 @@ from gridwarden_firmware.launcher import Trial, is_ready
 from gridwarden_firmware.request import Request
 from gridwarden_firmware.stage import Staging
 from gridwarden_protocol import InputError
-from gridwarden_twin.keyring import Keyring
+from gridwarden_twin.auth.keyring import Keyring
 from tests.releases import Shop, toy
 
 BULK = random.Random(1).randbytes(300_000)

@@ -7,10 +7,10 @@ from contextlib import asynccontextmanager, suppress
 
 import pytest
 
-from gridwarden_agent.link.settings import UplinkSettings
-from gridwarden_cli.processes import HOST
+from gridwarden_agent.config.uplink import UplinkSettings
+from gridwarden_cli.demo.processes import HOST
 from gridwarden_protocol.client import SturdyClient
-from gridwarden_twin.keyring import Keyring
+from gridwarden_twin.auth.keyring import Keyring
 from tests.links import open_pipe
 from tests.support import until
 

@@ -7,12 +7,12 @@ from contextlib import AsyncExitStack, suppress
 import pytest
 from click.testing import CliRunner
 
+from gridwarden_cli.demo.processes import HOST, free_ports
 from gridwarden_cli.main import gridwarden
-from gridwarden_cli.processes import HOST, free_ports
 from gridwarden_control import InputError
 from gridwarden_provisioning.identity import Identity
 from gridwarden_provisioning.invitation import Enrolment, Invitation
-from gridwarden_twin.keyring import Keyring
+from gridwarden_twin.auth.keyring import Keyring
 from gridwarden_twin.link.broker import EmbeddedBroker
 from tests.links import subscribed_pipe
 from tests.servers import Mosquitto

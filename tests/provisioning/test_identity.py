@@ -5,15 +5,15 @@ import asyncio
 import pytest
 from msgspec import structs
 
-from gridwarden_agent import enrolling
-from gridwarden_agent.sitefile import load_site_file
-from gridwarden_cli.simulated import as_toml
+from gridwarden_agent.config.site_file import load_site_file
+from gridwarden_agent.tools import enrolment
+from gridwarden_cli.simulation.site import as_toml
 from gridwarden_control import InputError
 from gridwarden_provisioning import certificates
 from gridwarden_provisioning.identity import Identity
 from gridwarden_provisioning.invitation import Enrolment, Invitation
 from gridwarden_provisioning.keys import new_key
-from gridwarden_twin.keyring import Keyring
+from gridwarden_twin.auth.keyring import Keyring
 from tests.sites import house
 from tests.twins import twin_api
 
@@ -103,7 +103,7 @@ async def test_a_gateway_tells_its_secret_only_to_the_twin_that_the_token_pins(t
     site_file = load_site_file(path)
 
     async def enrol(invitation):
-        await asyncio.to_thread(enrolling.enrol, site_file, invitation.as_token())
+        await asyncio.to_thread(enrolment.enrol, site_file, invitation.as_token())
 
     async with twin_api(tmp_path / "twin") as api:
         api.twin.url = str(api.client.make_url("")).rstrip("/")

@@ -12,6 +12,16 @@ from unittest import mock
 import pytest
 
 FIRST_RELEASE = "89940f1"
+# What the first release called each module.
+FIRST_NAMES = {
+    "agent.clock": "agent.timekeeper",
+    "agent.config.site_file": "agent.sitefile",
+    "agent.config.wiring": "agent.wiring",
+    "agent.link.session": "agent.link.conversation",
+    "agent.runtime.gateway": "agent.gateway",
+    "agent.storage.recovery": "agent.storage.salvage",
+    "agent.storage.state_store": "agent.storage.keeper",
+}
 ROOT = Path(__file__).parents[2]
 PARTS = ("agent", "ciu", "control", "firmware", "protocol", "provisioning")
 
@@ -21,11 +31,14 @@ class Release:
 
     def __init__(self, is_first):
         self.is_first = is_first
-        import_module("gridwarden_agent.gateway")
+        import_module(f"gridwarden_{self._named('agent.runtime.gateway')}")
         self.modules = _ours()
 
     def __getitem__(self, name):
-        return self.modules[f"gridwarden_{name}"]
+        return self.modules[f"gridwarden_{self._named(name)}"]
+
+    def _named(self, name):
+        return FIRST_NAMES.get(name, name) if self.is_first else name
 
 
 @cache

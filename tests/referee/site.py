@@ -88,8 +88,8 @@ class Site(ExitStack):
         self.release, self.plant, self.disk = release, Plant(), Disk(release)
         self.clock_error_s = 0
         (folder / "site.toml").write_text(SITE_FILE)
-        self._site_file = release["agent.sitefile"].load_site_file(folder / "site.toml")
-        self._wiring = release["agent.wiring"].wire(self._site_file)
+        self._site_file = release["agent.config.site_file"].load_site_file(folder / "site.toml")
+        self._wiring = release["agent.config.wiring"].wire(self._site_file)
         clocks = SimpleNamespace(
             monotonic=lambda: world.now_s,
             time=lambda: world.now_s + self.clock_error_s,
@@ -101,11 +101,11 @@ class Site(ExitStack):
             ):
                 self.enter_context(mock.patch.object(module, "time", clocks))
         for module, name, stand_in in (
-            ("agent.timekeeper", "has_network_time", lambda: False),
-            ("agent.gateway", "PlantRoom", lambda *_: self.plant),
-            ("agent.link.conversation", "Pipe", Pipe),
-            ("agent.storage.keeper", "Counters", lambda _: self.disk),
-            ("agent.storage.salvage", "open_outbox", lambda *_: (self.disk.outbox, None)),
+            ("agent.clock", "has_network_time", lambda: False),
+            ("agent.runtime.gateway", "PlantRoom", lambda *_: self.plant),
+            ("agent.link.session", "Pipe", Pipe),
+            ("agent.storage.state_store", "Counters", lambda _: self.disk),
+            ("agent.storage.recovery", "open_outbox", lambda *_: (self.disk.outbox, None)),
         ):
             self.enter_context(mock.patch.object(release[module], name, stand_in))
         self.callback(lambda: self.disk.outbox.close())
@@ -113,11 +113,11 @@ class Site(ExitStack):
     async def start(self, keys=None):
         """After a power cut, or as a new gateway with these keys."""
         self._keys = keys or self._keys
-        self.gateway = self.release["agent.gateway"].Gateway(self._site_file, self._wiring)
+        self.gateway = self.release["agent.runtime.gateway"].Gateway(self._site_file, self._wiring)
         self.gateway.keeper.on_disk = _at_once
         self.gateway.keeper.written = SimpleNamespace(is_set=lambda: True, clear=lambda: None)
         enrolled = SimpleNamespace(twin_generation=1, certificate="", broker=None, **self._keys)
-        conversation = self.release["agent.link.conversation"].Conversation
+        conversation = self.release["agent.link.session"].Conversation
         self._conversation = conversation(self.gateway._uplink._parts, enrolled, False, None)
         await self.step()
 

@@ -58,7 +58,7 @@ def drop_a_waiting_reconnect(patch):
 
 
 def follow_the_twins_clock_at_once(patch):
-    patch(this_release()["agent.timekeeper"], "STEP_MUST_LAST_S", 0)
+    patch(this_release()["agent.clock"], "STEP_MUST_LAST_S", 0)
 
 
 def resend_nothing(patch):

@@ -6,7 +6,8 @@ import msgspec
 from aiohttp import web
 from aiohttp.test_utils import TestServer
 
-from gridwarden_ciu import http, pages, view
+from gridwarden_ciu import pages, view
+from gridwarden_webkit import http
 
 
 class BenchDoor:

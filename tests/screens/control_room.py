@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 from gridwarden_control import Phase
 from gridwarden_control.events import iso_time
 from gridwarden_protocol.samples import Sample, pack
-from gridwarden_twin.releases import repository_of
+from gridwarden_twin.rollouts.releases import repository_of
 from tests.releases import Shop, toy
 from tests.statuses import STATE_3, TRIPPED, status
 from tests.twins import event, twin_api

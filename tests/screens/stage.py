@@ -6,9 +6,9 @@ from itertools import count
 
 from playwright.async_api import expect
 
-from gridwarden_agent.client import Door
-from gridwarden_cli.demo_run import Demo
-from gridwarden_cli.demo_sites import DemoSite
+from gridwarden_agent.tools.client import Door
+from gridwarden_cli.demo.run import Demo
+from gridwarden_cli.demo.sites import DemoSite
 from gridwarden_simulator.plant import Conditions
 from gridwarden_simulator.trace import Row
 from tests.support import until

@@ -9,8 +9,8 @@ import pytest
 import pytest_asyncio
 from playwright.async_api import expect
 
-from gridwarden_twin.alerts import raise_halted
-from gridwarden_twin.api.console import STATIC
+from gridwarden_twin.api.routes.console import STATIC
+from gridwarden_twin.fleet.alerts import raise_halted
 from tests.browser import chromium
 from tests.screens.control_room import MARKUP, SITES, control_room
 from tests.screens.stage import SIZES, agree, browsing, button, fits, no_longer_sees, sees

@@ -10,7 +10,7 @@ import pytest_asyncio
 from playwright.async_api import expect
 
 from gridwarden_control.events import iso_time
-from gridwarden_twin.alerts import follow_clock
+from gridwarden_twin.fleet.alerts import follow_clock
 from gridwarden_twin.store.schema import sites
 from tests.browser import chromium
 from tests.screens.control_room import HOUR_S, ControlRoom

@@ -68,7 +68,9 @@ async def service():
 async def stage(tmp_path_factory, service):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv(MORE_ORIGINS, service.origin)
-        patch.setattr("gridwarden_twin.children.RESTART_AFTER_S", 3600)  # what is stopped stays so
+        patch.setattr(
+            "gridwarden_twin.runtime.supervisor.RESTART_AFTER_S", 3600
+        )  # what is stopped stays so
         patch.setattr("gridwarden_simulator.rig.TICK_S", 1)  # every request refreshes it anyway
         folder = tmp_path_factory.mktemp("demo")
         async with staged(folder, "Mill <i>Lane</i>", SITE, Conditions(USUAL_KW)) as stage:

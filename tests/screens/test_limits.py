@@ -8,7 +8,7 @@ import pytest_asyncio
 from playwright.async_api import expect
 
 from gridwarden_ciu import view
-from gridwarden_cli.simulated import simulated_site
+from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_control import Order, parse_command
 from tests.browser import chromium
 from tests.control.harness import HOUR, MINUTE, cls_site

@@ -8,9 +8,9 @@ import time
 
 import pytest
 
-from gridwarden_agent.sitefile import load_site_file
-from gridwarden_cli.processes import GRIDWARDEN, LocalAgent
-from gridwarden_cli.simulated import simulated_site
+from gridwarden_agent.config.site_file import load_site_file
+from gridwarden_cli.demo.processes import GRIDWARDEN, LocalAgent
+from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_simulator.plant import Conditions
 from tests.sites import PV, house, site_current_a
 from tests.support import until

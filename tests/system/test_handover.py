@@ -6,9 +6,9 @@ from contextlib import asynccontextmanager
 
 import aiohttp
 
-from gridwarden_agent.credentials import Credentials
-from gridwarden_agent.service import Service
-from gridwarden_agent.sitefile import load_site_file
+from gridwarden_agent.auth.credentials import Credentials
+from gridwarden_agent.config.site_file import load_site_file
+from gridwarden_agent.runtime.service import Service
 from tests.links import SITE, linked_site
 from tests.support import until
 from tests.twins import Api

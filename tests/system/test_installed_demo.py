@@ -13,7 +13,7 @@ import psutil
 import pytest
 from playwright.async_api import expect
 
-from gridwarden_agent.client import Door
+from gridwarden_agent.tools.client import Door
 from tests.browser import chromium
 from tests.support import ROOT, are_gone, until
 

@@ -5,9 +5,9 @@ from contextlib import AsyncExitStack
 
 import pytest
 
-from gridwarden_agent.sitefile import load_site_file
-from gridwarden_cli.processes import LocalTwin
-from gridwarden_cli.simulated import simulated_site
+from gridwarden_agent.config.site_file import load_site_file
+from gridwarden_cli.demo.processes import LocalTwin
+from gridwarden_cli.simulation.site import simulated_site
 from tests.histories import short_notice_window
 from tests.links import SITE, linked_site, watch_orders
 from tests.sites import running_gateway, works

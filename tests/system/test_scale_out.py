@@ -12,12 +12,12 @@ import aiohttp
 import msgspec
 import pytest
 
-from gridwarden_agent.sitefile import load_site_file
-from gridwarden_cli.processes import LocalTwin
-from gridwarden_cli.simulated import simulated_site
+from gridwarden_agent.config.site_file import load_site_file
+from gridwarden_cli.demo.processes import LocalTwin
+from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_protocol.samples import unpack
-from gridwarden_twin.home import first_admin, open_database
-from gridwarden_twin.keyring import Keyring
+from gridwarden_twin.auth.keyring import Keyring
+from gridwarden_twin.runtime.home import first_admin, open_database
 from gridwarden_twin.store.schema import readings
 from tests.links import is_live, watch_orders
 from tests.servers import Mosquitto, running_postgres

@@ -12,11 +12,11 @@ from contextlib import suppress
 import psutil
 import pytest
 
-from gridwarden_agent.sitefile import load_site_file
-from gridwarden_agent.watchdog import feed_watchdog
-from gridwarden_cli import installing
-from gridwarden_cli.processes import LocalAgent, SlottedAgent
-from gridwarden_cli.simulated import simulated_site
+from gridwarden_agent.config.site_file import load_site_file
+from gridwarden_agent.runtime.watchdog import feed_watchdog
+from gridwarden_cli.demo.processes import LocalAgent, SlottedAgent
+from gridwarden_cli.gateway import installation
+from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_control import InputError
 from gridwarden_control.errors import Unreachable
 from gridwarden_firmware.image import SYSTEM_FILES, Image
@@ -83,7 +83,7 @@ async def test_only_a_moving_cycle_feeds_the_watchdog(systemd):
 
     cycle, stop = Cycle(), asyncio.Event()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("gridwarden_agent.watchdog.PULSE_S", 0.001)
+        patch.setattr("gridwarden_agent.runtime.watchdog.PULSE_S", 0.001)
         feeding = asyncio.create_task(feed_watchdog(cycle, stop))
         await turns(10)
         assert systemd.count("READY=1") == 0
@@ -176,7 +176,7 @@ def shop(tmp_path):
 def install(shop, image, **changes):
     usual = {"bundle_path": shop.bundle("1"), "site": FARM, "token": None, "root": image.root}
     trust = shop.repository.metadata_dir / "1.root.json"
-    return installing.install(**usual | {"trust": trust} | changes)
+    return installation.install(**usual | {"trust": trust} | changes)
 
 
 def test_an_image_has_all_that_its_unit_names_and_can_be_installed_again(shop, tmp_path):

@@ -13,11 +13,11 @@ import psutil
 import pytest
 import pytest_asyncio
 
-from gridwarden_agent.client import Door
-from gridwarden_agent.credentials import Credentials
-from gridwarden_agent.sitefile import load_site_file
-from gridwarden_cli.processes import LocalTwin, SlottedAgent, free_ports
-from gridwarden_cli.simulated import simulated_site
+from gridwarden_agent.auth.credentials import Credentials
+from gridwarden_agent.config.site_file import load_site_file
+from gridwarden_agent.tools.client import Door
+from gridwarden_cli.demo.processes import LocalTwin, SlottedAgent, free_ports
+from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_control.errors import Unreachable
 from gridwarden_firmware import bundle, launcher
 from gridwarden_firmware.build import gather
@@ -34,7 +34,7 @@ PATIENCE_S = 300
 IN_THE_CYCLE = """
 if "agent" in sys.argv:
     import os, time
-    from gridwarden_agent.cycle import Cycle
+    from gridwarden_agent.runtime.cycle import Cycle
     real = Cycle._write
     def write(self, *arguments, **more):
         if self.steps > 2:
@@ -137,7 +137,7 @@ async def events_at(twin, site_id, kind):
 async def test_an_installed_gateway_goes_from_one_real_bundle_to_the_next(twin, shop, tmp_path):
     files = await asyncio.to_thread(gather, ROOT, bundle.Release("1.0", bundle.this_platform()))
     await asyncio.to_thread(shop.publish, "1.0", files)
-    files["lib/gridwarden_agent/cycle.py"] += b"# The one change.\n"
+    files["lib/gridwarden_agent/runtime/cycle.py"] += b"# The one change.\n"
     await asyncio.to_thread(shop.publish, "1.1", files)
     async with simulated_site(tmp_path / "site.toml", home("real")) as rig:
         rig.plant.set_conditions(Conditions(load_kw=2, pv_kw=4))

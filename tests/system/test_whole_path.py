@@ -7,10 +7,10 @@ import signal
 import psutil
 import pytest
 
-from gridwarden_agent.credentials import Credentials
-from gridwarden_agent.sitefile import load_site_file
-from gridwarden_cli.processes import LocalAgent, LocalTwin
-from gridwarden_cli.simulated import simulated_site
+from gridwarden_agent.auth.credentials import Credentials
+from gridwarden_agent.config.site_file import load_site_file
+from gridwarden_cli.demo.processes import LocalAgent, LocalTwin
+from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_simulator.plant import Conditions
 from tests.sites import RELAY, house, site_current_a
 from tests.support import gridwarden, until

@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from gridwarden_twin.home import open_database
+from gridwarden_twin.runtime.home import open_database
 from tests.twins import twin_api
 
 

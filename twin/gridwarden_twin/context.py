@@ -4,8 +4,8 @@ import asyncio
 from collections import Counter
 from dataclasses import dataclass, field
 
-from gridwarden_twin.keyring import Keyring
-from gridwarden_twin.retention import Retention
+from gridwarden_twin.auth.keyring import Keyring
+from gridwarden_twin.runtime.retention import Retention
 from gridwarden_twin.store.database import Database
 from gridwarden_twin.studies.locality import Locality
 from gridwarden_twin.webhooks.reach import Reach

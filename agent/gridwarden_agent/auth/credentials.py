@@ -7,8 +7,8 @@ from typing import Literal, get_args
 
 import msgspec
 
-from gridwarden_agent.sitefile import SiteFile
-from gridwarden_agent.stamps import Cutoff, Stamp, stamp_now
+from gridwarden_agent.config.site_file import SiteFile
+from gridwarden_agent.storage.stamps import Cutoff, Stamp, stamp_now
 from gridwarden_provisioning.files import make_folder, write_atomically
 from gridwarden_provisioning.keys import new_token, token_hash, token_matches
 

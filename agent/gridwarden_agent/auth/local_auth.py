@@ -5,11 +5,11 @@ import secrets
 
 from aiohttp import web
 
-from gridwarden_agent.credentials import Credentials, Guesses
-from gridwarden_agent.phones import Phones
-from gridwarden_agent.sitefile import SiteFile
-from gridwarden_ciu import http
+from gridwarden_agent.auth.credentials import Credentials, Guesses
+from gridwarden_agent.auth.phones import Phones
+from gridwarden_agent.config.site_file import SiteFile
 from gridwarden_provisioning.keys import token_hash, token_matches
+from gridwarden_webkit import http
 
 
 class Doorkeeper:

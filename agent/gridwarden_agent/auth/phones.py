@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import msgspec
 
-from gridwarden_agent.credentials import Credentials
-from gridwarden_agent.sitefile import SiteFile
-from gridwarden_agent.stamps import Cutoff, Stamp, stamp_now
+from gridwarden_agent.auth.credentials import Credentials
+from gridwarden_agent.config.site_file import SiteFile
 from gridwarden_agent.storage.handovers import HandoverFile
+from gridwarden_agent.storage.stamps import Cutoff, Stamp, stamp_now
 from gridwarden_ciu import pairing
-from gridwarden_ciu.http import Problem
 from gridwarden_control.errors import Unreachable
 from gridwarden_protocol.formats import TooNew, decode_stored
 from gridwarden_provisioning.files import write_atomically
 from gridwarden_provisioning.keys import new_token, token_hash, token_matches
+from gridwarden_webkit.http import Problem
 
 FORMAT = 1
 

@@ -9,8 +9,8 @@ from itertools import groupby
 from gridwarden_agent.commissioning.ports import Action, Agent, Installer
 from gridwarden_agent.commissioning.record import Abandoned, Check, Limits, Moment
 from gridwarden_agent.commissioning.watch import Sample, Watch
-from gridwarden_agent.entries import Device
-from gridwarden_agent.sitefile import SiteFile
+from gridwarden_agent.config.entries import Device
+from gridwarden_agent.config.site_file import SiteFile
 from gridwarden_control import InputError, Refused
 from gridwarden_control.errors import Unreachable
 from gridwarden_control.readings import DIRECTIONS, Direction

@@ -7,7 +7,7 @@ from pathlib import Path
 import msgspec
 
 from gridwarden_agent.commissioning.record import FORMAT, Record
-from gridwarden_agent.sitefile import SiteFile
+from gridwarden_agent.config.site_file import SiteFile
 from gridwarden_control import InputError
 from gridwarden_control.g100 import HOUR_S
 from gridwarden_protocol.formats import TooNew, decode_stored

@@ -13,7 +13,7 @@ from gridwarden_agent.commissioning.forms import papers
 from gridwarden_agent.commissioning.forms.parts import REHEARSAL
 from gridwarden_agent.commissioning.record import Check, Record
 from gridwarden_agent.commissioning.sequence import Commissioning
-from gridwarden_agent.gateway import Gateway
+from gridwarden_agent.runtime.gateway import Gateway
 from gridwarden_control import InputError, Refused
 from gridwarden_control.errors import Unreachable
 from gridwarden_protocol.messages import Json

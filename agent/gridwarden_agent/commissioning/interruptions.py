@@ -14,10 +14,10 @@ from gridwarden_agent.commissioning.bench import (
 from gridwarden_agent.commissioning.ports import GATEWAY, Action, Cut, StoppingTime
 from gridwarden_agent.commissioning.record import Abandoned, Check, Record
 from gridwarden_agent.commissioning.watch import Sample
-from gridwarden_agent.entries import Device
-from gridwarden_agent.failsafe import assess
-from gridwarden_agent.sitefile import isolator_role
-from gridwarden_agent.wiring import Wiring
+from gridwarden_agent.config.entries import Device
+from gridwarden_agent.config.site_file import isolator_role
+from gridwarden_agent.config.wiring import Wiring
+from gridwarden_agent.equipment.fail_safety import assess
 from gridwarden_protocol.messages import Json
 
 CT_WARNING = " Never open a live CT circuit: short it first."

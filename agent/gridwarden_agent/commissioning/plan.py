@@ -11,8 +11,8 @@ from gridwarden_agent.commissioning.orientation import check_orientation
 from gridwarden_agent.commissioning.ports import GATEWAY, Cut
 from gridwarden_agent.commissioning.record import Check, Record, Stage
 from gridwarden_agent.commissioning.resets import check_resets
-from gridwarden_agent.sitefile import isolator_role
-from gridwarden_agent.wiring import Wiring
+from gridwarden_agent.config.site_file import isolator_role
+from gridwarden_agent.config.wiring import Wiring
 
 Procedure = Callable[[Bench, Check], Awaitable[None]]
 

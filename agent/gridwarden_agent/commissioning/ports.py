@@ -5,10 +5,10 @@ from typing import Any, Protocol
 
 import msgspec
 
-from gridwarden_agent.client import local_door
 from gridwarden_agent.commissioning.record import Check
-from gridwarden_agent.gateway import Gateway
-from gridwarden_agent.sitefile import SiteFile
+from gridwarden_agent.config.site_file import SiteFile
+from gridwarden_agent.runtime.gateway import Gateway
+from gridwarden_agent.tools.client import local_door
 from gridwarden_control import Order, parse_command
 from gridwarden_control.readings import Direction
 from gridwarden_protocol.messages import Json

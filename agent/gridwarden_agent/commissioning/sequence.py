@@ -13,8 +13,8 @@ from gridwarden_agent.commissioning.limits import in_words, limits_in_force
 from gridwarden_agent.commissioning.plan import Item, plan
 from gridwarden_agent.commissioning.ports import GATEWAY, Agent, Installer
 from gridwarden_agent.commissioning.record import Abandoned, Check, Record
-from gridwarden_agent.sitefile import SiteFile
-from gridwarden_agent.wiring import Wiring
+from gridwarden_agent.config.site_file import SiteFile
+from gridwarden_agent.config.wiring import Wiring
 from gridwarden_control import InputError, Refused
 from gridwarden_control.errors import Unreachable
 from gridwarden_control.events import iso_time

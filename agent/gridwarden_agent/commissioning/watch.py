@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from gridwarden_agent.commissioning.ports import Agent
-from gridwarden_agent.entries import Device
+from gridwarden_agent.config.entries import Device
 from gridwarden_control import Phase
 from gridwarden_control.errors import Unreachable
 from gridwarden_control.readings import SIGN, Direction

@@ -3,9 +3,9 @@
 from functools import cache
 from pathlib import Path
 
-from gridwarden_agent.entries import Device, Meter, Relay
-from gridwarden_agent.equipment.profile import FORMAT, Control, Kind, Point, Profile, Reading
-from gridwarden_agent.tomlfile import read_toml
+from gridwarden_agent.config.entries import Device, Meter, Relay
+from gridwarden_agent.config.profile import FORMAT, Control, Kind, Point, Profile, Reading
+from gridwarden_agent.config.toml_file import read_toml
 from gridwarden_control import InputError
 from gridwarden_control.parsing import parse, shown, suggest
 from gridwarden_protocol.formats import check_format

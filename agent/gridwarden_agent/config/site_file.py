@@ -7,13 +7,13 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, structs
 
-from gridwarden_agent.addresses import parse_address, parse_listen
-from gridwarden_agent.entries import Device, Entry, FeederMeter, Meter, PathText, Relay
-from gridwarden_agent.equipment.catalogue import UnknownProfile, find_profile
-from gridwarden_agent.equipment.profile import Kind
-from gridwarden_agent.link.settings import UplinkSettings
-from gridwarden_agent.tomlfile import read_toml
-from gridwarden_agent.updates.settings import UpdateSettings
+from gridwarden_agent.config.addresses import parse_address, parse_listen
+from gridwarden_agent.config.catalogue import UnknownProfile, find_profile
+from gridwarden_agent.config.entries import Device, Entry, FeederMeter, Meter, PathText, Relay
+from gridwarden_agent.config.profile import Kind
+from gridwarden_agent.config.toml_file import read_toml
+from gridwarden_agent.config.updates import UpdateSettings
+from gridwarden_agent.config.uplink import UplinkSettings
 from gridwarden_control import InputError, Settings
 from gridwarden_control.checks import check_settings
 from gridwarden_control.parsing import Strict, parse

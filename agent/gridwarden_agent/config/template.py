@@ -4,7 +4,7 @@ import json
 import tempfile
 from pathlib import Path
 
-from gridwarden_agent.sitefile import load_site_file
+from gridwarden_agent.config.site_file import load_site_file
 from gridwarden_control import InputError
 
 TEMPLATE = """\

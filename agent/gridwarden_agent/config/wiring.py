@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 from msgspec import structs
 
-from gridwarden_agent.addresses import (
+from gridwarden_agent.config.addresses import (
     Address,
     GpioAddress,
     SerialAddress,
     TcpAddress,
     parse_address,
 )
-from gridwarden_agent.entries import Device, Entry, FeederMeter, Meter, Relay
-from gridwarden_agent.equipment.catalogue import find_profile
-from gridwarden_agent.equipment.profile import Link, Profile
-from gridwarden_agent.sitefile import SiteFile, kind_of, place_of
+from gridwarden_agent.config.catalogue import find_profile
+from gridwarden_agent.config.entries import Device, Entry, FeederMeter, Meter, Relay
+from gridwarden_agent.config.profile import Link, Profile
+from gridwarden_agent.config.site_file import SiteFile, kind_of, place_of
 from gridwarden_control import InputError
 from gridwarden_control.links import DEFAULT_DROPOUT_S
 from gridwarden_control.parsing import parse

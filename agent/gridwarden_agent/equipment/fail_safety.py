@@ -4,10 +4,10 @@ from typing import Literal
 
 import msgspec
 
-from gridwarden_agent.addresses import GpioAddress
-from gridwarden_agent.entries import Device, Relay
-from gridwarden_agent.sitefile import SiteFile, isolator_role
-from gridwarden_agent.wiring import Wired, Wiring
+from gridwarden_agent.config.addresses import GpioAddress
+from gridwarden_agent.config.entries import Device, Relay
+from gridwarden_agent.config.site_file import SiteFile, isolator_role
+from gridwarden_agent.config.wiring import Wired, Wiring
 from gridwarden_control.g100 import G100
 from gridwarden_control.readings import DIRECTIONS
 

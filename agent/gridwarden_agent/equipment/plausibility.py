@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from gridwarden_agent.entries import Device
+from gridwarden_agent.config.entries import Device
 from gridwarden_control.readings import MeterReading
 from gridwarden_control.settings import SiteSettings
 

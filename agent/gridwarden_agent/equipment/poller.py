@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 from typing import Any, Generic, Protocol, TypeVar
 
-from gridwarden_agent.equipment.bus import Bus
+from gridwarden_agent.equipment.drivers.modbus.bus import Bus
 from gridwarden_agent.equipment.faults import Fault
 
 Sample = TypeVar("Sample", covariant=True)

@@ -9,23 +9,23 @@ from typing import Any, Self, TypeVar
 
 import msgspec
 
-from gridwarden_agent.addresses import Address, GpioAddress
-from gridwarden_agent.entries import Device, Relay
-from gridwarden_agent.equipment.bus import Bus, Unit
-from gridwarden_agent.equipment.device import DeviceDriver
-from gridwarden_agent.equipment.meter import MeterDriver
-from gridwarden_agent.equipment.plausibility import CtWatch
-from gridwarden_agent.equipment.relay import (
+from gridwarden_agent.config.addresses import Address, GpioAddress
+from gridwarden_agent.config.entries import Device, Relay
+from gridwarden_agent.config.site_file import SiteFile, isolator_role
+from gridwarden_agent.config.wiring import Wiring
+from gridwarden_agent.equipment.drivers.modbus.bus import Bus, Unit
+from gridwarden_agent.equipment.drivers.modbus.device import DeviceDriver
+from gridwarden_agent.equipment.drivers.modbus.meter import MeterDriver
+from gridwarden_agent.equipment.drivers.modbus.relay import (
     HeldRelay,
     ModbusTerminals,
     OnOffLoad,
     PulsedBreaker,
     Terminals,
 )
-from gridwarden_agent.equipment.setup import Log
-from gridwarden_agent.equipment.station import QUICK_S, Driver, Station, at_work
-from gridwarden_agent.sitefile import SiteFile, isolator_role
-from gridwarden_agent.wiring import Wiring
+from gridwarden_agent.equipment.drivers.modbus.setup import Log
+from gridwarden_agent.equipment.plausibility import CtWatch
+from gridwarden_agent.equipment.poller import QUICK_S, Driver, Station, at_work
 from gridwarden_control import Outputs, Readings
 from gridwarden_control.readings import MeterReading
 
@@ -168,7 +168,7 @@ class PlantRoom:
     def _terminals(self, role: str) -> Terminals:
         wired = self._wiring[role]
         if isinstance(wired.address, GpioAddress):
-            from gridwarden_agent.equipment.gpio import GpioTerminals  # Linux only
+            from gridwarden_agent.equipment.drivers.gpio import GpioTerminals  # Linux only
 
             return GpioTerminals(wired.address.path)
         return ModbusTerminals(self._unit(role), wired.profile, self._logs[role])

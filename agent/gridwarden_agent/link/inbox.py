@@ -5,9 +5,9 @@ from functools import partial
 
 import msgspec
 
-from gridwarden_agent.cycle import Cycle, Refusals
-from gridwarden_agent.storage.keeper import Keeper
-from gridwarden_agent.timekeeper import Timekeeper
+from gridwarden_agent.clock import Timekeeper
+from gridwarden_agent.runtime.cycle import Cycle, Refusals
+from gridwarden_agent.storage.state_store import Keeper
 from gridwarden_control import InputError, Order, Refused, parse_command
 from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import DAY_S

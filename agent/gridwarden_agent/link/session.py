@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 from msgspec import structs
 
-from gridwarden_agent.credentials import Credentials
-from gridwarden_agent.link.drain import Drain
+from gridwarden_agent.auth.credentials import Credentials
+from gridwarden_agent.clock import Timekeeper
+from gridwarden_agent.config.uplink import Pace
+from gridwarden_agent.link.batching import Drain
 from gridwarden_agent.link.inbox import Inbox
 from gridwarden_agent.link.reporter import Reporter
-from gridwarden_agent.link.settings import Pace
-from gridwarden_agent.storage.keeper import Keeper
 from gridwarden_agent.storage.outbox import Outbox
-from gridwarden_agent.timekeeper import Timekeeper
+from gridwarden_agent.storage.state_store import Keeper
 from gridwarden_protocol.channel import Channel
 from gridwarden_protocol.envelope import Rejected
 from gridwarden_protocol.messages import Json, Record, Reply

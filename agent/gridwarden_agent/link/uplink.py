@@ -8,18 +8,18 @@ from collections import Counter
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 
-from gridwarden_agent.credentials import Credentials
-from gridwarden_agent.link.conversation import Conversation, Parts
-from gridwarden_agent.link.drain import Drain
+from gridwarden_agent.auth.credentials import Credentials
+from gridwarden_agent.clock import Timekeeper
+from gridwarden_agent.config.site_file import SiteFile
+from gridwarden_agent.link.batching import Drain
 from gridwarden_agent.link.followup import FollowUp
 from gridwarden_agent.link.inbox import Inbox
 from gridwarden_agent.link.reporter import Reporter
-from gridwarden_agent.logbook import Logbook
-from gridwarden_agent.sitefile import SiteFile
+from gridwarden_agent.link.session import Conversation, Parts
 from gridwarden_agent.storage.counters import Entry
-from gridwarden_agent.storage.keeper import Keeper
+from gridwarden_agent.storage.event_log import Logbook
 from gridwarden_agent.storage.outbox import READING_KINDS
-from gridwarden_agent.timekeeper import Timekeeper
+from gridwarden_agent.storage.state_store import Keeper
 from gridwarden_ciu.words import is_routine
 from gridwarden_control import InputError
 from gridwarden_control.events import iso_time

@@ -9,11 +9,11 @@ from contextlib import contextmanager, suppress
 
 import msgspec
 
-from gridwarden_agent.equipment.plantroom import PlantRoom
-from gridwarden_agent.logbook import Logbook
-from gridwarden_agent.sampler import Sampler
-from gridwarden_agent.storage.keeper import Keeper
-from gridwarden_agent.timekeeper import Timekeeper
+from gridwarden_agent.clock import Timekeeper
+from gridwarden_agent.equipment.polling import PlantRoom
+from gridwarden_agent.runtime.sampler import Sampler
+from gridwarden_agent.storage.event_log import Logbook
+from gridwarden_agent.storage.state_store import Keeper
 from gridwarden_control import Controller, Order, Outputs, Readings, Refused
 
 log = logging.getLogger(__name__)

@@ -7,19 +7,19 @@ import math
 import msgspec
 from msgspec import structs
 
-from gridwarden_agent.addresses import Address, GpioAddress
-from gridwarden_agent.entries import FeederMeter
-from gridwarden_agent.equipment.bus import Bus, Unit
-from gridwarden_agent.equipment.meter import MeterDriver
-from gridwarden_agent.equipment.plantroom import Health
-from gridwarden_agent.equipment.profile import Profile
-from gridwarden_agent.equipment.setup import Log
-from gridwarden_agent.equipment.station import Station, at_work
-from gridwarden_agent.logbook import Logbook
-from gridwarden_agent.sitefile import SiteFile
-from gridwarden_agent.storage.keeper import Keeper
-from gridwarden_agent.timekeeper import Timekeeper
-from gridwarden_agent.wiring import wire_feeder_meters
+from gridwarden_agent.clock import Timekeeper
+from gridwarden_agent.config.addresses import Address, GpioAddress
+from gridwarden_agent.config.entries import FeederMeter
+from gridwarden_agent.config.profile import Profile
+from gridwarden_agent.config.site_file import SiteFile
+from gridwarden_agent.config.wiring import wire_feeder_meters
+from gridwarden_agent.equipment.drivers.modbus.bus import Bus, Unit
+from gridwarden_agent.equipment.drivers.modbus.meter import MeterDriver
+from gridwarden_agent.equipment.drivers.modbus.setup import Log
+from gridwarden_agent.equipment.poller import Station, at_work
+from gridwarden_agent.equipment.polling import Health
+from gridwarden_agent.storage.event_log import Logbook
+from gridwarden_agent.storage.state_store import Keeper
 from gridwarden_control import Now
 from gridwarden_control.clock import Clock, ClockState
 from gridwarden_control.readings import MeterReading, is_valid

@@ -4,18 +4,18 @@ import asyncio
 
 import msgspec
 
-from gridwarden_agent.cycle import Cycle
-from gridwarden_agent.equipment.plantroom import PlantRoom
-from gridwarden_agent.failsafe import assess
+from gridwarden_agent.clock import Timekeeper
+from gridwarden_agent.config.site_file import SiteFile
+from gridwarden_agent.config.wiring import Wiring
+from gridwarden_agent.equipment.fail_safety import assess
+from gridwarden_agent.equipment.polling import PlantRoom
 from gridwarden_agent.link.inbox import Inbox
 from gridwarden_agent.link.uplink import Uplink
-from gridwarden_agent.logbook import Logbook
-from gridwarden_agent.sampler import Sampler
-from gridwarden_agent.sitefile import SiteFile
-from gridwarden_agent.stamps import boot_id
-from gridwarden_agent.storage.keeper import Keeper
-from gridwarden_agent.timekeeper import Timekeeper
-from gridwarden_agent.wiring import Wiring
+from gridwarden_agent.runtime.cycle import Cycle
+from gridwarden_agent.runtime.sampler import Sampler
+from gridwarden_agent.storage.event_log import Logbook
+from gridwarden_agent.storage.stamps import boot_id
+from gridwarden_agent.storage.state_store import Keeper
 from gridwarden_control import Controller, Start
 from gridwarden_protocol.messages import Connection, Json
 
@@ -46,7 +46,7 @@ class Gateway:
         self._uplink = Uplink(site_file, keeper, self.inbox, clock, logbook, self.status)
         self._feeders = None
         if site_file.feeder_meter:
-            from gridwarden_agent.feeders import FeederMeters  # few sites have any
+            from gridwarden_agent.runtime.feeders import FeederMeters  # few sites have any
 
             self._feeders = FeederMeters(site_file, keeper, clock)
         keeper.on_outbox_fault = lambda: logbook.note("outbox_fault", detail=keeper.outbox_fault)

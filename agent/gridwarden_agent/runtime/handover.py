@@ -10,12 +10,12 @@ import logging
 import math
 import sqlite3
 
-from gridwarden_agent.credentials import Credentials
-from gridwarden_agent.gateway import Gateway
-from gridwarden_agent.phones import Phones
-from gridwarden_agent.stamps import TOLERANCE_S, Cutoff, new_cutoff
+from gridwarden_agent.auth.credentials import Credentials
+from gridwarden_agent.auth.phones import Phones
+from gridwarden_agent.runtime.gateway import Gateway
 from gridwarden_agent.storage.handovers import HandedOver, HandoverFile
 from gridwarden_agent.storage.outbox import HISTORY, Outbox
+from gridwarden_agent.storage.stamps import TOLERANCE_S, Cutoff, new_cutoff
 from gridwarden_control import InputError
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_protocol.messages import Instruction, Json

@@ -10,16 +10,16 @@ from pathlib import Path
 import msgspec
 from aiohttp import web
 
-from gridwarden_agent.addresses import TcpAddress, parse_listen
-from gridwarden_agent.footprint import keep_sweeping
-from gridwarden_agent.gateway import Gateway
-from gridwarden_agent.handover import Handover
-from gridwarden_agent.local_api import LocalApi
-from gridwarden_agent.reload import load_again, load_wired
-from gridwarden_agent.sitefile import SiteFile
+from gridwarden_agent.config.addresses import TcpAddress, parse_listen
+from gridwarden_agent.config.reload import load_again, load_wired
+from gridwarden_agent.config.site_file import SiteFile
+from gridwarden_agent.runtime.footprint import keep_sweeping
+from gridwarden_agent.runtime.gateway import Gateway
+from gridwarden_agent.runtime.handover import Handover
+from gridwarden_agent.runtime.watchdog import feed_watchdog, notify
 from gridwarden_agent.updates.installation import find_installation, guard_state
 from gridwarden_agent.updates.updater import Updater
-from gridwarden_agent.watchdog import feed_watchdog, notify
+from gridwarden_agent.web.app import LocalApi
 from gridwarden_control import InputError
 from gridwarden_firmware.launcher import START_AGAIN
 from gridwarden_provisioning.files import FOR_GROUP, sole_use, write_atomically

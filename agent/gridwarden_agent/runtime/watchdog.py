@@ -4,7 +4,7 @@ import asyncio
 import os
 from contextlib import suppress
 
-from gridwarden_agent.cycle import Cycle
+from gridwarden_agent.runtime.cycle import Cycle
 from gridwarden_firmware.launcher import PULSE_VARIABLE, tell_systemd
 
 PULSE_S = 0.5

@@ -11,8 +11,8 @@ import msgspec
 from tinydb import Storage, TinyDB
 from tinydb.table import Document
 
-from gridwarden_agent.stamps import Cutoff
-from gridwarden_agent.timekeeper import Correction
+from gridwarden_agent.clock import Correction
+from gridwarden_agent.storage.stamps import Cutoff
 from gridwarden_control.saved import Snapshot, restore
 from gridwarden_protocol.formats import TooNew, check_format
 from gridwarden_protocol.messages import Json

@@ -6,9 +6,9 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from gridwarden_agent.equipment.plantroom import Health
-from gridwarden_agent.storage.keeper import Keeper
-from gridwarden_agent.timekeeper import Timekeeper
+from gridwarden_agent.clock import Timekeeper
+from gridwarden_agent.equipment.polling import Health
+from gridwarden_agent.storage.state_store import Keeper
 from gridwarden_ciu.words import describe
 from gridwarden_control import Event
 

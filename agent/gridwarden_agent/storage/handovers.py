@@ -8,7 +8,7 @@ from pathlib import Path
 
 import msgspec
 
-from gridwarden_agent.stamps import Cutoff
+from gridwarden_agent.storage.stamps import Cutoff
 from gridwarden_control import InputError
 from gridwarden_protocol.formats import decode_stored
 from gridwarden_provisioning.files import write_atomically

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from gridwarden_agent.storage import salvage
+from gridwarden_agent.storage import recovery
 from gridwarden_agent.storage.counters import Counters, Entry
 from gridwarden_agent.storage.outbox import READING_KINDS
 from gridwarden_control.saved import Snapshot
@@ -35,7 +35,7 @@ class Keeper:
         self.kept = self._counters.loaded
         self.fault_at_start = self._counters.fault
         self._outbox_path, self._most_records = state_dir / "outbox.db", most_records
-        self.outbox, self.outbox_fault = salvage.open_outbox(self._outbox_path, most_records)
+        self.outbox, self.outbox_fault = recovery.open_outbox(self._outbox_path, most_records)
         self._damage: str | None = None
         unwritten = self.kept.batch if self.kept.batch_id != self.outbox.batch_id else []
         self._unwritten = list(unwritten)
@@ -90,7 +90,7 @@ class Keeper:
         try:
             return await asyncio.get_running_loop().run_in_executor(self._thread, work, *arguments)
         except sqlite3.Error as error:
-            if salvage.is_damage(error) and outbox is self.outbox:
+            if recovery.is_damage(error) and outbox is self.outbox:
                 self._damage = str(error)
                 self._work.set()
             raise
@@ -118,12 +118,12 @@ class Keeper:
         self._thread.submit(self.outbox.close)
         self._thread.shutdown(wait=self._busy_since_s is None)
 
-    def _replace(self, cause: str) -> salvage.Opened:
+    def _replace(self, cause: str) -> recovery.Opened:
         """A disk that does it twice is failing, and would lose the next outbox as well."""
         self.outbox.close()
         if self.outbox_fault:
-            return salvage.in_memory(self._most_records, cause)
-        return salvage.set_aside(self._outbox_path, self._most_records, cause)
+            return recovery.in_memory(self._most_records, cause)
+        return recovery.set_aside(self._outbox_path, self._most_records, cause)
 
     async def _save(self, entries: list[Entry]) -> bool:
         if (state := self._unsaved) is None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-from gridwarden_agent.sitefile import SiteFile
+from gridwarden_agent.config.site_file import SiteFile
 from gridwarden_control import InputError, Refused
 from gridwarden_control.errors import Unreachable
 

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Literal, NamedTuple
 
-from gridwarden_agent.client import local_door
-from gridwarden_agent.sitefile import SiteFile
-from gridwarden_agent.timekeeper import EARLIEST_S, has_network_time
+from gridwarden_agent.clock import EARLIEST_S, has_network_time
+from gridwarden_agent.config.site_file import SiteFile
+from gridwarden_agent.tools.client import local_door
 from gridwarden_ciu.words import UPDATES
 from gridwarden_control import InputError
 from gridwarden_control.errors import Unreachable

@@ -4,8 +4,8 @@ import ssl
 
 import msgspec
 
-from gridwarden_agent.client import Door
-from gridwarden_agent.sitefile import SiteFile
+from gridwarden_agent.config.site_file import SiteFile
+from gridwarden_agent.tools.client import Door
 from gridwarden_control import InputError
 from gridwarden_provisioning.certificates import canonical, fingerprint
 from gridwarden_provisioning.identity import Identity

@@ -12,12 +12,12 @@ from zoneinfo import ZoneInfo
 import msgspec
 from msgspec import structs
 
-from gridwarden_agent.gateway import Gateway
+from gridwarden_agent.config.updates import MONTH_MB
+from gridwarden_agent.runtime.gateway import Gateway
+from gridwarden_agent.runtime.watchdog import notify
 from gridwarden_agent.updates.installation import Installation, copy_counters
-from gridwarden_agent.updates.moments import SIGNS, reason_to_wait, signs_of_health
-from gridwarden_agent.updates.settings import MONTH_MB
+from gridwarden_agent.updates.readiness import SIGNS, reason_to_wait, signs_of_health
 from gridwarden_agent.updates.staging import stage
-from gridwarden_agent.watchdog import notify
 from gridwarden_control import InputError, Refused
 from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import parse

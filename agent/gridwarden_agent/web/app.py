@@ -5,19 +5,20 @@ from pathlib import Path
 
 from aiohttp import web
 
-from gridwarden_agent.commissioning_api import CommissioningApi
-from gridwarden_agent.customer_api import CustomerApi
-from gridwarden_agent.doorkeeper import Doorkeeper
-from gridwarden_agent.gateway import Gateway
-from gridwarden_agent.pacing import one_at_a_time
-from gridwarden_agent.phones_api import PhonesApi
+from gridwarden_agent.auth.local_auth import Doorkeeper
+from gridwarden_agent.runtime.gateway import Gateway
 from gridwarden_agent.storage.outbox import HISTORY
-from gridwarden_ciu import http, pages
+from gridwarden_agent.web.commissioning import CommissioningApi
+from gridwarden_agent.web.customer import CustomerApi
+from gridwarden_agent.web.pacing import one_at_a_time
+from gridwarden_agent.web.pairing import PhonesApi
+from gridwarden_ciu import pages
 from gridwarden_ciu.supply import supply_of
 from gridwarden_ciu.words import describe, headline, is_routine, switch_trouble
 from gridwarden_control import Order, parse_command
 from gridwarden_control.parsing import parse
 from gridwarden_protocol.messages import Notice
+from gridwarden_webkit import http
 
 STATIC = Path(__file__).parent / "static"
 SHOWN_EVENTS = 50

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 from aiohttp import web
 from msgspec import Meta
 
-from gridwarden_agent.doorkeeper import Doorkeeper
-from gridwarden_agent.gateway import Gateway
-from gridwarden_ciu import http
+from gridwarden_agent.auth.local_auth import Doorkeeper
+from gridwarden_agent.runtime.gateway import Gateway
 from gridwarden_control.parsing import Strict, parse
+from gridwarden_webkit import http
 
 if TYPE_CHECKING:
-    from gridwarden_agent.guided_run import GuidedRun
+    from gridwarden_agent.commissioning.guided_run import GuidedRun
 
 
 class Start(Strict, frozen=True):
@@ -48,7 +48,9 @@ class CommissioningApi:
         self._door.admit_installer(request)
         if self._run is None:
             # In a thread, since on a slow card the import could stall the control cycle.
-            module = await asyncio.to_thread(importlib.import_module, "gridwarden_agent.guided_run")
+            module = await asyncio.to_thread(
+                importlib.import_module, "gridwarden_agent.commissioning.guided_run"
+            )
             self._run = self._run or module.GuidedRun(self._gateway)
         return self._run
 

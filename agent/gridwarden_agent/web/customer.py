@@ -8,15 +8,16 @@ from functools import partial
 import msgspec
 from aiohttp import web
 
-from gridwarden_agent.doorkeeper import Doorkeeper
-from gridwarden_agent.gateway import Gateway
-from gridwarden_agent.handover import customers_history
+from gridwarden_agent.auth.local_auth import Doorkeeper
+from gridwarden_agent.runtime.gateway import Gateway
+from gridwarden_agent.runtime.handover import customers_history
 from gridwarden_agent.storage.handovers import HandoverFile
 from gridwarden_agent.storage.outbox import HISTORY
-from gridwarden_ciu import http, view
+from gridwarden_ciu import view
 from gridwarden_control import Order, parse_command
 from gridwarden_control.recorder import Interval
 from gridwarden_protocol.messages import Json
+from gridwarden_webkit import http
 
 # A contactor lasts for only so many operations, and each command is a record to keep.
 MOST_COMMANDS, COMMAND_PERIOD_S = 20, 600

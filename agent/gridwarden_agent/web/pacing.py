@@ -5,7 +5,7 @@ from typing import Any
 
 from aiohttp import web
 
-from gridwarden_ciu.http import Handler
+from gridwarden_webkit.http import Handler
 
 GAP_S = 0.002
 

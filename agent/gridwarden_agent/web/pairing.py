@@ -5,15 +5,15 @@ from functools import partial
 
 from aiohttp import web
 
-from gridwarden_agent.credentials import Guesses
-from gridwarden_agent.customer_api import admit_customer
-from gridwarden_agent.doorkeeper import Doorkeeper, check_patience
-from gridwarden_agent.gateway import Gateway
-from gridwarden_ciu import http
+from gridwarden_agent.auth.credentials import Guesses
+from gridwarden_agent.auth.local_auth import Doorkeeper, check_patience
+from gridwarden_agent.runtime.gateway import Gateway
+from gridwarden_agent.web.customer import admit_customer
 from gridwarden_ciu.pairing import NewPhone
 from gridwarden_control import InputError
 from gridwarden_control.events import iso_time
 from gridwarden_control.parsing import parse
+from gridwarden_webkit import http
 
 Admit = Callable[[web.Request], object]
 LONGEST_HOST = 260

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from gridwarden_cli.common import (
+from gridwarden_cli.shared.common import (
     FILE,
     FOLDER,
     json_option,
@@ -29,8 +29,8 @@ def demo(
 ) -> None:
     """Run a twin, its broker and real agents on simulated sites, until Ctrl-C."""
     need_extra("twin")
-    from gridwarden_cli.demo_run import Demo
-    from gridwarden_cli.demo_sites import demo_sites
+    from gridwarden_cli.demo.run import Demo
+    from gridwarden_cli.demo.sites import demo_sites
     from gridwarden_simulator.trace import Trace
 
     sites = demo_sites(count, Trace(trace_file, phases=3) if trace_file else None)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
-from gridwarden_cli.processes import LocalTwin
+from gridwarden_cli.demo.processes import LocalTwin
 from gridwarden_control.errors import Unreachable
 from gridwarden_control.events import iso_time
 

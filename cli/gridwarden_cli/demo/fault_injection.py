@@ -8,9 +8,9 @@ from typing import NamedTuple
 import msgspec
 from msgspec import structs
 
-from gridwarden_agent.sitefile import SiteFile
-from gridwarden_cli.demo_sites import DemoSite
-from gridwarden_cli.processes import HOST
+from gridwarden_agent.config.site_file import SiteFile
+from gridwarden_cli.demo.processes import HOST
+from gridwarden_cli.demo.sites import DemoSite
 from gridwarden_provisioning.files import write_atomically
 from gridwarden_provisioning.identity import Papers
 from gridwarden_simulator.plant import Conditions

@@ -9,12 +9,13 @@ from typing import Any
 
 from aiohttp import web
 
-from gridwarden_ciu import http, pages
-from gridwarden_cli.demo_upsets import Upsets
-from gridwarden_cli.processes import HOST
+from gridwarden_ciu import pages
+from gridwarden_cli.demo.fault_injection import Upsets
+from gridwarden_cli.demo.processes import HOST
 from gridwarden_provisioning.keys import token_hash, token_matches
+from gridwarden_webkit import http
 
-STATIC = Path(__file__).parent / "demo_static"
+STATIC = Path(__file__).parent / "static"
 Links = dict[str, Any]
 
 

@@ -10,13 +10,13 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
-from gridwarden_agent import enrolling
-from gridwarden_agent.client import Door, local_door
-from gridwarden_agent.sitefile import SiteFile
+from gridwarden_agent.config.site_file import SiteFile
+from gridwarden_agent.tools import enrolment
+from gridwarden_agent.tools.client import Door, local_door
 from gridwarden_control import Refused
 from gridwarden_control.errors import Unreachable
 from gridwarden_firmware import launcher
-from gridwarden_twin.children import Child
+from gridwarden_twin.runtime.supervisor import Child
 
 T = TypeVar("T")
 HOST = "127.0.0.1"
@@ -65,7 +65,7 @@ class LocalTwin:
         with suppress(Refused):  # the site is there from an earlier run, and keeps its history
             await self.call("/sites", {"id": site_id, **details})
         invitation = await self.call(f"/sites/{site_id}/invitations", {})
-        await asyncio.to_thread(enrolling.enrol, site_file, invitation["token"])
+        await asyncio.to_thread(enrolment.enrol, site_file, invitation["token"])
 
 
 class LocalAgent:

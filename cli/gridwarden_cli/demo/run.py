@@ -8,19 +8,19 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
 
-from gridwarden_agent.client import Door
-from gridwarden_agent.credentials import Credentials
-from gridwarden_agent.sitefile import load_site_file
-from gridwarden_cli.demo_envelope import DemoEnvelope
-from gridwarden_cli.demo_panel import Links, Panel
-from gridwarden_cli.demo_sites import DemoSite
-from gridwarden_cli.demo_update import QUICK_TRIAL, DemoUpdate
-from gridwarden_cli.demo_upsets import Mast, Upsets
-from gridwarden_cli.processes import HOST, LocalAgent, LocalTwin, free_ports, when_ready
-from gridwarden_cli.simulated import simulated_site
+from gridwarden_agent.auth.credentials import Credentials
+from gridwarden_agent.config.site_file import load_site_file
+from gridwarden_agent.tools.client import Door
+from gridwarden_cli.demo.envelope import DemoEnvelope
+from gridwarden_cli.demo.fault_injection import Mast, Upsets
+from gridwarden_cli.demo.panel import Links, Panel
+from gridwarden_cli.demo.processes import HOST, LocalAgent, LocalTwin, free_ports, when_ready
+from gridwarden_cli.demo.sites import DemoSite
+from gridwarden_cli.demo.update import QUICK_TRIAL, DemoUpdate
+from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_control import InputError
 from gridwarden_provisioning.files import sole_use
-from gridwarden_twin.children import Child
+from gridwarden_twin.runtime.supervisor import Child
 
 
 class Demo:

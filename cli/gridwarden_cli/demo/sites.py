@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import cycle
 from typing import NamedTuple
 
-from gridwarden_cli.simulated import Tables
+from gridwarden_cli.simulation.site import Tables
 from gridwarden_simulator.trace import Row, Trace
 from gridwarden_simulator.weather import Character, generate
 

@@ -4,8 +4,8 @@ import asyncio
 import shutil
 from pathlib import Path
 
-from gridwarden_agent.sitefile import SiteFile
-from gridwarden_cli.processes import LocalTwin, SlottedAgent
+from gridwarden_agent.config.site_file import SiteFile
+from gridwarden_cli.demo.processes import LocalTwin, SlottedAgent
 from gridwarden_firmware import bundle, image
 from gridwarden_firmware.build import gather
 from gridwarden_firmware.keys import Keys

@@ -2,21 +2,21 @@
 
 import click
 
-from gridwarden_cli.lazy import LazyGroup
+from gridwarden_cli.shared.lazy import LazyGroup
 
 MODULES = {
     "sites": "sites",
     "send": "sending",
-    "preview": "relief",
-    "dispatch": "relief",
-    "headroom": "relief",
-    "response": "relief",
-    "dependable": "relief",
+    "preview": "demand_response",
+    "dispatch": "demand_response",
+    "headroom": "demand_response",
+    "response": "demand_response",
+    "dependable": "demand_response",
     "history": "metering",
     "aggregation": "metering",
     "limits": "limits",
-    "orders": "following",
-    "alerts": "following",
+    "orders": "orders",
+    "alerts": "orders",
     "rollouts": "rollouts",
     "versions": "rollouts",
     "export": "exports",

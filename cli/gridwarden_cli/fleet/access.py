@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from gridwarden_cli.operate.session import Session, changing, connected, given, path_of, table
+from gridwarden_cli.fleet.client import Session, changing, connected, given, path_of, table
 
 ROLES = ("admin", "operator", "installer", "viewer", "customer")
 id_argument = click.argument("chosen", metavar="ID")

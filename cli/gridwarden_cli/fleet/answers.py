@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from gridwarden_cli.operate.session import MOST_SHOWN, Json, counted
+from gridwarden_cli.fleet.client import MOST_SHOWN, Json, counted
 
 FORECASTS = {
     "will_refuse": "will refuse it",

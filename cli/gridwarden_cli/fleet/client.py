@@ -10,8 +10,8 @@ from urllib.parse import quote, urlencode
 
 import click
 
-from gridwarden_cli.common import FILE, json_option, print_json, token_option
-from gridwarden_cli.origins import safe_origin
+from gridwarden_cli.shared.common import FILE, json_option, print_json, token_option
+from gridwarden_cli.shared.origins import safe_origin
 from gridwarden_control import InputError, Refused
 from gridwarden_control.errors import Unreachable
 from gridwarden_provisioning.files import read_bounded
@@ -26,7 +26,7 @@ TIMEOUT_S = 300  # the largest imports take a while
 
 class Session:
     def __init__(self, url: str, token: str, authority: Path | None, as_json: bool, dry: bool):
-        from gridwarden_agent.client import Door
+        from gridwarden_agent.tools.client import Door
 
         tls = authority and _trust(authority)
         self._door = Door(safe_origin("--url", url), token.strip(), tls, TIMEOUT_S)

@@ -2,7 +2,7 @@
 
 import click
 
-from gridwarden_cli.operate.session import Json, Session, aligned, changing, connected
+from gridwarden_cli.fleet.client import Json, Session, aligned, changing, connected
 
 
 @click.group()

@@ -4,9 +4,8 @@ from typing import Any
 
 import click
 
-from gridwarden_cli.operate.answers import forecast_lines
-from gridwarden_cli.operate.sending import limits, target_options, window_span
-from gridwarden_cli.operate.session import (
+from gridwarden_cli.fleet.answers import forecast_lines
+from gridwarden_cli.fleet.client import (
     MOST_SHOWN,
     Command,
     Json,
@@ -17,6 +16,7 @@ from gridwarden_cli.operate.session import (
     path_of,
     table,
 )
+from gridwarden_cli.fleet.sending import limits, target_options, window_span
 from gridwarden_control import Refused
 
 

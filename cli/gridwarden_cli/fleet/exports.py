@@ -8,13 +8,13 @@ from typing import Any
 
 import click
 
-from gridwarden_cli.common import print_json
-from gridwarden_cli.operate.session import Command, Json, Session, connected, path_of
-from gridwarden_cli.operate.sites import event_details
+from gridwarden_cli.fleet.client import Command, Json, Session, connected, path_of
+from gridwarden_cli.fleet.sites import event_details
+from gridwarden_cli.shared.common import print_json
 from gridwarden_control import InputError
 from gridwarden_control.events import iso_time
 from gridwarden_control.parsing import parse_time_s
-from gridwarden_twin.cells import as_csv
+from gridwarden_twin.spreadsheets import as_csv
 
 TEXT_COLUMNS = ("site", "name", "start")
 

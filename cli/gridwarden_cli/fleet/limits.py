@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from gridwarden_cli.operate.sending import target_options
-from gridwarden_cli.operate.session import Session, connected, counted, path_of, table
+from gridwarden_cli.fleet.client import Session, connected, counted, path_of, table
+from gridwarden_cli.fleet.sending import target_options
 
 
 @click.group()

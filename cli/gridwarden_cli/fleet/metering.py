@@ -7,9 +7,9 @@ from typing import Any
 import click
 import msgspec
 
-from gridwarden_cli.common import FILE
-from gridwarden_cli.meter import reading_options
-from gridwarden_cli.operate.session import Json, Session, changing, connected, path_of, table
+from gridwarden_cli.fleet.client import Json, Session, changing, connected, path_of, table
+from gridwarden_cli.shared.common import FILE
+from gridwarden_cli.studies.meter import reading_options
 from gridwarden_control import InputError
 
 site_argument = click.argument("site")
@@ -69,7 +69,7 @@ def aggregation() -> None:
 @changing
 def set_(twin: Session, site: str, file: Path) -> None:
     """Store a site's channels and rules, from a file like that of `gridwarden settle`."""
-    from gridwarden_agent.tomlfile import read_toml
+    from gridwarden_agent.config.toml_file import read_toml
 
     try:
         described = msgspec.to_builtins(read_toml(file))

@@ -6,8 +6,8 @@ from itertools import islice
 
 import click
 
-from gridwarden_cli.operate.answers import reasons
-from gridwarden_cli.operate.session import (
+from gridwarden_cli.fleet.answers import reasons
+from gridwarden_cli.fleet.client import (
     Json,
     Session,
     aligned,

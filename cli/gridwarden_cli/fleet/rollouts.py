@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from gridwarden_cli.operate.session import (
+from gridwarden_cli.fleet.client import (
     Json,
     Session,
     aligned,

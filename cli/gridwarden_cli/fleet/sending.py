@@ -6,11 +6,8 @@ from typing import Any
 
 import click
 
-from gridwarden_cli.common import FILE
-from gridwarden_cli.gateway import parse_field
-from gridwarden_cli.operate.answers import envelope_lines, forecast_lines
-from gridwarden_cli.operate.following import answer_lines, answers_to
-from gridwarden_cli.operate.session import (
+from gridwarden_cli.fleet.answers import envelope_lines, forecast_lines
+from gridwarden_cli.fleet.client import (
     Command,
     Json,
     Session,
@@ -22,6 +19,9 @@ from gridwarden_cli.operate.session import (
     table_options,
     unused_columns,
 )
+from gridwarden_cli.fleet.orders import answer_lines, answers_to
+from gridwarden_cli.gateway.agent import parse_field
+from gridwarden_cli.shared.common import FILE
 from gridwarden_control import InputError
 from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import HOUR_S

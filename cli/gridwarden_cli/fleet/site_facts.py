@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 
 from gridwarden_ciu.supply import supply_of
-from gridwarden_cli.operate.session import Json, aligned, table
+from gridwarden_cli.fleet.client import Json, aligned, table
 from gridwarden_control.parsing import parse_time_s
 
 DETAILS = ("id", "name", "headline", "feeder", "groups", "rated_kw", "online", "heard")

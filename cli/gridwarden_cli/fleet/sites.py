@@ -5,8 +5,7 @@ from typing import Any
 
 import click
 
-from gridwarden_cli.common import FILE
-from gridwarden_cli.operate.session import (
+from gridwarden_cli.fleet.client import (
     Command,
     Json,
     Session,
@@ -18,7 +17,8 @@ from gridwarden_cli.operate.session import (
     table_options,
     unused_columns,
 )
-from gridwarden_cli.operate.site_facts import site_lines, stale_age
+from gridwarden_cli.fleet.site_facts import site_lines, stale_age
+from gridwarden_cli.shared.common import FILE
 from gridwarden_control import InputError
 
 site_argument = click.argument("site")

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
-from gridwarden_agent.footprint import import_aiohttp_lightly
+from gridwarden_agent.runtime.footprint import import_aiohttp_lightly
 from gridwarden_ciu.supply import supply_of
 from gridwarden_ciu.words import headline
-from gridwarden_cli.common import (
+from gridwarden_cli.shared.common import (
     json_option,
     load_wired,
     print_json,
@@ -24,7 +24,7 @@ from gridwarden_control.g100 import G100
 from gridwarden_control.parsing import shown
 
 if TYPE_CHECKING:
-    from gridwarden_agent.client import Door
+    from gridwarden_agent.tools.client import Door
 
 LOOK_EVERY_S = 0.2
 NOT_SAVED = "In force, but not yet on the disk, so a power cut could undo it. Check the status."
@@ -40,7 +40,7 @@ VERDICTS = {
 def agent(site: Path) -> None:
     """Run the gateway service, until SIGINT or SIGTERM. SIGHUP reads the site file again."""
     import_aiohttp_lightly()
-    from gridwarden_agent.service import serve
+    from gridwarden_agent.runtime.service import serve
 
     run_service(partial(serve, site))
 
@@ -52,7 +52,7 @@ def check(site: Path, as_json: bool) -> None:
     """Validate a site file, and say whether the site is fail-safe. It opens no device."""
     import msgspec
 
-    from gridwarden_agent.failsafe import assess
+    from gridwarden_agent.equipment.fail_safety import assess
 
     site_file, wiring = load_wired(site)
     safety = msgspec.to_builtins(assess(site_file, wiring))
@@ -83,8 +83,8 @@ def check(site: Path, as_json: bool) -> None:
 @json_option
 def status(site: Path, as_json: bool) -> None:
     """Show the running agent's state."""
-    from gridwarden_agent.client import local_door
-    from gridwarden_agent.sitefile import load_site_file
+    from gridwarden_agent.config.site_file import load_site_file
+    from gridwarden_agent.tools.client import local_door
 
     state = local_door(load_site_file(site)).call("/status")
     if as_json:
@@ -98,8 +98,8 @@ def status(site: Path, as_json: bool) -> None:
 @click.argument("holder", type=click.Choice(["installer", "customer"]))
 def token(site: Path, holder: Literal["installer", "customer"]) -> None:
     """Print a new token for this gateway. It is shown once, and ends the one before."""
-    from gridwarden_agent.credentials import Credentials
-    from gridwarden_agent.sitefile import load_site_file
+    from gridwarden_agent.auth.credentials import Credentials
+    from gridwarden_agent.config.site_file import load_site_file
 
     click.echo(Credentials(load_site_file(site)).issue(holder))
 
@@ -114,8 +114,8 @@ def send(site: Path, do: str, fields: tuple[str, ...], token: str) -> None:
 
     A disconnect or reconnect exits 1 unless the switch is seen to do as it was told.
     """
-    from gridwarden_agent.client import local_door
-    from gridwarden_agent.sitefile import load_site_file
+    from gridwarden_agent.config.site_file import load_site_file
+    from gridwarden_agent.tools.client import local_door
 
     body = {"do": do, **dict(map(parse_field, fields))}
     site_file = load_site_file(site)
@@ -152,10 +152,10 @@ def _after_switching(door: "Door", meter_lag_s: float) -> dict[str, Any]:
 @click.argument("token", envvar="GRIDWARDEN_ENROLMENT")
 def enrol(site: Path, token: str) -> None:
     """Join the twin that made this one-time token. A running agent connects by itself."""
-    from gridwarden_agent import enrolling
-    from gridwarden_agent.sitefile import load_site_file
+    from gridwarden_agent.config.site_file import load_site_file
+    from gridwarden_agent.tools import enrolment
 
-    enrolling.enrol(load_site_file(site), token)
+    enrolment.enrol(load_site_file(site), token)
     click.echo("Enrolled.")
 
 

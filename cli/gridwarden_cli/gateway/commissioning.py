@@ -15,10 +15,10 @@ from gridwarden_agent.commissioning.forms import papers
 from gridwarden_agent.commissioning.ports import AgentOverHttp
 from gridwarden_agent.commissioning.record import Record
 from gridwarden_agent.commissioning.sequence import Commissioning
-from gridwarden_agent.sitefile import SiteFile
-from gridwarden_agent.wiring import Wiring
-from gridwarden_cli.remote_hands import RemoteInstaller, find_simulator
-from gridwarden_cli.terminal import TerminalInstaller, say
+from gridwarden_agent.config.site_file import SiteFile
+from gridwarden_agent.config.wiring import Wiring
+from gridwarden_cli.shared.terminal import TerminalInstaller, say
+from gridwarden_cli.simulation.remote_installer import RemoteInstaller, find_simulator
 from gridwarden_control import InputError, Refused
 from gridwarden_provisioning.files import make_folder, sole_use, write_atomically
 
@@ -65,8 +65,8 @@ def _installers_token(given: str | None, attended: bool) -> str:
 
 
 def rehearsed(site: Path, hubs: Sequence[str], out: Path) -> Record:
-    from gridwarden_cli.fast_time import run_in_fast_time
-    from gridwarden_cli.rehearsal import rehearsal, tables_of
+    from gridwarden_cli.simulation.fast_time import run_in_fast_time
+    from gridwarden_cli.simulation.rehearsal import rehearsal, tables_of
 
     async def rehearse(folder: Path) -> Record:
         async with rehearsal(folder, tables_of(site)) as installer:

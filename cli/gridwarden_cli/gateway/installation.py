@@ -6,9 +6,9 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from gridwarden_agent import enrolling
-from gridwarden_agent.reload import load_wired
-from gridwarden_agent.sitefile import load_site_file
+from gridwarden_agent.config.reload import load_wired
+from gridwarden_agent.config.site_file import load_site_file
+from gridwarden_agent.tools import enrolment
 from gridwarden_control import InputError
 from gridwarden_control.errors import Unreachable
 from gridwarden_firmware import image, slot
@@ -37,7 +37,7 @@ def install(
         for name, content in files.items():
             image.put(target.site_path.parent / name, content)
         if token:
-            enrolling.enrol(load_site_file(target.site_path), token)
+            enrolment.enrol(load_site_file(target.site_path), token)
         if root is None:
             _run("systemd-sysusers")
             _run("systemctl", "daemon-reload")
@@ -70,7 +70,7 @@ def _trusted_root(token: str | None, trust: Path | None) -> bytes:
     if trust:
         content = trust.read_bytes()
     elif token:
-        content = enrolling.twin_door(token).fetch("/releases/root")
+        content = enrolment.twin_door(token).fetch("/releases/root")
     else:
         raise InputError("It could never be updated. Give --token, or --trust with a root.json.")
     try:

@@ -8,7 +8,14 @@ from pathlib import Path
 
 import click
 
-from gridwarden_cli.common import FILE, FOLDER, json_option, load_wired, print_json, site_argument
+from gridwarden_cli.shared.common import (
+    FILE,
+    FOLDER,
+    json_option,
+    load_wired,
+    print_json,
+    site_argument,
+)
 from gridwarden_control import InputError
 from gridwarden_control.settings import LEAST_NOMINAL_V, MOST_NOMINAL_V
 
@@ -36,7 +43,7 @@ def probe(address: str, unit: int, voltage: int, as_json: bool) -> None:
     """Identify the SunSpec device at ADDRESS, and suggest its site-file lines. It only reads."""
     import msgspec
 
-    from gridwarden_agent.probe import probe
+    from gridwarden_agent.equipment.drivers.modbus.probe import probe
 
     _quieten_libraries()
     found = msgspec.to_builtins(asyncio.run(probe(address, unit, voltage)))
@@ -66,7 +73,7 @@ def probe(address: str, unit: int, voltage: int, as_json: bool) -> None:
 @click.option("--import-limit-a", type=float, help="Not enforced unless it is given.")
 def init(site: Path, export_limit_a: float, import_limit_a: float | None, **values: object) -> None:
     """Write a commented site file to start from."""
-    from gridwarden_agent.template import write_site_file
+    from gridwarden_agent.config.template import write_site_file
 
     write_site_file(site, export_limit_a, import_limit_a, **values)
     click.echo(f"Wrote {site}. Edit the lines marked CHANGE, then run: gridwarden check {site}")
@@ -97,7 +104,7 @@ def commission(
     as_json: bool,
 ) -> None:
     """Run the G100 site tests, and write Forms A, B and C. Exits 1 unless every test passes."""
-    from gridwarden_cli import commission_run
+    from gridwarden_cli.gateway import commissioning
 
     site_file, wiring = load_wired(site)
     out = out or Path(f"{'rehearsal' if simulate else 'forms'}-{site_file.site.id}-{_stamp()}")
@@ -105,9 +112,9 @@ def commission(
     if resume and (simulate or hubs):
         raise InputError("--resume goes on with the last real run. Drop --simulate and --hub.")
     if simulate:
-        record = commission_run.rehearsed(site, hubs, out)
+        record = commissioning.rehearsed(site, hubs, out)
     else:
-        record = commission_run.on_running_agent(site_file, wiring, token, hubs, resume, out)
+        record = commissioning.on_running_agent(site_file, wiring, token, hubs, resume, out)
     restored = record.limits_restored
     if as_json:
         failures = [words for check in record.checks for words in check.failures]

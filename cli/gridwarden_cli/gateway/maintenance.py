@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from gridwarden_cli.common import (
+from gridwarden_cli.shared.common import (
     FILE,
     FOLDER,
     json_option,
@@ -28,9 +28,9 @@ def install(
     bundle: Path, site: Path, token: str | None, trust: Path | None, root: Path | None
 ) -> None:
     """Install the agent as a systemd service, enrol it, and start it."""
-    from gridwarden_cli import installing
+    from gridwarden_cli.gateway import installation
 
-    release = installing.install(bundle, site, token, trust, root)
+    release = installation.install(bundle, site, token, trust, root)
     then = "It starts at boot." if root else "Check it: gridwarden doctor /etc/gridwarden/site.toml"
     click.echo(f"Installed {release.version} for {release.platform}. {then}")
 
@@ -42,8 +42,8 @@ def install(
 @token_option("The installer's token.")
 def update(site: Path, repository: Path, version: str | None, token: str) -> None:
     """Have the running agent update itself from a copy of the repository, as on a USB stick."""
-    from gridwarden_agent.client import local_door
-    from gridwarden_agent.sitefile import load_site_file
+    from gridwarden_agent.config.site_file import load_site_file
+    from gridwarden_agent.tools.client import local_door
     from gridwarden_firmware.repository import Repository
 
     if not (releases := Repository(repository).releases()):
@@ -58,7 +58,7 @@ def update(site: Path, repository: Path, version: str | None, token: str) -> Non
 @json_option
 def doctor(site: Path, as_json: bool) -> None:
     """Check the clock, disk, certificate, devices, link and updates. Exits 1 on any fault."""
-    from gridwarden_agent.doctor import examine
+    from gridwarden_agent.tools.doctor import examine
 
     findings = examine(load_wired(site)[0])
     if as_json:
@@ -75,6 +75,6 @@ def doctor(site: Path, as_json: bool) -> None:
 @site_argument
 def rehearse(site: Path) -> None:
     """Asked of a new release by the one before it: can it run this site, and be updated itself?"""
-    for needed in ("gridwarden_agent.service", "gridwarden_firmware.stage"):
+    for needed in ("gridwarden_agent.runtime.service", "gridwarden_firmware.stage"):
         import_module(needed)
     load_wired(site)

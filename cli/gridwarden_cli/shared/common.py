@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
-from gridwarden_cli.journal import use_journal_if_present
+from gridwarden_cli.shared.journal import use_journal_if_present
 from gridwarden_control import InputError
 
 if TYPE_CHECKING:
-    from gridwarden_agent.sitefile import SiteFile
-    from gridwarden_agent.wiring import Wiring
+    from gridwarden_agent.config.site_file import SiteFile
+    from gridwarden_agent.config.wiring import Wiring
 
 EXTRAS = {
     "analytics": ("numpy", "openpyxl", "holidays"),
@@ -36,7 +36,7 @@ def token_option(whose: str) -> Callable[[Callable[..., None]], Callable[..., No
 
 
 def load_wired(path: Path) -> tuple["SiteFile", "Wiring"]:
-    from gridwarden_agent import reload
+    from gridwarden_agent.config import reload
 
     return reload.load_wired(path)
 

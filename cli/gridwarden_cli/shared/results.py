@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from gridwarden_analytics.errors import DataError
-from gridwarden_cli.common import print_json
+from gridwarden_cli.shared.common import print_json
 from gridwarden_control import InputError
 from gridwarden_control.parsing import parse
 
@@ -42,7 +42,7 @@ def blaming(path: Path) -> Iterator[None]:
 
 def read_study(path: Path, kind: type[T]) -> T:
     """A study file, or a complex site's."""
-    from gridwarden_agent.tomlfile import read_toml
+    from gridwarden_agent.config.toml_file import read_toml
     from gridwarden_analytics.inputs import FORMAT
     from gridwarden_protocol.formats import check_format
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from gridwarden_cli.common import load_wired, run_service, site_argument
-from gridwarden_cli.results import Between
+from gridwarden_cli.shared.common import load_wired, run_service, site_argument
+from gridwarden_cli.shared.results import Between
 from gridwarden_control import InputError
 
 if TYPE_CHECKING:
@@ -25,8 +25,8 @@ KW = Between(0, 1_000_000)
 @click.option("--pv-kw", type=KW, help="What the generation could give.  [default: its rating]")
 def simulate(site: Path, load_kw: float, pv_kw: float | None) -> None:
     """Serve a site file's equipment on the simulator, for your own agent, until Ctrl-C."""
-    from gridwarden_cli.remote_hands import offering_hands
-    from gridwarden_cli.simulated import rig_at_own_addresses
+    from gridwarden_cli.simulation.remote_installer import offering_hands
+    from gridwarden_cli.simulation.site import rig_at_own_addresses
     from gridwarden_simulator.plant import Conditions
 
     site_file, wiring = load_wired(site)

@@ -7,14 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from gridwarden_agent.commissioning import ports
-from gridwarden_agent.gateway import Gateway
-from gridwarden_agent.reload import load_wired
-from gridwarden_agent.sitefile import SiteFile, load_site_file
-from gridwarden_agent.tomlfile import read_toml
-from gridwarden_agent.wiring import Wiring
-from gridwarden_cli.hands import Hands
-from gridwarden_cli.simulated import Tables, check_modelled, simulated_site, wire_meter_as_described
-from gridwarden_cli.terminal import Unattended
+from gridwarden_agent.config.reload import load_wired
+from gridwarden_agent.config.site_file import SiteFile, load_site_file
+from gridwarden_agent.config.toml_file import read_toml
+from gridwarden_agent.config.wiring import Wiring
+from gridwarden_agent.runtime.gateway import Gateway
+from gridwarden_cli.shared.terminal import Unattended
+from gridwarden_cli.simulation.simulated_installer import Hands
+from gridwarden_cli.simulation.site import (
+    Tables,
+    check_modelled,
+    simulated_site,
+    wire_meter_as_described,
+)
 from gridwarden_control import InputError
 from gridwarden_control.errors import Unreachable
 from gridwarden_protocol.messages import Json

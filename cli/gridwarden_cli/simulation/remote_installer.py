@@ -15,11 +15,11 @@ from contextlib import asynccontextmanager, closing, suppress
 import msgspec
 
 from gridwarden_agent.commissioning import ports
-from gridwarden_agent.sitefile import SiteFile
-from gridwarden_agent.wiring import Wiring
-from gridwarden_cli.hands import LOOK_EVERY_S, Hands
-from gridwarden_cli.simulated import can_be_served
-from gridwarden_cli.terminal import Unattended, say
+from gridwarden_agent.config.site_file import SiteFile
+from gridwarden_agent.config.wiring import Wiring
+from gridwarden_cli.shared.terminal import Unattended, say
+from gridwarden_cli.simulation.simulated_installer import LOOK_EVERY_S, Hands
+from gridwarden_cli.simulation.site import can_be_served
 from gridwarden_control.errors import InputError, Unreachable
 from gridwarden_simulator.rig import Rig
 

@@ -7,10 +7,16 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Any, TypeGuard
 
-from gridwarden_agent.addresses import Address, TcpAddress
-from gridwarden_agent.entries import Entry
-from gridwarden_agent.sitefile import SiteFile, entry_tables, kind_of, load_site_file, place_of
-from gridwarden_agent.wiring import Wiring
+from gridwarden_agent.config.addresses import Address, TcpAddress
+from gridwarden_agent.config.entries import Entry
+from gridwarden_agent.config.site_file import (
+    SiteFile,
+    entry_tables,
+    kind_of,
+    load_site_file,
+    place_of,
+)
+from gridwarden_agent.config.wiring import Wiring
 from gridwarden_control import InputError
 from gridwarden_simulator.equipment.meter import Meter
 from gridwarden_simulator.equipment.tcp import HOST

@@ -7,14 +7,8 @@ from typing import Any
 
 import click
 
-from gridwarden_cli.common import FILE, json_option, need_extra
-from gridwarden_cli.results import (
-    OUTPUT,
-    check_output,
-    report_option,
-    show,
-    write_output,
-)
+from gridwarden_cli.shared.common import FILE, json_option, need_extra
+from gridwarden_cli.shared.results import OUTPUT, check_output, report_option, show, write_output
 from gridwarden_control import InputError
 
 DAY = click.DateTime(["%Y-%m-%d"])

@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 import click
 from msgspec import to_builtins
 
-from gridwarden_cli.common import FILE, json_option, need_extra, site_argument
-from gridwarden_cli.results import blaming, check_output, read_study, report_option, show
+from gridwarden_cli.shared.common import FILE, json_option, need_extra, site_argument
+from gridwarden_cli.shared.results import blaming, check_output, read_study, report_option, show
 from gridwarden_control import InputError
 
 # A longer step would let an ordinary excursion last the 15 s after which it counts.
@@ -86,11 +86,11 @@ def compare(
     path: Path, site: Path, trace_file: Path, step_s: float, report: Path | None, as_json: bool
 ) -> None:
     """Reinforcement beside a limit, with curtailment from a replay."""
-    from gridwarden_agent.sitefile import load_site_file
+    from gridwarden_agent.config.site_file import load_site_file
     from gridwarden_analytics.connection import comparison
     from gridwarden_analytics.connection.comparison_study import ComparisonStudy
     from gridwarden_analytics.connection.pages import comparison_page
-    from gridwarden_cli import plan_replays
+    from gridwarden_cli.studies import plan_replays
     from gridwarden_simulator.trace import Trace
 
     if not STEPS_S[0] <= step_s <= STEPS_S[1]:

@@ -10,9 +10,9 @@ from zoneinfo import ZoneInfo
 import click
 
 from gridwarden_ciu.words import describe
-from gridwarden_cli.common import FILE, json_option, site_argument
-from gridwarden_cli.progress import progress_bar
-from gridwarden_cli.results import check_output, report_option, write_output
+from gridwarden_cli.shared.common import FILE, json_option, site_argument
+from gridwarden_cli.shared.progress import progress_bar
+from gridwarden_cli.shared.results import check_output, report_option, write_output
 from gridwarden_control import Event, InputError
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ def replay(
     as_json: bool,
 ) -> None:
     """Run the control core on a trace, in simulated time. It opens no device."""
-    from gridwarden_agent.sitefile import load_site_file
+    from gridwarden_agent.config.site_file import load_site_file
     from gridwarden_simulator import actions, sampling, trace
     from gridwarden_simulator.replay import replay as run
     from gridwarden_simulator.report import replay_report

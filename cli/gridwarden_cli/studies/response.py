@@ -6,10 +6,8 @@ from typing import Any
 
 import click
 
-from gridwarden_cli import tariff
-from gridwarden_cli.common import FILE, json_option, need_extra
-from gridwarden_cli.meter import DAY, reading_options, site_zone
-from gridwarden_cli.results import (
+from gridwarden_cli.shared.common import FILE, json_option, need_extra
+from gridwarden_cli.shared.results import (
     OUTPUT,
     Between,
     blaming,
@@ -18,6 +16,8 @@ from gridwarden_cli.results import (
     show,
     write_output,
 )
+from gridwarden_cli.studies import tariff
+from gridwarden_cli.studies.meter import DAY, reading_options, site_zone
 from gridwarden_control import InputError
 
 KW, PERCENT, MINUTES = Between(0.001, 1e7), Between(0, 100), click.IntRange(0, 1440)

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from gridwarden_cli.common import json_option, need_extra, site_argument
-from gridwarden_cli.results import blaming, check_output, read_study, report_option, show
+from gridwarden_cli.shared.common import json_option, need_extra, site_argument
+from gridwarden_cli.shared.results import blaming, check_output, read_study, report_option, show
 
 if TYPE_CHECKING:
     from gridwarden_analytics.settlement.site import ComplexSite

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from gridwarden_cli.common import FILE, json_option, need_extra
-from gridwarden_cli.meter import reading_options, site_zone
-from gridwarden_cli.results import (
+from gridwarden_cli.shared.common import FILE, json_option, need_extra
+from gridwarden_cli.shared.results import (
     OUTPUT,
     Between,
     blaming,
@@ -16,6 +15,7 @@ from gridwarden_cli.results import (
     show,
     write_output,
 )
+from gridwarden_cli.studies.meter import reading_options, site_zone
 from gridwarden_control import InputError
 
 if TYPE_CHECKING:

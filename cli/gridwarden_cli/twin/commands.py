@@ -9,8 +9,8 @@ from urllib.parse import urlsplit
 
 import click
 
-from gridwarden_cli.common import FILE, FOLDER, need_extra, run_service
-from gridwarden_cli.origins import safe_origin
+from gridwarden_cli.shared.common import FILE, FOLDER, need_extra, run_service
+from gridwarden_cli.shared.origins import safe_origin
 from gridwarden_control import InputError
 from gridwarden_control.parsing import parse, shown
 
@@ -37,7 +37,7 @@ def twin() -> None:
 @database_option
 def init(home: Path, database: str | None) -> None:
     """Make the authority and the database, and print the first admin's token."""
-    from gridwarden_twin.home import first_admin, open_database, own_keyring
+    from gridwarden_twin.runtime.home import first_admin, open_database, own_keyring
 
     async def set_up() -> str | None:
         async with open_database(home, database) as store, store.writing() as db:
@@ -89,9 +89,9 @@ def init(home: Path, database: str | None) -> None:
 )
 def run(listen: str, broker_listen: str, broker: str | None, **options: Any) -> None:
     """Run a worker, until SIGINT or SIGTERM."""
-    from gridwarden_twin.retention import Retention
+    from gridwarden_twin.runtime.retention import Retention
+    from gridwarden_twin.runtime.worker import Options, serve
     from gridwarden_twin.studies.locality import Locality
-    from gridwarden_twin.worker import Options, serve
 
     public_url = options.pop("public_url")
     chosen = Options(
@@ -112,8 +112,8 @@ def run(listen: str, broker_listen: str, broker: str | None, **options: Any) -> 
 @click.option("--name", default="recovered admin", help="What the audit log calls its holder.")
 def admin_token(home: Path, database: str | None, name: str) -> None:
     """Print a new admin's token, when the others are lost. The twin may be running."""
-    from gridwarden_twin.api.routes import Label
-    from gridwarden_twin.home import recover_admin
+    from gridwarden_twin.api.framework.routing import Label
+    from gridwarden_twin.runtime.home import recover_admin
 
     label: Any = Label
     click.echo(asyncio.run(recover_admin(home, database, parse(name, label, ("--name",)))))
@@ -125,7 +125,7 @@ def admin_token(home: Path, database: str | None, name: str) -> None:
 @database_option
 def backup(home: Path, file: Path, database: str | None) -> None:
     """Save the keys and the database in one new FILE. The twin may be running."""
-    from gridwarden_twin.backup import back_up
+    from gridwarden_twin.runtime.backup import back_up
 
     saved = asyncio.run(back_up(home, database, file))
     click.echo(f"Sites saved: {saved.rows['sites']}. {file} holds the twin's keys: keep it secret.")
@@ -137,7 +137,7 @@ def backup(home: Path, file: Path, database: str | None) -> None:
 @database_option
 def restore(home: Path, file: Path, database: str | None) -> None:
     """Make a twin from a backup, in a new folder or an empty database."""
-    from gridwarden_twin import backup
+    from gridwarden_twin.runtime import backup
 
     saved = asyncio.run(backup.restore(file, home, database))
     click.echo(f"Sites restored: {saved.rows['sites']}, as they were at {saved.taken}.")
@@ -160,8 +160,8 @@ def restore(home: Path, file: Path, database: str | None) -> None:
 @home_argument
 def rotate_key(home: Path) -> None:
     """Make a new signing key. Each gateway moves to it at its next report."""
-    from gridwarden_twin.home import check_home
-    from gridwarden_twin.keyring import Keyring
+    from gridwarden_twin.auth.keyring import Keyring
+    from gridwarden_twin.runtime.home import check_home
 
     check_home(home)
     keyring = Keyring(home)
@@ -188,9 +188,9 @@ def broker_config(
 
     Run it again after a revocation, and send Mosquitto SIGHUP.
     """
-    from gridwarden_twin.home import open_existing
-    from gridwarden_twin.keyring import Keyring
+    from gridwarden_twin.auth.keyring import Keyring
     from gridwarden_twin.link.mosquitto import write_mosquitto
+    from gridwarden_twin.runtime.home import open_existing
 
     host, _ = address = _listen("--listen", listen)
     if not names and host in ("0.0.0.0", "::"):
@@ -205,7 +205,7 @@ def broker_config(
 
 
 def _listen(option: str, text: str) -> tuple[str, int]:
-    from gridwarden_agent.addresses import parse_listen
+    from gridwarden_agent.config.addresses import parse_listen
 
     try:
         address = parse_listen(text)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from gridwarden_cli.common import FILE, FOLDER
+from gridwarden_cli.shared.common import FILE, FOLDER
 from gridwarden_control import InputError
 from gridwarden_control.parsing import shown
 

@@ -6,9 +6,9 @@ from gridwarden_control.clock import Clock
 from gridwarden_control.readings import DIRECTIONS, Direction, MeterReading
 from gridwarden_control.settings import Settings
 from gridwarden_control.steering.device import Steered, approach
+from gridwarden_control.steering.direction_loop import Side
 from gridwarden_control.steering.headroom import Targets
 from gridwarden_control.steering.safe_levels import SafeLevels
-from gridwarden_control.steering.side import Side
 from gridwarden_control.steering.storage import Outlook, steer_storage
 
 # After a silence, the first reading is not taken to stand for all of it.

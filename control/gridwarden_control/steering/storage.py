@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from gridwarden_control.readings import SIGN, Direction, MeterReading
 from gridwarden_control.steering.device import Steered
+from gridwarden_control.steering.direction_loop import RUN_DOWN_S, Side, rise_a
 from gridwarden_control.steering.headroom import Room
-from gridwarden_control.steering.side import RUN_DOWN_S, Side, rise_a
 
 
 class Outlook(NamedTuple):

@@ -9,8 +9,8 @@ from unittest import mock
 from gridwarden_agent.commissioning.forms import papers
 from gridwarden_agent.commissioning.record import Record
 from gridwarden_agent.commissioning.sequence import Commissioning
-from gridwarden_cli.fast_time import run_in_fast_time
-from gridwarden_cli.rehearsal import rehearsal
+from gridwarden_cli.simulation.fast_time import run_in_fast_time
+from gridwarden_cli.simulation.rehearsal import rehearsal
 from tests.sites import PV, house
 
 SAFE_PV = PV | {"profile": "sunspec-704"}

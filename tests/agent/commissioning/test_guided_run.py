@@ -5,10 +5,10 @@ import asyncio
 import pytest
 
 from gridwarden_agent.commissioning import ports, signing
-from gridwarden_agent.gateway import Gateway
-from gridwarden_agent.guided_run import GuidedRun, PageInstaller
-from gridwarden_cli.fast_time import run_in_fast_time
-from gridwarden_cli.rehearsal import rehearsal
+from gridwarden_agent.commissioning.guided_run import GuidedRun, PageInstaller
+from gridwarden_agent.runtime.gateway import Gateway
+from gridwarden_cli.simulation.fast_time import run_in_fast_time
+from gridwarden_cli.simulation.rehearsal import rehearsal
 from gridwarden_control import InputError, Refused
 from tests.sites import PV, house
 from tests.support import until

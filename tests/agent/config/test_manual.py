@@ -5,10 +5,10 @@ import re
 import pytest
 from msgspec import inspect as kinds
 
-from gridwarden_agent.equipment import profile
-from gridwarden_agent.equipment.catalogue import find_profile, shipped
-from gridwarden_agent.sitefile import SiteFile
-from gridwarden_cli.common import load_wired
+from gridwarden_agent.config import profile
+from gridwarden_agent.config.catalogue import find_profile, shipped
+from gridwarden_agent.config.site_file import SiteFile
+from gridwarden_cli.shared.common import load_wired
 from gridwarden_control.settings import ScheduledLimit
 from tests.agent.reference import defined, documented
 from tests.support import ROOT

@@ -4,9 +4,9 @@ import codecs
 
 import pytest
 
-from gridwarden_agent.addresses import SerialAddress, TcpAddress, parse_address
-from gridwarden_cli.common import load_wired
-from gridwarden_cli.simulated import as_toml
+from gridwarden_agent.config.addresses import SerialAddress, TcpAddress, parse_address
+from gridwarden_cli.shared.common import load_wired
+from gridwarden_cli.simulation.site import as_toml
 from gridwarden_control import InputError
 from tests.sites import PV, house, works
 

@@ -5,9 +5,9 @@ import time
 from contextlib import AsyncExitStack, asynccontextmanager
 from itertools import groupby
 
-from gridwarden_agent.equipment.plantroom import PlantRoom
-from gridwarden_cli.common import load_wired
-from gridwarden_cli.simulated import simulated_site
+from gridwarden_agent.equipment.polling import PlantRoom
+from gridwarden_cli.shared.common import load_wired
+from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_control import Controller, Now, Order, parse_command
 from gridwarden_simulator.plant import Conditions
 from tests.sites import PV, house, site_current_a

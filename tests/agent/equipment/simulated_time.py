@@ -2,7 +2,7 @@
 
 import functools
 
-from gridwarden_cli.fast_time import run_in_fast_time
+from gridwarden_cli.simulation.fast_time import run_in_fast_time
 
 
 def in_simulated_time(test):

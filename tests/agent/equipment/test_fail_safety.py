@@ -5,9 +5,9 @@ import json
 import pytest
 from click.testing import CliRunner
 
-from gridwarden_cli.gateway import check
-from gridwarden_cli.simulated import as_toml
-from tests.agent.test_sitefile import CAR, GPIO, INVERTER, METER, RELAY, WAGO, home
+from gridwarden_cli.gateway.agent import check
+from gridwarden_cli.simulation.site import as_toml
+from tests.agent.config.test_site_file import CAR, GPIO, INVERTER, METER, RELAY, WAGO, home
 from tests.sites import works
 
 SMA = INVERTER | {"profile": "sma"}

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from gridwarden_agent.equipment import values
+from gridwarden_agent.equipment.drivers.modbus import values
 from gridwarden_agent.equipment.faults import Fault
 from gridwarden_simulator.rig import Bus
 from tests.agent.equipment.installation import WATCHDOG, car, excursions_s, garage, solar

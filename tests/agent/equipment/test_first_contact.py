@@ -1,6 +1,6 @@
 """An inverter is limited, or is known not to be, however its first contact goes."""
 
-from gridwarden_agent.equipment.bus import Unit
+from gridwarden_agent.equipment.drivers.modbus.bus import Unit
 from gridwarden_agent.equipment.faults import Declined
 from gridwarden_simulator.equipment import solaredge
 from tests.agent.equipment.installation import solar

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from gridwarden_agent.equipment.catalogue import shipped
+from gridwarden_agent.config.catalogue import shipped
 from gridwarden_agent.equipment.plausibility import TRIAL_S, CtWatch, Flows, Reversal
 from gridwarden_simulator.equipment import meter as simulated_meter
 from gridwarden_simulator.plant import Physics

@@ -2,9 +2,9 @@ import tomllib
 
 import pytest
 
-from gridwarden_agent.probe import probe
-from gridwarden_cli.common import load_wired
-from gridwarden_cli.simulated import simulated_site
+from gridwarden_agent.equipment.drivers.modbus.probe import probe
+from gridwarden_cli.shared.common import load_wired
+from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_control.errors import Unreachable
 from gridwarden_simulator.equipment.dump import serve_dump
 from gridwarden_simulator.plant import Conditions, Physics

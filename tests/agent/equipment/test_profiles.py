@@ -4,9 +4,9 @@ import asyncio
 
 import pytest
 
-from gridwarden_agent.equipment.catalogue import find_profile, shipped
-from gridwarden_agent.failsafe import assess
-from gridwarden_cli.common import load_wired
+from gridwarden_agent.config.catalogue import find_profile, shipped
+from gridwarden_agent.equipment.fail_safety import assess
+from gridwarden_cli.shared.common import load_wired
 from gridwarden_control import InputError
 from gridwarden_simulator.plant import Physics
 from tests.agent.equipment.installation import WATCHDOG, car, excursions_s, garage, solar

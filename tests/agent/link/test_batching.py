@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import msgspec
 
-from gridwarden_agent.link import drain
-from gridwarden_agent.link.drain import Drain
-from gridwarden_agent.link.settings import UplinkSettings
+from gridwarden_agent.config.uplink import UplinkSettings
+from gridwarden_agent.link import batching
+from gridwarden_agent.link.batching import Drain
 from gridwarden_protocol.messages import MOST_RECORDS, Record, Reply
 from gridwarden_protocol.samples import unpack
 from tests.links import SITE, add_events, is_live, linked_site
@@ -156,7 +156,7 @@ def test_a_small_record_is_never_parked_however_bad_the_link(tmp_path):
 def test_parked_records_cannot_fill_the_disk(tmp_path):
     Drain(tmp_path).choose([Record(n, "sample", {}) for n in range(1, 51)])
     assert [int(path.stem) for path in sorted(tmp_path.iterdir())] == list(
-        range(51 - drain.MOST_PARKED, 51)
+        range(51 - batching.MOST_PARKED, 51)
     )
 
 

@@ -51,7 +51,7 @@ async def test_a_gateway_with_no_clock_follows_the_twin_to_a_new_key(link, monke
             super().__init__(*arguments)
             self.sent = 0
 
-    monkeypatch.setattr("gridwarden_agent.link.conversation.Channel", ChannelIn1970)
+    monkeypatch.setattr("gridwarden_agent.link.session.Channel", ChannelIn1970)
     link.api.twin.keyring.rotate()
     async with link.gateway():
         await until(lambda: link.reports[-1].twin_key == 2)

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from gridwarden_agent import timekeeper
+from gridwarden_agent import clock as timekeeper
 from gridwarden_protocol.channel import Channel
 from gridwarden_protocol.envelope import LARGEST_MESSAGE
 from gridwarden_protocol.messages import Desired, Instruction, Reply, Report
@@ -104,7 +104,7 @@ async def test_f11_a_command_that_a_restart_cut_short_is_finished(link):
 
 
 async def test_f12_a_link_is_judged_by_answers_and_its_successor_takes_no_replay(link, monkeypatch):
-    monkeypatch.setattr("gridwarden_agent.link.conversation.MOST_UNANSWERED", 2)
+    monkeypatch.setattr("gridwarden_agent.link.session.MOST_UNANSWERED", 2)
     async with link.gateway() as gateway:
         link.loses = lambda message: isinstance(message, Report)
         gateway.logbook.note("mark")

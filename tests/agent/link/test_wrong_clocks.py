@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from gridwarden_agent import timekeeper
+from gridwarden_agent import clock as timekeeper
 from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_control.parsing import parse_time_s

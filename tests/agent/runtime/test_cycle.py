@@ -5,13 +5,13 @@ import threading
 
 import pytest
 
-from gridwarden_agent import cycle
 from gridwarden_agent.equipment.plausibility import CtWatch
-from gridwarden_agent.logbook import Logbook
-from gridwarden_agent.sampler import Sampler
-from gridwarden_agent.storage import keeper
+from gridwarden_agent.runtime import cycle
+from gridwarden_agent.runtime.sampler import Sampler
+from gridwarden_agent.storage import state_store
 from gridwarden_agent.storage.counters import Counters
-from gridwarden_cli.simulated import simulated_site
+from gridwarden_agent.storage.event_log import Logbook
+from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_control import Controller, Order, parse_command
 from gridwarden_simulator.plant import Conditions
 from tests.sites import events, house, running_gateway, site_current_a, works
@@ -141,15 +141,15 @@ async def test_a_disk_that_hangs_does_not_hold_up_the_cycle(sunny, path, monkeyp
     answers = threading.Event()
     async with running_gateway(path) as gateway:
         monkeypatch.setattr(Counters, "save", lambda *_: answers.wait())
-        monkeypatch.setattr(keeper, "HUNG_AFTER_S", 1000)
+        monkeypatch.setattr(state_store, "HUNG_AFTER_S", 1000)
         try:
             await obey(gateway, "end_test_mode")
             before_a = setpoint_a(sunny)
             await until(lambda: setpoint_a(sunny) > before_a + 2)
-            monkeypatch.setattr(keeper, "HUNG_AFTER_S", 0)
+            monkeypatch.setattr(state_store, "HUNG_AFTER_S", 0)
             assert "does not answer" in await safe_because(sunny, gateway, "communication")
         finally:
-            monkeypatch.setattr(keeper, "HUNG_AFTER_S", 1000)
+            monkeypatch.setattr(state_store, "HUNG_AFTER_S", 1000)
             answers.set()
         await gateway.keeper.written.wait()
         assert [event["cause"] for event in events(gateway, "failure")] == ["communication"]

@@ -2,11 +2,11 @@ import asyncio
 
 import pytest
 
-from gridwarden_agent import feeders
-from gridwarden_agent.equipment.profile import Profile, Setting, Setup
-from gridwarden_agent.feeders import HalfHours
-from gridwarden_cli.common import load_wired
-from gridwarden_cli.simulated import as_toml, simulated_site
+from gridwarden_agent.config.profile import Profile, Setting, Setup
+from gridwarden_agent.runtime import feeders
+from gridwarden_agent.runtime.feeders import HalfHours
+from gridwarden_cli.shared.common import load_wired
+from gridwarden_cli.simulation.site import as_toml, simulated_site
 from gridwarden_control import InputError, Now, Phase
 from gridwarden_control.settings import SiteSettings
 from gridwarden_simulator.trace import Conditions

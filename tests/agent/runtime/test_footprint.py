@@ -5,21 +5,21 @@ import os
 import subprocess
 import sys
 
-from gridwarden_agent.credentials import Credentials
-from gridwarden_agent.sitefile import load_site_file
+from gridwarden_agent.auth.credentials import Credentials
+from gridwarden_agent.config.site_file import load_site_file
 from gridwarden_agent.storage.counters import Counters
-from gridwarden_cli.simulated import simulated_site
+from gridwarden_cli.simulation.site import simulated_site
 from tests.sites import house
 
 START = """
-import json, os, sys, gridwarden_cli.main, gridwarden_cli.gateway
-gridwarden_cli.gateway.import_aiohttp_lightly()
-import gridwarden_agent.service
+import json, os, sys, gridwarden_cli.main, gridwarden_cli.gateway.agent
+gridwarden_cli.gateway.agent.import_aiohttp_lightly()
+import gridwarden_agent.runtime.service
 print(json.dumps([list(sys.modules), dict(os.environ)]))
 """
 UNWANTED = {
     "gridwarden_agent.commissioning",
-    "gridwarden_agent.feeders",
+    "gridwarden_agent.runtime.feeders",
     "frozenlist._frozenlist",
     "segno",
     "tuf",
@@ -30,7 +30,7 @@ def test_the_agent_loads_nothing_that_it_does_not_need_at_once_and_keeps_its_env
     given = os.environ | {"SSL_CERT_FILE": "roots.pem"}
     printed = subprocess.check_output([sys.executable, "-c", START], env=given)
     loaded, environment = json.loads(printed)
-    assert "gridwarden_agent.local_api" in loaded
+    assert "gridwarden_agent.web.app" in loaded
     assert UNWANTED.isdisjoint(loaded)
     assert environment["SSL_CERT_FILE"] == "roots.pem"
     assert "FROZENLIST_NO_EXTENSIONS" not in environment

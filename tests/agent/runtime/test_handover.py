@@ -9,13 +9,14 @@ import msgspec
 import pytest
 from aiohttp.test_utils import TestClient, TestServer
 
-from gridwarden_agent import handover, stamps
-from gridwarden_agent.credentials import Credentials
-from gridwarden_agent.handover import Handover
-from gridwarden_agent.local_api import LocalApi
-from gridwarden_agent.phones import Phones
+from gridwarden_agent.auth.credentials import Credentials
+from gridwarden_agent.auth.phones import Phones
+from gridwarden_agent.runtime import handover
+from gridwarden_agent.runtime.handover import Handover
+from gridwarden_agent.storage import stamps
 from gridwarden_agent.storage.handovers import HandoverFile
-from gridwarden_cli.simulated import simulated_site
+from gridwarden_agent.web.app import LocalApi
+from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_control.events import iso_time
 from gridwarden_protocol.messages import Desired, Instruction, Notice
 from gridwarden_provisioning.keys import token_hash

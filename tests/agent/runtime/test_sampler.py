@@ -1,4 +1,4 @@
-from gridwarden_agent.sampler import Sampler
+from gridwarden_agent.runtime.sampler import Sampler
 from gridwarden_control import Phase
 
 

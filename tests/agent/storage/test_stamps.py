@@ -2,7 +2,7 @@
 
 import pytest
 
-from gridwarden_agent.stamps import Cutoff, Stamp
+from gridwarden_agent.storage.stamps import Cutoff, Stamp
 
 HOUR_S = 3600
 ORDERED_S = 1_800_000_000

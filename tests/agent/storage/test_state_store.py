@@ -4,10 +4,10 @@ from contextlib import asynccontextmanager, closing
 
 import pytest
 
-from gridwarden_agent.link.drain import Drain
-from gridwarden_agent.storage import keeper as module
-from gridwarden_agent.storage.keeper import Keeper
+from gridwarden_agent.link.batching import Drain
+from gridwarden_agent.storage import state_store as module
 from gridwarden_agent.storage.outbox import Outbox
+from gridwarden_agent.storage.state_store import Keeper
 from tests.support import until
 
 TRIP = {"type": "switch"}

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import msgspec
 import pytest
 
-from gridwarden_agent.updates.moments import reason_to_wait, signs_of_health
+from gridwarden_agent.updates.readiness import reason_to_wait, signs_of_health
 from tests.control.harness import HOUR, blci_site, cls_site
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from gridwarden_agent.updates import updater
 from gridwarden_agent.updates.installation import Installation
-from gridwarden_cli.simulated import simulated_site
+from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_control import Order, parse_command
 from gridwarden_firmware.launcher import Slots
 from gridwarden_firmware.request import Answer

@@ -5,13 +5,14 @@ import time
 
 import pytest
 
-from gridwarden_agent.credentials import MOST_WRONG
-from gridwarden_agent.customer_api import MOST_COMMANDS
-from gridwarden_agent.phones import Phones
+from gridwarden_agent.auth.credentials import MOST_WRONG
+from gridwarden_agent.auth.phones import Phones
 from gridwarden_agent.storage.counters import Counters
-from gridwarden_ciu import http, pairing
-from gridwarden_cli.simulated import simulated_site
+from gridwarden_agent.web.customer import MOST_COMMANDS
+from gridwarden_ciu import pairing
+from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_control.events import iso_time
+from gridwarden_webkit import http
 from tests.local import local_api
 from tests.sites import RELAY, events, house
 from tests.support import until
@@ -42,7 +43,7 @@ async def status_of(local, route, token):
 async def test_every_route_takes_only_its_own_token_and_checks_it_before_the_body(
     local, monkeypatch
 ):
-    monkeypatch.setattr("gridwarden_agent.credentials.WRONG_PERIOD_S", 0)
+    monkeypatch.setattr("gridwarden_agent.auth.credentials.WRONG_PERIOD_S", 0)
     phone = (await pair(local))["token"]
     routes = {
         (route.method, re.sub(r"^/api/v1|[{}]", "", route.resource.canonical))
@@ -76,7 +77,7 @@ async def test_a_command_that_the_disk_has_not_taken_says_so(local, monkeypatch)
         patch.setattr(Counters, "save", full)
         answer = await local.post("/commands", {"do": "disconnect"})
     assert answer == {"state": "applied", "saved": False}
-    monkeypatch.setattr("gridwarden_agent.cycle.LONGEST_WAIT_FOR_DISK_S", 60)
+    monkeypatch.setattr("gridwarden_agent.runtime.cycle.LONGEST_WAIT_FOR_DISK_S", 60)
     assert (await local.post("/commands", {"do": "reconnect"}))["saved"]
 
 

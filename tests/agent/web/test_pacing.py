@@ -1,7 +1,7 @@
 import asyncio
 from collections import Counter
 
-from gridwarden_agent.pacing import one_at_a_time
+from gridwarden_agent.web.pacing import one_at_a_time
 
 
 async def test_a_flood_starts_one_request_in_each_pass_of_the_loop():

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import pytest
 
-from gridwarden_cli.demo_envelope import DemoEnvelope, opening_steps
-from gridwarden_cli.demo_sites import demo_sites
+from gridwarden_cli.demo.envelope import DemoEnvelope, opening_steps
+from gridwarden_cli.demo.sites import demo_sites
 from gridwarden_control.errors import Unreachable
 from gridwarden_control.parsing import parse_time_s
 from tests.support import until

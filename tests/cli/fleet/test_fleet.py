@@ -11,8 +11,8 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer
 from click.testing import CliRunner
 
+from gridwarden_cli.demo.processes import LocalTwin
 from gridwarden_cli.main import gridwarden
-from gridwarden_cli.processes import LocalTwin
 from gridwarden_control import InputError
 from gridwarden_control.events import iso_time
 from tests.support import until

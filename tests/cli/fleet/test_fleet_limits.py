@@ -7,9 +7,9 @@ import pytest
 
 from gridwarden_control import InputError
 from gridwarden_twin import clock
-from tests.cli.test_fleet import api, fleet  # noqa: F401
+from tests.cli.fleet.test_fleet import api, fleet  # noqa: F401
 from tests.support import ROOT, until
-from tests.twin.test_envelopes import CURRENT, answer, day
+from tests.twin.imports.test_envelopes import CURRENT, answer, day
 
 # ruff: noqa: F811
 

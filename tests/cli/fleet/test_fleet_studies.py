@@ -4,7 +4,7 @@ import pytest
 
 from gridwarden_control import InputError, Refused
 from gridwarden_twin.studies.response import measure_due
-from tests.cli.test_fleet import api, fleet  # noqa: F401
+from tests.cli.fleet.test_fleet import api, fleet  # noqa: F401
 from tests.histories import (
     feeder,
     generator,

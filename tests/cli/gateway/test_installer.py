@@ -11,15 +11,15 @@ from asyncio.subprocess import DEVNULL, PIPE
 import pytest
 from click.testing import CliRunner
 
-from gridwarden_agent.client import local_door
+from gridwarden_agent.auth.credentials import MOST_WRONG, Credentials
 from gridwarden_agent.commissioning.ports import AgentOverHttp
 from gridwarden_agent.commissioning.signing import sign, verify
-from gridwarden_agent.credentials import MOST_WRONG, Credentials
-from gridwarden_agent.service import serve
-from gridwarden_cli.common import load_wired
+from gridwarden_agent.runtime.service import serve
+from gridwarden_agent.tools.client import local_door
+from gridwarden_cli.demo.processes import free_ports
 from gridwarden_cli.main import gridwarden
-from gridwarden_cli.processes import free_ports
-from gridwarden_cli.simulated import simulated_site
+from gridwarden_cli.shared.common import load_wired
+from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_control import InputError, Refused
 from gridwarden_control.errors import Unreachable
 from gridwarden_provisioning.identity import Identity
@@ -98,8 +98,10 @@ def test_commission_prompts_for_nothing_without_a_terminal(site):
 
 
 def test_a_run_that_cannot_start_leaves_no_folder_behind(site, monkeypatch):
-    monkeypatch.setattr("gridwarden_cli.commission_run.find_simulator", lambda _: None)
-    monkeypatch.setattr("gridwarden_cli.commission_run._installers_token", lambda *_, **__: "x")
+    monkeypatch.setattr("gridwarden_cli.gateway.commissioning.find_simulator", lambda _: None)
+    monkeypatch.setattr(
+        "gridwarden_cli.gateway.commissioning._installers_token", lambda *_, **__: "x"
+    )
     with pytest.raises(Unreachable, match="No agent is running"):
         run("commission", site, "--out", site.with_name("forms"))
     assert not site.with_name("forms").exists()
@@ -140,7 +142,7 @@ async def live(tmp_path):
 
 
 async def test_the_status_can_be_read_while_the_agents_port_is_taken(tmp_path, monkeypatch):
-    monkeypatch.setattr("gridwarden_agent.service.RETRY_PORT_S", 0.05)
+    monkeypatch.setattr("gridwarden_agent.runtime.service.RETRY_PORT_S", 0.05)
     path, stop = tmp_path / "site.toml", asyncio.Event()
     async with simulated_site(path, house()):
         with socket.create_server(("127.0.0.1", 0)) as other:

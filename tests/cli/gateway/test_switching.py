@@ -1,9 +1,9 @@
 """`send` and `status` keep what the switch was told apart from what it was seen to do."""
 
-from gridwarden_agent.credentials import Credentials
-from gridwarden_agent.sitefile import load_site_file
-from gridwarden_cli.processes import LocalAgent
-from gridwarden_cli.simulated import simulated_site
+from gridwarden_agent.auth.credentials import Credentials
+from gridwarden_agent.config.site_file import load_site_file
+from gridwarden_cli.demo.processes import LocalAgent
+from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_simulator.plant import Conditions
 from tests.sites import works
 from tests.support import gridwarden

@@ -10,19 +10,23 @@ from contextlib import asynccontextmanager
 import pytest
 from click.testing import CliRunner
 
+from gridwarden_agent.auth.credentials import Credentials
+from gridwarden_agent.commissioning.guided_run import GuidedRun
 from gridwarden_agent.commissioning.ports import Cut, Inject
 from gridwarden_agent.commissioning.signing import verify
-from gridwarden_agent.credentials import Credentials
-from gridwarden_agent.gateway import Gateway
-from gridwarden_agent.guided_run import GuidedRun
-from gridwarden_agent.reload import load_wired
-from gridwarden_agent.sitefile import load_site_file
-from gridwarden_cli.fast_time import run_in_fast_time
-from gridwarden_cli.processes import GRIDWARDEN, HOST, LocalAgent, free_ports
-from gridwarden_cli.rehearsal import SimulatedGateway
-from gridwarden_cli.remote_hands import RemoteInstaller, find_simulator, offering_hands
-from gridwarden_cli.simulate import simulate
-from gridwarden_cli.simulated import as_toml, rig_at_own_addresses
+from gridwarden_agent.config.reload import load_wired
+from gridwarden_agent.config.site_file import load_site_file
+from gridwarden_agent.runtime.gateway import Gateway
+from gridwarden_cli.demo.processes import GRIDWARDEN, HOST, LocalAgent, free_ports
+from gridwarden_cli.simulation.command import simulate
+from gridwarden_cli.simulation.fast_time import run_in_fast_time
+from gridwarden_cli.simulation.rehearsal import SimulatedGateway
+from gridwarden_cli.simulation.remote_installer import (
+    RemoteInstaller,
+    find_simulator,
+    offering_hands,
+)
+from gridwarden_cli.simulation.site import as_toml, rig_at_own_addresses
 from gridwarden_control import InputError
 from gridwarden_control.errors import Unreachable
 from tests.agent.commissioning.runs import sequence_for
@@ -101,7 +105,7 @@ def test_the_simulator_does_all_the_work_but_for_killing_the_agent(tmp_path, mon
     async def commission():
         async with served_with_hands(write_site(tmp_path, *free_ports(1))) as (_, gateway, link):
             to_do = asyncio.Queue()
-            monkeypatch.setattr("gridwarden_cli.remote_hands.say", to_do.put_nowait)
+            monkeypatch.setattr("gridwarden_cli.simulation.remote_installer.say", to_do.put_nowait)
             installer = RemoteInstaller(link, gateway)
             installer.gateway = gateway
             run = sequence_for(installer, only)

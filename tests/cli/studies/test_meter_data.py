@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from gridwarden_cli import common
+from gridwarden_cli.shared import common
 from tests.commands import run_here
 from tests.support import ROOT
 

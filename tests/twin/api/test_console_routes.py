@@ -6,7 +6,7 @@ import pytest
 
 from gridwarden_ciu.pairing import qr_rows
 from gridwarden_control.events import iso_time
-from gridwarden_twin.api import logs, planning
+from gridwarden_twin.api.routes import logs, planning
 from gridwarden_twin.store.schema import events, sites
 from tests.statuses import STATE_3, TRIPPED, status
 from tests.twins import event

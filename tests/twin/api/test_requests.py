@@ -6,12 +6,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from gridwarden_cli.origins import safe_origin
+from gridwarden_cli.shared.origins import safe_origin
 from gridwarden_control import InputError
-from gridwarden_twin import worker
-from gridwarden_twin.api import rates
 from gridwarden_twin.api.app import ROUTES
-from gridwarden_twin.keyring import Keyring
+from gridwarden_twin.api.framework import rate_limit
+from gridwarden_twin.auth.keyring import Keyring
+from gridwarden_twin.runtime import worker
 from tests.twins import event, twin_api
 
 DISCONNECT = {"do": "disconnect", "sites": ["farm"]}
@@ -112,7 +112,7 @@ async def test_a_bad_request_is_explained_and_changes_nothing(api):
 
 async def test_a_token_that_asks_too_fast_waits_and_slows_nobody_else(tmp_path, monkeypatch):
     clock = SimpleNamespace(monotonic=lambda: 0)
-    monkeypatch.setattr(rates, "time", clock)
+    monkeypatch.setattr(rate_limit, "time", clock)
     async with twin_api(tmp_path, requests_per_s=2) as api:
         eager = await api.token_for("viewer")
         answers = [await api.request("GET", "/me", token=eager) for _ in range(12)]

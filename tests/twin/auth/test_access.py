@@ -6,11 +6,11 @@ import re
 import pytest
 import sqlalchemy as sa
 
-from gridwarden_ciu import http
 from gridwarden_control import Refused
 from gridwarden_control.errors import Unreachable
 from gridwarden_twin.api.app import ROUTES
 from gridwarden_twin.store.schema import audit, tokens
+from gridwarden_webkit import http
 
 ROLES = ("admin", "operator", "installer", "viewer", "customer")
 STAFF = {"admin", "operator", "installer", "viewer"}

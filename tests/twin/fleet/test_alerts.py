@@ -1,7 +1,7 @@
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from gridwarden_twin.alerts import raise_offline
+from gridwarden_twin.fleet.alerts import raise_offline
 from gridwarden_twin.store.schema import sites
 from tests.statuses import CLS, STATE_3, SWITCH
 

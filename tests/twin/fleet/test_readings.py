@@ -6,7 +6,7 @@ import pytest
 from gridwarden_control import Phase
 from gridwarden_control.events import iso_time
 from gridwarden_protocol.samples import Sample, pack
-from gridwarden_twin import history
+from gridwarden_twin.fleet import history
 
 MIDNIGHT_S = 1_780_272_000  # 1 June 2026
 DAY = "start=2026-06-01T00:00:00Z&end=2026-06-02T00:00:00Z"

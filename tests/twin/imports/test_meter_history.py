@@ -2,7 +2,7 @@ from urllib.parse import urlencode
 
 import pytest
 
-from gridwarden_twin.retention import Retention, prune
+from gridwarden_twin.runtime.retention import Retention, prune
 from tests.histories import DAY_S, HOUR_S, interval, meter_file, span, weekday_s
 
 FIRST_S = weekday_s(0, ahead=False) - 14 * DAY_S

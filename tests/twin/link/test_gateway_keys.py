@@ -9,7 +9,7 @@ from gridwarden_provisioning import certificates
 from gridwarden_provisioning.authority import GATEWAY_LIFE
 from gridwarden_provisioning.invitation import Invitation
 from gridwarden_provisioning.keys import new_key
-from gridwarden_twin.keyring import Keyring
+from gridwarden_twin.auth.keyring import Keyring
 from gridwarden_twin.store.schema import invitations, revocations, sites
 from tests.twins import event
 

@@ -6,7 +6,7 @@ import time
 import pytest
 import sqlalchemy as sa
 
-from gridwarden_twin.home import connect
+from gridwarden_twin.runtime.home import connect
 from gridwarden_twin.store.revisions import tables_at, upgrade
 from tests.statuses import status
 from tests.twins import twin_api

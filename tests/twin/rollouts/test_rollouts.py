@@ -9,9 +9,9 @@ import sqlalchemy as sa
 from tuf.api.metadata import Metadata
 
 from gridwarden_twin import clock
-from gridwarden_twin.backup import back_up, restore
-from gridwarden_twin.releases import repository_of
-from gridwarden_twin.rollouts.course import Conductor
+from gridwarden_twin.rollouts.progress import Conductor
+from gridwarden_twin.rollouts.releases import repository_of
+from gridwarden_twin.runtime.backup import back_up, restore
 from gridwarden_twin.store.schema import webhook_calls
 from gridwarden_twin.timekeeping import watch
 from tests.commands import run_here

@@ -7,18 +7,18 @@ from types import SimpleNamespace
 
 import pytest
 
-from gridwarden_cli.processes import HOST, free_ports
+from gridwarden_cli.demo.processes import HOST, free_ports
 from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_protocol.messages import Reply
 from gridwarden_twin import clock
 from gridwarden_twin.link.push import due_pushes
-from gridwarden_twin.retention import Retention, prune
+from gridwarden_twin.runtime.retention import Retention, prune
+from gridwarden_twin.runtime.worker import Options, serve
 from gridwarden_twin.store.schema import twin_state
-from gridwarden_twin.studies.apart import import_apart
+from gridwarden_twin.studies.process_pool import import_apart
 from gridwarden_twin.timekeeping import watch
-from gridwarden_twin.worker import Options, serve
 from tests.support import until
 from tests.twins import event
 

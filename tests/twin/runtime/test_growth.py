@@ -8,8 +8,8 @@ import sqlalchemy as sa
 
 from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import DAY_S
-from gridwarden_twin import retention
-from gridwarden_twin.retention import Retention, prune
+from gridwarden_twin.runtime import retention
+from gridwarden_twin.runtime.retention import Retention, prune
 from gridwarden_twin.store.schema import deliveries, orders
 
 FARM = {"sites": ["farm"]}

@@ -2,13 +2,13 @@
 
 import asyncio
 
-from gridwarden_twin import children
-from gridwarden_twin.children import Child
+from gridwarden_twin.runtime import supervisor
+from gridwarden_twin.runtime.supervisor import Child
 from tests.support import until
 
 
 async def test_a_restart_that_fails_is_tried_again(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(children, "RESTART_AFTER_S", 0.01)
+    monkeypatch.setattr(supervisor, "RESTART_AFTER_S", 0.01)
     child = Child("broker", ["sleep", "60"], tmp_path / "not yet" / "broker.log")
     supervising = asyncio.create_task(child.supervise())
     try:

@@ -12,18 +12,18 @@ import pytest
 import sqlalchemy as sa
 from click.testing import CliRunner
 
+from gridwarden_cli.demo.processes import HOST, free_ports
 from gridwarden_cli.main import gridwarden
-from gridwarden_cli.processes import HOST, free_ports
 from gridwarden_control import InputError, Phase
 from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import DAY_S
 from gridwarden_protocol.samples import Sample, pack
-from gridwarden_twin import backup, retention
-from gridwarden_twin.backup import back_up, restore
-from gridwarden_twin.home import connect, recover_admin
-from gridwarden_twin.retention import Retention, prune
+from gridwarden_twin.runtime import backup, retention
+from gridwarden_twin.runtime.backup import back_up, restore
+from gridwarden_twin.runtime.home import connect, recover_admin
+from gridwarden_twin.runtime.retention import Retention, prune
+from gridwarden_twin.runtime.worker import Options, serve
 from gridwarden_twin.store import revisions
-from gridwarden_twin.worker import Options, serve
 from tests.statuses import SWITCH
 from tests.twins import event, twin_api
 

@@ -1,6 +1,6 @@
 import pytest
 
-from gridwarden_twin.retention import Retention, prune
+from gridwarden_twin.runtime.retention import Retention, prune
 from tests.histories import LONG_DAY_S, feeder, interval
 
 ROUTE = "/sites/works/aggregation"

@@ -4,16 +4,19 @@ from functools import cache, partial
 
 from aiohttp import web
 
-from gridwarden_ciu import http
 from gridwarden_ciu.pages import add_customer_page
 from gridwarden_protocol.messages import Json
-from gridwarden_twin.api import (
+from gridwarden_twin.api.framework import openapi
+from gridwarden_twin.api.framework.pipeline import Dispatcher
+from gridwarden_twin.api.framework.routing import ANYONE, PREFIX, Routes
+from gridwarden_twin.api.routes import (
     access,
     aggregation,
     alerts,
     clock,
     console,
     customer,
+    demand_response,
     envelope,
     fleet,
     gateways,
@@ -23,12 +26,10 @@ from gridwarden_twin.api import (
     logs,
     meter_history,
     monitoring,
-    openapi,
     orders,
     phones,
     planning,
     readings,
-    relief,
     rollouts,
     sending,
     site_list,
@@ -36,10 +37,9 @@ from gridwarden_twin.api import (
     timetable,
     webhooks,
 )
-from gridwarden_twin.api.dispatch import Dispatcher
-from gridwarden_twin.api.routes import ANYONE, PREFIX, Routes
 from gridwarden_twin.context import Twin
-from gridwarden_twin.releases import add_repository
+from gridwarden_twin.rollouts.releases import add_repository
+from gridwarden_webkit import http
 
 routes = Routes()
 
@@ -59,7 +59,7 @@ PARTS = (
     timetable,
     limits,
     envelope,
-    relief,
+    demand_response,
     headroom,
     meter_history,
     aggregation,

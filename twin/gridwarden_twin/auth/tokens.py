@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from gridwarden_provisioning.keys import new_token, token_hash
 from gridwarden_twin import clock
-from gridwarden_twin.phones import CALLER_PREFIX, GATEWAY_TOKEN_PREFIX, paired, unpair_through
+from gridwarden_twin.auth.phones import CALLER_PREFIX, GATEWAY_TOKEN_PREFIX, paired, unpair_through
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import deliveries, orders, phones, sites, tokens
 

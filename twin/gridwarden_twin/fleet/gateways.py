@@ -13,9 +13,9 @@ from gridwarden_provisioning.authority import GATEWAY_LIFE
 from gridwarden_provisioning.invitation import Application, Enrolment, Invitation
 from gridwarden_provisioning.keys import as_p256, as_point, token_hash, token_matches
 from gridwarden_twin import clock
+from gridwarden_twin.auth.keyring import Keyring
+from gridwarden_twin.auth.phones import forget_ended
 from gridwarden_twin.context import Twin
-from gridwarden_twin.keyring import Keyring
-from gridwarden_twin.phones import forget_ended
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import invitations, revocations, sites
 

@@ -8,11 +8,11 @@ from gridwarden_control import InputError
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_protocol.messages import Json
 from gridwarden_twin import clock
+from gridwarden_twin.auth.phones import unpair_all
+from gridwarden_twin.fleet.targets import Recipient
 from gridwarden_twin.orders import FOR_EVER_S, Draft, issue, withdraw_personal
-from gridwarden_twin.phones import unpair_all
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import sites, tokens
-from gridwarden_twin.targets import Recipient
 
 CLOCK_TOLERANCE_S = 60
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from gridwarden_control import InputError
 from gridwarden_control.parsing import shown
-from gridwarden_twin.cells import as_written
+from gridwarden_twin.spreadsheets import as_written
 
 NUMBER = re.compile(r"([0-9]+|[0-9]{1,3}(?:[,. \xa0][0-9]{3})+)(?:[.,]00?)?")
 ROUNDED = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]+")

@@ -12,7 +12,7 @@ from gridwarden_analytics.meter.cells import Row, read_rows
 from gridwarden_analytics.meter.numbers import parse_number, settle_decimal
 from gridwarden_control import InputError
 from gridwarden_control.parsing import shown, text_encoding
-from gridwarden_twin.cells import as_written
+from gridwarden_twin.spreadsheets import as_written
 
 T = TypeVar("T")
 MOST_TITLE_ROWS = 50

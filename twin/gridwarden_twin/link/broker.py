@@ -14,8 +14,8 @@ from gridwarden_control import InputError
 from gridwarden_control.errors import Unreachable
 from gridwarden_provisioning.access import ServerFiles, nats_config
 from gridwarden_provisioning.files import make_folder, write_atomically
-from gridwarden_twin.children import Child
 from gridwarden_twin.context import Twin
+from gridwarden_twin.runtime.supervisor import Child
 from gridwarden_twin.store.schema import sites
 
 READY = "Server is ready"

@@ -11,10 +11,11 @@ from gridwarden_protocol.channel import site_of
 from gridwarden_protocol.envelope import Rejected, unseal, unverified_payload
 from gridwarden_protocol.messages import Json, Report
 from gridwarden_provisioning.keys import from_point
-from gridwarden_twin import alerts, clock
+from gridwarden_twin import clock
 from gridwarden_twin.context import Twin
-from gridwarden_twin.gateways import recognise, revoke_serials
-from gridwarden_twin.glance import GLANCE_COLUMNS, glance
+from gridwarden_twin.fleet import alerts
+from gridwarden_twin.fleet.gateways import recognise, revoke_serials
+from gridwarden_twin.fleet.summary import GLANCE_COLUMNS, glance
 from gridwarden_twin.link.mirror import KEY_COLUMNS, LINK_COLUMNS, Mirror
 from gridwarden_twin.link.records import Rows
 from gridwarden_twin.orders import sync

@@ -17,8 +17,8 @@ from gridwarden_protocol.samples import Sample, unpack
 from gridwarden_provisioning.certificates import requested_key
 from gridwarden_provisioning.keys import as_point, from_point
 from gridwarden_twin import clock
-from gridwarden_twin.gateways import NEXT_KEY_COLUMNS, Certified, certify, renewal_due_s
-from gridwarden_twin.keyring import Keyring
+from gridwarden_twin.auth.keyring import Keyring
+from gridwarden_twin.fleet.gateways import NEXT_KEY_COLUMNS, Certified, certify, renewal_due_s
 from gridwarden_twin.link.documents import as_json
 from gridwarden_twin.link.records import Rows
 

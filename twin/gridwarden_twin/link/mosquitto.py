@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from gridwarden_control import InputError
 from gridwarden_provisioning.access import mosquitto_files
 from gridwarden_provisioning.files import FOR_GROUP, make_folder, write_atomically
-from gridwarden_twin.keyring import Keyring
+from gridwarden_twin.auth.keyring import Keyring
 from gridwarden_twin.store.database import Database
 from gridwarden_twin.store.schema import revocations
 

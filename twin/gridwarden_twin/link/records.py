@@ -11,7 +11,7 @@ from gridwarden_control.parsing import parse_time_s
 from gridwarden_control.recorder import Interval
 from gridwarden_protocol.messages import FeederReading, Json, Record
 from gridwarden_protocol.samples import Sample, pack
-from gridwarden_twin.history import FEEDER
+from gridwarden_twin.fleet.history import FEEDER
 from gridwarden_twin.link.documents import as_json
 from gridwarden_twin.orders.reconcile import PROGRESS_EVENTS, Outcome, Progress
 from gridwarden_twin.store.database import Db

@@ -13,6 +13,7 @@ from gridwarden_control.readings import DIRECTIONS, Direction
 from gridwarden_control.settings import BlciSettings, DemandLimits, SiteSettings
 from gridwarden_control.status import ClsStatus, SwitchStatus
 from gridwarden_protocol.messages import Json
+from gridwarden_twin.fleet.targets import Recipient
 from gridwarden_twin.orders.limits import directions_of
 from gridwarden_twin.orders.model import (
     SWITCHING,
@@ -24,7 +25,6 @@ from gridwarden_twin.orders.model import (
     lifts,
     needs_update,
 )
-from gridwarden_twin.targets import Recipient
 
 FOR_BLCI = ("window", "cancel_window", "configure", *SWITCHING)
 FOR_CLS = ("remote_limit", "reset")

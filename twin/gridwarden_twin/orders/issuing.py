@@ -9,13 +9,13 @@ from gridwarden_control.blci.switch import GROUP
 from gridwarden_control.g100 import HOUR_S
 from gridwarden_protocol.messages import Json
 from gridwarden_twin import clock
+from gridwarden_twin.fleet.targets import Recipient
 from gridwarden_twin.orders.model import SETTLING_S, SWITCHING, Draft
 from gridwarden_twin.orders.standing import called_off_by
 from gridwarden_twin.orders.store import announce, listed_at, load, of_orders, save, sites_of
 from gridwarden_twin.orders.withdrawal import revive_called_off, withdraw_deliveries
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import deliveries, orders
-from gridwarden_twin.targets import Recipient
 
 
 async def issue(db: Db, draft: Draft, to: Sequence[Recipient]) -> str:

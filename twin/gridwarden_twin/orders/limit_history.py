@@ -7,7 +7,7 @@ from typing import NamedTuple
 from gridwarden_control.commands import REMOTE_LIMIT_SOURCE
 from gridwarden_control.limits.timetable import Levels, Step, Timetable, Unit
 from gridwarden_control.readings import DIRECTIONS, Direction
-from gridwarden_twin.history import Span
+from gridwarden_twin.fleet.history import Span
 from gridwarden_twin.orders.limits import default_of, steps_of
 from gridwarden_twin.orders.model import Delivery
 

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from gridwarden_protocol.messages import Json
 from gridwarden_twin import clock
-from gridwarden_twin.history import Span
+from gridwarden_twin.fleet.history import Span
 from gridwarden_twin.orders import standing, store
 from gridwarden_twin.orders.effects import effect_of
 from gridwarden_twin.orders.effects.case import Effect

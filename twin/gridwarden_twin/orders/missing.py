@@ -14,7 +14,7 @@ from gridwarden_control.g100 import DAY_S
 from gridwarden_control.limits.timetable import Step, Timetable
 from gridwarden_control.readings import DIRECTIONS, Direction
 from gridwarden_twin import clock
-from gridwarden_twin.history import Span
+from gridwarden_twin.fleet.history import Span
 from gridwarden_twin.orders import standing
 from gridwarden_twin.orders.lookup import SITES_AT_ONCE, limit_orders
 from gridwarden_twin.orders.model import Delivery

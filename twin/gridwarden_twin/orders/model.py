@@ -17,7 +17,7 @@ from gridwarden_control.parsing import parse_time_s
 from gridwarden_control.readings import DIRECTIONS, Direction
 from gridwarden_protocol.messages import Connection, Json
 from gridwarden_protocol.updates import Software
-from gridwarden_twin.targets import Recipient
+from gridwarden_twin.fleet.targets import Recipient
 
 T = TypeVar("T")
 

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from gridwarden_ciu.supply import supply_of
 from gridwarden_twin import clock
+from gridwarden_twin.fleet.targets import Recipient
 from gridwarden_twin.orders.model import (
     INDEPENDENT,
     Delivery,
@@ -18,7 +19,6 @@ from gridwarden_twin.orders.model import (
 )
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import deliveries, orders, sites
-from gridwarden_twin.targets import Recipient
 
 T = TypeVar("T")
 SiteIds = sa.SelectBase | Collection[str]

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import sqlalchemy as sa
 
 from gridwarden_twin import clock
+from gridwarden_twin.fleet.targets import lock_sites
 from gridwarden_twin.orders.model import LASTING, LONGEST_OVERRUN_S, SETTLING_S
 from gridwarden_twin.orders.store import JOINED, listed_anywhere, of_orders, sites_of
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import deliveries, orders
-from gridwarden_twin.targets import lock_sites
 
 _ENDS_WITH_ITS_ORDER = (deliveries.c.state != "applied") | orders.c.kind.not_in(LASTING)
 

@@ -5,6 +5,7 @@ from msgspec import structs
 
 from gridwarden_control import Refused
 from gridwarden_twin import clock
+from gridwarden_twin.fleet.targets import lock_sites
 from gridwarden_twin.orders.model import INDEPENDENT, SWITCHING, UNDOABLE, last_effect_s
 from gridwarden_twin.orders.standing import called_off_by
 from gridwarden_twin.orders.store import (
@@ -18,7 +19,6 @@ from gridwarden_twin.orders.store import (
 )
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import deliveries, orders
-from gridwarden_twin.targets import lock_sites
 
 FINAL = {
     "cancel_window": "A cancellation cannot be withdrawn. Send the window again.",

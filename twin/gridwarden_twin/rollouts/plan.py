@@ -14,11 +14,11 @@ from gridwarden_control.parsing import suggest
 from gridwarden_firmware.repository import Published
 from gridwarden_protocol.updates import Hours, Software, VersionText
 from gridwarden_twin import clock
-from gridwarden_twin.glance import software_of
-from gridwarden_twin.presence import is_online
+from gridwarden_twin.fleet.presence import is_online
+from gridwarden_twin.fleet.summary import software_of
+from gridwarden_twin.fleet.targets import Names, Targets, recipients, some, targeted
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import rollout_sites, rollouts, sites
-from gridwarden_twin.targets import Names, Targets, recipients, some, targeted
 
 LIVE = ("running", "paused", "halted")
 LONGEST_DEADLINE_H = 720

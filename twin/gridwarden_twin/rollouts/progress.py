@@ -10,14 +10,15 @@ from gridwarden_control import Refused
 from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_protocol.messages import Json
 from gridwarden_protocol.updates import UpdateOrder
-from gridwarden_twin import alerts, clock, orders
+from gridwarden_twin import clock, orders
 from gridwarden_twin.context import Twin
-from gridwarden_twin.releases import PREFIX
+from gridwarden_twin.fleet import alerts
+from gridwarden_twin.fleet.targets import Recipient, lock_sites
 from gridwarden_twin.rollouts.plan import LIVE, Plan
+from gridwarden_twin.rollouts.releases import PREFIX
 from gridwarden_twin.rollouts.verdict import TROUBLED, UNDER_WAY, judge
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import deliveries, rollout_sites, rollouts, sites
-from gridwarden_twin.targets import Recipient, lock_sites
 
 log = logging.getLogger(__name__)
 members = rollout_sites.c

@@ -5,13 +5,13 @@ from datetime import timedelta
 
 from aiohttp import web
 
-from gridwarden_ciu.http import Problem
 from gridwarden_control.errors import Unreachable
 from gridwarden_firmware.keys import Keys
 from gridwarden_firmware.repository import Published, Repository, signed_timestamp
 from gridwarden_twin import clock
-from gridwarden_twin.api.rates import RateLimit
+from gridwarden_twin.api.framework.rate_limit import RateLimit
 from gridwarden_twin.context import Twin
+from gridwarden_webkit.http import Problem
 
 PREFIX = "/releases"
 TIMESTAMP_VALID = timedelta(days=2)

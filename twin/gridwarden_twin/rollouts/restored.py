@@ -6,13 +6,13 @@ import sqlalchemy as sa
 
 from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_twin import clock, orders
+from gridwarden_twin.fleet.targets import Recipient
 from gridwarden_twin.orders.withdrawal import call_off
 from gridwarden_twin.rollouts.plan import LONGEST_DEADLINE_H
 from gridwarden_twin.rollouts.verdict import UNDER_WAY
 from gridwarden_twin.store import schema
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import deliveries, rollout_sites, rollouts, sites
-from gridwarden_twin.targets import Recipient
 
 
 class Stopped(NamedTuple):

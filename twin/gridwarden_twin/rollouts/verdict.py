@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from gridwarden_twin.glance import software_of
+from gridwarden_twin.fleet.summary import software_of
 from gridwarden_twin.rollouts.plan import Plan
 from gridwarden_twin.store.database import Row
 

@@ -21,10 +21,10 @@ from gridwarden_control.events import iso_time
 from gridwarden_protocol.formats import TooNew, decode_stored
 from gridwarden_provisioning.files import make_folder, sole_use, write_atomically
 from gridwarden_twin import clock
-from gridwarden_twin.audit import record_on_host
-from gridwarden_twin.home import connect, open_existing
+from gridwarden_twin.auth.audit import record_on_host
 from gridwarden_twin.orders import listed_anywhere
 from gridwarden_twin.rollouts.restored import Stopped, stop_updates
+from gridwarden_twin.runtime.home import connect, open_existing
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.revisions import check_known, revision_of, tables_at, upgrade
 from gridwarden_twin.store.schema import deliveries, orders

@@ -9,12 +9,12 @@ import sqlalchemy as sa
 from gridwarden_control import InputError
 from gridwarden_protocol.formats import TooNew
 from gridwarden_provisioning.files import make_folder
-from gridwarden_twin.audit import record_on_host
-from gridwarden_twin.keyring import Keyring
+from gridwarden_twin.auth.audit import record_on_host
+from gridwarden_twin.auth.keyring import Keyring
+from gridwarden_twin.auth.tokens import issue_token
 from gridwarden_twin.store.database import Database, Db
 from gridwarden_twin.store.revisions import check_known, revision_of
 from gridwarden_twin.store.schema import tokens
-from gridwarden_twin.tokens import issue_token
 
 
 @asynccontextmanager

@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 from gridwarden_control.g100 import DAY_S
 from gridwarden_twin import clock
-from gridwarden_twin.history import FEEDER, IMPORTED
+from gridwarden_twin.fleet.history import FEEDER, IMPORTED
 from gridwarden_twin.orders import due_to_retire, retire
 from gridwarden_twin.store.database import Database
 from gridwarden_twin.store.schema import (

@@ -22,14 +22,14 @@ from gridwarden_firmware.launcher import tell_systemd
 from gridwarden_provisioning.access import ServerFiles
 from gridwarden_provisioning.files import sole_use, write_atomically
 from gridwarden_twin import clock
-from gridwarden_twin.alerts import raise_offline
 from gridwarden_twin.api.app import application
 from gridwarden_twin.context import Twin
-from gridwarden_twin.home import first_admin, open_database, own_keyring
+from gridwarden_twin.fleet.alerts import raise_offline
 from gridwarden_twin.link.broker import EmbeddedBroker
 from gridwarden_twin.link.exchange import Exchange
-from gridwarden_twin.retention import Retention, prune
-from gridwarden_twin.rollouts.course import Conductor
+from gridwarden_twin.rollouts.progress import Conductor
+from gridwarden_twin.runtime.home import first_admin, open_database, own_keyring
+from gridwarden_twin.runtime.retention import Retention, prune
 from gridwarden_twin.studies.locality import Locality
 from gridwarden_twin.studies.response import measure_due
 from gridwarden_twin.timekeeping import watch

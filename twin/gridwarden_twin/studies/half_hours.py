@@ -12,7 +12,7 @@ from gridwarden_analytics.settlement.site import ComplexSite
 from gridwarden_analytics.zones import midnight_s, zone_named
 from gridwarden_control import InputError
 from gridwarden_control.parsing import Strict
-from gridwarden_twin.history import FEEDER, Span
+from gridwarden_twin.fleet.history import FEEDER, Span
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.studies.loads import as_series, blocks, load_blocks
 

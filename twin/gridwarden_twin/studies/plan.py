@@ -12,8 +12,8 @@ from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_control.readings import Direction
 from gridwarden_twin import clock
-from gridwarden_twin.history import Span
-from gridwarden_twin.presence import is_online
+from gridwarden_twin.fleet.history import Span
+from gridwarden_twin.fleet.presence import is_online
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.studies.dependable import (
     ConfidencePercent,

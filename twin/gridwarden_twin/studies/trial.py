@@ -12,7 +12,7 @@ from gridwarden_control import Controller, Now, Order, Phase, Readings, Settings
 from gridwarden_control.commands import Window
 from gridwarden_control.readings import SIGN, Direction
 from gridwarden_control.settings import BlciSettings, SiteSettings
-from gridwarden_twin.history import Span
+from gridwarden_twin.fleet.history import Span
 
 SITE = SiteSettings(id="preview", recording_min=60)
 

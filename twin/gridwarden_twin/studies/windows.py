@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from gridwarden_control.blci.windows import NOTICE_S, span_with_notice
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_control.readings import DIRECTIONS, Direction
-from gridwarden_twin.history import Span
+from gridwarden_twin.fleet.history import Span
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import deliveries, orders
 

@@ -6,6 +6,7 @@ import sqlalchemy as sa
 
 from gridwarden_control.events import iso_time
 from gridwarden_twin.clock import LARGEST_STEP_S
+from gridwarden_twin.fleet.targets import lock_sites
 from gridwarden_twin.orders import announce
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import (
@@ -21,7 +22,6 @@ from gridwarden_twin.store.schema import (
     tokens,
     webhook_calls,
 )
-from gridwarden_twin.targets import lock_sites
 from gridwarden_twin.timekeeping.record import WrongSpell
 
 log = logging.getLogger(__name__)

@@ -9,8 +9,9 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
 from gridwarden_control import Refused
-from gridwarden_twin import alerts, clock
+from gridwarden_twin import clock
 from gridwarden_twin.clock import LARGEST_STEP_S, Run
+from gridwarden_twin.fleet import alerts
 from gridwarden_twin.store.database import Database, Db
 from gridwarden_twin.store.schema import orders, sites, twin_state
 from gridwarden_twin.timekeeping import repair

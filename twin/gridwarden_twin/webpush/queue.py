@@ -12,8 +12,8 @@ from gridwarden_control.events import iso_time
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_protocol.messages import Json
 from gridwarden_twin import clock
-from gridwarden_twin.handover import happened_since
-from gridwarden_twin.phones import paired
+from gridwarden_twin.auth.phones import paired
+from gridwarden_twin.fleet.handover import happened_since
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import deliveries, phones, pushes, sites
 

@@ -18,8 +18,8 @@ from yarl import URL
 from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_provisioning.keys import as_point
 from gridwarden_twin import clock
+from gridwarden_twin.auth.phones import paired
 from gridwarden_twin.context import Twin
-from gridwarden_twin.phones import paired
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import phones, pushes
 from gridwarden_twin.webpush.subscriptions import allowed_origin

@@ -6,8 +6,8 @@ from gridwarden_agent.commissioning.forms.form_c import form_c
 from gridwarden_agent.commissioning.forms.parts import Case
 from gridwarden_agent.commissioning.record import Record
 from gridwarden_agent.commissioning.signing import sign
-from gridwarden_agent.sitefile import SiteFile
-from gridwarden_agent.wiring import Wiring
+from gridwarden_agent.config.site_file import SiteFile
+from gridwarden_agent.config.wiring import Wiring
 from gridwarden_provisioning.identity import Identity
 
 

@@ -1,12 +1,12 @@
 """The scheme in words, from its settings."""
 
-from gridwarden_agent.addresses import GpioAddress, SerialAddress
 from gridwarden_agent.commissioning.forms.diagram import diagram
 from gridwarden_agent.commissioning.forms.markup import Markup, joined, paragraphs, table
 from gridwarden_agent.commissioning.forms.parts import Case, amperes
 from gridwarden_agent.commissioning.limits import in_words
-from gridwarden_agent.failsafe import assess
-from gridwarden_agent.wiring import Wired
+from gridwarden_agent.config.addresses import GpioAddress, SerialAddress
+from gridwarden_agent.config.wiring import Wired
+from gridwarden_agent.equipment.fail_safety import assess
 
 FAIL_SAFE = {"yes": "Yes", "declared": "As declared by the installer", "no": "NO"}
 INTERNAL_FAILURE = (

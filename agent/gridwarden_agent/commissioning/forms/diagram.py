@@ -3,9 +3,9 @@
 from itertools import groupby
 
 from gridwarden_agent.commissioning.forms.markup import Markup, joined, tag
-from gridwarden_agent.entries import Device
-from gridwarden_agent.sitefile import SiteFile
-from gridwarden_agent.wiring import Wiring
+from gridwarden_agent.config.entries import Device
+from gridwarden_agent.config.site_file import SiteFile
+from gridwarden_agent.config.wiring import Wiring
 
 WIDTH, ROW, BOX_HEIGHT = 680, 58, 40
 BUS_X, BOX_X, BOX_WIDTH, TRUNK_X = 90, 220, 320, 612

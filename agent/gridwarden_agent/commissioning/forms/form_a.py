@@ -3,7 +3,7 @@
 from gridwarden_agent.commissioning.forms import description
 from gridwarden_agent.commissioning.forms.markup import fields, paragraphs, section
 from gridwarden_agent.commissioning.forms.parts import Case, addressee, amperes, customer, page
-from gridwarden_agent.sitefile import SiteFile
+from gridwarden_agent.config.site_file import SiteFile
 from gridwarden_control.readings import Direction
 
 

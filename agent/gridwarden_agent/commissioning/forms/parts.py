@@ -7,8 +7,8 @@ from typing import NamedTuple
 from gridwarden_agent.commissioning.forms.markup import Markup, fields, joined, section, tag
 from gridwarden_agent.commissioning.record import Check, Record
 from gridwarden_agent.commissioning.signing import Seal
-from gridwarden_agent.sitefile import SiteFile
-from gridwarden_agent.wiring import Wiring
+from gridwarden_agent.config.site_file import SiteFile
+from gridwarden_agent.config.wiring import Wiring
 
 STYLE = Path(__file__).with_name("forms.css")
 OUTCOMES = {

@@ -7,10 +7,10 @@ import sqlalchemy as sa
 from aiohttp import web
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
-from gridwarden_ciu.http import Problem
 from gridwarden_twin import clock
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import idempotency
+from gridwarden_webkit.http import Problem
 
 HEADER = "Idempotency-Key"
 NONCE_BYTES = 12

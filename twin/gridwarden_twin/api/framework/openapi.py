@@ -7,8 +7,8 @@ from typing import Any
 import msgspec
 from aiohttp import web
 
-from gridwarden_twin.api.repeats import HEADER
-from gridwarden_twin.api.routes import PREFIX, Route
+from gridwarden_twin.api.framework.idempotency import HEADER
+from gridwarden_twin.api.framework.routing import PREFIX, Route
 
 Json = dict[str, Any]
 TEXT = {"type": "string"}

@@ -14,16 +14,16 @@ from aiohttp import web
 from msgspec import inspect as kinds
 
 from gridwarden_analytics.errors import DataError
-from gridwarden_ciu import http
 from gridwarden_control import InputError
 from gridwarden_control.parsing import parse, parse_json_object, parse_tagged, shown
 from gridwarden_protocol.messages import Json
-from gridwarden_twin import audit
-from gridwarden_twin.api import repeats
-from gridwarden_twin.api.rates import RateLimit
-from gridwarden_twin.api.routes import GATEWAYS_CHANGED, LARGEST_UPLOAD, Call, Route
+from gridwarden_twin.api.framework import idempotency
+from gridwarden_twin.api.framework.rate_limit import RateLimit
+from gridwarden_twin.api.framework.routing import GATEWAYS_CHANGED, LARGEST_UPLOAD, Call, Route
+from gridwarden_twin.auth import audit
+from gridwarden_twin.auth.tokens import Caller, identify
 from gridwarden_twin.context import Twin
-from gridwarden_twin.tokens import Caller, identify
+from gridwarden_webkit import http
 
 STRANGER = Caller("", "anyone", "customer")
 STRANGERS_PER_S = 50
@@ -108,8 +108,8 @@ class Dispatcher:
             body = {"bytes": len(content), "sha256": digest.hexdigest()}
             # An idempotency key is checked against several copies of what it is given.
             content = digest.digest() if len(content) > LARGEST_UPLOAD else content
-        if route.roles and repeats.HEADER in request.headers:
-            repeat = repeats.Repeat(request, http.bearer_token(request), content)
+        if route.roles and idempotency.HEADER in request.headers:
+            repeat = idempotency.Repeat(request, http.bearer_token(request), content)
         async with self._twin.database.writing() as db:
             # A body may be slow to arrive, and its token revoked meanwhile.
             if route.roles and not await identify(db, http.bearer_token(request)):

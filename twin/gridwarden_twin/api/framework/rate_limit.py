@@ -4,7 +4,7 @@ import time
 
 from aiohttp import web
 
-from gridwarden_ciu.http import Problem
+from gridwarden_webkit.http import Problem
 
 MOST_TRACKED = 10_000
 BURST_S = 5

@@ -10,12 +10,12 @@ import sqlalchemy as sa
 from aiohttp import web
 from msgspec import Meta
 
-from gridwarden_ciu.http import Problem
 from gridwarden_control.parsing import Strict, shown
+from gridwarden_twin.auth.tokens import Caller, Role
 from gridwarden_twin.context import Twin
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import sites
-from gridwarden_twin.tokens import Caller, Role
+from gridwarden_webkit.http import Problem
 
 T = TypeVar("T")
 Handler = TypeVar("Handler", bound=Callable[..., Awaitable[Any]])

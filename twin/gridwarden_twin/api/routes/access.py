@@ -13,7 +13,7 @@ from gridwarden_control.parsing import Strict
 from gridwarden_control.settings import Name
 from gridwarden_protocol.messages import Json
 from gridwarden_twin import clock
-from gridwarden_twin.api.routes import (
+from gridwarden_twin.api.framework.routing import (
     ADMINS,
     STAFF,
     Call,
@@ -26,8 +26,8 @@ from gridwarden_twin.api.routes import (
     Routes,
     Select,
 )
+from gridwarden_twin.auth.tokens import Role, is_valid, issue_token, revoke
 from gridwarden_twin.store.schema import audit, sites, tokens
-from gridwarden_twin.tokens import Role, is_valid, issue_token, revoke
 
 routes = Routes()
 

@@ -5,14 +5,14 @@ import msgspec
 from gridwarden_analytics.errors import quoted
 from gridwarden_analytics.settlement.arrangements import check_site
 from gridwarden_analytics.settlement.site import ComplexSite
-from gridwarden_ciu.http import Problem
 from gridwarden_control import InputError
 from gridwarden_protocol.messages import FeederMeterStatus
-from gridwarden_twin.api.routes import INSTALLERS, STAFF, Call, Done, Routes
+from gridwarden_twin.api.framework.routing import INSTALLERS, STAFF, Call, Done, Routes
 from gridwarden_twin.store.database import Row
 from gridwarden_twin.store.schema import aggregations
-from gridwarden_twin.studies.apart import apart
 from gridwarden_twin.studies.half_hours import MAIN_METER, HalfHours, SettlementDays, half_hours
+from gridwarden_twin.studies.process_pool import apart
+from gridwarden_webkit.http import Problem
 
 routes = Routes()
 

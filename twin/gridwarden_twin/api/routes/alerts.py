@@ -6,7 +6,7 @@ import msgspec
 
 from gridwarden_control.events import iso_time
 from gridwarden_control.settings import Name
-from gridwarden_twin.api.routes import STAFF, Call, Limit, Page, Paging, Routes
+from gridwarden_twin.api.framework.routing import STAFF, Call, Limit, Page, Paging, Routes
 from gridwarden_twin.store.schema import alerts
 
 routes = Routes()

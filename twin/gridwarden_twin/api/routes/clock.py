@@ -4,7 +4,7 @@ import msgspec
 
 from gridwarden_control.events import iso_time
 from gridwarden_twin import clock
-from gridwarden_twin.api.routes import ADMINS, STAFF, Call, Routes
+from gridwarden_twin.api.framework.routing import ADMINS, STAFF, Call, Routes
 from gridwarden_twin.timekeeping import watch
 from gridwarden_twin.timekeeping.record import Record
 

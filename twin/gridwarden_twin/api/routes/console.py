@@ -5,14 +5,15 @@ from pathlib import Path
 import msgspec
 from aiohttp import web
 
-from gridwarden_ciu import http, pages
+from gridwarden_ciu import pages
 from gridwarden_ciu.pairing import qr_rows
 from gridwarden_control import InputError
 from gridwarden_provisioning.invitation import Invitation
-from gridwarden_twin.api.routes import INSTALLERS, Call, Page, Routes
+from gridwarden_twin.api.framework.routing import INSTALLERS, Call, Page, Routes
+from gridwarden_webkit import http
 
 routes = Routes()
-STATIC = Path(__file__).parent.parent / "static"
+STATIC = Path(__file__).parents[2] / "static"
 MOST_LABELS = 50
 LONGEST_TOKEN = 1000
 

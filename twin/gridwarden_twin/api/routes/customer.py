@@ -11,15 +11,16 @@ from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import Strict
 from gridwarden_protocol.messages import MOST_MESSAGES, Json
-from gridwarden_twin import clock, history
-from gridwarden_twin.api.phones import calling_phone_id, lock_own_site
-from gridwarden_twin.api.routes import CUSTOMERS, Call, Done, Routes, Select
-from gridwarden_twin.handover import happened_since
+from gridwarden_twin import clock
+from gridwarden_twin.api.framework.routing import CUSTOMERS, Call, Done, Routes, Select
+from gridwarden_twin.api.routes.phones import calling_phone_id, lock_own_site
+from gridwarden_twin.fleet import history
+from gridwarden_twin.fleet.handover import happened_since
+from gridwarden_twin.fleet.presence import is_online
+from gridwarden_twin.fleet.targets import Recipient
 from gridwarden_twin.orders import Draft, issue
-from gridwarden_twin.presence import is_online
 from gridwarden_twin.store.database import Row
 from gridwarden_twin.store.schema import deliveries, events, orders, sites
-from gridwarden_twin.targets import Recipient
 
 routes = Routes()
 # A supply must not switch long after its customer has given up waiting.

@@ -11,17 +11,17 @@ from gridwarden_control.commands import Moment
 from gridwarden_control.parsing import Strict, parse_time_s
 from gridwarden_control.readings import Direction
 from gridwarden_control.settings import DemandLimit, Name
-from gridwarden_twin.api.routes import OPERATORS, STAFF, Call, PagingById, Routes
-from gridwarden_twin.api.sending import NewWindow, SentWindow, draft_window, issue_window
+from gridwarden_twin.api.framework.routing import OPERATORS, STAFF, Call, PagingById, Routes
+from gridwarden_twin.api.routes.sending import NewWindow, SentWindow, draft_window, issue_window
+from gridwarden_twin.fleet.targets import Recipient, recipients
 from gridwarden_twin.orders import as_told
 from gridwarden_twin.store.schema import deliveries, orders
-from gridwarden_twin.studies.apart import apart
 from gridwarden_twin.studies.dependable import Dependable, Doubts, dependable
 from gridwarden_twin.studies.plan import DispatchPlan, Need, plan
 from gridwarden_twin.studies.preview import Preview, TrialWindow, preview
+from gridwarden_twin.studies.process_pool import apart
 from gridwarden_twin.studies.response import Measured
 from gridwarden_twin.studies.subjects import MOST_SITES
-from gridwarden_twin.targets import Recipient, recipients
 
 routes = Routes()
 LATE_MIN = 5

@@ -8,13 +8,13 @@ from gridwarden_control.events import iso_time
 from gridwarden_control.readings import Direction
 from gridwarden_control.settings import Name
 from gridwarden_twin import clock
-from gridwarden_twin.api.routes import MIB, OPERATORS, STAFF, Call, Label, Limit, Routes
-from gridwarden_twin.api.sending import Sent, send
+from gridwarden_twin.api.framework.routing import MIB, OPERATORS, STAFF, Call, Label, Limit, Routes
+from gridwarden_twin.api.routes.sending import Sent, send
+from gridwarden_twin.fleet.targets import Recipient, Targets, check_targets, lock_sites, targeted
 from gridwarden_twin.imports.envelope.options import USUAL_SOURCE, Day, EnvelopeOptions, day_named
 from gridwarden_twin.imports.envelope.order import EnvelopeOrder, LimitRange, prepare_order
 from gridwarden_twin.orders.missing import Shortfall, Wanted, rest_of_day, shortfalls, usual_sites
 from gridwarden_twin.store.schema import sites
-from gridwarden_twin.targets import Recipient, Targets, check_targets, lock_sites, targeted
 
 routes = Routes()
 LARGEST_ENVELOPE = 64 * MIB

@@ -9,9 +9,9 @@ from msgspec import Meta
 from gridwarden_control.parsing import Strict
 from gridwarden_control.settings import Name
 from gridwarden_twin import clock
-from gridwarden_twin.api.routes import STAFF, Call, Label, Limit, Routes
-from gridwarden_twin.api.sites import SiteSummary, groups_of, site_summary
-from gridwarden_twin.glance import Condition
+from gridwarden_twin.api.framework.routing import STAFF, Call, Label, Limit, Routes
+from gridwarden_twin.api.routes.sites import SiteSummary, groups_of, site_summary
+from gridwarden_twin.fleet.summary import Condition
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import memberships, sites
 

@@ -10,8 +10,16 @@ from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import HOUR_S
 from gridwarden_control.parsing import Strict
 from gridwarden_provisioning.invitation import Application, Enrolment
-from gridwarden_twin import alerts, clock, gateways, orders
-from gridwarden_twin.api.routes import ANYONE, GATEWAYS_CHANGED, INSTALLERS, Call, Done, Routes
+from gridwarden_twin import clock, orders
+from gridwarden_twin.api.framework.routing import (
+    ANYONE,
+    GATEWAYS_CHANGED,
+    INSTALLERS,
+    Call,
+    Done,
+    Routes,
+)
+from gridwarden_twin.fleet import alerts, gateways
 from gridwarden_twin.store.schema import sites
 
 routes = Routes()

@@ -5,10 +5,10 @@ import sqlalchemy as sa
 
 from gridwarden_control import InputError
 from gridwarden_control.parsing import Strict, parse
-from gridwarden_twin.api.routes import INSTALLERS, Call, Routes
-from gridwarden_twin.api.sites import Grouping, SiteChanges, groups_of
+from gridwarden_twin.api.framework.routing import INSTALLERS, Call, Routes
+from gridwarden_twin.api.routes.sites import Grouping, SiteChanges, groups_of
+from gridwarden_twin.fleet.targets import Names, Targets, recipients, some
 from gridwarden_twin.store.schema import memberships
-from gridwarden_twin.targets import Names, Targets, recipients, some
 
 routes = Routes()
 

@@ -16,15 +16,15 @@ from gridwarden_control.readings import DIRECTIONS, Direction
 from gridwarden_control.settings import Kilowatts, Name
 from gridwarden_protocol.messages import Connection, Json
 from gridwarden_twin import clock
-from gridwarden_twin.api.routes import OPERATORS, Call, Routes
-from gridwarden_twin.api.sending import Sent, send
+from gridwarden_twin.api.framework.routing import OPERATORS, Call, Routes
+from gridwarden_twin.api.routes.sending import Sent, send
+from gridwarden_twin.fleet.targets import Recipient, Targets, recipients, some
 from gridwarden_twin.orders import Draft
 from gridwarden_twin.orders.limits import draft_own_limits
 from gridwarden_twin.orders.model import Observed
 from gridwarden_twin.orders.store import observe_all
 from gridwarden_twin.store.database import Row
 from gridwarden_twin.studies.subjects import named_sites
-from gridwarden_twin.targets import Recipient, Targets, recipients, some
 
 routes = Routes()
 METHODS = {"pro_rata": pro_rata, "last_in_first_off": last_in_first_off}

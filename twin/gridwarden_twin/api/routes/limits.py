@@ -21,13 +21,13 @@ from gridwarden_control.parsing import Strict
 from gridwarden_control.readings import Direction
 from gridwarden_control.settings import Name
 from gridwarden_twin import clock
-from gridwarden_twin.api.routes import OPERATORS, STAFF, Call, Routes
-from gridwarden_twin.api.sending import Sent, send
-from gridwarden_twin.history import Span
+from gridwarden_twin.api.framework.routing import OPERATORS, STAFF, Call, Routes
+from gridwarden_twin.api.routes.sending import Sent, send
+from gridwarden_twin.fleet.history import Span
+from gridwarden_twin.fleet.targets import Targets, recipients, some
 from gridwarden_twin.orders.limits import draft_limits
 from gridwarden_twin.orders.lookup import ordered_limits
 from gridwarden_twin.orders.missing import cuts_short, timetables
-from gridwarden_twin.targets import Targets, recipients, some
 
 routes = Routes()
 MOST_DAYS = 62

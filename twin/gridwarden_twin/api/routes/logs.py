@@ -10,9 +10,9 @@ from gridwarden_ciu.words import describe
 from gridwarden_control import InputError
 from gridwarden_control.events import iso_time
 from gridwarden_control.parsing import parse_time_s
-from gridwarden_twin.api.readings import MOST_SAMPLE_DAYS, Period
-from gridwarden_twin.api.routes import STAFF, Call, Limit, Page, Paging, Routes
-from gridwarden_twin.history import Span
+from gridwarden_twin.api.framework.routing import STAFF, Call, Limit, Page, Paging, Routes
+from gridwarden_twin.api.routes.readings import MOST_SAMPLE_DAYS, Period
+from gridwarden_twin.fleet.history import Span
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import events
 

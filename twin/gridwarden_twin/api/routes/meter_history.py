@@ -18,8 +18,8 @@ from gridwarden_control.parsing import Strict, parse_time_s
 from gridwarden_control.recorder import Interval
 from gridwarden_protocol.messages import Json
 from gridwarden_twin import clock
-from gridwarden_twin.api.routes import WRITERS, Call, Done, Label, Routes
-from gridwarden_twin.history import IMPORTED, Span
+from gridwarden_twin.api.framework.routing import WRITERS, Call, Done, Label, Routes
+from gridwarden_twin.fleet.history import IMPORTED, Span
 from gridwarden_twin.orders import measure_again
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import readings

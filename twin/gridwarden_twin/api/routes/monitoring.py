@@ -13,8 +13,8 @@ from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_late
 from gridwarden_control.errors import Unreachable
 from gridwarden_protocol.messages import Json
 from gridwarden_twin import clock
-from gridwarden_twin.alerts import KINDS
-from gridwarden_twin.api.routes import ANYONE, STAFF, Call, Routes
+from gridwarden_twin.api.framework.routing import ANYONE, STAFF, Call, Routes
+from gridwarden_twin.fleet.alerts import KINDS
 from gridwarden_twin.orders import listed_anywhere
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import alerts, deliveries, orders, sites, webhook_calls

@@ -11,7 +11,7 @@ from gridwarden_control.events import iso_time
 from gridwarden_control.settings import Name
 from gridwarden_protocol.messages import Json
 from gridwarden_twin import clock
-from gridwarden_twin.api.routes import (
+from gridwarden_twin.api.framework.routing import (
     OPERATORS,
     STAFF,
     Call,

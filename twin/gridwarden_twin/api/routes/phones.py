@@ -6,12 +6,11 @@ import msgspec
 import sqlalchemy as sa
 from msgspec import Meta
 
-from gridwarden_ciu import http
 from gridwarden_ciu.pairing import NewPhone, PairedPhone, Pairing
 from gridwarden_control import Refused
 from gridwarden_control.events import iso_time
 from gridwarden_control.parsing import Strict
-from gridwarden_twin.api.routes import (
+from gridwarden_twin.api.framework.routing import (
     ANYONE,
     CUSTOMERS,
     STAFF,
@@ -21,11 +20,12 @@ from gridwarden_twin.api.routes import (
     Page,
     Routes,
 )
-from gridwarden_twin.phones import BY_STAFF, CALLER_PREFIX, invite, pair, paired, unpair
+from gridwarden_twin.auth.phones import BY_STAFF, CALLER_PREFIX, invite, pair, paired, unpair
+from gridwarden_twin.auth.tokens import identify
 from gridwarden_twin.store.database import Row
 from gridwarden_twin.store.schema import phones, pushes
-from gridwarden_twin.tokens import identify
 from gridwarden_twin.webpush import queue, sender, subscriptions
+from gridwarden_webkit import http
 
 routes = Routes()
 

@@ -9,13 +9,11 @@ import sqlalchemy as sa
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_control.readings import Direction
 from gridwarden_control.settings import DemandLimit
-from gridwarden_twin.api.orders import Order, with_states
-from gridwarden_twin.api.readings import Period
-from gridwarden_twin.api.routes import STAFF, Call, Routes
-from gridwarden_twin.presence import is_online
-from gridwarden_twin.store.database import Row
-from gridwarden_twin.store.schema import orders, sites
-from gridwarden_twin.targets import (
+from gridwarden_twin.api.framework.routing import STAFF, Call, Routes
+from gridwarden_twin.api.routes.orders import Order, with_states
+from gridwarden_twin.api.routes.readings import Period
+from gridwarden_twin.fleet.presence import is_online
+from gridwarden_twin.fleet.targets import (
     Percent,
     Recipient,
     Targets,
@@ -23,6 +21,8 @@ from gridwarden_twin.targets import (
     share_of_rating_kw,
     targeted,
 )
+from gridwarden_twin.store.database import Row
+from gridwarden_twin.store.schema import orders, sites
 
 routes = Routes()
 MOST_DAYS = 62

@@ -16,10 +16,11 @@ from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import Strict, parse_time_s
 from gridwarden_control.recorder import Interval
-from gridwarden_twin import clock, history
-from gridwarden_twin.api.routes import STAFF, Call, Label, Routes
-from gridwarden_twin.cells import as_csv
-from gridwarden_twin.history import Samples, Span
+from gridwarden_twin import clock
+from gridwarden_twin.api.framework.routing import STAFF, Call, Label, Routes
+from gridwarden_twin.fleet import history
+from gridwarden_twin.fleet.history import Samples, Span
+from gridwarden_twin.spreadsheets import as_csv
 from gridwarden_twin.store.database import Row
 
 routes = Routes()

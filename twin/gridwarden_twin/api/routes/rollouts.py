@@ -11,7 +11,7 @@ from gridwarden_control.events import iso_time
 from gridwarden_control.parsing import Strict
 from gridwarden_protocol.messages import Json
 from gridwarden_twin import clock
-from gridwarden_twin.api.routes import (
+from gridwarden_twin.api.framework.routing import (
     ANYONE,
     OPERATORS,
     STAFF,
@@ -22,9 +22,9 @@ from gridwarden_twin.api.routes import (
     PagingById,
     Routes,
 )
-from gridwarden_twin.releases import published, repository_of
-from gridwarden_twin.rollouts.course import Course
 from gridwarden_twin.rollouts.plan import LIVE, Plan, create
+from gridwarden_twin.rollouts.progress import Course
+from gridwarden_twin.rollouts.releases import published, repository_of
 from gridwarden_twin.rollouts.verdict import SiteState
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import rollout_sites, rollouts, sites

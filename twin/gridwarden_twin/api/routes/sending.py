@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta
 
-from gridwarden_ciu.http import Problem
 from gridwarden_control import InputError, commands, parse_command
 from gridwarden_control.blci.windows import span_with_notice
 from gridwarden_control.checks import check_blci
@@ -23,14 +22,21 @@ from gridwarden_control.settings import (
 )
 from gridwarden_protocol.messages import Json, NoticeKind
 from gridwarden_twin import clock, orders
-from gridwarden_twin.api.routes import OPERATORS, Call, Label, Routes
+from gridwarden_twin.api.framework.routing import OPERATORS, Call, Label, Routes
+from gridwarden_twin.fleet.targets import (
+    Percent,
+    Recipient,
+    Targets,
+    recipients,
+    share_of_rating_kw,
+)
 from gridwarden_twin.orders import FOR_EVER_S, Draft
 from gridwarden_twin.orders.forecast import Forecast, check_plausible, forecast
 from gridwarden_twin.orders.model import LONGEST_REMOTE_LIMIT_S, Observed
 from gridwarden_twin.orders.store import observe_all
 from gridwarden_twin.store.database import Db
-from gridwarden_twin.targets import Percent, Recipient, Targets, recipients, share_of_rating_kw
 from gridwarden_twin.webpush.queue import queue_notice
+from gridwarden_webkit.http import Problem
 
 routes = Routes()
 Lifetime = Annotated[float, Meta(ge=1, le=31 * DAY_S)]

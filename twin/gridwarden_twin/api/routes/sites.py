@@ -16,7 +16,7 @@ from gridwarden_control.parsing import Strict
 from gridwarden_control.settings import Name
 from gridwarden_protocol.messages import Json
 from gridwarden_twin import clock
-from gridwarden_twin.api.routes import (
+from gridwarden_twin.api.framework.routing import (
     INSTALLERS,
     STAFF,
     WRITERS,
@@ -28,14 +28,14 @@ from gridwarden_twin.api.routes import (
     PagingById,
     Routes,
 )
-from gridwarden_twin.handover import hand_over
+from gridwarden_twin.fleet.handover import hand_over
+from gridwarden_twin.fleet.presence import is_online
+from gridwarden_twin.fleet.targets import some
 from gridwarden_twin.orders import ask_for_report
 from gridwarden_twin.orders.lookup import latest_order, settings_at
 from gridwarden_twin.orders.standing import drift
-from gridwarden_twin.presence import is_online
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import events, memberships, sites
-from gridwarden_twin.targets import some
 
 routes = Routes()
 Groups = Annotated[tuple[Name, ...], Meta(max_length=50)]

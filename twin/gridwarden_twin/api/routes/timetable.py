@@ -14,8 +14,16 @@ from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import parse, text_encoding
 from gridwarden_control.settings import DemandLimit
 from gridwarden_twin import clock
-from gridwarden_twin.api.routes import OPERATORS, Call, Routes
-from gridwarden_twin.api.sending import NewWindow, SentWindow, draft_window, issue_window
+from gridwarden_twin.api.framework.routing import OPERATORS, Call, Routes
+from gridwarden_twin.api.routes.sending import NewWindow, SentWindow, draft_window, issue_window
+from gridwarden_twin.fleet.targets import (
+    Names,
+    Percent,
+    Recipient,
+    Targets,
+    check_targets,
+    recipients,
+)
 from gridwarden_twin.imports.slot_calendar import calendar_slots
 from gridwarden_twin.imports.slot_table import LIMITS, TARGETS, table_slots
 from gridwarden_twin.imports.slots import Reading, Slot
@@ -25,7 +33,6 @@ from gridwarden_twin.orders.store import observe_all
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import deliveries
 from gridwarden_twin.store.schema import orders as orders_table
-from gridwarden_twin.targets import Names, Percent, Recipient, Targets, check_targets, recipients
 
 routes = Routes()
 # One transaction holds them all, and reports wait for it.

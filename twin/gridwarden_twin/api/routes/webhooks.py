@@ -11,8 +11,8 @@ from gridwarden_control import Refused
 from gridwarden_control.events import iso_time
 from gridwarden_control.parsing import Strict
 from gridwarden_twin import clock
-from gridwarden_twin.alerts import queue_calls
-from gridwarden_twin.api.routes import ADMINS, Call, Done, Page, Routes
+from gridwarden_twin.api.framework.routing import ADMINS, Call, Done, Page, Routes
+from gridwarden_twin.fleet.alerts import queue_calls
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import webhook_calls, webhooks
 from gridwarden_twin.webhooks.delivery import new_secret

@@ -12,13 +12,13 @@ from gridwarden_analytics.meter.numbers import parse_number, settle_decimal
 from gridwarden_control import InputError
 from gridwarden_control.parsing import shown
 from gridwarden_control.settings import Amperes, Kilowatts
-from gridwarden_twin.cells import as_written
 from gridwarden_twin.imports.envelope.clock import When
 from gridwarden_twin.imports.envelope.columns import Columns, LimitColumn, Quantity, quantity_in
 from gridwarden_twin.imports.envelope.options import EnvelopeOptions
 from gridwarden_twin.imports.envelope.spans import Layout
 from gridwarden_twin.imports.site_ids import SiteIds
 from gridwarden_twin.imports.table import MOST_FAULTS_SHOWN, refuse
+from gridwarden_twin.spreadsheets import as_written
 
 MOST_LIMITS = 2_000_000  # cells, blank or not
 # Not #N/A or NaN: a sum that failed must not pass for no limit.

@@ -12,6 +12,7 @@ from gridwarden_control.readings import DIRECTIONS
 from gridwarden_protocol.messages import Json
 from gridwarden_twin import clock
 from gridwarden_twin.context import Twin
+from gridwarden_twin.fleet.targets import Recipient
 from gridwarden_twin.imports.envelope.options import EnvelopeOptions
 from gridwarden_twin.imports.envelope.reading import Envelope, named, read_envelope
 from gridwarden_twin.orders import Draft
@@ -22,8 +23,7 @@ from gridwarden_twin.orders.model import Observed
 from gridwarden_twin.orders.store import observe
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import sites
-from gridwarden_twin.studies.apart import import_apart
-from gridwarden_twin.targets import Recipient
+from gridwarden_twin.studies.process_pool import import_apart
 
 # A smaller file is read in less time than a process takes to start.
 LARGEST_READ_IN_A_THREAD = 100_000

@@ -13,9 +13,9 @@ from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient, Modbu
 from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import ModbusPDU
 
-from gridwarden_agent.addresses import SerialAddress, TcpAddress
+from gridwarden_agent.config.addresses import SerialAddress, TcpAddress
+from gridwarden_agent.config.profile import Link
 from gridwarden_agent.equipment.faults import Declined, NoAnswer
-from gridwarden_agent.equipment.profile import Link
 
 Area = Literal["holding", "input", "coil", "contact"]
 Request = Callable[[ModbusBaseClient], Awaitable[ModbusPDU]]

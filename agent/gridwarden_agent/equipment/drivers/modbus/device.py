@@ -4,13 +4,13 @@ import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
-from gridwarden_agent.entries import Device
-from gridwarden_agent.equipment.bus import Unit
+from gridwarden_agent.config.entries import Device
+from gridwarden_agent.config.profile import Profile
+from gridwarden_agent.equipment.drivers.modbus.bus import Unit
+from gridwarden_agent.equipment.drivers.modbus.registers import Registers
+from gridwarden_agent.equipment.drivers.modbus.setpoint import Setpoint
+from gridwarden_agent.equipment.drivers.modbus.setup import Log, SetupKeeper
 from gridwarden_agent.equipment.faults import Declined, Fault, NoAnswer
-from gridwarden_agent.equipment.profile import Profile
-from gridwarden_agent.equipment.registers import Registers
-from gridwarden_agent.equipment.setpoint import Setpoint
-from gridwarden_agent.equipment.setup import Log, SetupKeeper
 from gridwarden_control.settings import SiteSettings
 
 # A reading this many times the rating is a wrong scale, not a measurement.

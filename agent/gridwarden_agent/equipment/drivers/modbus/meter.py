@@ -3,12 +3,12 @@
 import time
 from contextlib import suppress
 
-from gridwarden_agent.entries import Meter
-from gridwarden_agent.equipment.bus import Unit
+from gridwarden_agent.config.entries import Meter
+from gridwarden_agent.config.profile import Point, Profile
+from gridwarden_agent.equipment.drivers.modbus.bus import Unit
+from gridwarden_agent.equipment.drivers.modbus.registers import Registers, only_phases
+from gridwarden_agent.equipment.drivers.modbus.setup import Log, SetupKeeper
 from gridwarden_agent.equipment.faults import Fault
-from gridwarden_agent.equipment.profile import Point, Profile
-from gridwarden_agent.equipment.registers import Registers, only_phases
-from gridwarden_agent.equipment.setup import Log, SetupKeeper
 from gridwarden_control.readings import MeterReading, Phase
 from gridwarden_control.settings import SiteSettings
 

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import msgspec
 
-from gridwarden_agent.addresses import GpioAddress, parse_address
-from gridwarden_agent.equipment.bus import Bus, Unit
-from gridwarden_agent.equipment.catalogue import find_profile
+from gridwarden_agent.config.addresses import GpioAddress, parse_address
+from gridwarden_agent.config.catalogue import find_profile
+from gridwarden_agent.config.profile import Link, Point, Reading
+from gridwarden_agent.equipment.drivers.modbus.bus import Bus, Unit
+from gridwarden_agent.equipment.drivers.modbus.registers import Registers
+from gridwarden_agent.equipment.drivers.modbus.sunspec import Nameplate, discover
 from gridwarden_agent.equipment.faults import Declined, Fault
-from gridwarden_agent.equipment.profile import Link, Point, Reading
-from gridwarden_agent.equipment.registers import Registers
-from gridwarden_agent.equipment.sunspec import Nameplate, discover
 from gridwarden_control import InputError
 from gridwarden_control.errors import Unreachable
 

@@ -5,10 +5,10 @@ from typing import NamedTuple, TypeVar
 
 from msgspec import structs
 
-from gridwarden_agent.equipment import sunspec, values
-from gridwarden_agent.equipment.bus import Unit
+from gridwarden_agent.config.profile import Point, Profile, Setting, Table, Variant, WordOrder
+from gridwarden_agent.equipment.drivers.modbus import sunspec, values
+from gridwarden_agent.equipment.drivers.modbus.bus import Unit
 from gridwarden_agent.equipment.faults import Fault
-from gridwarden_agent.equipment.profile import Point, Profile, Setting, Table, Variant, WordOrder
 
 V = TypeVar("V", bound=Variant)
 

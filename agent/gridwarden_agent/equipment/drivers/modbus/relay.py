@@ -5,12 +5,12 @@ import math
 import time
 from typing import Protocol
 
-from gridwarden_agent.entries import Device, Relay
-from gridwarden_agent.equipment.bus import Unit
-from gridwarden_agent.equipment.profile import Profile
-from gridwarden_agent.equipment.registers import Registers
-from gridwarden_agent.equipment.setpoint import REFRESHES_PER_TIMEOUT
-from gridwarden_agent.equipment.setup import Log, SetupKeeper
+from gridwarden_agent.config.entries import Device, Relay
+from gridwarden_agent.config.profile import Profile
+from gridwarden_agent.equipment.drivers.modbus.bus import Unit
+from gridwarden_agent.equipment.drivers.modbus.registers import Registers
+from gridwarden_agent.equipment.drivers.modbus.setpoint import REFRESHES_PER_TIMEOUT
+from gridwarden_agent.equipment.drivers.modbus.setup import Log, SetupKeeper
 
 REWRITE_S = 1
 PULSE_AGAIN_S = 10

@@ -4,10 +4,10 @@ import math
 import time
 from contextlib import suppress
 
+from gridwarden_agent.config.profile import Control, Point
+from gridwarden_agent.equipment.drivers.modbus.registers import Registers
+from gridwarden_agent.equipment.drivers.modbus.setup import Log
 from gridwarden_agent.equipment.faults import Declined, Fault
-from gridwarden_agent.equipment.profile import Control, Point
-from gridwarden_agent.equipment.registers import Registers
-from gridwarden_agent.equipment.setup import Log
 
 READ_BACK_S = 3
 # Shares of the rating. A smaller change is not worth a write.

@@ -6,9 +6,9 @@ import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 
+from gridwarden_agent.config.profile import Setting, Setup
+from gridwarden_agent.equipment.drivers.modbus.registers import Registers
 from gridwarden_agent.equipment.faults import Fault, NoAnswer
-from gridwarden_agent.equipment.profile import Setting, Setup
-from gridwarden_agent.equipment.registers import Registers
 from gridwarden_control.g100 import DAY_S
 
 RECHECK_S = 60

@@ -1,0 +1,1 @@
+"""Who may use the gateway's own API: tokens and paired phones."""

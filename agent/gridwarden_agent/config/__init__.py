@@ -1,0 +1,1 @@
+"""The site file, and the device profiles that it names."""

@@ -1,0 +1,1 @@
+"""The running agent. Start reading at `cycle.py`."""

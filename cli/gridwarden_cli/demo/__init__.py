@@ -1,0 +1,1 @@
+"""`gridwarden demo`: a twin and real agents on simulated sites."""

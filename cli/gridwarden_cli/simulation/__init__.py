@@ -1,0 +1,1 @@
+"""Simulated equipment and installers, for `simulate`, rehearsals and the demo."""

@@ -1,0 +1,1 @@
+"""The commands that work on files: replay, meter data and planning."""

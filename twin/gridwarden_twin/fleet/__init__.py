@@ -1,0 +1,1 @@
+"""Sites, their gateways, their alerts and their history."""

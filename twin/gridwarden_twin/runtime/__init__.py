@@ -1,0 +1,1 @@
+"""The twin as a process: its worker, its folder, backups and retention."""

@@ -1,0 +1,1 @@
+"""What the gateway's and the twin's HTTP servers share."""
