@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 import msgspec
 
 from benchmarks.figures import Figure
-from gridwarden_twin.fleet.summary import glance
+from gridwarden_twin.fleet.summary import summarise
 from gridwarden_twin.store.schema import memberships, sites
 from tests.statuses import STATE_3, TRIPPED, status
 from tests.twins import Api, twin_api
@@ -35,7 +35,7 @@ async def fill(api: Api) -> None:
         name = f"{chance.choice(['Dairy', 'Works', 'Solar farm', 'Depot'])} {number}"
         return {
             **{"id": f"site-{number:05}", "name": name, "feeder": f"f{number % 200}"},
-            **{"rated_kw": 300, "public_key": b"key", "status": reported, **glance(reported)},
+            **{"rated_kw": 300, "public_key": b"key", "status": reported, **summarise(reported)},
             **{"heard_s": now_s, "offline_at_s": now_s + (3600 if number % 50 else -1)},
         }
 

@@ -15,7 +15,7 @@ import psutil
 from benchmarks.figures import MIB, Figure
 from gridwarden_agent.auth.credentials import Credentials
 from gridwarden_agent.config.site_file import load_site_file
-from gridwarden_cli.demo.fault_injection import Mast
+from gridwarden_cli.demo.fault_injection import CellularLink
 from gridwarden_cli.demo.processes import LocalAgent, LocalTwin
 from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_simulator.rig import Rig
@@ -62,8 +62,8 @@ async def _endure(folder: Path) -> tuple[list[float], list[float], Counter[str]]
         rig, busy = await _site(stack, folder / "busy")
         _, idle = await _site(stack, folder / "idle")
         await twin.enrol(busy.site_file)
-        mast = Mast(twin.broker_port)
-        stack.callback((await mast.carry(busy.site_file)).close)
+        cellular_link = CellularLink(twin.broker_port)
+        stack.callback((await cellular_link.carry(busy.site_file)).close)
         await busy.start()
         await idle.start()
         busy_mib, idle_mib, work = [], [], Counter()
@@ -75,7 +75,7 @@ async def _endure(folder: Path) -> tuple[list[float], list[float], Counter[str]]
                 work["requests to its pages"] += len(routes)
                 for route in routes:
                     await busy.call(route, tokens[holder])
-            work += await _disturb(second, twin, rig, mast)
+            work += await _disturb(second, twin, rig, cellular_link)
             busy_mib.append(psutil.Process(busy.child.pid).memory_info().rss / MIB)
             idle_mib.append(psutil.Process(idle.child.pid).memory_info().rss / MIB)
             if time.monotonic() > ends_s:
@@ -94,14 +94,16 @@ async def _site(stack: AsyncExitStack, folder: Path) -> tuple[Rig, LocalAgent]:
     return rig, agent
 
 
-async def _disturb(second: int, twin: LocalTwin, rig: Rig, mast: Mast) -> Counter[str]:
+async def _disturb(
+    second: int, twin: LocalTwin, rig: Rig, cellular_link: CellularLink
+) -> Counter[str]:
     match second % 10:
         case 0 if second % 60 == 0:  # each is remembered for over a day, so more would pile up
             await twin.call("/messages", {"sites": ["house"], "text": f"Message {second}"})
             return Counter(["orders"])
         case 3:
-            mast.switch(up=False)
-            mast.switch(up=True)
+            cellular_link.switch(up=False)
+            cellular_link.switch(up=True)
             return Counter(["cuts of the link"])
         case 6:
             await rig.unplug("pv")

@@ -14,7 +14,7 @@ from benchmarks.bench_replay import DAY_S, HOUSE, START_S, WEATHER
 from benchmarks.figures import Figure
 from gridwarden_agent.config.site_file import load_site_file
 from gridwarden_agent.runtime.sampler import Sampler
-from gridwarden_agent.storage.state_store import Keeper
+from gridwarden_agent.storage.state_store import StateStore
 from gridwarden_control import Controller, Now, Readings
 from gridwarden_simulator.plant import Plant
 from gridwarden_simulator.weather import generate
@@ -43,8 +43,8 @@ async def _live_a_day(folder: Path) -> list[bytes]:
     (path := folder / "house.toml").write_text(HOUSE)
     site_file = load_site_file(path)
     plant, controller = Plant(site_file), Controller(site_file, Now(0, START_S))
-    keeper, sampler = Keeper(folder, 100_000), Sampler(site_file.uplink.sample_s)
-    keeping = asyncio.create_task(keeper.run())
+    state_store, sampler = StateStore(folder, 100_000), Sampler(site_file.uplink.sample_s)
+    keeping = asyncio.create_task(state_store.run())
     weather = list(islice(generate(WEATHER, seed=1), DAY_S // SLOWER))
     records = []
     for second in range(DAY_S):
@@ -59,14 +59,14 @@ async def _live_a_day(folder: Path) -> list[bytes]:
         if sample := sampler.add(START_S + second, readings.meter):
             entries.append(("sample", sample))
         for entry in entries:
-            keeper.add(*entry)
-        keeper.commit(controller.snapshot() if outputs.must_save else None)
-        await keeper.written.wait()
-        if sent := entries and keeper.outbox.oldest():
+            state_store.add(*entry)
+        state_store.commit(controller.snapshot() if outputs.must_save else None)
+        await state_store.written.wait()
+        if sent := entries and state_store.outbox.oldest():
             records += [msgspec.msgpack.encode(record) for record in sent]
-            keeper.outbox.acknowledge(sent[-1].number)
+            state_store.outbox.acknowledge(sent[-1].number)
     keeping.cancel()
-    keeper.close()
+    state_store.close()
     return records
 
 

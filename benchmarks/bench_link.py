@@ -84,17 +84,17 @@ async def ping_bytes(link) -> float:
 async def day_on_the_wire(folder: Path, name: str, day: list) -> list[Figure]:
     uplink = {"profile": "nb-iot", "keepalive_s": 3600, "sample_s": 3600}
     async with linked_site(folder, uplink=uplink) as link, link.gateway() as gateway:
-        await until(lambda: not gateway.keeper.outbox.waiting)
+        await until(lambda: not gateway.state_store.outbox.waiting)
         first, start_s = len(link.reports), int(time.time() // 86_400 - 1) * 86_400
         for minute in range(0, MINUTES, BATCH):
             link.rig.plant.set_conditions(Conditions(sum(one[2] for one in day[minute]) / 1000))
             for at in range(minute, minute + BATCH, 5):
                 for record in five_minutes(start_s + 60 * at, day[at : at + 5]):
-                    gateway.keeper.add(*record)
-            await until(lambda: gateway.keeper.outbox.waiting > BATCH)
+                    gateway.state_store.add(*record)
+            await until(lambda: gateway.state_store.outbox.waiting > BATCH)
             await asyncio.sleep(QUIET_S)
             gateway.inbox.on_applied()  # the half hour is up
-            await until(lambda: not gateway.keeper.outbox.waiting)
+            await until(lambda: not gateway.state_store.outbox.waiting)
         await asyncio.sleep(QUIET_S)
         counted, sizes = gateway.status()["link"]["month_bytes"], link.report_sizes[first:]
         ping = await ping_bytes(link)

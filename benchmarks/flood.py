@@ -7,8 +7,8 @@ from pathlib import Path
 import aiohttp
 
 from gridwarden_protocol.channel import topic
-from gridwarden_protocol.envelope import Letter, seal
-from gridwarden_protocol.mqtt import Pipe
+from gridwarden_protocol.envelope import Frame, seal
+from gridwarden_protocol.mqtt import MqttTransport
 from gridwarden_provisioning.keys import new_key
 from gridwarden_twin.auth.keyring import Keyring
 
@@ -23,9 +23,9 @@ async def request(session: aiohttp.ClientSession, url: str) -> None:
             await reply.read()
 
 
-async def publish(pipe: Pipe, down: str) -> None:
+async def publish(pipe: MqttTransport, down: str) -> None:
     """Well formed but signed with the wrong key, which is the dearest kind to refuse."""
-    forged = seal(Letter(1, 0, bytes(200)), new_key(), down.encode())
+    forged = seal(Frame(1, 0, bytes(200)), new_key(), down.encode())
     while True:
         for _ in range(MESSAGES_PER_S // 100):
             pipe.send(down, forged)
@@ -36,7 +36,7 @@ async def flood(url: str, home: str, broker_port: str, site_id: str) -> None:
     assert url.startswith("http://127.0.0.1:")
     broker = Keyring(Path(home)).as_client_of("127.0.0.1", int(broker_port))
     connected = asyncio.Event()
-    pipe = Pipe(
+    pipe = MqttTransport(
         broker, topic(site_id, "up"), connected.set, keepalive_s=60, retry_s=1, most_waiting=1000
     )
     pipe.open()

@@ -52,4 +52,4 @@ def impatient_gateways(monkeypatch):
     """A slow machine then sends more reports again, which no test minds."""
     monkeypatch.setitem(PACES, "4g", PACES["4g"]._replace(patience_s=0.25))
     monkeypatch.setattr("gridwarden_agent.link.session.LEAST_GAP_S", 0.01)
-    monkeypatch.setattr("gridwarden_agent.link.uplink.LOOK_AT_PAPERS_S", 0.1)
+    monkeypatch.setattr("gridwarden_agent.link.uplink.CHECK_ENROLMENT_S", 0.1)

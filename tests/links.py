@@ -10,7 +10,7 @@ from gridwarden_protocol import payload
 from gridwarden_protocol.channel import topic
 from gridwarden_protocol.envelope import unverified_payload
 from gridwarden_protocol.messages import Reply, Report
-from gridwarden_protocol.mqtt import Pipe
+from gridwarden_protocol.mqtt import MqttTransport
 from gridwarden_twin.link.ingest import ingest
 from gridwarden_twin.link.push import due_pushes
 from tests.servers import Mosquitto
@@ -28,7 +28,7 @@ def peek(sealed, kind):
 @asynccontextmanager
 async def open_pipe(broker, subscription, on_connect=lambda: None, **changes):
     pace = {"keepalive_s": 60, "retry_s": 0.1, "most_waiting": 50_000}
-    pipe = Pipe(broker, subscription, on_connect, **pace | changes)
+    pipe = MqttTransport(broker, subscription, on_connect, **pace | changes)
     pipe.open()
     try:
         yield pipe
@@ -135,7 +135,7 @@ def watch_orders(gateway):
 
 def add_events(gateway, count, **fields):
     for n in range(count):
-        gateway.logbook.note("mark", n=n, **fields)
+        gateway.event_log.note("mark", n=n, **fields)
 
 
 @asynccontextmanager

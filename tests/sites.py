@@ -48,7 +48,7 @@ async def running_gateway(path):
     gateway, stop = Gateway(site_file, wiring), asyncio.Event()
     task = asyncio.create_task(gateway.run(stop))
     try:
-        await until(lambda: task.done() or gateway.keeper.written.is_set())
+        await until(lambda: task.done() or gateway.state_store.written.is_set())
         yield gateway
     finally:
         stop.set()
@@ -56,7 +56,7 @@ async def running_gateway(path):
 
 
 def events(gateway, kind):
-    return [event for event in gateway.keeper.recent_events if event["type"] == kind]
+    return [event for event in gateway.state_store.recent_events if event["type"] == kind]
 
 
 def site_current_a(rig, phase=0):

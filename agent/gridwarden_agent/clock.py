@@ -48,7 +48,7 @@ class Step(NamedTuple):
     is_twins: bool
 
 
-class Timekeeper:
+class WallClock:
     """Believes network time first, then the twin, then a battery clock that has not gone back.
 
     An offset is a time less the monotonic clock, so it changes only when that time is stepped.

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import msgspec
 
 from gridwarden_protocol import payload
-from gridwarden_protocol.envelope import Letter, PrivateKey, PublicKey, Rejected, seal, unseal
+from gridwarden_protocol.envelope import Frame, PrivateKey, PublicKey, Rejected, seal, unseal
 from gridwarden_protocol.payload import Message
 
 Way = Literal["up", "down"]
@@ -48,14 +48,14 @@ class Channel:
 
     def seal(self, message: msgspec.Struct) -> bytes:
         self.sent += 1
-        letter = Letter(self.sent, self.received, payload.encode(message))
-        return seal(letter, self.key, self.topic_out.encode())
+        frame = Frame(self.sent, self.received, payload.encode(message))
+        return seal(frame, self.key, self.topic_out.encode())
 
     def open(self, sealed: bytes, kind: type[Message]) -> Message:
-        letter = unseal(sealed, self.peer, self.topic_in.encode())
-        message = payload.decode(letter.payload, kind)
-        self.sent = max(self.sent, letter.heard)
-        if letter.sequence <= self.received:
+        frame = unseal(sealed, self.peer, self.topic_in.encode())
+        message = payload.decode(frame.payload, kind)
+        self.sent = max(self.sent, frame.heard)
+        if frame.sequence <= self.received:
             raise Replayed(message)
-        self.received = letter.sequence
+        self.received = frame.sequence
         return message

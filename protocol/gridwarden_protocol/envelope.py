@@ -33,21 +33,21 @@ class Rejected(Exception):
         self.reason = reason
 
 
-class Letter(NamedTuple):
+class Frame(NamedTuple):
     sequence: int
     heard: int  # the last sequence that the sender accepted from the receiver
     payload: bytes
 
 
-def seal(letter: Letter, key: PrivateKey, binding: bytes) -> bytes:
+def seal(frame: Frame, key: PrivateKey, binding: bytes) -> bytes:
     """`binding` is signed but not sent, so the message verifies only where it was meant to go."""
-    header = cbor2.dumps({ALGORITHM: ES256, SEQUENCE: letter.sequence, HEARD: letter.heard})
-    r, s = utils.decode_dss_signature(key.sign(_signed(header, binding, letter.payload), ECDSA))
+    header = cbor2.dumps({ALGORITHM: ES256, SEQUENCE: frame.sequence, HEARD: frame.heard})
+    r, s = utils.decode_dss_signature(key.sign(_signed(header, binding, frame.payload), ECDSA))
     signature = r.to_bytes(SCALAR_BYTES) + s.to_bytes(SCALAR_BYTES)
-    return _envelope(header, letter.payload, signature)
+    return _envelope(header, frame.payload, signature)
 
 
-def unseal(message: bytes, key: PublicKey, binding: bytes) -> Letter:
+def unseal(message: bytes, key: PublicKey, binding: bytes) -> Frame:
     if len(message) > LARGEST_MESSAGE:
         raise Rejected("oversized")
     # A general decoder would also build numbers, dates and patterns for a stranger. So the three
@@ -64,7 +64,7 @@ def unseal(message: bytes, key: PublicKey, binding: bytes) -> Letter:
     numbers = [labels.get(SEQUENCE), labels.get(HEARD)]
     if not all(isinstance(number, int) and 0 <= number < LAST_SEQUENCE for number in numbers):
         raise Rejected("malformed")
-    return Letter(labels[SEQUENCE], labels[HEARD], payload)
+    return Frame(labels[SEQUENCE], labels[HEARD], payload)
 
 
 def unverified_payload(message: bytes) -> bytes:

@@ -32,7 +32,7 @@ class Broker(NamedTuple):
     key: Path
 
 
-class Pipe:
+class MqttTransport:
     """paho's thread does all waiting on the network. Its callbacks only hand over to the loop."""
 
     def __init__(

@@ -26,7 +26,7 @@ class Enrolled(NamedTuple):
     certificate: str
 
 
-class Papers(msgspec.Struct, frozen=True):
+class EnrolmentRecord(msgspec.Struct, frozen=True):
     """Keys are numbered, so that one write of this file moves from one to the next."""
 
     enrolment: Enrolment
@@ -42,8 +42,8 @@ class Identity:
 
     def key(self) -> PrivateKey:
         """The one in use; or, before enrolment, the one that it will use."""
-        papers = self._papers()
-        return load_key(self._path(papers.key_number, "key")) if papers else self._next_key()
+        record = self._record()
+        return load_key(self._path(record.key_number, "key")) if record else self._next_key()
 
     def signing_request(self) -> str:
         return certificates.signing_request(self._site_id, self._next_key())
@@ -55,43 +55,43 @@ class Identity:
         )
         number = self._keep_certificate(enrolment)
         write_atomically(self._folder / "authority.pem", enrolment.authority.encode())
-        write_atomically(self._papers_path, msgspec.json.encode(Papers(enrolment, number)))
+        write_atomically(self._papers_path, msgspec.json.encode(EnrolmentRecord(enrolment, number)))
         for suffix in ("key", "pem"):
             self._path(number - 1, suffix).unlink(missing_ok=True)
 
     def load(self) -> Enrolled | None:
         """None for a site that runs on its own."""
-        papers = self._papers()
-        return self._enrolled(papers) if papers else None
+        record = self._record()
+        return self._enrolled(record) if record else None
 
     def on_trial(self, certificate: str) -> Enrolled:
         """The next key, with the old one kept until `adopt`."""
         enrolment = structs.replace(self._enrolment(), certificate=certificate)
-        return self._enrolled(Papers(enrolment, self._keep_certificate(enrolment)))
+        return self._enrolled(EnrolmentRecord(enrolment, self._keep_certificate(enrolment)))
 
     def adopt(self, certificate: str) -> None:
         self.install(structs.replace(self._enrolment(), certificate=certificate))
 
     def follow_twin(self, twin_certificate: str) -> None:
-        papers = self._papers()
-        assert papers
-        old = papers.enrolment
+        record = self._record()
+        assert record
+        old = record.enrolment
         new = certificates.vouched_for(twin_certificate, certificates.TWIN_NAME, old.authority)
         if new.serial_number > certificates.read(old.twin_certificate).serial_number:
             enrolment = structs.replace(old, twin_certificate=twin_certificate)
-            content = msgspec.json.encode(Papers(enrolment, papers.key_number))
+            content = msgspec.json.encode(EnrolmentRecord(enrolment, record.key_number))
             write_atomically(self._papers_path, content)
 
     def _enrolment(self) -> Enrolment:
-        papers = self._papers()
-        assert papers
-        return papers.enrolment
+        record = self._record()
+        assert record
+        return record.enrolment
 
-    def _enrolled(self, papers: Papers) -> Enrolled:
-        enrolment, key_path = papers.enrolment, self._path(papers.key_number, "key")
+    def _enrolled(self, record: EnrolmentRecord) -> Enrolled:
+        enrolment, key_path = record.enrolment, self._path(record.key_number, "key")
         if enrolment.id != self._site_id:
             raise InputError(f"{self._papers_path}: it is for {enrolment.id}. Enrol again.")
-        files = self._folder / "authority.pem", self._path(papers.key_number, "pem"), key_path
+        files = self._folder / "authority.pem", self._path(record.key_number, "pem"), key_path
         twin = certificates.read(enrolment.twin_certificate)
         return Enrolled(
             Broker(enrolment.broker_host, enrolment.broker_port, *files),
@@ -114,15 +114,15 @@ class Identity:
         return load_or_make_key(self._path(self._next_number(), "key"))
 
     def _next_number(self) -> int:
-        papers = self._papers()
-        return papers.key_number + 1 if papers else 1
+        record = self._record()
+        return record.key_number + 1 if record else 1
 
     def _path(self, number: int, suffix: str) -> Path:
         return self._folder / f"gateway-{number}.{suffix}"
 
-    def _papers(self) -> Papers | None:
+    def _record(self) -> EnrolmentRecord | None:
         try:
-            return decode_stored(self._papers_path.read_bytes(), Papers, FORMAT)
+            return decode_stored(self._papers_path.read_bytes(), EnrolmentRecord, FORMAT)
         except FileNotFoundError:
             return None
         except TooNew as error:

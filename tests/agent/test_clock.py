@@ -2,8 +2,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from gridwarden_agent import clock as timekeeper
-from gridwarden_agent.clock import Correction, Timekeeper
+from gridwarden_agent import clock as wall_clock
+from gridwarden_agent.clock import Correction, WallClock
 
 TODAY_S = 1_800_000_000
 HOUR_S = 3600
@@ -13,8 +13,8 @@ HOUR_S = 3600
 def machine(monkeypatch):
     machine = SimpleNamespace(wall_s=TODAY_S, up_s=5.0, has_network_time=False)
     clocks = SimpleNamespace(time=lambda: machine.wall_s, monotonic=lambda: machine.up_s)
-    monkeypatch.setattr(timekeeper, "time", clocks)
-    monkeypatch.setattr(timekeeper, "has_network_time", lambda: machine.has_network_time)
+    monkeypatch.setattr(wall_clock, "time", clocks)
+    monkeypatch.setattr(wall_clock, "has_network_time", lambda: machine.has_network_time)
     return machine
 
 
@@ -31,31 +31,31 @@ def test_f15_a_battery_clock_is_trusted_unless_it_has_gone_back(
     machine, has_battery, wall_s, floor_s, trusted
 ):
     machine.wall_s = wall_s
-    assert Timekeeper(has_battery, floor_s).now().trusted == trusted
+    assert WallClock(has_battery, floor_s).now().trusted == trusted
 
 
 def test_a_gateway_that_woke_in_1970_takes_the_twins_time(machine):
     machine.wall_s = 5
-    clock = Timekeeper(False, 0)
+    clock = WallClock(False, 0)
     clock.hear_twin(TODAY_S, round_trip_s=4)
     machine.up_s += 100
     assert clock.now()[1:] == (TODAY_S + 102, True)
 
 
 def test_a_reply_that_was_held_up_does_not_set_the_clock(machine):
-    clock = Timekeeper(False, 0)
+    clock = WallClock(False, 0)
     clock.hear_twin(TODAY_S, round_trip_s=31)
     assert not clock.now().trusted
 
 
 def test_a_clock_that_agrees_with_the_twin_is_not_nudged(machine):
-    clock = Timekeeper(True, 0)
+    clock = WallClock(True, 0)
     clock.hear_twin(TODAY_S + 1, round_trip_s=0.1)
     assert clock.now().wall_s == TODAY_S
 
 
 def test_network_time_outranks_the_twin(machine):
-    clock = Timekeeper(False, 0)
+    clock = WallClock(False, 0)
     clock.hear_twin(TODAY_S + 500, round_trip_s=0)
     machine.has_network_time, machine.up_s = True, 60
     assert clock.now()[1:] == (TODAY_S, True)
@@ -69,7 +69,7 @@ def wait(machine, for_s):
 def corrected(machine, error_s=5 * HOUR_S):
     """A gateway whose battery clock is wrong, and which the twin has told the time."""
     machine.wall_s, saved = TODAY_S + error_s, Correction()
-    clock = Timekeeper(True, 0, saved, "first boot")
+    clock = WallClock(True, 0, saved, "first boot")
     clock.hear_twin(TODAY_S, round_trip_s=0)
     return clock, saved
 
@@ -81,13 +81,13 @@ def test_a_correction_survives_restarts(machine, error_s, boot):
     for minutes in (1, 2):
         wait(machine, 60)
         machine.up_s = machine.up_s if boot == "first boot" else 7 * minutes
-        clock = Timekeeper(True, TODAY_S, saved, boot)
+        clock = WallClock(True, TODAY_S, saved, boot)
         assert clock.now()[1:] == (TODAY_S + 60 * minutes, True)
 
 
 def test_a_correction_does_not_make_a_clock_with_no_battery_trusted(machine):
     _, saved = corrected(machine)
-    assert not Timekeeper(False, TODAY_S, saved, "second boot").now().trusted
+    assert not WallClock(False, TODAY_S, saved, "second boot").now().trusted
 
 
 @pytest.mark.parametrize("by_network", [False, True])
@@ -108,7 +108,7 @@ def test_a_clock_that_was_set_while_the_agent_was_stopped_is_not_corrected(machi
     _, saved = corrected(machine, error_s)
     wait(machine, 600)
     machine.wall_s -= error_s
-    assert Timekeeper(True, TODAY_S, saved, boot).now()[1:] == (TODAY_S + 600, True)
+    assert WallClock(True, TODAY_S, saved, boot).now()[1:] == (TODAY_S + 600, True)
 
 
 def test_a_stall_between_reading_the_two_clocks_is_not_a_clock_being_set(machine, monkeypatch):
@@ -119,7 +119,7 @@ def test_a_stall_between_reading_the_two_clocks_is_not_a_clock_being_set(machine
         wait(machine, next(stalls_s, 0))
         return machine.wall_s
 
-    monkeypatch.setattr(timekeeper.time, "time", stalled)
+    monkeypatch.setattr(wall_clock.time, "time", stalled)
     assert (clock.now().wall_s, saved.add_s) == (TODAY_S + 6, -5 * HOUR_S)
 
 

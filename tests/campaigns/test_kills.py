@@ -11,7 +11,7 @@ import msgspec
 
 from gridwarden_agent.auth.credentials import Credentials
 from gridwarden_agent.config.site_file import load_site_file
-from gridwarden_agent.storage.counters import Counters, Kept
+from gridwarden_agent.storage.counters import Counters, PersistentState
 from gridwarden_agent.storage.outbox import Outbox
 from gridwarden_cli.demo.processes import LocalAgent
 from gridwarden_cli.simulation.site import simulated_site
@@ -37,7 +37,7 @@ def leave_it_latched_and_locked_out(site_file):
     for second in range(70):
         controller.step(Now(second, start_s + second), exporting)
     site_file.state_dir.mkdir(exist_ok=True)
-    kept = Kept(core=controller.snapshot(stopped_safely=True))
+    kept = PersistentState(core=controller.snapshot(stopped_safely=True))
     Counters(site_file.state_dir / "counters.json").save(msgspec.to_builtins(kept))
 
 

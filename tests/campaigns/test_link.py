@@ -19,7 +19,7 @@ from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_control.events import iso_time
 from gridwarden_protocol.channel import topic
 from gridwarden_protocol.samples import unpack
-from gridwarden_provisioning.identity import Identity, Papers
+from gridwarden_provisioning.identity import EnrolmentRecord, Identity
 from gridwarden_twin.auth.keyring import Keyring
 from gridwarden_twin.runtime.home import open_database
 from gridwarden_twin.store.schema import events, readings
@@ -93,12 +93,12 @@ class Site:
             for minute in range(first, first + 60, 5):
                 start_s = FIRST_S + 60 * minute
                 for kind, body in five_minutes(start_s, DAY[minute % len(DAY) :][:5]):
-                    gateway.keeper.add(kind, body)
+                    gateway.state_store.add(kind, body)
                     self.made[kind].append(body.get("start") or iso_time(body["time_s"]))
-            gateway.logbook.note("mark", n=first)
+            gateway.event_log.note("mark", n=first)
             self.made["event"].append(first)
-            gateway.keeper.commit(None)
-            await gateway.keeper.written.wait()
+            gateway.state_store.commit(None)
+            await gateway.state_store.written.wait()
 
 
 @asynccontextmanager
@@ -114,16 +114,16 @@ async def site_behind_proxy(twin, folder, site_id, **uplink):
         async with subscribed_pipe(direct, topic(site_id, "down")):
             pass
         papers_path = site_file.state_dir / "identity" / "enrolment.json"
-        papers = msgspec.json.decode(papers_path.read_bytes(), type=Papers)
+        papers = msgspec.json.decode(papers_path.read_bytes(), type=EnrolmentRecord)
         enrolment = msgspec.structs.replace(papers.enrolment, broker_port=proxy.port)
-        papers_path.write_bytes(msgspec.json.encode(Papers(enrolment, papers.key_number)))
+        papers_path.write_bytes(msgspec.json.encode(EnrolmentRecord(enrolment, papers.key_number)))
         yield (site := Site(path, proxy))
     assert (await stored(twin))[site_id] == site.made
     print(f"{sum(map(len, site.made.values()))} records, over {proxy.connections} connections")
 
 
 async def drained(gateway):
-    await until(lambda: not gateway.keeper.outbox.waiting, PATIENCE_S)
+    await until(lambda: not gateway.state_store.outbox.waiting, PATIENCE_S)
     assert gateway.status()["outbox"]["dropped"] == 0
 
 
@@ -144,7 +144,7 @@ async def test_a_link_that_fails_in_the_middle_of_a_batch(fleet, tmp_path, fault
             )
             while not struck.is_set():
                 await site.record(gateway, hours=3)
-                await until(lambda: struck.is_set() or not gateway.keeper.outbox.waiting)  # noqa: B023
+                await until(lambda: struck.is_set() or not gateway.state_store.outbox.waiting)  # noqa: B023
             await until(lambda: site.proxy.connections > connections, PATIENCE_S)  # noqa: B023
         await drained(gateway)
 
@@ -182,7 +182,7 @@ async def test_weeks_offline_and_a_restart(fleet, tmp_path):
         async with running_gateway(site.path) as gateway:
             await site.record(gateway, hours=24 * DAYS_OFFLINE)
         async with running_gateway(site.path) as gateway:
-            assert gateway.keeper.outbox.waiting >= DAYS_OFFLINE * (1440 + 288 + 24)
+            assert gateway.state_store.outbox.waiting >= DAYS_OFFLINE * (1440 + 288 + 24)
             site.proxy.is_down = False
             await drained(gateway)
 

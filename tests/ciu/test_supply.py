@@ -5,7 +5,7 @@ import pytest
 
 from gridwarden_ciu.supply import supply_of
 from gridwarden_ciu.words import headline
-from gridwarden_twin.fleet.summary import glance
+from gridwarden_twin.fleet.summary import summarise
 from tests.control.harness import blci_site, cls_site
 from tests.statuses import TRIPPED, status
 
@@ -30,14 +30,14 @@ def test_a_disconnect_with_the_relay_unplugged_is_not_known(for_s, trouble):
     assert (supply.state, supply.confirmed) == ("unknown", False)
     assert supply.evidence == "The switch's contact cannot be read, and the meter shows 7.0 kW."
     assert headline(status_of(site))[0].startswith("Not known: the supply may be on.")
-    assert glance(status_of(site))["trouble"] == trouble
+    assert summarise(status_of(site))["trouble"] == trouble
 
 
 def test_a_reconnect_with_the_relay_unplugged_is_not_known():
     site = drawing_7_kw()
     site.order("disconnect")
     site.run(1)
-    assert glance(status_of(site))["trouble"] == "supply_off"
+    assert summarise(status_of(site))["trouble"] == "supply_off"
     site.silent = {"switch"}
     site.order("reconnect")
     assert headline(status_of(site)) == ("Not known: the supply may be off.", "warning")

@@ -50,7 +50,7 @@ async def of_gateway(scratch):
     with mock.patch("time.time", return_value=SAVED_S):
         gateway = Gateway(*load_wired(stored / "site.toml"))
         gateway.cycle = mock.Mock(obey=mock.AsyncMock(return_value=None))
-        with closing(gateway.keeper):
+        with closing(gateway.state_store):
             async with TestClient(TestServer(LocalApi(gateway).application())) as client:
                 return await _ask_everything(Local(gateway, client, None))
 

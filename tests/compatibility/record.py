@@ -22,7 +22,7 @@ from gridwarden_agent.auth.phones import Phones
 from gridwarden_agent.config.catalogue import shipped
 from gridwarden_agent.config.site_file import load_site_file
 from gridwarden_agent.link.reporter import Reporter
-from gridwarden_agent.storage.counters import Counters, Kept
+from gridwarden_agent.storage.counters import Counters, PersistentState
 from gridwarden_agent.storage.outbox import Outbox
 from gridwarden_agent.updates.updater import Job
 from gridwarden_analytics import inputs
@@ -101,7 +101,7 @@ def record_state(site, state_dir):
     order = UpdateOrder(version="9.0.0", source="https://twin.example/releases")
     job = Job(id="update", version="9.0.0", stage="ready", order=order, deadline_s=SAVED_S + 3600)
     message = {"time": story.MIDNIGHT, "by": "utility", "text": MESSAGE, "kind": "text"}
-    kept = Kept(
+    kept = PersistentState(
         core=site.controller.snapshot(),
         clock_floor_s=SAVED_S,
         applied=7,

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from gridwarden_protocol.envelope import (
     LARGEST_MESSAGE,
     LAST_SEQUENCE,
-    Letter,
+    Frame,
     Rejected,
     seal,
     unseal,
@@ -18,7 +18,7 @@ from gridwarden_provisioning.keys import new_key
 
 KEY = new_key()
 TOPIC = b"gw1/farm/up"
-LETTER = Letter(7, 3, b"disconnect")
+LETTER = Frame(7, 3, b"disconnect")
 SEALED = seal(LETTER, KEY, TOPIC)
 
 
@@ -30,7 +30,7 @@ def refusal(message, key=KEY, binding=TOPIC):
 
 @pytest.mark.parametrize("size", [0, 23, 24, 255, 256, 65_535, 65_536, LARGEST_MESSAGE - 100])
 def test_a_letter_of_any_size_comes_back_as_it_went(size):
-    letter = Letter(LAST_SEQUENCE - 1, 0, b"x" * size)
+    letter = Frame(LAST_SEQUENCE - 1, 0, b"x" * size)
     sealed = seal(letter, KEY, TOPIC)
     assert unseal(sealed, KEY.public_key(), TOPIC) == letter
     assert unverified_payload(sealed) == letter.payload
@@ -73,12 +73,12 @@ def test_nothing_may_ride_beside_what_is_signed():
 
 
 def test_an_oversized_message_is_refused_though_it_is_genuine():
-    assert refusal(seal(Letter(1, 0, bytes(LARGEST_MESSAGE)), KEY, TOPIC)) == "oversized"
+    assert refusal(seal(Frame(1, 0, bytes(LARGEST_MESSAGE)), KEY, TOPIC)) == "oversized"
 
 
 @pytest.mark.parametrize("sequence", [-1, LAST_SEQUENCE, 1.5, "1", None])
 def test_a_sequence_that_no_database_holds_is_refused(sequence):
-    assert refusal(seal(Letter(sequence, 0, b""), KEY, TOPIC)) == "malformed"
+    assert refusal(seal(Frame(sequence, 0, b""), KEY, TOPIC)) == "malformed"
 
 
 @settings(derandomize=True, database=None, deadline=None)

@@ -12,7 +12,7 @@ from unittest import mock
 import pytest
 
 FIRST_RELEASE = "89940f1"
-# What the first release called each module.
+# What the first release called each module, class and attribute.
 FIRST_NAMES = {
     "agent.clock": "agent.timekeeper",
     "agent.config.site_file": "agent.sitefile",
@@ -21,6 +21,12 @@ FIRST_NAMES = {
     "agent.runtime.gateway": "agent.gateway",
     "agent.storage.recovery": "agent.storage.salvage",
     "agent.storage.state_store": "agent.storage.keeper",
+    "Equipment": "PlantRoom",
+    "MqttTransport": "Pipe",
+    "PersistentState": "Kept",
+    "Session": "Conversation",
+    "state_store": "keeper",
+    "transport": "pipe",
 }
 ROOT = Path(__file__).parents[2]
 PARTS = ("agent", "ciu", "control", "firmware", "protocol", "provisioning")
@@ -36,6 +42,13 @@ class Release:
 
     def __getitem__(self, name):
         return self.modules[f"gridwarden_{self._named(name)}"]
+
+    def get(self, owner, name):
+        """An attribute, by the name that it has today."""
+        return getattr(owner, self._named(name))
+
+    def patch(self, module, name, stand_in):
+        return mock.patch.object(self[module], self._named(name), stand_in)
 
     def _named(self, name):
         return FIRST_NAMES.get(name, name) if self.is_first else name

@@ -55,7 +55,7 @@ class Disk:
     fault = None
 
     def __init__(self, release):
-        self._kept = release["agent.storage.counters"].Kept
+        self._kept = release.get(release["agent.storage.counters"], "PersistentState")
         self._saved = b"{}"
         self.outbox = release["agent.storage.outbox"].Outbox(":memory:", 10_000)
 
@@ -67,7 +67,7 @@ class Disk:
         self._saved = msgspec.json.encode(kept)
 
 
-class Pipe:
+class Transport:
     connected, wire_bytes = True, 0
 
     def __init__(self, *_, **__):
@@ -102,23 +102,25 @@ class Site(ExitStack):
                 self.enter_context(mock.patch.object(module, "time", clocks))
         for module, name, stand_in in (
             ("agent.clock", "has_network_time", lambda: False),
-            ("agent.runtime.gateway", "PlantRoom", lambda *_: self.plant),
-            ("agent.link.session", "Pipe", Pipe),
+            ("agent.runtime.gateway", "Equipment", lambda *_: self.plant),
+            ("agent.link.session", "MqttTransport", Transport),
             ("agent.storage.state_store", "Counters", lambda _: self.disk),
             ("agent.storage.recovery", "open_outbox", lambda *_: (self.disk.outbox, None)),
         ):
-            self.enter_context(mock.patch.object(release[module], name, stand_in))
+            self.enter_context(release.patch(module, name, stand_in))
         self.callback(lambda: self.disk.outbox.close())
 
     async def start(self, keys=None):
         """After a power cut, or as a new gateway with these keys."""
         self._keys = keys or self._keys
         self.gateway = self.release["agent.runtime.gateway"].Gateway(self._site_file, self._wiring)
-        self.gateway.keeper.on_disk = _at_once
-        self.gateway.keeper.written = SimpleNamespace(is_set=lambda: True, clear=lambda: None)
+        self._store = self.release.get(self.gateway, "state_store")
+        self._store.on_disk = _at_once
+        self._store.written = SimpleNamespace(is_set=lambda: True, clear=lambda: None)
         enrolled = SimpleNamespace(twin_generation=1, certificate="", broker=None, **self._keys)
-        conversation = self.release["agent.link.session"].Conversation
-        self._conversation = conversation(self.gateway._uplink._parts, enrolled, False, None)
+        session = self.release.get(self.release["agent.link.session"], "Session")
+        self._session = session(self.gateway._uplink._parts, enrolled, False, None)
+        self._transport = self.release.get(self._session, "transport")
         await self.step()
 
     def wipe(self):
@@ -126,15 +128,15 @@ class Site(ExitStack):
         self.disk = Disk(self.release)
 
     async def step(self):
-        control, cycle, keeper = self.release["control"], self.gateway.cycle, self.gateway.keeper
+        control, cycle, store = self.release["control"], self.gateway.cycle, self._store
         watts = LOAD_KW * 1000 * self.plant.closed
         contact = None if self.plant.is_unplugged else self.plant.closed
         meter = (control.Phase(230, watts / 230, watts),)
         cycle._write(cycle._decide(control.Readings(meter, switch_closed=contact)))
         assert cycle.is_sound
-        entries = list(keeper._unwritten)
-        assert await keeper._save(entries)
-        assert await keeper._post(entries)
+        entries = list(store._unwritten)
+        assert await store._save(entries)
+        assert await store._post(entries)
         self.on_entries(entries)
 
     def on_entries(self, entries):
@@ -149,16 +151,16 @@ class Site(ExitStack):
         return refusals == [None]
 
     def reconnect_link(self):
-        self._conversation._on_connect()
+        self._session._on_connect()
 
     async def report(self):
-        await self._conversation._send()
-        return self._conversation.pipe.sent.pop()
+        await self._session._send()
+        return self._transport.sent.pop()
 
     async def receive(self, sealed):
-        self._conversation.pipe.arrivals.append(sealed)
+        self._transport.arrivals.append(sealed)
         with suppress(asyncio.QueueEmpty):  # it was a push, or was rejected
-            await self._conversation.next_answer()
+            await self._session.next_answer()
         await self.step()
         await self.step()  # which reads the contact and the meter again
 
@@ -178,7 +180,7 @@ class Site(ExitStack):
             source_kw={
                 x["source"]: x["value"] for x in status.get("limits", ()) if x["unit"] == "kW"
             },
-            messages={one["id"] for one in self.gateway.keeper.kept.messages},
+            messages={one["id"] for one in self._store.kept.messages},
         )
 
 

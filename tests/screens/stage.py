@@ -6,7 +6,7 @@ from itertools import count
 
 from playwright.async_api import expect
 
-from gridwarden_agent.tools.client import Door
+from gridwarden_agent.tools.client import ApiClient
 from gridwarden_cli.demo.run import Demo
 from gridwarden_cli.demo.sites import DemoSite
 from gridwarden_simulator.plant import Conditions
@@ -44,7 +44,7 @@ class Stage:
 
     async def on_site(self, route, body=None):
         """As the installer."""
-        door = Door(self.site["local_url"], self.site["installer_token"])
+        door = ApiClient(self.site["local_url"], self.site["installer_token"])
         return await asyncio.to_thread(door.call, route, body)
 
 

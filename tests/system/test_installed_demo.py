@@ -13,7 +13,7 @@ import psutil
 import pytest
 from playwright.async_api import expect
 
-from gridwarden_agent.tools.client import Door
+from gridwarden_agent.tools.client import ApiClient
 from tests.browser import chromium
 from tests.support import ROOT, are_gone, until
 
@@ -55,7 +55,7 @@ def test_the_wheel_has_every_package(installed):
 
 
 async def follows_its_envelope(links, page):
-    twin = Door(links["twin_url"], links["token"])
+    twin = ApiClient(links["twin_url"], links["token"])
 
     async def exports_just_under_a_step():
         reported = (await asyncio.to_thread(twin.call, "/sites/home-02"))["reported"]
@@ -98,7 +98,10 @@ async def test_it_plays_a_trace_and_takes_its_processes_with_it_if_killed(instal
     (tmp_path / "sun.csv").write_text(TRACE)
     options = "--sites", "1", "--trace", "sun.csv"
     async with demo(installed, tmp_path, *options) as (process, links, started):
-        twin, route = Door(links["twin_url"], links["token"]), f"/sites/{links['sites'][0]['id']}"
+        twin, route = (
+            ApiClient(links["twin_url"], links["token"]),
+            f"/sites/{links['sites'][0]['id']}",
+        )
 
         async def exports_at_its_limit():
             return -3.7 < (await asyncio.to_thread(twin.call, route))["reported"]["power_kw"] < -3

@@ -53,7 +53,7 @@ async def test_a_twin_restored_from_an_old_backup_converges(tmp_path):
         assert (await until(lambda: events("certificate")))[0]["renewed"]
 
         await twin.child.stop()
-        gateway.logbook.note("mark")
+        gateway.event_log.note("mark")
         shutil.rmtree(twin.home)
         await twin_command("restore", twin.home, tmp_path / "yesterday")
         await twin.start()
@@ -80,7 +80,7 @@ async def test_a_gateway_whose_state_was_wiped_converges(tmp_path, keys_too):
             ]
             await link.order("/commands", do="reconnect")
             await link.order("/messages", text="Works on Friday.")
-            gateway.logbook.note("mark", n=1)
+            gateway.event_log.note("mark", n=1)
             await link.round_trip()
         for part in gateway.site_file.state_dir.iterdir():
             if keys_too or part.name != "identity":
@@ -90,13 +90,13 @@ async def test_a_gateway_whose_state_was_wiped_converges(tmp_path, keys_too):
         link.loses = lambda _: True
         async with running_gateway(link.path) as gateway:
             handed, link.loses = watch_orders(gateway), lambda _: False
-            gateway.logbook.note("mark", n=2)
-            await until(lambda: gateway.keeper.kept.applied)
+            gateway.event_log.note("mark", n=2)
+            await until(lambda: gateway.state_store.kept.applied)
             await link.round_trip()
         site = await link.api.get(f"/sites/{SITE}")
         assert handed == standing
         assert (site["reported"]["version"], site["drift"]) == (site["desired"]["version"], [])
         assert site["reported"]["blci"]["open_min"] == 20
         assert site["reported"]["demand"]["import_kw"] == 120
-        assert [one["text"] for one in gateway.keeper.kept.messages] == ["Works on Friday."]
+        assert [one["text"] for one in gateway.state_store.kept.messages] == ["Works on Friday."]
         assert [event["n"] for event in await link.events("mark")] == [1, 2]

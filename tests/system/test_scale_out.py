@@ -73,8 +73,8 @@ async def keep_recording(gateways, stop):
     count = 0
     while not stop.is_set():
         for gateway in gateways:
-            gateway.logbook.note("mark", n=count)
-            gateway.keeper.add(
+            gateway.event_log.note("mark", n=count)
+            gateway.state_store.add(
                 "sample", {"time_s": START_S + count, "phases": [[230.0, 1.0, 230.0]]}
             )
         count += 1
@@ -146,8 +146,8 @@ async def test_killing_a_worker_the_broker_and_the_database_loses_and_repeats_no
         stop.set()
         _, recorded = await asyncio.gather(commanding, recording)
         await until(lambda: utility.has_been_obeyed(len(utility.sent)))
-        await until(lambda: all(one.keeper.written.is_set() for one in gateways))
-        await until(lambda: not any(one.keeper.outbox.waiting for one in gateways))
+        await until(lambda: all(one.state_store.written.is_set() for one in gateways))
+        await until(lambda: not any(one.state_store.outbox.waiting for one in gateways))
 
         assert [order["id"] for order in await utility.items("/orders")] == utility.sent[::-1]
         assert handed == [utility.sent] * len(SITES)

@@ -15,7 +15,7 @@ import pytest_asyncio
 
 from gridwarden_agent.auth.credentials import Credentials
 from gridwarden_agent.config.site_file import load_site_file
-from gridwarden_agent.tools.client import Door
+from gridwarden_agent.tools.client import ApiClient
 from gridwarden_cli.demo.processes import LocalTwin, SlottedAgent, free_ports
 from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_control.errors import Unreachable
@@ -149,7 +149,7 @@ async def test_an_installed_gateway_goes_from_one_real_bundle_to_the_next(twin, 
         assert done.returncode == 0, done.stderr
         agent = SlottedAgent(image.site_path, load_site_file(image.site_path), image.slots.folder)
         async with started(agent):
-            await twin.call("/messages", {"sites": ["real"], "text": "Kept"})
+            await twin.call("/messages", {"sites": ["real"], "text": "PersistentState"})
             await reported(twin, "real", lambda status: status["software"]["version"] == "1.0")
 
             rollout = await outcome(twin, "1.1", {"sites": ["real"], "soak_min": 0})
@@ -168,7 +168,7 @@ async def test_an_installed_gateway_goes_from_one_real_bundle_to_the_next(twin, 
             assert [one["after_clean_stop"] for one in starts] == [True, True]
             assert not await events_at(twin, "real", "switch")
             customer = Credentials(agent.site_file).issue("customer")
-            assert (await agent.call("/ciu", customer))["messages"][0]["text"] == "Kept"
+            assert (await agent.call("/ciu", customer))["messages"][0]["text"] == "PersistentState"
             doctor = await gridwarden("doctor", image.site_path, "--json")
             verdicts = {
                 one["check"]: one["verdict"] for one in json.loads(doctor.stdout)["findings"]
@@ -245,7 +245,9 @@ async def lone_gateway(folder, change=""):
         agent = SlottedAgent(
             path, load_site_file(path), stick.install("1", folder / "slots").folder
         )
-        door = Door(f"http://{local['listen']}", Credentials(agent.site_file).issue("installer"))
+        door = ApiClient(
+            f"http://{local['listen']}", Credentials(agent.site_file).issue("installer")
+        )
         yield agent, rig, door, stick
 
 

@@ -12,7 +12,7 @@ from gridwarden_provisioning.keys import token_hash, token_matches
 from gridwarden_webkit import http
 
 
-class Doorkeeper:
+class LocalAuth:
     def __init__(self, site_file: SiteFile) -> None:
         self._credentials = Credentials(site_file)
         self._installer_guesses, self._customer_guesses = Guesses(), Guesses()

@@ -115,8 +115,8 @@ class AgentOverHttp:
         await self._call("/drill", {})
 
     async def _call(self, route: str, body: Json | None = None) -> Json:
-        door = local_door(self._site_file, self._token)  # its port may change at a restart
-        call = asyncio.ensure_future(asyncio.to_thread(door.call, route, body))
+        client = local_door(self._site_file, self._token)  # its port may change at a restart
+        call = asyncio.ensure_future(asyncio.to_thread(client.call, route, body))
         try:
             answer: Json = await asyncio.shield(call)
         except asyncio.CancelledError:
@@ -136,7 +136,7 @@ class AgentInProcess:
         return self._gateway.status()
 
     async def events(self) -> list[Json]:
-        return list(self._gateway.keeper.recent_events)
+        return list(self._gateway.state_store.recent_events)
 
     async def order(self, do: str, **fields: Any) -> None:
         order = Order(parse_command({"do": do, **fields}), "installer", on_site=True)

@@ -29,7 +29,7 @@ class Driver(Protocol[Sample]):
     async def read(self) -> Sample | None: ...
 
 
-class Station(Generic[Sample]):
+class Poller(Generic[Sample]):
     """It acts only when the cycle wakes it, so a stalled cycle feeds no device's watchdog.
 
     A device that takes no write is not read either, and so counts as silent.
@@ -105,9 +105,9 @@ class Station(Generic[Sample]):
 
 
 @asynccontextmanager
-async def at_work(stations: Iterable[Station[Any]], buses: Iterable[Bus]) -> AsyncIterator[None]:
+async def at_work(pollers: Iterable[Poller[Any]], buses: Iterable[Bus]) -> AsyncIterator[None]:
     """The buses close only once their stations have stopped, or one would connect again."""
-    tasks = [asyncio.create_task(station.run()) for station in stations]
+    tasks = [asyncio.create_task(poller.run()) for poller in pollers]
     try:
         yield
     finally:

@@ -25,7 +25,7 @@ from gridwarden_agent.equipment.drivers.modbus.relay import (
 )
 from gridwarden_agent.equipment.drivers.modbus.setup import Log
 from gridwarden_agent.equipment.plausibility import CtWatch
-from gridwarden_agent.equipment.poller import QUICK_S, Driver, Station, at_work
+from gridwarden_agent.equipment.poller import QUICK_S, Driver, Poller, at_work
 from gridwarden_control import Outputs, Readings
 from gridwarden_control.readings import MeterReading
 
@@ -38,7 +38,7 @@ class Health(msgspec.Struct, frozen=True):
     flash_writes: int
 
 
-class PlantRoom:
+class Equipment:
     def __init__(
         self,
         site_file: SiteFile,
@@ -50,7 +50,7 @@ class PlantRoom:
         self._wiring = wiring
         self._logs = {role: Log(partial(note, role)) for role in wiring}
         self._buses: dict[Address, Bus] = {}
-        self._stations: dict[str, Station[Any]] = {}
+        self._pollers: dict[str, Poller[Any]] = {}
         # A load on a relay is not measured, and its thermostat may have turned it off.
         measured = [one for one in site_file.device if not wiring[one.name].profile.is_relay]
         self._ct_watch = CtWatch(site, measured, site_file.meter.standing_load)
@@ -72,13 +72,13 @@ class PlantRoom:
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[Self]:
-        async with at_work(self._stations.values(), self._buses.values()):
+        async with at_work(self._pollers.values(), self._buses.values()):
             yield self
 
     async def read(self) -> Readings:
         """Waits briefly for those that answer quickly. A slower answer joins a later cycle."""
-        await _until_idle([one for one in self._stations.values() if one.ask()], QUICK_S)
-        samples = {role: station.take() for role, station in self._stations.items()}
+        await _until_idle([one for one in self._pollers.values() if one.ask()], QUICK_S)
+        samples = {role: poller.take() for role, poller in self._pollers.items()}
         fresh = {role: sample for role, sample in samples.items() if sample is not None}
         devices_a = {name: fresh[name] for name in self._devices if name in fresh}
         isolators = {name: fresh.get(isolator_role(name)) for name in self._isolators}
@@ -99,7 +99,7 @@ class PlantRoom:
         for name, device in self._devices.items():
             if device.level_a != outputs.setpoints_a[name]:
                 device.level_a = outputs.setpoints_a[name]
-                self._stations[name].wake()
+                self._pollers[name].wake()
         for name, isolator in self._isolators.items():
             self._move(isolator_role(name), isolator, name not in outputs.isolated)
 
@@ -112,12 +112,12 @@ class PlantRoom:
         deadline_s = time.monotonic() + timeout_s
         while (behind := self._behind()) and time.monotonic() < deadline_s:
             for role in behind:
-                self._stations[role].wake()
+                self._pollers[role].wake()
             await asyncio.sleep(QUICK_S / 2)
         return behind
 
     def health(self) -> list[Health]:
-        faults = {role: station.fault for role, station in self._stations.items()}
+        faults = {role: poller.fault for role, poller in self._pollers.items()}
         faults["meter"] = faults["meter"] or self._ct_fault
         return [
             Health(role, fault, self._logs[role].flash_writes) for role, fault in faults.items()
@@ -135,9 +135,7 @@ class PlantRoom:
     def _believed(self, reading: MeterReading | None) -> MeterReading | None:
         if reading is None:
             return None
-        devices_a = {
-            name: a for name, a in self._latest_a.items() if not self._stations[name].fault
-        }
+        devices_a = {name: a for name, a in self._latest_a.items() if not self._pollers[name].fault}
         switch_open = self._switch_is_open or bool(self._switch and self._switch.closed is False)
         self._ct_fault = self._ct_watch.fault(time.monotonic(), reading, devices_a, switch_open)
         volts = [phase.working_voltage_v(self._site.nominal_voltage) for phase in reading]
@@ -148,7 +146,7 @@ class PlantRoom:
     def _move(self, role: str, relay: HeldRelay | PulsedBreaker, closed: bool | None) -> None:
         if relay.closed != closed:
             relay.closed = closed
-            self._stations[role].wake()
+            self._pollers[role].wake()
 
     def _device(self, entry: Device) -> DeviceDriver | OnOffLoad:
         role = entry.name
@@ -180,14 +178,14 @@ class PlantRoom:
         return Unit(bus, entry.unit, link, urgent=role == "meter")
 
     def _add(self, role: str, driver: AnyDriver) -> AnyDriver:
-        self._stations[role] = Station(role, driver, self._wiring[role].link.poll_s)
+        self._pollers[role] = Poller(role, driver, self._wiring[role].link.poll_s)
         return driver
 
 
-async def _until_idle(stations: Iterable[Station[Any]], timeout_s: float) -> None:
+async def _until_idle(pollers: Iterable[Poller[Any]], timeout_s: float) -> None:
     try:
         async with asyncio.timeout(timeout_s):
-            for station in stations:
-                await station.idle.wait()
+            for poller in pollers:
+                await poller.idle.wait()
     except TimeoutError:
         pass

@@ -21,7 +21,7 @@ MOST_FAILURES = 5
 MOST_PARKED = 20
 
 
-class Drain:
+class Batcher:
     """A batch has failed when the twin answers a later report, and still lacks it."""
 
     def __init__(self, parking: Path) -> None:

@@ -5,9 +5,9 @@ from functools import partial
 
 import msgspec
 
-from gridwarden_agent.clock import Timekeeper
+from gridwarden_agent.clock import WallClock
 from gridwarden_agent.runtime.cycle import Cycle, Refusals
-from gridwarden_agent.storage.state_store import Keeper
+from gridwarden_agent.storage.state_store import StateStore
 from gridwarden_control import InputError, Order, Refused, parse_command
 from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import DAY_S
@@ -21,11 +21,11 @@ TOO_OLD = "The gateway no longer knows whether it has done this, and will not ri
 
 
 class Inbox:
-    def __init__(self, cycle: Cycle, keeper: Keeper, timekeeper: Timekeeper) -> None:
+    def __init__(self, cycle: Cycle, state_store: StateStore, wall_clock: WallClock) -> None:
         self._cycle = cycle
-        self._keeper = keeper
-        self._kept = keeper.kept
-        self._timekeeper = timekeeper
+        self._state_store = state_store
+        self._kept = state_store.kept
+        self._wall_clock = wall_clock
         self._under_way: set[str] = set()
         self._answered_s: dict[str, float] = {}  # on the monotonic clock
         self.expired = 0
@@ -43,7 +43,7 @@ class Inbox:
 
     def take(self, desired: Desired, is_whole: bool) -> None:
         """`is_whole` is for the answer to a report that asked for all of it."""
-        now = self._timekeeper.now()
+        now = self._wall_clock.now()
         if not now.trusted:  # expiry cannot be judged; the twin sends it again with the time
             return
         if desired.version < self._kept.applied or is_whole:
@@ -78,8 +78,8 @@ class Inbox:
                 self._answer(dealt[1])
 
     def _answer(self, dealt: Json) -> None:
-        self._answered_s[dealt["id"]] = self._timekeeper.now().monotonic_s
-        self._keeper.add("outcome", {key: dealt[key] for key in dealt if key != "issued_s"})
+        self._answered_s[dealt["id"]] = self._wall_clock.now().monotonic_s
+        self._state_store.add("outcome", {key: dealt[key] for key in dealt if key != "issued_s"})
 
     def _begin(self, instruction: Instruction, wall_s: float) -> None:
         fields = dict(instruction.body)

@@ -12,17 +12,17 @@ from typing import NamedTuple
 from msgspec import structs
 
 from gridwarden_agent.auth.credentials import Credentials
-from gridwarden_agent.clock import Timekeeper
+from gridwarden_agent.clock import WallClock
 from gridwarden_agent.config.uplink import Pace
-from gridwarden_agent.link.batching import Drain
+from gridwarden_agent.link.batching import Batcher
 from gridwarden_agent.link.inbox import Inbox
 from gridwarden_agent.link.reporter import Reporter
 from gridwarden_agent.storage.outbox import Outbox
-from gridwarden_agent.storage.state_store import Keeper
+from gridwarden_agent.storage.state_store import StateStore
 from gridwarden_protocol.channel import Channel
 from gridwarden_protocol.envelope import Rejected
 from gridwarden_protocol.messages import Json, Record, Reply
-from gridwarden_protocol.mqtt import Pipe
+from gridwarden_protocol.mqtt import MqttTransport
 from gridwarden_provisioning.identity import Enrolled
 
 log = logging.getLogger(__name__)
@@ -39,12 +39,12 @@ class Parts(NamedTuple):
 
     site_id: str
     pace: Pace
-    keeper: Keeper
+    state_store: StateStore
     inbox: Inbox
-    timekeeper: Timekeeper
+    wall_clock: WallClock
     credentials: Credentials
     reporter: Reporter
-    drain: Drain
+    batcher: Batcher
     status: Callable[[], Json]
     rejected: Counter[str]
 
@@ -56,14 +56,14 @@ class InFlight(NamedTuple):
     outbox: Outbox  # a damaged one is replaced, and the next numbers its records afresh
 
 
-class Conversation:
+class Session:
     """One report is in flight at a time, so a backlog drains at the pace of the link."""
 
     def __init__(
-        self, parts: Parts, enrolled: Enrolled, on_trial: bool, earlier: "Conversation | None"
+        self, parts: Parts, enrolled: Enrolled, on_trial: bool, earlier: "Session | None"
     ) -> None:
         self._parts = parts
-        self._keeper = parts.keeper
+        self._state_store = parts.state_store
         self._twin_generation = enrolled.twin_generation
         self._on_trial = on_trial
         self._channel = Channel(parts.site_id, "up", enrolled.key, enrolled.twin_key)
@@ -71,7 +71,7 @@ class Conversation:
             self._channel.sent = earlier._channel.sent
             self._channel.received = earlier._channel.received
         self._certificate = enrolled.certificate
-        self.pipe = Pipe(
+        self.transport = MqttTransport(
             enrolled.broker,
             self._channel.topic_in,
             self._on_connect,
@@ -87,7 +87,7 @@ class Conversation:
 
     @property
     def is_live(self) -> bool:
-        return self.pipe.connected and not self._is_new and len(self._in_flight) < 2
+        return self.transport.connected and not self._is_new and len(self._in_flight) < 2
 
     async def report(self) -> None:
         """Returns when the twin has stopped answering."""
@@ -96,7 +96,7 @@ class Conversation:
             await _wait(self.due, pace.report_s)
             await asyncio.sleep(LEAST_GAP_S)
             self.due.clear()
-            if self.pipe.connected:
+            if self.transport.connected:
                 backed_off_s = min(pace.patience_s * 2 ** len(self._in_flight), pace.report_s)
                 patience_s = max(pace.patience_s, backed_off_s)
                 await self._send()
@@ -106,7 +106,7 @@ class Conversation:
     async def next_answer(self) -> Reply:
         """Acts on every reply, and returns the next that answers a report."""
         while True:
-            [(_, sealed)] = await self.pipe.receive(1)
+            [(_, sealed)] = await self.transport.receive(1)
             try:
                 last_sent = self._channel.sent
                 reply = self._channel.open(sealed, Reply)
@@ -130,14 +130,18 @@ class Conversation:
         self._answered.set()
 
     async def _send(self) -> None:
-        parts, outbox = self._parts, self._keeper.outbox
+        parts, outbox = self._parts, self._state_store.outbox
         # Live state goes first, and a backlog only to a twin that is answering.
         holds_back = self._is_new or bool(self._in_flight)
         records = [] if holds_back else await self._next_records(outbox)
         customer_sha256 = await asyncio.to_thread(parts.credentials.sha256, "customer")
         report = structs.replace(
             parts.reporter.compose(
-                self._keeper.kept.applied, parts.status(), customer_sha256, outbox.stream, records
+                self._state_store.kept.applied,
+                parts.status(),
+                customer_sha256,
+                outbox.stream,
+                records,
             ),
             twin_key=self._twin_generation,
             csr=self.csr,
@@ -145,17 +149,17 @@ class Conversation:
             certificate=self._certificate if len(self._in_flight) >= SHOW_CERTIFICATE_AFTER else "",
         )
         self._answered.clear()
-        self.pipe.send(self._channel.topic_out, self._channel.seal(report))
+        self.transport.send(self._channel.topic_out, self._channel.seal(report))
         self._in_flight[self._channel.sent] = InFlight(
             time.monotonic(), not report.changes_since, holds_back, outbox
         )
 
     async def _next_records(self, outbox: Outbox) -> list[Record]:
         """A failed disk must not keep the twin from hearing about it."""
-        keeper, drain = self._keeper, self._parts.drain
+        state_store, batcher = self._state_store, self._parts.batcher
         with suppress(TimeoutError, sqlite3.Error):
-            if outbox.waiting and not keeper.is_hung:
-                reading = keeper.on_disk(lambda: drain.choose(outbox.oldest()))
+            if outbox.waiting and not state_store.is_hung:
+                reading = state_store.on_disk(lambda: batcher.choose(outbox.oldest()))
                 return await asyncio.wait_for(reading, LONGEST_WAIT_FOR_DISK_S)
         return []
 
@@ -165,9 +169,9 @@ class Conversation:
             raise Rejected("earlier_run")
         report = self._in_flight.get(reply.answers)
         if report and not reply.withholds_time:
-            parts.timekeeper.hear_twin(reply.time_s, time.monotonic() - report.sent_s)
+            parts.wall_clock.hear_twin(reply.time_s, time.monotonic() - report.sent_s)
         # A wrong clock would find orders expired. They come again with an answer that sets it.
-        if reply.desired and not parts.timekeeper.is_put_in_doubt_by(reply.time_s):
+        if reply.desired and not parts.wall_clock.is_put_in_doubt_by(reply.time_s):
             parts.inbox.take(reply.desired, is_whole=bool(report and report.asks_for_all))
         if report:
             await self._settle(reply, report.outbox)
@@ -177,16 +181,18 @@ class Conversation:
         parts = self._parts
         is_in_step = reply.answers == max(self._in_flight) and not reply.wants_all_status
         # Without the time, the desired state was left alone, so all of it must come again.
-        knows_time = parts.timekeeper.now().trusted
+        knows_time = parts.wall_clock.now().trusted
         parts.reporter.answered(reply.answers if is_in_step and knows_time else 0)
-        parts.drain.answered(reply.stored_up_to)
+        parts.batcher.answered(reply.stored_up_to)
         taken = 0
         with suppress(sqlite3.Error):  # they are then sent again, and the twin knows them
-            if outbox.waiting and not self._keeper.is_hung:
-                taken = await self._keeper.on_disk(outbox.acknowledge, reply.stored_up_to)
+            if outbox.waiting and not self._state_store.is_hung:
+                taken = await self._state_store.on_disk(outbox.acknowledge, reply.stored_up_to)
         # A late reply settles the later reports too, so what they held back must follow now.
         were_held_back = any(one.holds_records_back for one in self._in_flight.values())
-        if (self._keeper.outbox.waiting and (taken or were_held_back)) or reply.wants_all_status:
+        if (
+            self._state_store.outbox.waiting and (taken or were_held_back)
+        ) or reply.wants_all_status:
             self.due.set()
         self._in_flight.clear()
         self._is_new = False

@@ -9,17 +9,17 @@ from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 
 from gridwarden_agent.auth.credentials import Credentials
-from gridwarden_agent.clock import Timekeeper
+from gridwarden_agent.clock import WallClock
 from gridwarden_agent.config.site_file import SiteFile
-from gridwarden_agent.link.batching import Drain
+from gridwarden_agent.link.batching import Batcher
 from gridwarden_agent.link.followup import FollowUp
 from gridwarden_agent.link.inbox import Inbox
 from gridwarden_agent.link.reporter import Reporter
-from gridwarden_agent.link.session import Conversation, Parts
+from gridwarden_agent.link.session import Parts, Session
 from gridwarden_agent.storage.counters import Entry
-from gridwarden_agent.storage.event_log import Logbook
+from gridwarden_agent.storage.event_log import EventLog
 from gridwarden_agent.storage.outbox import READING_KINDS
-from gridwarden_agent.storage.state_store import Keeper
+from gridwarden_agent.storage.state_store import StateStore
 from gridwarden_ciu.words import is_routine
 from gridwarden_control import InputError
 from gridwarden_control.events import iso_time
@@ -28,7 +28,7 @@ from gridwarden_provisioning.identity import Enrolled, Identity
 
 log = logging.getLogger(__name__)
 
-LOOK_AT_PAPERS_S = 2
+CHECK_ENROLMENT_S = 2
 LOOK_AT_STATUS_S = 1
 RESTART_S = 60
 TRIAL_PATIENCES = 10
@@ -39,39 +39,39 @@ class Uplink:
     def __init__(
         self,
         site_file: SiteFile,
-        keeper: Keeper,
+        state_store: StateStore,
         inbox: Inbox,
-        timekeeper: Timekeeper,
-        logbook: Logbook,
+        wall_clock: WallClock,
+        event_log: EventLog,
         status: Callable[[], Json],
     ) -> None:
         site_id, pace = site_file.site.id, site_file.uplink.pace
         self._parts = Parts(
             site_id,
             pace,
-            keeper,
+            state_store,
             inbox,
-            timekeeper,
+            wall_clock,
             Credentials(site_file),
             Reporter(pace.report_s),
-            Drain(site_file.state_dir / "parked"),
+            Batcher(site_file.state_dir / "parked"),
             status,
             Counter(),
         )
         self._identity = Identity(site_file.state_dir, site_id)
-        self._logbook = logbook
+        self._event_log = event_log
         self._follow_up = FollowUp(pace.report_s, site_file.meter.lag_s)
-        self._conversation: Conversation | None = None
+        self._session: Session | None = None
         self._counted_bytes = 0
         self._trial_failed_s = -math.inf
-        keeper.on_records = self._on_records
+        state_store.on_records = self._on_records
         inbox.on_applied = self._report_now
 
     def status(self) -> Json | None:
-        if self._conversation is None:
+        if self._session is None:
             return None
         return {
-            "connected": self._conversation.is_live,
+            "connected": self._session.is_live,
             "rejected": dict(self._parts.rejected + Counter(expired=self._parts.inbox.expired)),
             "month_bytes": self._count_traffic(),
         }
@@ -83,7 +83,7 @@ class Uplink:
                 if enrolled := await asyncio.to_thread(self._identity.load):
                     await self._talk(enrolled)
                 else:
-                    await asyncio.sleep(LOOK_AT_PAPERS_S)
+                    await asyncio.sleep(CHECK_ENROLMENT_S)
             except (InputError, OSError) as error:
                 log.error("The twin cannot be reached. %s", error)
                 await asyncio.sleep(RESTART_S)
@@ -92,10 +92,10 @@ class Uplink:
                 await asyncio.sleep(RESTART_S)
 
     async def _talk(self, enrolled: Enrolled) -> None:
-        async with self._conversing(enrolled) as (conversation, reporting):
-            listening = asyncio.create_task(self._listen(conversation))
-            watching = asyncio.create_task(self._until_enrolled_anew(conversation, enrolled))
-            following = asyncio.create_task(self._follow_status(conversation))
+        async with self._in_session(enrolled) as (session, reporting):
+            listening = asyncio.create_task(self._listen(session))
+            watching = asyncio.create_task(self._until_enrolled_anew(session, enrolled))
+            following = asyncio.create_task(self._follow_status(session))
             tasks = [reporting, listening, watching, following]
             try:
                 done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -105,32 +105,32 @@ class Uplink:
         if certificate := done.pop().result():
             await self._try_out(certificate)
 
-    async def _listen(self, conversation: Conversation) -> str | None:
+    async def _listen(self, session: Session) -> str | None:
         """Returns when the keys are to change, with the new certificate if it is our own."""
         while True:
-            reply = await conversation.next_answer()
+            reply = await session.next_answer()
             if reply.twin_certificate:
                 await asyncio.to_thread(self._identity.follow_twin, reply.twin_certificate)
                 return None
             if reply.certificate:
                 return reply.certificate
             if reply.wants_csr and time.monotonic() - self._trial_failed_s > RENEW_AGAIN_S:
-                conversation.csr = await asyncio.to_thread(self._identity.signing_request)
-                conversation.due.set()
+                session.csr = await asyncio.to_thread(self._identity.signing_request)
+                session.due.set()
 
-    async def _follow_status(self, conversation: Conversation) -> None:
+    async def _follow_status(self, session: Session) -> None:
         parts = self._parts
         while True:
             await asyncio.sleep(LOOK_AT_STATUS_S)
-            if conversation.is_live and not conversation.due.is_set():
+            if session.is_live and not session.due.is_set():
                 sent = parts.reporter.sent_status
                 if self._follow_up.is_due(parts.status(), sent, time.monotonic()):
-                    conversation.due.set()
+                    session.due.set()
 
-    async def _until_enrolled_anew(self, conversation: Conversation, enrolled: Enrolled) -> None:
+    async def _until_enrolled_anew(self, session: Session, enrolled: Enrolled) -> None:
         while True:
-            await asyncio.sleep(LOOK_AT_PAPERS_S)
-            if not conversation.is_live:
+            await asyncio.sleep(CHECK_ENROLMENT_S)
+            if not session.is_live:
                 latest = await asyncio.to_thread(self._identity.load)
                 if latest is None or latest.broker != enrolled.broker:
                     return
@@ -139,30 +139,30 @@ class Uplink:
         """The old certificate is dropped only once the twin has answered over the new one."""
         try:
             candidate = await asyncio.to_thread(self._identity.on_trial, certificate)
-            async with self._conversing(candidate, on_trial=True) as (conversation, _):
+            async with self._in_session(candidate, on_trial=True) as (session, _):
                 patience_s = TRIAL_PATIENCES * self._parts.pace.patience_s
-                await asyncio.wait_for(conversation.next_answer(), patience_s)
+                await asyncio.wait_for(session.next_answer(), patience_s)
             await asyncio.to_thread(self._identity.adopt, certificate)
         except (OSError, InputError):  # a timeout is one of the first
             self._trial_failed_s = time.monotonic()
-            self._logbook.note("certificate", renewed=False)
+            self._event_log.note("certificate", renewed=False)
         else:
-            self._logbook.note("certificate", renewed=True)
+            self._event_log.note("certificate", renewed=True)
 
     @asynccontextmanager
-    async def _conversing(
+    async def _in_session(
         self, enrolled: Enrolled, on_trial: bool = False
-    ) -> AsyncIterator[tuple[Conversation, asyncio.Task[None]]]:
-        conversation = Conversation(self._parts, enrolled, on_trial, self._conversation)
-        self._conversation, self._counted_bytes = conversation, 0
-        conversation.pipe.open()
-        reporting = asyncio.create_task(conversation.report())
+    ) -> AsyncIterator[tuple[Session, asyncio.Task[None]]]:
+        session = Session(self._parts, enrolled, on_trial, self._session)
+        self._session, self._counted_bytes = session, 0
+        session.transport.open()
+        reporting = asyncio.create_task(session.report())
         try:
-            yield conversation, reporting
+            yield session, reporting
         finally:
             reporting.cancel()
             self._count_traffic()
-            await conversation.pipe.close()
+            await session.transport.close()
 
     def _on_records(self, entries: Sequence[Entry]) -> None:
         """Readings wait for the next report. Anything else is worth one now."""
@@ -177,12 +177,15 @@ class Uplink:
             self._report_now()
 
     def _report_now(self) -> None:
-        if self._conversation:
-            self._conversation.due.set()
+        if self._session:
+            self._session.due.set()
 
     def _count_traffic(self) -> int:
-        kept, month = self._parts.keeper.kept, iso_time(self._parts.timekeeper.now().wall_s)[:7]
-        total = self._conversation.pipe.wire_bytes if self._conversation else 0
+        kept, month = (
+            self._parts.state_store.kept,
+            iso_time(self._parts.wall_clock.now().wall_s)[:7],
+        )
+        total = self._session.transport.wire_bytes if self._session else 0
         added = max(0, total - self._counted_bytes)
         self._counted_bytes += added
         kept.traffic = month, added + (kept.traffic[1] if kept.traffic[0] == month else 0)

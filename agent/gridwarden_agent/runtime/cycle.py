@@ -9,11 +9,11 @@ from contextlib import contextmanager, suppress
 
 import msgspec
 
-from gridwarden_agent.clock import Timekeeper
-from gridwarden_agent.equipment.polling import PlantRoom
+from gridwarden_agent.clock import WallClock
+from gridwarden_agent.equipment.polling import Equipment
 from gridwarden_agent.runtime.sampler import Sampler
-from gridwarden_agent.storage.event_log import Logbook
-from gridwarden_agent.storage.state_store import Keeper
+from gridwarden_agent.storage.event_log import EventLog
+from gridwarden_agent.storage.state_store import StateStore
 from gridwarden_control import Controller, Order, Outputs, Readings, Refused
 
 log = logging.getLogger(__name__)
@@ -34,17 +34,17 @@ class Cycle:
     def __init__(
         self,
         controller: Controller,
-        room: PlantRoom,
-        keeper: Keeper,
-        logbook: Logbook,
-        timekeeper: Timekeeper,
+        equipment: Equipment,
+        state_store: StateStore,
+        event_log: EventLog,
+        wall_clock: WallClock,
         sampler: Sampler,
     ) -> None:
         self._controller = controller
-        self._room = room
-        self._keeper = keeper
-        self._logbook = logbook
-        self._timekeeper = timekeeper
+        self._equipment = equipment
+        self._state_store = state_store
+        self._event_log = event_log
+        self._wall_clock = wall_clock
         self._sampler = sampler
         self._waiting: list[tuple[Sequence[Order], Callable[[Refusals], None]]] = []
         self._fault: tuple[str | None, float] = None, -math.inf
@@ -77,7 +77,7 @@ class Cycle:
         while not stop.is_set():
             readings = Readings()
             with self._guarded():
-                readings = await self._room.read()
+                readings = await self._equipment.read()
             self._write(self._decide(readings))
             due_s = max(due_s + period_s, time.monotonic())
             await asyncio.sleep(due_s - time.monotonic())
@@ -100,10 +100,10 @@ class Cycle:
         return fault
 
     def _decide(self, readings: Readings) -> Outputs:
-        now = self._timekeeper.now()
+        now = self._wall_clock.now()
         if (gap_s := now.monotonic_s - self._stepped_s) > STALLED_AFTER_S:
             readings = Readings(stalled_s=gap_s)  # those that were read may be from before it
-        readings = readings._replace(save_is_late=self._keeper.is_hung)
+        readings = readings._replace(save_is_late=self._state_store.is_hung)
         self._stepped_s = now.monotonic_s
         fault = self._fault[0] if now.monotonic_s - self._fault[1] < FAULT_LASTS_S else None
         waiting, self._waiting = self._waiting, []
@@ -112,37 +112,42 @@ class Cycle:
             if self._drill_is_due:
                 self._drill_is_due = False
                 raise Drill
-            readings = readings._replace(fault=fault or self._keeper.fault)
+            readings = readings._replace(fault=fault or self._state_store.fault)
             outputs = self._controller.step(now, readings, orders)
         except Exception as error:  # whatever it was, the site must end up safe
             fault = self._fail(error)
             outputs = self._controller.make_safe(fault)
             outputs = outputs._replace(refusals=[Refused("internal", fault)] * len(orders))
         is_late = readings.stalled_s or readings.save_is_late
-        self.steps, self.is_sound = self.steps + 1, not (fault or self._keeper.fault or is_late)
+        self.steps, self.is_sound = (
+            self.steps + 1,
+            not (fault or self._state_store.fault or is_late),
+        )
         refusals = iter(outputs.refusals)
         for batch, settle in waiting:
             with self._guarded():
                 settle([next(refusals) for _ in batch])
         with self._guarded():
             if sample := self._sampler.add(now.wall_s, readings.meter):
-                self._keeper.add("sample", sample)
+                self._state_store.add("sample", sample)
         if now.trusted:
-            self._keeper.kept.clock_floor_s = now.wall_s
+            self._state_store.kept.clock_floor_s = now.wall_s
         return outputs._replace(must_save=outputs.must_save or bool(waiting))
 
     def _write(self, outputs: Outputs, stopping: bool = False) -> None:
-        self._room.write(outputs)
+        self._equipment.write(outputs)
         for event in outputs.events:
             with self._guarded():
-                self._logbook.enter(event)
+                self._event_log.enter(event)
         with self._guarded():
             for interval in outputs.intervals:
-                self._keeper.add("reading", msgspec.to_builtins(interval))
-            self._logbook.watch(self._room.health)
+                self._state_store.add("reading", msgspec.to_builtins(interval))
+            self._event_log.watch(self._equipment.health)
         self._save_is_due |= outputs.must_save or stopping
         with self._guarded():
-            self._keeper.commit(self._controller.snapshot(stopping) if self._save_is_due else None)
+            self._state_store.commit(
+                self._controller.snapshot(stopping) if self._save_is_due else None
+            )
             self._save_is_due = False
         self._move_switch(outputs.switch_closed)
 
@@ -151,19 +156,19 @@ class Cycle:
         now_s = time.monotonic()
         if closed != self._switch[0]:
             self._switch = closed, now_s
-        if self._keeper.written.is_set() or now_s - self._switch[1] >= LONGEST_WAIT_FOR_DISK_S:
-            self._room.move_switch(closed)
+        if self._state_store.written.is_set() or now_s - self._switch[1] >= LONGEST_WAIT_FOR_DISK_S:
+            self._equipment.move_switch(closed)
 
     async def _stop_safely(self) -> None:
         outputs = self._controller.make_safe()
         self._write(outputs)
         await self._until_written(LONGEST_WAIT_FOR_DISK_S)
-        self._room.move_switch(outputs.switch_closed)
-        if behind := await self._room.flush(LAST_WRITES_S):
-            self._logbook.note("not_left_safe", names=sorted(behind))
+        self._equipment.move_switch(outputs.switch_closed)
+        if behind := await self._equipment.flush(LAST_WRITES_S):
+            self._event_log.note("not_left_safe", names=sorted(behind))
         self._write(self._controller.make_safe(), stopping=True)
         await self._until_written(LAST_WRITES_S)
 
     async def _until_written(self, timeout_s: float) -> None:
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._keeper.written.wait(), timeout_s)
+            await asyncio.wait_for(self._state_store.written.wait(), timeout_s)

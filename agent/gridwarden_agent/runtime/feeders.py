@@ -7,7 +7,7 @@ import math
 import msgspec
 from msgspec import structs
 
-from gridwarden_agent.clock import Timekeeper
+from gridwarden_agent.clock import WallClock
 from gridwarden_agent.config.addresses import Address, GpioAddress
 from gridwarden_agent.config.entries import FeederMeter
 from gridwarden_agent.config.profile import Profile
@@ -16,10 +16,10 @@ from gridwarden_agent.config.wiring import wire_feeder_meters
 from gridwarden_agent.equipment.drivers.modbus.bus import Bus, Unit
 from gridwarden_agent.equipment.drivers.modbus.meter import MeterDriver
 from gridwarden_agent.equipment.drivers.modbus.setup import Log
-from gridwarden_agent.equipment.poller import Station, at_work
+from gridwarden_agent.equipment.poller import Poller, at_work
 from gridwarden_agent.equipment.polling import Health
-from gridwarden_agent.storage.event_log import Logbook
-from gridwarden_agent.storage.state_store import Keeper
+from gridwarden_agent.storage.event_log import EventLog
+from gridwarden_agent.storage.state_store import StateStore
 from gridwarden_control import Now
 from gridwarden_control.clock import Clock, ClockState
 from gridwarden_control.readings import MeterReading, is_valid
@@ -58,12 +58,12 @@ class HalfHours:
 class FeederMeters:
     """They have connections and tasks of their own, so the cycle never waits for one."""
 
-    def __init__(self, site_file: SiteFile, keeper: Keeper, timekeeper: Timekeeper) -> None:
-        self._keeper = keeper
-        self._timekeeper = timekeeper
-        self._logbook = Logbook(keeper, timekeeper)
+    def __init__(self, site_file: SiteFile, state_store: StateStore, wall_clock: WallClock) -> None:
+        self._state_store = state_store
+        self._wall_clock = wall_clock
+        self._event_log = EventLog(state_store, wall_clock)
         self._buses: dict[Address, Bus] = {}
-        self._stations: dict[str, Station[MeterReading]] = {}
+        self._pollers: dict[str, Poller[MeterReading]] = {}
         self._half_hours: dict[str, HalfHours] = {}
         for name, (entry, address, profile, link) in wire_feeder_meters(site_file).items():
             assert isinstance(entry, FeederMeter)
@@ -71,30 +71,30 @@ class FeederMeters:
             site = site_file.at_feeder(entry).site
             unit = Unit(self._buses.setdefault(address, Bus(address)), entry.unit, link)
             driver = MeterDriver(entry, _read_only(profile), site, unit, Log(log.info))
-            self._stations[name] = Station(name, driver, link.poll_s)
-            self._half_hours[name] = HalfHours(site, timekeeper.now())
+            self._pollers[name] = Poller(name, driver, link.poll_s)
+            self._half_hours[name] = HalfHours(site, wall_clock.now())
 
     def status(self) -> list[FeederMeterStatus]:
-        return [FeederMeterStatus(name, one.fault) for name, one in self._stations.items()]
+        return [FeederMeterStatus(name, one.fault) for name, one in self._pollers.items()]
 
     async def run(self) -> None:
-        async with at_work(self._stations.values(), self._buses.values()):
+        async with at_work(self._pollers.values(), self._buses.values()):
             try:
                 while True:
                     self._visit()
                     await asyncio.sleep(POLL_S)
             except Exception:  # whatever it was, it must not stop the control of the site
                 log.exception("The feeder meters are no longer read.")
-                for station in self._stations.values():
-                    station.fault = "It is no longer read, after an error. Restart the agent."
+                for poller in self._pollers.values():
+                    poller.fault = "It is no longer read, after an error. Restart the agent."
 
     def _visit(self) -> None:
-        now = self._timekeeper.now()
-        for name, station in self._stations.items():
-            for interval in self._half_hours[name].add(now, station.take()):
-                self._keeper.add("feeder", msgspec.to_builtins(FeederReading(name, interval)))
-            station.ask()
-        self._logbook.watch(
+        now = self._wall_clock.now()
+        for name, poller in self._pollers.items():
+            for interval in self._half_hours[name].add(now, poller.take()):
+                self._state_store.add("feeder", msgspec.to_builtins(FeederReading(name, interval)))
+            poller.ask()
+        self._event_log.watch(
             lambda: [Health(f"feeder meter {one.name}", one.fault, 0) for one in self.status()]
         )
 

@@ -30,7 +30,7 @@ TIME_FIELDS = {"event": "time", "reading": "start"}
 class Handover:
     def __init__(self, gateway: Gateway) -> None:
         self._gateway = gateway
-        self._kept = gateway.keeper.kept
+        self._kept = gateway.state_store.kept
         self._credentials = Credentials(gateway.site_file)
         self._phones = Phones(gateway.site_file, self._credentials)
         self._file = HandoverFile(gateway.site_file.state_dir)
@@ -46,7 +46,9 @@ class Handover:
                 await self._arrived.wait()
                 continue
             try:
-                self._done = await gateway.keeper.on_disk(self._carry_out, kept.handovers_due[0])
+                self._done = await gateway.state_store.on_disk(
+                    self._carry_out, kept.handovers_due[0]
+                )
             except (OSError, sqlite3.Error) as error:
                 log.error("The hand-over cannot be saved, so no customer is let in: %s.", error)
                 await asyncio.sleep(RETRY_S)
@@ -62,17 +64,17 @@ class Handover:
             instruction.id,
             str(instruction.body.get("token_sha256", "")),
             instruction.issued_s,
-            gateway.timekeeper.now(),
+            gateway.wall_clock.now(),
             gateway.site_file.site.battery_clock,
         )
         kept.handovers_due = [*kept.handovers_due, cutoff]
         kept.messages = [one for one in kept.messages if _is_since(one, instruction, cutoff)]
-        gateway.logbook.note("handed_over", id=instruction.id)
+        gateway.event_log.note("handed_over", id=instruction.id)
         self._arrived.set()
 
     def _carry_out(self, cutoff: Cutoff) -> list[str]:
         """On the disk's thread. Returns the ids of the hand-overs that are done."""
-        before, outbox = self._file.read(), self._gateway.keeper.outbox
+        before, outbox = self._file.read(), self._gateway.state_store.outbox
         if cutoff.id in before.ids:
             return before.ids
         self._credentials.end_customers_token(cutoff)

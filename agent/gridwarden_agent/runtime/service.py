@@ -92,12 +92,12 @@ class Service:
         try:
             loaded = load_again(self._path, self._loaded)
         except InputError as error:
-            gateway.logbook.note("reload", applied=False, detail=str(error))
+            gateway.event_log.note("reload", applied=False, detail=str(error))
             return
         if loaded == self._loaded:
             log.info("The site file has not changed.")
             return
-        gateway.logbook.note("reload", applied=True, detail=None)
+        gateway.event_log.note("reload", applied=True, detail=None)
         self._loaded = loaded
         self._end("RELOADING=1")
 

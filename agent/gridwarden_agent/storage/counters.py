@@ -24,7 +24,7 @@ Tables = dict[str, dict[str, Any]]
 Entry = tuple[str, Json]  # a record's kind and body
 
 
-class Kept(msgspec.Struct):
+class PersistentState(msgspec.Struct):
     core: Snapshot | None = None
     clock_floor_s: float = 0.0
     clock_correction: Correction = msgspec.field(default_factory=Correction)
@@ -68,7 +68,7 @@ class Counters:
     def __init__(self, path: Path) -> None:
         self._database = TinyDB(path, storage=AtomicStorage)
         self.fault: str | None = None
-        self.loaded = Kept()
+        self.loaded = PersistentState()
         if not (path.exists() or _previous(path).exists()):
             return
         try:
@@ -97,7 +97,7 @@ def _checksum(tables: object) -> int:
     return zlib.crc32(json.dumps(tables).encode())
 
 
-def _load(path: Path) -> Kept:
+def _load(path: Path) -> PersistentState:
     file = json.loads(path.read_bytes())
     try:
         check_format(file, FORMAT)
@@ -107,7 +107,7 @@ def _load(path: Path) -> Kept:
         case {"crc32": checksum, "tables": {"_default": {"1": document}} as tables} if (
             checksum == _checksum(tables)
         ):
-            kept = msgspec.convert(document, Kept)
+            kept = msgspec.convert(document, PersistentState)
             restore(kept.core or {})
             return kept
     raise ValueError("the checksum is wrong")

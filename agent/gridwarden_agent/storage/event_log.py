@@ -6,9 +6,9 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from gridwarden_agent.clock import Timekeeper
+from gridwarden_agent.clock import WallClock
 from gridwarden_agent.equipment.polling import Health
-from gridwarden_agent.storage.state_store import Keeper
+from gridwarden_agent.storage.state_store import StateStore
 from gridwarden_ciu.words import describe
 from gridwarden_control import Event
 
@@ -18,10 +18,10 @@ LOOK_EVERY_S = 1
 REPEAT_AFTER_S = 3600
 
 
-class Logbook:
-    def __init__(self, keeper: Keeper, timekeeper: Timekeeper) -> None:
-        self._keeper = keeper
-        self._timekeeper = timekeeper
+class EventLog:
+    def __init__(self, state_store: StateStore, wall_clock: WallClock) -> None:
+        self._state_store = state_store
+        self._wall_clock = wall_clock
         self._looked_s = -math.inf
         self._suspect: set[str] = set()
         self._faulty: set[str] = set()
@@ -30,10 +30,10 @@ class Logbook:
     def enter(self, event: Event) -> None:
         body = event.as_json()
         log.info("%s", describe(body))
-        self._keeper.add("event", body)
+        self._state_store.add("event", body)
 
     def note(self, type: str, /, **fields: Any) -> None:
-        self.enter(Event(self._timekeeper.now().wall_s, type, fields))
+        self.enter(Event(self._wall_clock.now().wall_s, type, fields))
 
     def remark(self, role: str, detail: str) -> None:
         """For something that a driver has already put right, and that may keep happening."""

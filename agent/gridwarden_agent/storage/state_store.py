@@ -29,7 +29,7 @@ MOST_UNWRITTEN = 2500
 RECENT_EVENTS = 200
 
 
-class Keeper:
+class StateStore:
     def __init__(self, state_dir: Path, most_records: int) -> None:
         self._counters = Counters(state_dir / "counters.json")
         self.kept = self._counters.loaded

@@ -15,7 +15,7 @@ from gridwarden_control.errors import Unreachable
 TIMEOUT_S = 15
 
 
-class Door(msgspec.Struct, frozen=True):
+class ApiClient(msgspec.Struct, frozen=True):
     url: str
     token: str = ""
     tls: Any = None  # an SSLContext, where the system's own trust will not do
@@ -66,15 +66,15 @@ class Door(msgspec.Struct, frozen=True):
         return Refused(reason, detail) if error.code in (409, 429) else InputError(detail)
 
 
-def local_door(site_file: SiteFile, token: str | None = None) -> Door:
+def local_door(site_file: SiteFile, token: str | None = None) -> ApiClient:
     """With no token of its own, the door is for reading only."""
     path = site_file.door_path
     try:
-        door = msgspec.json.decode(path.read_bytes(), type=Door)
+        client = msgspec.json.decode(path.read_bytes(), type=ApiClient)
     except PermissionError:
         raise Unreachable(f"{path} may not be read. Run this as the agent's user.") from None
     except (OSError, ValueError):
         raise Unreachable(
             f"No agent is running for {site_file.site.id}. Start it with `gridwarden agent`."
         ) from None
-    return Door(door.url, token or door.token)
+    return ApiClient(client.url, token or client.token)

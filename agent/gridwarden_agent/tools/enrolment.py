@@ -5,7 +5,7 @@ import ssl
 import msgspec
 
 from gridwarden_agent.config.site_file import SiteFile
-from gridwarden_agent.tools.client import Door
+from gridwarden_agent.tools.client import ApiClient
 from gridwarden_control import InputError
 from gridwarden_provisioning.certificates import canonical, fingerprint
 from gridwarden_provisioning.identity import Identity
@@ -24,7 +24,7 @@ def enrol(site_file: SiteFile, token: str) -> None:
     application = Application(
         id=site_id, secret=invitation.secret.hex(), csr=identity.signing_request()
     )
-    answer = _door(invitation, authority).call("/enrol", msgspec.to_builtins(application))
+    answer = _client(invitation, authority).call("/enrol", msgspec.to_builtins(application))
     try:
         enrolment = msgspec.convert(answer, Enrolment)
     except msgspec.ValidationError as error:
@@ -32,23 +32,23 @@ def enrol(site_file: SiteFile, token: str) -> None:
     identity.install(msgspec.structs.replace(enrolment, authority=authority))
 
 
-def twin_door(token: str) -> Door:
+def twin_door(token: str) -> ApiClient:
     """The twin that made this token. The token is not spent."""
     invitation = Invitation.from_token(token)
-    return _door(invitation, _pinned_authority(invitation))
+    return _client(invitation, _pinned_authority(invitation))
 
 
-def _door(invitation: Invitation, authority: str) -> Door:
+def _client(invitation: Invitation, authority: str) -> ApiClient:
     tls = ssl.create_default_context()  # the API may also have a public certificate
     tls.load_verify_locations(cadata=authority)
-    return Door(invitation.twin_url, tls=tls)
+    return ApiClient(invitation.twin_url, tls=tls)
 
 
 def _pinned_authority(invitation: Invitation) -> str:
     """Fetched on trust of nothing, since the token's fingerprint is what proves it."""
     unchecked = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     unchecked.check_hostname, unchecked.verify_mode = False, ssl.CERT_NONE
-    answer = Door(invitation.twin_url, tls=unchecked).call("/authority")
+    answer = ApiClient(invitation.twin_url, tls=unchecked).call("/authority")
     try:
         authority = canonical(answer["certificate"])
         if fingerprint(authority) == invitation.authority_sha256.hex():

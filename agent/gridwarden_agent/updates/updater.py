@@ -57,7 +57,7 @@ class Updater:
         self._changed = asyncio.Event()
         self._job: Job | None = None
         with suppress(msgspec.ValidationError):
-            self._job = msgspec.convert(gateway.keeper.kept.update, Job)
+            self._job = msgspec.convert(gateway.state_store.kept.update, Job)
         self._show()
         gateway.inbox.on_update = self.take
 
@@ -194,7 +194,7 @@ class Updater:
         if job.is_from_twin and "twin" not in self._signs():  # it may have halted the rollout
             return "The twin does not answer."
         zone = ZoneInfo(self._gateway.site_file.site.timezone)
-        local = datetime.fromtimestamp(self._gateway.timekeeper.now().wall_s, zone)
+        local = datetime.fromtimestamp(self._gateway.wall_clock.now().wall_s, zone)
         return reason_to_wait(self._gateway.status(), job.order.hours, local)
 
     def _check_deadline(self, job: Job) -> None:
@@ -218,8 +218,8 @@ class Updater:
 
     def _now_s(self) -> float:
         """Where the time is not known, it is at least what it last was."""
-        now = self._gateway.timekeeper.now()
-        return max(now.wall_s, self._gateway.keeper.kept.clock_floor_s)
+        now = self._gateway.wall_clock.now()
+        return max(now.wall_s, self._gateway.state_store.kept.clock_floor_s)
 
     def _signs(self) -> set[str]:
         return signs_of_health(self._gateway.status(), self._gateway.cycle.is_sound)
@@ -227,7 +227,7 @@ class Updater:
     def _move(self, stage: Stage, reason: str | None = None, detail: str | None = None) -> None:
         if job := self._job:
             self._keep(structs.replace(job, stage=stage, reason=reason, detail=detail))
-            self._gateway.logbook.note(
+            self._gateway.event_log.note(
                 "update", version=job.version, stage=stage, reason=reason, detail=detail
             )
 
@@ -238,7 +238,7 @@ class Updater:
             self._show()
 
     def _keep(self, job: Job) -> None:
-        self._job, self._gateway.keeper.kept.update = job, msgspec.to_builtins(job)
+        self._job, self._gateway.state_store.kept.update = job, msgspec.to_builtins(job)
         self._gateway.cycle.submit([], lambda _: None)  # which saves it
         self._show()
 
@@ -253,5 +253,5 @@ class Updater:
         with suppress(TimeoutError):
             async with asyncio.timeout(SAVE_S):
                 await stepped.wait()
-                return await self._gateway.keeper.written.wait()
+                return await self._gateway.state_store.written.wait()
         return False

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from aiohttp import web
 
-from gridwarden_agent.auth.local_auth import Doorkeeper
+from gridwarden_agent.auth.local_auth import LocalAuth
 from gridwarden_agent.runtime.gateway import Gateway
 from gridwarden_agent.storage.outbox import HISTORY
 from gridwarden_agent.web.commissioning import CommissioningApi
@@ -27,8 +27,8 @@ SHOWN_EVENTS = 50
 class LocalApi:
     def __init__(self, gateway: Gateway) -> None:
         self._gateway = gateway
-        self._door = Doorkeeper(gateway.site_file)
-        self.reader_token = self._door.reader_token
+        self._client = LocalAuth(gateway.site_file)
+        self.reader_token = self._client.reader_token
 
     def application(self) -> web.Application:
         app = http.application()
@@ -43,26 +43,26 @@ class LocalApi:
                 web.post("/api/v1/drill", self._drill),
                 web.post("/api/v1/messages", self._message),
                 web.post("/api/v1/update", self._update),
-                *CustomerApi(self._gateway, self._door).routes(),
-                *PhonesApi(self._gateway, self._door).routes(),
+                *CustomerApi(self._gateway, self._client).routes(),
+                *PhonesApi(self._gateway, self._client).routes(),
                 web.get("/installer", pages.page(STATIC / "index.html")),
             ]
         )
-        CommissioningApi(self._gateway, self._door).add_to(app)
+        CommissioningApi(self._gateway, self._client).add_to(app)
         pages.add_files(app, "/installer", STATIC)
         pages.add_customer_page(app, at_root=True)
         return app
 
     async def _status(self, request: web.Request) -> web.Response:
-        self._door.admit_reader(request)
+        self._client.admit_reader(request)
         return http.answer(self._gateway.status())
 
     async def _overview(self, request: web.Request) -> web.Response:
         """The status, with what the installer's page says of it in words."""
-        self._door.admit_installer(request)
+        self._client.admit_installer(request)
         status = self._gateway.status()
         text, tone = headline(status)
-        notable = [one for one in self._gateway.keeper.recent_events if not is_routine(one)]
+        notable = [one for one in self._gateway.state_store.recent_events if not is_routine(one)]
         log = [{"time": one["time"], "text": describe(one)} for one in notable[-SHOWN_EVENTS:]]
         words = {"headline": text, "tone": tone, "log": log[::-1]}
         switch = {"supply": supply_of(status), "switch_trouble": switch_trouble(status)}
@@ -75,33 +75,38 @@ class LocalApi:
         return await self._history(request, "reading")
 
     async def _history(self, request: web.Request, kind: str) -> web.Response:
-        self._door.admit_reader(request)
-        keeper, most = self._gateway.keeper, http.whole_number(request, "limit", 100, HISTORY[kind])
-        return http.answer({"items": await keeper.on_disk(keeper.outbox.history, kind, most)})
+        self._client.admit_reader(request)
+        state_store, most = (
+            self._gateway.state_store,
+            http.whole_number(request, "limit", 100, HISTORY[kind]),
+        )
+        return http.answer(
+            {"items": await state_store.on_disk(state_store.outbox.history, kind, most)}
+        )
 
     async def _command(self, request: web.Request) -> web.Response:
-        self._door.admit_installer(request)
+        self._client.admit_installer(request)
         order = Order(parse_command(await http.json_body(request)), "installer", on_site=True)
         if refusal := await self._gateway.cycle.obey(order):
             raise refusal
-        return http.answer({"state": "applied", "saved": self._gateway.keeper.is_saved})
+        return http.answer({"state": "applied", "saved": self._gateway.state_store.is_saved})
 
     async def _update(self, request: web.Request) -> web.Response:
-        self._door.admit_installer(request)
+        self._client.admit_installer(request)
         order_id, body = secrets.token_hex(8), await http.json_body(request)
         self._gateway.inbox.on_update(order_id, body | {"do": "update"}, None)
         return http.answer({"id": order_id})
 
     async def _drill(self, request: web.Request) -> web.Response:
-        self._door.admit_installer(request)
+        self._client.admit_installer(request)
         self._gateway.cycle.drill()
         return http.answer({"state": "applied"})
 
     async def _message(self, request: web.Request) -> web.Response:
-        self._door.admit_installer(request)
+        self._client.admit_installer(request)
         gateway, notice = self._gateway, parse(await http.json_body(request), Notice)
         gateway.inbox.show(
-            notice, "installer", gateway.timekeeper.now().wall_s, secrets.token_hex(8)
+            notice, "installer", gateway.wall_clock.now().wall_s, secrets.token_hex(8)
         )
         gateway.cycle.submit([], lambda _: None)  # which saves it
         return http.answer({"state": "applied"})

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from aiohttp import web
 from msgspec import Meta
 
-from gridwarden_agent.auth.local_auth import Doorkeeper
+from gridwarden_agent.auth.local_auth import LocalAuth
 from gridwarden_agent.runtime.gateway import Gateway
 from gridwarden_control.parsing import Strict, parse
 from gridwarden_webkit import http
@@ -27,9 +27,9 @@ class Answer(Strict, frozen=True):
 
 
 class CommissioningApi:
-    def __init__(self, gateway: Gateway, door: Doorkeeper) -> None:
+    def __init__(self, gateway: Gateway, client: LocalAuth) -> None:
         self._gateway = gateway
-        self._door = door
+        self._client = client
         self._run: GuidedRun | None = None
 
     def add_to(self, app: web.Application) -> None:
@@ -45,7 +45,7 @@ class CommissioningApi:
         app.on_cleanup.append(self._abandon)
 
     async def _admit(self, request: web.Request) -> "GuidedRun":
-        self._door.admit_installer(request)
+        self._client.admit_installer(request)
         if self._run is None:
             # In a thread, since on a slow card the import could stall the control cycle.
             module = await asyncio.to_thread(

@@ -8,7 +8,7 @@ from functools import partial
 import msgspec
 from aiohttp import web
 
-from gridwarden_agent.auth.local_auth import Doorkeeper
+from gridwarden_agent.auth.local_auth import LocalAuth
 from gridwarden_agent.runtime.gateway import Gateway
 from gridwarden_agent.runtime.handover import customers_history
 from gridwarden_agent.storage.handovers import HandoverFile
@@ -23,18 +23,18 @@ from gridwarden_webkit import http
 MOST_COMMANDS, COMMAND_PERIOD_S = 20, 600
 
 
-def admit_customer(gateway: Gateway, door: Doorkeeper, request: web.Request) -> str | None:
+def admit_customer(gateway: Gateway, client: LocalAuth, request: web.Request) -> str | None:
     """The phone's id, if it is a paired one. Not a 401 during a hand-over, or it would unpair."""
-    if gateway.keeper.kept.handovers_due:
+    if gateway.state_store.kept.handovers_due:
         raise http.Problem(503, "handing_over", "The site is changing customer. Try again soon.")
-    return door.admit_customer(request)
+    return client.admit_customer(request)
 
 
 class CustomerApi:
-    def __init__(self, gateway: Gateway, door: Doorkeeper) -> None:
+    def __init__(self, gateway: Gateway, client: LocalAuth) -> None:
         self._gateway = gateway
-        self._keeper = gateway.keeper
-        self._admit = partial(admit_customer, gateway, door)
+        self._state_store = gateway.state_store
+        self._admit = partial(admit_customer, gateway, client)
         self._handovers = HandoverFile(gateway.site_file.state_dir)
         self._commanded_s = deque([-math.inf], maxlen=MOST_COMMANDS)
 
@@ -49,28 +49,31 @@ class CustomerApi:
 
     async def _site(self, request: web.Request) -> web.Response:
         site_id, phone = self._gateway.site_file.site.id, self._admit(request)
-        source, messages = view.Source("gateway", site_id, phone=phone), self._keeper.kept.messages
+        source, messages = (
+            view.Source("gateway", site_id, phone=phone),
+            self._state_store.kept.messages,
+        )
         return http.answer(view.customer_view(self._gateway.status(), source, messages))
 
     async def _events(self, request: web.Request) -> web.Response:
         self._admit(request)
-        events = await self._keeper.on_disk(self._history, "event", HISTORY["event"])
+        events = await self._state_store.on_disk(self._history, "event", HISTORY["event"])
         return http.answer(view.own_events(reversed(events)))
 
     async def _usage(self, request: web.Request) -> web.Response:
         self._admit(request)
-        gateway, keeper = self._gateway, self._keeper
+        gateway, state_store = self._gateway, self._state_store
         most = int(view.USAGE_S / 60 / gateway.site_file.site.recording_min)
-        now_s = gateway.timekeeper.now().wall_s
+        now_s = gateway.wall_clock.now().wall_s
 
         def add_up() -> view.Usage:
             recorded = self._history("reading", most)
             return view.usage((msgspec.convert(one, Interval) for one in recorded), now_s)
 
-        return http.answer(await keeper.on_disk(add_up))
+        return http.answer(await state_store.on_disk(add_up))
 
     def _history(self, kind: str, most: int) -> list[Json]:
-        return customers_history(self._keeper.outbox, self._handovers, kind, most)
+        return customers_history(self._state_store.outbox, self._handovers, kind, most)
 
     async def _command(self, request: web.Request) -> web.Response:
         self._admit(request)
@@ -82,17 +85,17 @@ class CustomerApi:
         self._commanded_s.append(time.monotonic())
         if refusal := await self._gateway.cycle.obey(order):
             raise refusal
-        return http.answer({"state": "applied", "saved": self._keeper.is_saved})
+        return http.answer({"state": "applied", "saved": self._state_store.is_saved})
 
     async def _mark_read(self, request: web.Request) -> web.Response:
         """The receipt is an event, so it waits in the outbox for as long as the link is down."""
         self._admit(request)
-        message_id, messages = request.match_info["id"], self._keeper.kept.messages
+        message_id, messages = request.match_info["id"], self._state_store.kept.messages
         message = next((one for one in messages if one.get("id") == message_id), None)
         if message is None:
             raise http.Problem(404, "no_such_message", "There is no such message.")
         if not message["read"]:
             message["read"] = True
-            self._gateway.logbook.note("message_read", id=message_id)
+            self._gateway.event_log.note("message_read", id=message_id)
             self._gateway.cycle.submit([], lambda _: None)  # which saves it
         return http.answer({"id": message_id})

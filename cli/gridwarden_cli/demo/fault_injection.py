@@ -12,7 +12,7 @@ from gridwarden_agent.config.site_file import SiteFile
 from gridwarden_cli.demo.processes import HOST
 from gridwarden_cli.demo.sites import DemoSite
 from gridwarden_provisioning.files import write_atomically
-from gridwarden_provisioning.identity import Papers
+from gridwarden_provisioning.identity import EnrolmentRecord
 from gridwarden_simulator.plant import Conditions
 from gridwarden_simulator.rig import Rig
 
@@ -20,13 +20,13 @@ LIGHT_UNDER_CLOUD = 0.1
 LOOK_EVERY_S = 0.1
 
 
-class Upset(NamedTuple):
+class InjectedFault(NamedTuple):
     title: str
     effect: str
     lasts_s: float
 
 
-class Mast:
+class CellularLink:
     """Stands between a gateway and the broker, so that the mobile link can be lost."""
 
     def __init__(self, broker_port: int) -> None:
@@ -38,7 +38,7 @@ class Mast:
         """Points the enrolled gateway at the mast."""
         server = await asyncio.start_server(self._connect, HOST, 0)
         path = site_file.state_dir / "identity" / "enrolment.json"
-        papers = msgspec.json.decode(path.read_bytes(), type=Papers)
+        papers = msgspec.json.decode(path.read_bytes(), type=EnrolmentRecord)
         enrolment = structs.replace(
             papers.enrolment, broker_port=server.sockets[0].getsockname()[1]
         )
@@ -60,18 +60,20 @@ class Mast:
         self._calls.discard(writer)
 
 
-class Upsets:
+class FaultInjector:
     """Each ends by itself, so the demo always comes right again."""
 
-    def __init__(self, site: DemoSite, rig: Rig, mast: Mast) -> None:
-        self._site, self._rig, self._mast = site, rig, mast
+    def __init__(self, site: DemoSite, rig: Rig, cellular_link: CellularLink) -> None:
+        self._site, self._rig, self._cellular_link = site, rig, cellular_link
         self._usual = Conditions()
         self._ends_s: dict[str, float] = {}
         self.offered = {
-            "cloud": Upset("Cloud", "The sun goes in, and comes back all at once.", 20),
-            "load_step": Upset("Load step", f"{site.step_kw:g} kW more is switched on.", 90),
-            "lost_meter": Upset("Lost meter", "The meter's data cable is pulled out.", 20),
-            "lost_link": Upset("Lost link", "The gateway loses its mobile link.", 45),
+            "cloud": InjectedFault("Cloud", "The sun goes in, and comes back all at once.", 20),
+            "load_step": InjectedFault(
+                "Load step", f"{site.step_kw:g} kW more is switched on.", 90
+            ),
+            "lost_meter": InjectedFault("Lost meter", "The meter's data cable is pulled out.", 20),
+            "lost_link": InjectedFault("Lost link", "The gateway loses its mobile link.", 45),
         }
         if not any(one["kind"] == "generation" for one in site.tables.get("device", ())):
             del self.offered["cloud"]
@@ -103,7 +105,7 @@ class Upsets:
         while True:
             await asyncio.sleep(LOOK_EVERY_S)
             self._set_conditions()
-            self._mast.switch(up=not self.left_s("lost_link"))
+            self._cellular_link.switch(up=not self.left_s("lost_link"))
             if has_meter == bool(self.left_s("lost_meter")):
                 await (self._rig.unplug if has_meter else self._rig.plug_in)("meter")
                 has_meter = not has_meter

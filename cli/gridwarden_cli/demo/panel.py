@@ -10,7 +10,7 @@ from typing import Any
 from aiohttp import web
 
 from gridwarden_ciu import pages
-from gridwarden_cli.demo.fault_injection import Upsets
+from gridwarden_cli.demo.fault_injection import FaultInjector
 from gridwarden_cli.demo.processes import HOST
 from gridwarden_provisioning.keys import token_hash, token_matches
 from gridwarden_webkit import http
@@ -20,8 +20,8 @@ Links = dict[str, Any]
 
 
 class Panel:
-    def __init__(self, sites: list[tuple[Links, Upsets]]) -> None:
-        self._sites = {links["id"]: (links, upsets) for links, upsets in sites}
+    def __init__(self, sites: list[tuple[Links, FaultInjector]]) -> None:
+        self._sites = {links["id"]: (links, faults) for links, faults in sites}
         self._token = secrets.token_urlsafe(24)
 
     @asynccontextmanager
@@ -48,7 +48,7 @@ class Panel:
 
     async def _list(self, request: web.Request) -> web.Response:
         self._admit(request)
-        items = [links | {"upsets": _states(upsets)} for links, upsets in self._sites.values()]
+        items = [links | {"upsets": _states(faults)} for links, faults in self._sites.values()]
         return http.answer({"items": items})
 
     async def _press(self, request: web.Request) -> web.Response:
@@ -56,13 +56,13 @@ class Panel:
         site, name = self._sites.get(request.match_info["id"]), request.match_info["upset"]
         if site is None or name not in site[1].offered:
             raise http.Problem(404, "no_such_upset", "That site has no such button.")
-        upsets = site[1]
-        (upsets.start if request.method == "POST" else upsets.end)(name)
-        return http.answer({"upsets": _states(upsets)})
+        faults = site[1]
+        (faults.start if request.method == "POST" else faults.end)(name)
+        return http.answer({"upsets": _states(faults)})
 
 
-def _states(upsets: Upsets) -> list[dict[str, Any]]:
+def _states(faults: FaultInjector) -> list[dict[str, Any]]:
     return [
-        {"id": name, **upset._asdict(), "left_s": math.ceil(upsets.left_s(name))}
-        for name, upset in upsets.offered.items()
+        {"id": name, **fault._asdict(), "left_s": math.ceil(faults.left_s(name))}
+        for name, fault in faults.offered.items()
     ]

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 from gridwarden_agent.config.site_file import SiteFile
 from gridwarden_agent.tools import enrolment
-from gridwarden_agent.tools.client import Door, local_door
+from gridwarden_agent.tools.client import ApiClient, local_door
 from gridwarden_control import Refused
 from gridwarden_control.errors import Unreachable
 from gridwarden_firmware import launcher
@@ -52,13 +52,13 @@ class LocalTwin:
 
     async def start(self) -> None:
         self.child.start()
-        await when_ready(self.child, lambda: Door(self.url).call("/health"))
+        await when_ready(self.child, lambda: ApiClient(self.url).call("/health"))
         self.token = self.token or (self.home / "first-admin.token").read_text("ascii")
 
     async def call(
         self, route: str, body: dict[str, Any] | None = None, method: str | None = None
     ) -> Any:
-        return await asyncio.to_thread(Door(self.url, self.token).call, route, body, method)
+        return await asyncio.to_thread(ApiClient(self.url, self.token).call, route, body, method)
 
     async def enrol(self, site_file: SiteFile, **details: object) -> None:
         site_id = site_file.site.id

@@ -10,9 +10,9 @@ from urllib.parse import urlencode
 
 from gridwarden_agent.auth.credentials import Credentials
 from gridwarden_agent.config.site_file import load_site_file
-from gridwarden_agent.tools.client import Door
+from gridwarden_agent.tools.client import ApiClient
 from gridwarden_cli.demo.envelope import DemoEnvelope
-from gridwarden_cli.demo.fault_injection import Mast, Upsets
+from gridwarden_cli.demo.fault_injection import CellularLink, FaultInjector
 from gridwarden_cli.demo.panel import Links, Panel
 from gridwarden_cli.demo.processes import HOST, LocalAgent, LocalTwin, free_ports, when_ready
 from gridwarden_cli.demo.sites import DemoSite
@@ -76,18 +76,18 @@ class Demo:
             }
         )
 
-    async def _start_site(self, twin: LocalTwin, site: DemoSite) -> tuple[Links, Upsets]:
+    async def _start_site(self, twin: LocalTwin, site: DemoSite) -> tuple[Links, FaultInjector]:
         path = self._folder / site.id / "site.toml"
         tables = site.tables | {"local": {"listen": f"{HOST}:{free_ports(1)[0]}"}}
         tables |= QUICK_TRIAL if self._update else {}
         rig = await self._stack.enter_async_context(simulated_site(path, tables))
-        mast = Mast(twin.broker_port)
-        upsets = Upsets(site, rig, mast)
-        self._tasks.append(asyncio.create_task(upsets.run()))
+        cellular_link = CellularLink(twin.broker_port)
+        faults = FaultInjector(site, rig, cellular_link)
+        self._tasks.append(asyncio.create_task(faults.run()))
         site_file = load_site_file(path)
         rated_kw = site_file.blci.rated_kw if site_file.blci else None
         await twin.enrol(site_file, name=site.name, groups=["demo"], rated_kw=rated_kw)
-        self._stack.callback((await mast.carry(site_file)).close)
+        self._stack.callback((await cellular_link.carry(site_file)).close)
         credentials = Credentials(site_file)
         ciu_token, installer_token = credentials.issue("customer"), credentials.issue("installer")
         agent = LocalAgent(path, site_file)
@@ -95,7 +95,7 @@ class Demo:
             agent = await self._update.installed(path, site_file)
         self.agents.append(agent.child)
         await agent.start()
-        customer = Door(twin.url, ciu_token)
+        customer = ApiClient(twin.url, ciu_token)
         await when_ready(agent.child, lambda: _has_reported(customer))
         self._tasks.append(asyncio.create_task(agent.child.supervise()))
         if site.window_kw:
@@ -114,10 +114,10 @@ class Demo:
             "installer_url": f"{agent.url}/installer#token={installer_token}",
             "installer_token": installer_token,
         }
-        return links, upsets
+        return links, faults
 
 
-def _has_reported(customer: Door) -> bool:
+def _has_reported(customer: ApiClient) -> bool:
     try:
         return customer.call("/ciu").get("power_kw") is not None
     except InputError:  # the twin learns of the token from the first report

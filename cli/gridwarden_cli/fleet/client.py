@@ -26,18 +26,18 @@ TIMEOUT_S = 300  # the largest imports take a while
 
 class Session:
     def __init__(self, url: str, token: str, authority: Path | None, as_json: bool, dry: bool):
-        from gridwarden_agent.tools.client import Door
+        from gridwarden_agent.tools.client import ApiClient
 
         tls = authority and _trust(authority)
-        self._door = Door(safe_origin("--url", url), token.strip(), tls, TIMEOUT_S)
+        self._client = ApiClient(safe_origin("--url", url), token.strip(), tls, TIMEOUT_S)
         self.as_json = as_json
         self.is_dry_run = dry
 
     def get(self, route: str, **query: object) -> Any:
-        return _patiently(lambda: self._door.call(_with_query(route, query)))
+        return _patiently(lambda: self._client.call(_with_query(route, query)))
 
     def download(self, route: str, **query: object) -> bytes:
-        return bytes(_patiently(lambda: self._door.fetch(_with_query(route, query))))
+        return bytes(_patiently(lambda: self._client.fetch(_with_query(route, query))))
 
     def every(self, route: str, **query: object) -> Iterator[Json]:
         """The items of all its pages."""
@@ -56,7 +56,7 @@ class Session:
         content = read_upload(body) if isinstance(body, Path) else body
         route = _with_query(route, query | {"dry_run": self.is_dry_run})
         try:
-            return _patiently(lambda: self._door.call(route, content, method))
+            return _patiently(lambda: self._client.call(route, content, method))
         except Unreachable as error:
             is_known = self.is_dry_run or "Nothing was changed" in str(error)
             doubt = "" if is_known else " It may have been done: look before you repeat it."

@@ -24,7 +24,7 @@ from gridwarden_control.g100 import G100
 from gridwarden_control.parsing import shown
 
 if TYPE_CHECKING:
-    from gridwarden_agent.tools.client import Door
+    from gridwarden_agent.tools.client import ApiClient
 
 LOOK_EVERY_S = 0.2
 NOT_SAVED = "In force, but not yet on the disk, so a power cut could undo it. Check the status."
@@ -119,12 +119,12 @@ def send(site: Path, do: str, fields: tuple[str, ...], token: str) -> None:
 
     body = {"do": do, **dict(map(parse_field, fields))}
     site_file = load_site_file(site)
-    door = local_door(site_file, token)
-    is_saved = door.call("/commands", body).get("saved", True)
+    client = local_door(site_file, token)
+    is_saved = client.call("/commands", body).get("saved", True)
     if do not in ("disconnect", "reconnect"):
         click.echo("Done." if is_saved else NOT_SAVED)
         return
-    state = _after_switching(door, site_file.meter.lag_s)
+    state = _after_switching(client, site_file.meter.lag_s)
     supply = supply_of(state)
     assert supply, "a site with no switch refuses these commands"
     is_done = supply.confirmed and (supply.state == "off") == (do == "disconnect")
@@ -136,11 +136,11 @@ def send(site: Path, do: str, fields: tuple[str, ...], token: str) -> None:
         raise SystemExit(1)
 
 
-def _after_switching(door: "Door", meter_lag_s: float) -> dict[str, Any]:
+def _after_switching(client: "ApiClient", meter_lag_s: float) -> dict[str, Any]:
     """The status once the switch has been seen to follow its command, or has had time to."""
     began_s = time.monotonic()
     while True:
-        state: dict[str, Any] = door.call("/status")
+        state: dict[str, Any] = client.call("/status")
         supply, patience_s = supply_of(state), state["blci"]["switch_travel_s"] + meter_lag_s + 1
         if (supply and supply.confirmed) or time.monotonic() - began_s > patience_s:
             return state

@@ -13,7 +13,7 @@ from gridwarden_agent.config.toml_file import read_toml
 from gridwarden_agent.config.wiring import Wiring
 from gridwarden_agent.runtime.gateway import Gateway
 from gridwarden_cli.shared.terminal import Unattended
-from gridwarden_cli.simulation.simulated_installer import Hands
+from gridwarden_cli.simulation.simulated_installer import SimulatedActions
 from gridwarden_cli.simulation.site import (
     Tables,
     check_modelled,
@@ -65,7 +65,7 @@ class SimulatedGateway:
         return self._running[0]
 
 
-class SimulatedInstaller(Hands, Unattended):
+class SimulatedInstaller(SimulatedActions, Unattended):
     def __init__(self, rig: Rig, gateway: SimulatedGateway) -> None:
         super().__init__(rig, gateway.site_file)
         self.gateway = gateway

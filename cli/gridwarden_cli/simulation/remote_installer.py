@@ -18,7 +18,7 @@ from gridwarden_agent.commissioning import ports
 from gridwarden_agent.config.site_file import SiteFile
 from gridwarden_agent.config.wiring import Wiring
 from gridwarden_cli.shared.terminal import Unattended, say
-from gridwarden_cli.simulation.simulated_installer import LOOK_EVERY_S, Hands
+from gridwarden_cli.simulation.simulated_installer import LOOK_EVERY_S, SimulatedActions
 from gridwarden_cli.simulation.site import can_be_served
 from gridwarden_control.errors import InputError, Unreachable
 from gridwarden_simulator.rig import Rig
@@ -34,7 +34,7 @@ async def offering_hands(rig: Rig, site_file: SiteFile, wiring: Wiring) -> Async
     one_at_a_time = asyncio.Lock()
 
     async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        hands = Hands(rig, site_file)
+        hands = SimulatedActions(rig, site_file)
         with closing(writer), suppress(OSError, ValueError, asyncio.CancelledError):
             if not _is_same_user(writer.get_extra_info("socket")):
                 return

@@ -19,7 +19,7 @@ BASE_LOAD, MOST_BASE_LOAD = 0.15, 0.1
 LOOK_EVERY_S = 0.25
 
 
-class Hands:
+class SimulatedActions:
     """The gateway is no part of a rig, so a cut of its power only starts the stopwatch."""
 
     def __init__(self, rig: Rig, site_file: SiteFile) -> None:

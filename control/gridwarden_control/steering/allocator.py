@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping
 from gridwarden_control.clock import Clock
 from gridwarden_control.readings import DIRECTIONS, Direction, MeterReading
 from gridwarden_control.settings import Settings
-from gridwarden_control.steering.device import Steered, approach
-from gridwarden_control.steering.direction_loop import Side
+from gridwarden_control.steering.device import DeviceState, approach
+from gridwarden_control.steering.direction_loop import DirectionLoop
 from gridwarden_control.steering.headroom import Targets
 from gridwarden_control.steering.safe_levels import SafeLevels
 from gridwarden_control.steering.storage import Outlook, steer_storage
@@ -18,12 +18,12 @@ LONGEST_PACE_S = 2.0
 class Allocator:
     def __init__(self, settings: Settings, clock: Clock) -> None:
         self._clock = clock
-        self.devices = [Steered(device, settings) for device in settings.device]
+        self.devices = [DeviceState(device, settings) for device in settings.device]
         self._stores = [device for device in self.devices if device.is_store]
         lag_s = max((device.lag_s for device in settings.device), default=0.0)
         self._usual_time_s = 4 * (lag_s + settings.meter.lag_s) + 1
-        self._sides = {
-            direction: Side(settings, direction, members, clock)
+        self._loops = {
+            direction: DirectionLoop(settings, direction, members, clock)
             for direction in DIRECTIONS
             if (members := [one for one in self.devices if one.settings.can_cause(direction)])
         }
@@ -81,11 +81,11 @@ class Allocator:
             device.waited_s = min(device.waited_s + seconds, longest_s)
         outlooks: dict[Direction, Outlook] = {}
         self.overloads = set()
-        for direction, side in self._sides.items():
-            enforced = side.headroom.of(reading, targets)
-            rooms = side.headroom.under_sources(enforced, reading, targets, steers_only=True)
-            side.steer(rooms, seconds)
-            outlooks[direction] = Outlook(side, rooms, enforced)
+        for direction, loop in self._loops.items():
+            enforced = loop.headroom.of(reading, targets)
+            rooms = loop.headroom.under_sources(enforced, reading, targets, steers_only=True)
+            loop.steer(rooms, seconds)
+            outlooks[direction] = Outlook(loop, rooms, enforced)
             for phase, room in enumerate(enforced):
                 if room.excess_a > 0:
                     self.overloads.add((direction, phase))

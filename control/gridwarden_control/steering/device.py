@@ -18,7 +18,7 @@ OLDEST_READING_S = 5.0
 STUBBORN_S = 20.0
 
 
-class Steered:
+class DeviceState:
     """Amperes are in the device's own direction; for storage, charging is positive."""
 
     def __init__(self, settings: DeviceSettings, site: Settings) -> None:

@@ -5,7 +5,7 @@ from itertools import groupby
 from gridwarden_control.clock import Clock, Timer
 from gridwarden_control.readings import SIGN, Direction
 from gridwarden_control.settings import Settings
-from gridwarden_control.steering.device import Steered, approach
+from gridwarden_control.steering.device import DeviceState, approach
 from gridwarden_control.steering.headroom import Headroom, Room
 from gridwarden_control.steering.sharing import Shares, share
 
@@ -24,16 +24,16 @@ CREEP = 0.002
 RISE_TIME_S = 2.0
 
 
-def rise_a(device: Steered, gap_a: float) -> float:
+def rise_a(device: DeviceState, gap_a: float) -> float:
     """How much of a gap to close now. One that is polled slowly takes fewer, longer steps."""
     seconds = device.waited_s
     step_a = gap_a * approach(seconds, RISE_TIME_S) + CREEP * device.rating_a * seconds
     return max(0.0, min(gap_a, step_a))
 
 
-class Side:
+class DirectionLoop:
     def __init__(
-        self, settings: Settings, direction: Direction, devices: list[Steered], clock: Clock
+        self, settings: Settings, direction: Direction, devices: list[DeviceState], clock: Clock
     ) -> None:
         """`devices` are all that can push this way. Storage is allowed for, but not steered."""
         stores = [one for one in devices if one.is_store]
@@ -112,7 +112,7 @@ class Side:
         self.unheeded[phase] = timer.has_held(over, self._patience_s)
         self._must_stop[phase] = over and timer.has_held(over, self._patience_s + RUN_DOWN_S)
 
-    def _spared_a(self, device: Steered, share_a: float, rooms: list[Room]) -> float:
+    def _spared_a(self, device: DeviceState, share_a: float, rooms: list[Room]) -> float:
         """One that has just started is stopped only when the meter itself shows no room."""
         min_a = device.settings.min_a
         if not share_a < min_a <= device.level_a:
@@ -121,7 +121,7 @@ class Side:
         has_room = all(rooms[phase].to_cut_a >= 0 for phase in device.phases)
         return min_a if is_starting and has_room else share_a
 
-    def _lower(self, device: Steered, share_a: float, seconds: float) -> None:
+    def _lower(self, device: DeviceState, share_a: float, seconds: float) -> None:
         min_a = device.settings.min_a
         if grace := self._grace.get(device):
             has_no_room = share_a < min_a <= device.level_a
@@ -158,13 +158,13 @@ class Side:
             for phase in device.phases:
                 free_a[phase] -= step_a
 
-    def _own_overrun_a(self, device: Steered, rooms: list[Room]) -> float:
+    def _own_overrun_a(self, device: DeviceState, rooms: list[Room]) -> float:
         """What one that is alone takes beyond its level must not keep that level down for ever."""
         has_room = all(rooms[phase].to_raise_a > self.dead_band_a for phase in device.phases)
         is_alone = all(len(self._on_phase[phase]) == 1 for phase in device.phases)
         return max(0.0, device.steerable_a - device.level_a) if has_room and is_alone else 0.0
 
-    def _overdriven_a(self, device: Steered) -> float:
+    def _overdriven_a(self, device: DeviceState) -> float:
         if not device.level_a:
             return 0.0
         cut = max(

@@ -6,7 +6,7 @@ from gridwarden_control.clock import Clock, Timer
 from gridwarden_control.events import Journal
 from gridwarden_control.g100 import G100
 from gridwarden_control.readings import DIRECTIONS, SIGN, Direction
-from gridwarden_control.steering.device import TOLERANCE, Steered, approach
+from gridwarden_control.steering.device import TOLERANCE, DeviceState, approach
 
 # For the relay and the contactor to act, and the meter to show it.
 OPENING_S = 3
@@ -19,10 +19,10 @@ CUT_OFF_S = 900
 Overloads = Collection[tuple[Direction, int]]
 
 
-class Conduct:
+class ComplianceMonitor:
     """Judges one device in one direction by what it is measured to do."""
 
-    def __init__(self, device: Steered, direction: Direction, clock: Clock) -> None:
+    def __init__(self, device: DeviceState, direction: Direction, clock: Clock) -> None:
         self.device = device
         self._places = {(direction, phase) for phase in device.phases}
         self._sign = SIGN[direction] if device.is_store else 1
@@ -43,13 +43,13 @@ class Conduct:
 
 class Escalation:
     def __init__(
-        self, devices: Iterable[Steered], meter_lag_s: float, clock: Clock, journal: Journal
+        self, devices: Iterable[DeviceState], meter_lag_s: float, clock: Clock, journal: Journal
     ) -> None:
         self._clock = clock
         self._journal = journal
         self._patience_s = max(LEAST_PATIENCE_S, G100.counts_after_s - OPENING_S - meter_lag_s)
         self._conducts = [
-            Conduct(device, direction, clock)
+            ComplianceMonitor(device, direction, clock)
             for device in devices
             for direction in DIRECTIONS
             if device.settings.isolator and device.settings.can_cause(direction)
@@ -57,10 +57,10 @@ class Escalation:
         self.cut_off: dict[str, float] = {}  # with the time at which each was
 
     def update(self, overloads: Overloads, silent: Collection[str]) -> None:
-        for conduct in self._conducts:
-            name = conduct.device.name
+        for compliance in self._conducts:
+            name = compliance.device.name
             is_silent = name in silent and name not in self.cut_off
-            to_blame = conduct.is_to_blame(overloads, is_silent, self._patience_s)
+            to_blame = compliance.is_to_blame(overloads, is_silent, self._patience_s)
             if name not in self.cut_off:
                 if to_blame:
                     self.cut_off[name] = self._clock.now_s

@@ -1,13 +1,13 @@
 """Divides each phase's budget among devices, by priority and then by fair share."""
 
-from gridwarden_control.steering.device import Steered
+from gridwarden_control.steering.device import DeviceState
 
 NOTHING_A = 1e-9
 
-Shares = dict[Steered, float]
+Shares = dict[DeviceState, float]
 
 
-def share(tiers: list[list[Steered]], budget_a: list[float], now_s: float) -> Shares:
+def share(tiers: list[list[DeviceState]], budget_a: list[float], now_s: float) -> Shares:
     """Meets what each tier claims, highest first, and then hands out what is left."""
     match tiers:
         case [[alone]] if not alone.settings.min_a:  # most homes, and a sixth of replay's time
@@ -21,7 +21,9 @@ def share(tiers: list[list[Steered]], budget_a: list[float], now_s: float) -> Sh
     return shares
 
 
-def _serve(tier: list[Steered], shares: Shares, left_a: list[float], now_s: float) -> list[Steered]:
+def _serve(
+    tier: list[DeviceState], shares: Shares, left_a: list[float], now_s: float
+) -> list[DeviceState]:
     admitted = []
     # Those that run keep their place. Of the rest, whichever has waited longest is next.
     for device in sorted(tier, key=lambda one: (one.level_a == 0, one.stopped_s or 0.0)):
@@ -56,7 +58,7 @@ def _fill(wants_a: Shares, shares: Shares, left_a: list[float]) -> None:
             _give(device, step * device.rating_a, shares, left_a)
 
 
-def _give(device: Steered, amperes: float, shares: Shares, left_a: list[float]) -> None:
+def _give(device: DeviceState, amperes: float, shares: Shares, left_a: list[float]) -> None:
     shares[device] += amperes
     for phase in device.phases:
         left_a[phase] -= amperes

@@ -5,27 +5,27 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from gridwarden_control.readings import SIGN, Direction, MeterReading
-from gridwarden_control.steering.device import Steered
-from gridwarden_control.steering.direction_loop import RUN_DOWN_S, Side, rise_a
+from gridwarden_control.steering.device import DeviceState
+from gridwarden_control.steering.direction_loop import RUN_DOWN_S, DirectionLoop, rise_a
 from gridwarden_control.steering.headroom import Room
 
 
 class Outlook(NamedTuple):
-    side: Side
+    loop: DirectionLoop
     rooms: list[Room]
     enforced: list[Room]  # without the limits that only steer
 
 
 def steer_storage(
-    stores: list[Steered], outlooks: Mapping[Direction, Outlook], reading: MeterReading
+    stores: list[DeviceState], outlooks: Mapping[Direction, Outlook], reading: MeterReading
 ) -> None:
     """Each store works from what it is measured to do, so a full or flat one holds nobody up."""
     for store in stores:
         if not store.heard:
             continue
         may_charge_a, most_charge_a = _charge_bounds_a(store, stores, outlooks["import"], reading)
-        side, rooms, _ = outlooks["export"]
-        may_discharge_a, most_discharge_a = _bounds_a(store, stores, "export", side, rooms)
+        loop, rooms, _ = outlooks["export"]
+        may_discharge_a, most_discharge_a = _bounds_a(store, stores, "export", loop, rooms)
         level_a = min(max(store.settings.resting_a, -may_discharge_a), may_charge_a)
         if -most_discharge_a <= most_charge_a:
             level_a = min(max(level_a, -most_discharge_a), most_charge_a)
@@ -35,36 +35,36 @@ def steer_storage(
 
 
 def _charge_bounds_a(
-    store: Steered, stores: list[Steered], outlook: Outlook, reading: MeterReading
+    store: DeviceState, stores: list[DeviceState], outlook: Outlook, reading: MeterReading
 ) -> tuple[float, float]:
     """An import limit discharges a store only until the import is gone, and never into export.
 
     With unequal phases, one may still import when the site as a whole does not. Only a limit
     that does more than steer is worth an export on the others.
     """
-    side, rooms, enforced = outlook
+    loop, rooms, enforced = outlook
     imports_a = [phase.power_w / max(phase.voltage_v, 1.0) for phase in reading]
     all_ratings_a = sum(one.rating_a * len(one.phases) for one in stores)
     net_a = sum(imports_a) * store.rating_a / all_ratings_a
     worst_a = max(net_a, *[imports_a[one] * _part(store, stores, one) for one in store.phases])
-    if any(side.headroom.is_past_voltage_aim(reading[phase]) for phase in store.phases):
+    if any(loop.headroom.is_past_voltage_aim(reading[phase]) for phase in store.phases):
         worst_a = math.inf  # export is how a store holds the voltage up
-    may_a, most_a = _bounds_a(store, stores, "import", side, enforced, worst_a)
+    may_a, most_a = _bounds_a(store, stores, "import", loop, enforced, worst_a)
     if rooms is enforced:
         return may_a, most_a
-    steered_may_a, steered_most_a = _bounds_a(store, stores, "import", side, rooms, net_a)
+    steered_may_a, steered_most_a = _bounds_a(store, stores, "import", loop, rooms, net_a)
     return min(may_a, steered_may_a), min(most_a, steered_most_a)
 
 
-def _part(store: Steered, stores: list[Steered], phase: int) -> float:
+def _part(store: DeviceState, stores: list[DeviceState], phase: int) -> float:
     return store.rating_a / sum(one.rating_a for one in stores if phase in one.phases)
 
 
 def _bounds_a(
-    store: Steered,
-    stores: list[Steered],
+    store: DeviceState,
+    stores: list[DeviceState],
     direction: Direction,
-    side: Side,
+    loop: DirectionLoop,
     rooms: list[Room],
     flow_a: float = math.inf,
 ) -> tuple[float, float]:
@@ -78,11 +78,11 @@ def _bounds_a(
     surely_a, at_most_a = store.rating_a, math.inf
     for phase in store.phases:
         part = _part(store, stores, phase)
-        kept_a = side.unmet_a(phase) + side.overdrive_a[phase] + side.dead_band_a
-        spare_a = rooms[phase].to_raise_a - kept_a - side.unseen_a(phase) - side.dead_band_a
+        kept_a = loop.unmet_a(phase) + loop.overdrive_a[phase] + loop.dead_band_a
+        spare_a = rooms[phase].to_raise_a - kept_a - loop.unseen_a(phase) - loop.dead_band_a
         surely_a = min(surely_a, least_a + part * spare_a)
         at_most_a = min(at_most_a, most_a + part * (rooms[phase].to_cut_a - kept_a))
-        if side.unheeded[phase] and rooms[phase].excess_a > 0:
+        if loop.unheeded[phase] and rooms[phase].excess_a > 0:
             at_most_a = min(at_most_a, level_a - store.rating_a * store.waited_s / RUN_DOWN_S)
     surely_a = max(surely_a, min(0.0, least_a - flow_a))
     at_most_a = max(at_most_a, min(0.0, most_a - flow_a))

@@ -5,7 +5,7 @@ import time
 from contextlib import AsyncExitStack, asynccontextmanager
 from itertools import groupby
 
-from gridwarden_agent.equipment.polling import PlantRoom
+from gridwarden_agent.equipment.polling import Equipment
 from gridwarden_cli.shared.common import load_wired
 from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_control import Controller, Now, Order, parse_command
@@ -95,7 +95,7 @@ class Installation:
 
     async def _start(self):
         site_file, wiring = load_wired(self.path)
-        room = PlantRoom(site_file, wiring, lambda *remark: self.remarks.append(remark))
+        room = Equipment(site_file, wiring, lambda *remark: self.remarks.append(remark))
         self.room = await self._agent.enter_async_context(room.running())
         self._controller = Controller(site_file, _now())
 

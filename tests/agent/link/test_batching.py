@@ -9,7 +9,7 @@ import msgspec
 
 from gridwarden_agent.config.uplink import UplinkSettings
 from gridwarden_agent.link import batching
-from gridwarden_agent.link.batching import Drain
+from gridwarden_agent.link.batching import Batcher
 from gridwarden_protocol.messages import MOST_RECORDS, Record, Reply
 from gridwarden_protocol.samples import unpack
 from tests.links import SITE, add_events, is_live, linked_site
@@ -19,7 +19,7 @@ from tests.support import until
 
 def add_samples(gateway, count, watts=230.0):
     for n in range(count):
-        gateway.keeper.add("sample", {"time_s": 60 * n, "phases": [[230.0, 1.0, watts]]})
+        gateway.state_store.add("sample", {"time_s": 60 * n, "phases": [[230.0, 1.0, watts]]})
 
 
 async def numbers(link):
@@ -30,10 +30,10 @@ async def test_f5_f7_a_backlog_follows_the_live_state_one_batch_at_a_time(link):
     link.loses = lambda _: True
     async with running_gateway(link.path) as gateway:
         add_events(gateway, 700)
-        await until(lambda: gateway.keeper.outbox.waiting >= 700 and len(link.lost) > 1)
+        await until(lambda: gateway.state_store.outbox.waiting >= 700 and len(link.lost) > 1)
         assert not any(report.records for report in link.lost)
         link.loses = lambda _: False
-        await until(lambda: not gateway.keeper.outbox.waiting)
+        await until(lambda: not gateway.state_store.outbox.waiting)
     assert (link.reports[0].records, link.reports[0].status["id"]) == ([], SITE)
     batches = [report.records for report in link.reports if report.records]
     assert max(map(len, batches)) <= MOST_RECORDS
@@ -46,7 +46,7 @@ async def test_f7_a_link_that_loses_every_third_message_loses_and_repeats_no_rec
         fates = iter([True, False, False] * 3)
         link.loses = lambda _: next(fates, False)
         add_events(gateway, 450)
-        await until(lambda: len(link.lost) == 3 and not gateway.keeper.outbox.waiting)
+        await until(lambda: len(link.lost) == 3 and not gateway.state_store.outbox.waiting)
     assert await numbers(link) == list(range(450))
 
 
@@ -55,7 +55,7 @@ async def test_an_event_that_is_held_back_goes_as_soon_as_a_late_reply_comes(tmp
         linked_site(tmp_path, uplink={"report_s": 3600, "sample_s": 3600}) as link,
         link.gateway() as gateway,
     ):
-        outbox = gateway.keeper.outbox
+        outbox = gateway.state_store.outbox
         await until(lambda: not outbox.waiting and is_live(gateway))
         answered, link.loses = len(link.replies), lambda message: isinstance(message, Reply)
         gateway.inbox.on_applied()  # which brings a report with no records
@@ -75,7 +75,7 @@ async def test_f6_a_full_outbox_drops_old_readings_and_no_event_and_the_twin_hea
         async with running_gateway(link.path) as gateway:
             add_events(gateway, 60)
             add_samples(gateway, 100)
-            await until(lambda: gateway.keeper.outbox.dropped)
+            await until(lambda: gateway.state_store.outbox.dropped)
             link.loses = lambda _: False
             await link.round_trip()
         assert await numbers(link) == list(range(60))
@@ -92,7 +92,7 @@ def test_the_outbox_holds_thirty_days_of_samples_and_readings():
 async def test_f8_a_record_that_cannot_be_sent_is_parked_and_the_rest_go_on(link):
     async with link.gateway() as gateway:
         (gateway.site_file.state_dir / "customer.sha256").write_text("damaged", "ascii")
-        gateway.logbook.note("huge", text=(text := random.Random(1).randbytes(300_000).hex()))
+        gateway.event_log.note("huge", text=(text := random.Random(1).randbytes(300_000).hex()))
         add_samples(gateway, 1, watts=math.nan)
         add_events(gateway, 3)
         await until(lambda: link.events("mark"))
@@ -104,7 +104,7 @@ async def test_f8_a_record_that_cannot_be_sent_is_parked_and_the_rest_go_on(link
 
 async def test_an_outbox_that_is_damaged_in_use_is_replaced_and_the_twin_is_told(link):
     def damage():
-        database = gateway.keeper.outbox._database
+        database = gateway.state_store.outbox._database
         database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
         database.execute("PRAGMA shrink_memory")
         with (state_dir / "outbox.db").open("r+b") as file:
@@ -119,8 +119,8 @@ async def test_an_outbox_that_is_damaged_in_use_is_replaced_and_the_twin_is_told
         state_dir = gateway.site_file.state_dir
         for times in (1, 2):
             await link.round_trip()
-            await gateway.keeper.on_disk(damage)
-            gateway.logbook.note("mark", n=times)
+            await gateway.state_store.on_disk(damage)
+            gateway.event_log.note("mark", n=times)
             details = await until(partial(faults, times))
         await link.round_trip()
     assert ["set aside" in details[0], "in memory" in details[1]] == [True, True]
@@ -130,7 +130,7 @@ async def test_an_outbox_that_is_damaged_in_use_is_replaced_and_the_twin_is_told
 
 def drained(folder, waiting, gets_through):
     """What the twin has once the outbox is empty, and the number of batches that it took."""
-    chooser, stored = Drain(folder), []
+    chooser, stored = Batcher(folder), []
     for batches in range(1, 200):
         if gets_through(batch := chooser.choose(waiting[len(stored) :])):
             stored += batch
@@ -154,7 +154,7 @@ def test_a_small_record_is_never_parked_however_bad_the_link(tmp_path):
 
 
 def test_parked_records_cannot_fill_the_disk(tmp_path):
-    Drain(tmp_path).choose([Record(n, "sample", {}) for n in range(1, 51)])
+    Batcher(tmp_path).choose([Record(n, "sample", {}) for n in range(1, 51)])
     assert [int(path.stem) for path in sorted(tmp_path.iterdir())] == list(
         range(51 - batching.MOST_PARKED, 51)
     )
@@ -165,10 +165,10 @@ async def test_readings_wait_for_the_next_report_and_an_event_goes_at_once(tmp_p
         linked_site(tmp_path, uplink={"profile": "nb-iot"}) as link,
         link.gateway() as gateway,
     ):
-        await until(lambda: not gateway.keeper.outbox.waiting)
+        await until(lambda: not gateway.state_store.outbox.waiting)
         heard = len(link.reports)
         add_samples(gateway, 30)
-        await until(lambda: gateway.keeper.outbox.waiting >= 30)
+        await until(lambda: gateway.state_store.outbox.waiting >= 30)
         add_events(gateway, 1)
         await until(lambda: link.events("mark"))
         [report] = link.reports[heard:]

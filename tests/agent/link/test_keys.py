@@ -62,7 +62,7 @@ async def test_a_gateway_with_no_clock_follows_the_twin_to_a_new_key(link, monke
 async def test_a_running_gateway_that_was_revoked_comes_back_when_it_is_enrolled_again(link):
     async with link.gateway() as gateway:
         await link.api.call("DELETE", f"/sites/{SITE}/gateway")
-        gateway.logbook.note("mark")
+        gateway.event_log.note("mark")
         await until(lambda: link.api.twin.messages["unknown_site"])
         assert await link.events("mark") == []
         await link.enrol()

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from gridwarden_agent import clock as timekeeper
+from gridwarden_agent import clock as wall_clock
 from gridwarden_protocol.channel import Channel
 from gridwarden_protocol.envelope import LARGEST_MESSAGE
 from gridwarden_protocol.messages import Desired, Instruction, Reply, Report
@@ -63,7 +63,7 @@ async def test_f4_a_reconnect_applies_nothing_again(link):
         await link.reconnect()
         await link.round_trip()
         assert handed == [settings]
-        assert len(gateway.keeper.kept.messages) == 1
+        assert len(gateway.state_store.kept.messages) == 1
         assert len({report.stream for report in link.reports}) == 1
 
 
@@ -107,7 +107,7 @@ async def test_f12_a_link_is_judged_by_answers_and_its_successor_takes_no_replay
     monkeypatch.setattr("gridwarden_agent.link.session.MOST_UNANSWERED", 2)
     async with link.gateway() as gateway:
         link.loses = lambda message: isinstance(message, Report)
-        gateway.logbook.note("mark")
+        gateway.event_log.note("mark")
         await until(lambda: len(link.lost) > 2)  # so it has connected anew
         assert not is_live(gateway)
         count = rejected(gateway).get("replayed", 0)
@@ -121,8 +121,8 @@ async def test_f12_a_link_is_judged_by_answers_and_its_successor_takes_no_replay
 def in_1970(monkeypatch):
     """The gateway's clock has lost its battery, and it has no network time."""
     clock = SimpleNamespace(time=time.monotonic, monotonic=time.monotonic)
-    monkeypatch.setattr(timekeeper, "time", clock)
-    monkeypatch.setattr(timekeeper, "has_network_time", lambda: False)
+    monkeypatch.setattr(wall_clock, "time", clock)
+    monkeypatch.setattr(wall_clock, "has_network_time", lambda: False)
 
 
 @pytest.mark.usefixtures("in_1970")
@@ -134,12 +134,12 @@ async def test_the_clock_is_set_only_by_a_signed_answer_to_a_fresh_report(link):
         link.send(as_twin(link, disconnection(answer.run)))  # genuine, but it answers nothing
         link.send(as_twin(link, answer, key=new_key()))
         await until(lambda: rejected(gateway).get("bad_signature"))
-        assert not gateway.timekeeper.now().trusted
+        assert not gateway.wall_clock.now().trusted
         link.loses = lambda _: False
         await link.round_trip()
-        now = gateway.timekeeper.now()
+        now = gateway.wall_clock.now()
         assert now.trusted
-        assert now.wall_s == pytest.approx(time.time(), abs=timekeeper.LONGEST_ROUND_TRIP_S / 2)
+        assert now.wall_s == pytest.approx(time.time(), abs=wall_clock.LONGEST_ROUND_TRIP_S / 2)
         assert handed == []
 
 
@@ -151,8 +151,10 @@ async def test_what_stands_is_asked_for_again_when_the_time_came_too_late(tmp_pa
             await link.round_trip()
         for part in gateway.site_file.state_dir.glob("counters.json*"):
             part.unlink()
-        monkeypatch.setattr(timekeeper, "LONGEST_ROUND_TRIP_S", 0)
+        monkeypatch.setattr(wall_clock, "LONGEST_ROUND_TRIP_S", 0)
         async with link.gateway() as gateway:
-            monkeypatch.setattr(timekeeper, "LONGEST_ROUND_TRIP_S", 30)
-            await until(lambda: gateway.keeper.kept.applied)
-            assert [one["text"] for one in gateway.keeper.kept.messages] == ["Works on Friday."]
+            monkeypatch.setattr(wall_clock, "LONGEST_ROUND_TRIP_S", 30)
+            await until(lambda: gateway.state_store.kept.applied)
+            assert [one["text"] for one in gateway.state_store.kept.messages] == [
+                "Works on Friday."
+            ]

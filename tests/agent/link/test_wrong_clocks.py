@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from gridwarden_agent import clock as timekeeper
+from gridwarden_agent import clock as wall_clock
 from gridwarden_control.events import iso_time
 from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_control.parsing import parse_time_s
@@ -25,8 +25,8 @@ def gateway_clock(monkeypatch):
     """It has no network time, and is wrong by `error_s`."""
     machine = SimpleNamespace(error_s=0, monotonic=time.monotonic)
     machine.time = lambda: time.time() + machine.error_s
-    monkeypatch.setattr(timekeeper, "time", machine)
-    monkeypatch.setattr(timekeeper, "has_network_time", lambda: False)
+    monkeypatch.setattr(wall_clock, "time", machine)
+    monkeypatch.setattr(wall_clock, "has_network_time", lambda: False)
     return machine
 
 

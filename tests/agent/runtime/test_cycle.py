@@ -10,7 +10,7 @@ from gridwarden_agent.runtime import cycle
 from gridwarden_agent.runtime.sampler import Sampler
 from gridwarden_agent.storage import state_store
 from gridwarden_agent.storage.counters import Counters
-from gridwarden_agent.storage.event_log import Logbook
+from gridwarden_agent.storage.event_log import EventLog
 from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_control import Controller, Order, parse_command
 from gridwarden_simulator.plant import Conditions
@@ -88,7 +88,7 @@ async def test_an_exception_in_the_cycle_latches_across_a_restart(sunny, path, m
 
 
 @pytest.mark.parametrize(
-    "part", [(CtWatch, "fault"), (Sampler, "add"), (Logbook, "watch"), (Counters, "save")]
+    "part", [(CtWatch, "fault"), (Sampler, "add"), (EventLog, "watch"), (Counters, "save")]
 )
 async def test_an_exception_around_the_core_makes_the_site_safe_too(sunny, path, monkeypatch, part):
     async with running_gateway(path) as gateway:
@@ -133,7 +133,7 @@ async def test_a_full_disk_is_an_internal_failure_until_it_has_room(sunny, path,
             await obey(gateway, "end_test_mode")  # any order is saved
             assert "No space left" in await safe_because(sunny, gateway, "internal")
             assert (await obey(gateway, "reset")).reason == "cause_persists"
-        await gateway.keeper.written.wait()
+        await gateway.state_store.written.wait()
         assert await obey(gateway, "reset") is None
 
 
@@ -151,7 +151,7 @@ async def test_a_disk_that_hangs_does_not_hold_up_the_cycle(sunny, path, monkeyp
         finally:
             monkeypatch.setattr(state_store, "HUNG_AFTER_S", 1000)
             answers.set()
-        await gateway.keeper.written.wait()
+        await gateway.state_store.written.wait()
         assert [event["cause"] for event in events(gateway, "failure")] == ["communication"]
 
 

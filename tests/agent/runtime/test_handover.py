@@ -49,11 +49,11 @@ class Site(Api):
 
     async def hand_over(self, order):
         self.deliver(order)
-        await until(lambda: not self.gateway.keeper.kept.handovers_due)
+        await until(lambda: not self.gateway.state_store.kept.handovers_due)
 
     async def record(self, *times_s):
         """An event and a reading of 1 kWh at each time."""
-        keeper = self.gateway.keeper
+        state_store = self.gateway.state_store
         figures = dict.fromkeys(("import_kwh", "export_kwh", "import_kw", "export_kw"), 1)
         figures |= {"minutes": 5, "measured_s": 300, "mean_a": [], "peak_a": []}
         for time_s in times_s:
@@ -61,7 +61,7 @@ class Site(Api):
                 ("reading", figures | {"start": iso_time(time_s)}),
                 ("event", {"time": iso_time(time_s), "type": "reset", "at_s": time_s}),
             ]
-            await keeper.on_disk(keeper.outbox.add, entries, keeper.outbox.batch_id)
+            await state_store.on_disk(state_store.outbox.add, entries, state_store.outbox.batch_id)
 
     async def history(self, token):
         """The times of the recorded events that the customer is shown, and their whole kWh."""
@@ -269,7 +269,7 @@ async def test_one_that_is_cut_short_lets_nobody_in_and_is_finished_at_the_next_
             await until(lambda: failures)
         assert await site.answers(*theirs, new) == [503] * 3
     async with running(path) as site:
-        await until(lambda: not site.gateway.keeper.kept.handovers_due)
+        await until(lambda: not site.gateway.state_store.kept.handovers_due)
         assert await site.answers(*theirs, new) == [401, 401, 200]
 
 
@@ -280,7 +280,7 @@ async def test_a_disk_that_recovers_finishes_it(site, monkeypatch):
     site.deliver(ordered())
     assert await site.answers(phone) == [503]
     (state_dir / "phones.json.new").rmdir()
-    await until(lambda: not site.gateway.keeper.kept.handovers_due)
+    await until(lambda: not site.gateway.state_store.kept.handovers_due)
     assert await site.answers(phone) == [401]
 
 

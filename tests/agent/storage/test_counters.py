@@ -4,7 +4,7 @@ import os
 import msgspec
 import pytest
 
-from gridwarden_agent.storage.counters import Counters, Kept
+from gridwarden_agent.storage.counters import Counters, PersistentState
 from gridwarden_control import InputError
 
 
@@ -14,13 +14,13 @@ def path(tmp_path):
     path = tmp_path / "counters.json"
     counters = Counters(path)
     for applied in (1, 2):
-        counters.save(msgspec.to_builtins(Kept(applied=applied)))
+        counters.save(msgspec.to_builtins(PersistentState(applied=applied)))
     return path
 
 
 def test_a_first_start_is_no_fault(tmp_path):
     counters = Counters(tmp_path / "counters.json")
-    assert (counters.loaded, counters.fault) == (Kept(), None)
+    assert (counters.loaded, counters.fault) == (PersistentState(), None)
 
 
 def test_the_last_save_is_loaded(path):
@@ -41,7 +41,7 @@ def test_a_power_cut_during_a_save_leaves_the_save_before_it(path, step, monkeyp
 
     with monkeypatch.context() as patch, pytest.raises(SystemExit):  # noqa: PT012
         patch.setattr(os, step, cut)
-        Counters(path).save(msgspec.to_builtins(Kept(applied=3)))
+        Counters(path).save(msgspec.to_builtins(PersistentState(applied=3)))
     counters = Counters(path)
     assert (counters.loaded.applied, counters.fault) == (2, None)
 
@@ -62,14 +62,14 @@ def test_a_flipped_bit_is_never_taken_for_a_value(path):
         for bit in (0x01, 0x02, 0x80):
             path.write_bytes(whole[:at] + bytes([whole[at] ^ bit]) + whole[at + 1 :])
             counters = Counters(path)
-            assert counters.loaded == Kept(applied=1 if counters.fault else 2)
+            assert counters.loaded == PersistentState(applied=1 if counters.fault else 2)
 
 
 def test_with_both_copies_lost_it_starts_from_nothing_and_says_so(path):
     path.write_bytes(b"\0" * 100)
     path.with_suffix(".previous").write_text("[" * 100_000)
     counters = Counters(path)
-    assert counters.loaded == Kept()
+    assert counters.loaded == PersistentState()
     assert "from nothing" in counters.fault
 
 
@@ -88,6 +88,6 @@ def test_a_save_that_fails_after_damage_keeps_the_only_good_copy(path, monkeypat
     path.write_text("{")
     with monkeypatch.context() as patch, pytest.raises(OSError):  # noqa: PT011, PT012
         patch.setattr(os, "fsync", full)
-        Counters(path).save(msgspec.to_builtins(Kept(applied=3)))
+        Counters(path).save(msgspec.to_builtins(PersistentState(applied=3)))
     counters = Counters(path)
     assert (counters.loaded.applied, bool(counters.fault)) == (1, True)

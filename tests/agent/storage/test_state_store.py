@@ -4,10 +4,10 @@ from contextlib import asynccontextmanager, closing
 
 import pytest
 
-from gridwarden_agent.link.batching import Drain
+from gridwarden_agent.link.batching import Batcher
 from gridwarden_agent.storage import state_store as module
 from gridwarden_agent.storage.outbox import Outbox
-from gridwarden_agent.storage.state_store import Keeper
+from gridwarden_agent.storage.state_store import StateStore
 from tests.support import until
 
 TRIP = {"type": "switch"}
@@ -20,22 +20,22 @@ def _quick_retries(monkeypatch):
 
 @asynccontextmanager
 async def keeping(folder):
-    keeper = Keeper(folder, 100)
-    task = asyncio.create_task(keeper.run())
+    state_store = StateStore(folder, 100)
+    task = asyncio.create_task(state_store.run())
     try:
-        yield keeper
+        yield state_store
     finally:
         task.cancel()
         await asyncio.gather(task, return_exceptions=True)
-        await keeper.on_disk(lambda: None)
-        keeper.close()
+        await state_store.on_disk(lambda: None)
+        state_store.close()
 
 
 async def bodies_after_a_restart(folder):
-    async with keeping(folder) as keeper:
-        keeper.commit({})
-        await keeper.written.wait()
-        return [record.body for record in keeper.outbox.oldest()]
+    async with keeping(folder) as state_store:
+        state_store.commit({})
+        await state_store.written.wait()
+        return [record.body for record in state_store.outbox.oldest()]
 
 
 def full_disk(*_):
@@ -43,10 +43,10 @@ def full_disk(*_):
 
 
 async def test_an_event_that_reached_the_outbox_is_not_entered_again(tmp_path):
-    async with keeping(tmp_path) as keeper:
-        keeper.add("event", TRIP)
-        keeper.commit({})
-        await keeper.written.wait()
+    async with keeping(tmp_path) as state_store:
+        state_store.add("event", TRIP)
+        state_store.commit({})
+        await state_store.written.wait()
     assert await bodies_after_a_restart(tmp_path) == [TRIP]
     assert await bodies_after_a_restart(tmp_path) == [TRIP]
 
@@ -54,9 +54,9 @@ async def test_an_event_that_reached_the_outbox_is_not_entered_again(tmp_path):
 async def test_a_cut_between_the_counters_and_the_outbox_loses_no_event(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(Outbox, "add", full_disk)
-        async with keeping(tmp_path) as keeper:
-            keeper.add("event", TRIP)
-            keeper.commit({})
+        async with keeping(tmp_path) as state_store:
+            state_store.add("event", TRIP)
+            state_store.commit({})
             await until((tmp_path / "counters.json").exists)
     assert await bodies_after_a_restart(tmp_path) == [TRIP]
     assert await bodies_after_a_restart(tmp_path) == [TRIP]
@@ -64,36 +64,41 @@ async def test_a_cut_between_the_counters_and_the_outbox_loses_no_event(tmp_path
 
 async def test_records_wait_in_memory_for_a_disk_that_is_full(tmp_path, monkeypatch):
     monkeypatch.setattr(module, "MOST_UNWRITTEN", 3)
-    async with keeping(tmp_path) as keeper:
+    async with keeping(tmp_path) as state_store:
         with monkeypatch.context() as patch:
             patch.setattr(Outbox, "add", full_disk)
             for number in range(3):
-                keeper.add("sample", {"n": number})
-            keeper.add("event", TRIP)
-            keeper.commit({})
+                state_store.add("sample", {"n": number})
+            state_store.add("event", TRIP)
+            state_store.commit({})
             await until((tmp_path / "counters.json").exists)
-        await keeper.written.wait()
-        assert [one.body for one in keeper.outbox.oldest()] == [{"n": 0}, {"n": 1}, {"n": 2}, TRIP]
-        assert keeper.lost == 0
+        await state_store.written.wait()
+        assert [one.body for one in state_store.outbox.oldest()] == [
+            {"n": 0},
+            {"n": 1},
+            {"n": 2},
+            TRIP,
+        ]
+        assert state_store.lost == 0
 
 
 async def test_readings_give_way_to_events_in_memory_too(tmp_path, monkeypatch):
     monkeypatch.setattr(module, "MOST_UNWRITTEN", 2)
-    async with keeping(tmp_path) as keeper:
+    async with keeping(tmp_path) as state_store:
         for kind in ["sample"] * 5 + ["event"] * 5:
-            keeper.add(kind, {})
-        keeper.commit(None)
-        await keeper.written.wait()
-        assert [one.kind for one in keeper.outbox.oldest()] == ["sample"] * 2 + ["event"] * 2
-        assert keeper.lost == 6
+            state_store.add(kind, {})
+        state_store.commit(None)
+        await state_store.written.wait()
+        assert [one.kind for one in state_store.outbox.oldest()] == ["sample"] * 2 + ["event"] * 2
+        assert state_store.lost == 6
 
 
 async def test_a_damaged_outbox_is_set_aside(tmp_path):
     (tmp_path / "outbox.db").write_bytes(b"not a database" * 100)
-    async with keeping(tmp_path) as keeper:
-        assert "set aside" in keeper.outbox_fault
+    async with keeping(tmp_path) as state_store:
+        assert "set aside" in state_store.outbox_fault
         assert (tmp_path / "damaged-outbox.db").read_bytes() == b"not a database" * 100
-        assert keeper.outbox.waiting == 0
+        assert state_store.outbox.waiting == 0
 
 
 async def test_later_damage_does_not_overwrite_the_outbox_that_was_first_set_aside(tmp_path):
@@ -107,12 +112,12 @@ async def test_later_damage_does_not_overwrite_the_outbox_that_was_first_set_asi
 async def test_an_outbox_that_cannot_be_opened_is_kept_in_memory(tmp_path):
     (tmp_path / "outbox.db").mkdir()
     assert await bodies_after_a_restart(tmp_path) == []
-    async with keeping(tmp_path) as keeper:
-        assert "in memory" in keeper.outbox_fault
-        keeper.add("event", TRIP)
-        keeper.commit(None)
-        await until(keeper.written.is_set)
-        assert [record.body for record in keeper.outbox.oldest()] == [TRIP]
+    async with keeping(tmp_path) as state_store:
+        assert "in memory" in state_store.outbox_fault
+        state_store.add("event", TRIP)
+        state_store.commit(None)
+        await until(state_store.written.is_set)
+        assert [record.body for record in state_store.outbox.oldest()] == [TRIP]
 
 
 async def test_whichever_page_of_the_outbox_is_damaged_records_are_kept_again(tmp_path):
@@ -122,9 +127,9 @@ async def test_whichever_page_of_the_outbox_is_damaged_records_are_kept_again(tm
     for at in range(0, len(whole), 512):
         (folder := tmp_path / str(at)).mkdir()
         (folder / "outbox.db").write_bytes(whole[:at] + b"\xff" * 512 + whole[at + 512 :])
-        async with keeping(folder) as keeper:
-            keeper.outbox.add([("event", {"type": "started"})], "")
-            assert keeper.outbox.oldest()[-1].body == {"type": "started"}
+        async with keeping(folder) as state_store:
+            state_store.outbox.add([("event", {"type": "started"})], "")
+            assert state_store.outbox.oldest()[-1].body == {"type": "started"}
 
 
 async def test_a_record_that_cannot_be_decoded_stops_neither_the_start_nor_the_rest(tmp_path):
@@ -133,7 +138,7 @@ async def test_a_record_that_cannot_be_decoded_stops_neither_the_start_nor_the_r
     with closing(sqlite3.connect(tmp_path / "outbox.db")) as database, database:
         for table in ("waiting", "history"):
             database.execute(f"UPDATE {table} SET body = x'c1' WHERE number = 1")
-    async with keeping(tmp_path) as keeper:
-        assert list(keeper.recent_events) == [TRIP]
-        sent = Drain(tmp_path / "parked").choose(keeper.outbox.oldest())
+    async with keeping(tmp_path) as state_store:
+        assert list(state_store.recent_events) == [TRIP]
+        sent = Batcher(tmp_path / "parked").choose(state_store.outbox.oldest())
         assert [one.body["type"] for one in sent] == ["record_parked", "switch"]

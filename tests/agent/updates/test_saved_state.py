@@ -6,7 +6,7 @@ from contextlib import closing
 import msgspec
 import pytest
 
-from gridwarden_agent.storage.counters import Counters, Kept
+from gridwarden_agent.storage.counters import Counters, PersistentState
 from gridwarden_agent.storage.outbox import Outbox
 from gridwarden_agent.updates.installation import copy_counters, guard_state
 from gridwarden_control import InputError
@@ -14,7 +14,7 @@ from tests.control.harness import cls_site
 
 
 def save(folder, applied):
-    kept = Kept(core=cls_site().controller.snapshot(), applied=applied)
+    kept = PersistentState(core=cls_site().controller.snapshot(), applied=applied)
     Counters(folder / "counters.json").save(msgspec.to_builtins(kept))
 
 

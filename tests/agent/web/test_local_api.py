@@ -154,8 +154,8 @@ async def test_usage_comes_from_the_gateways_own_records(local):
         "peak_a": [],
     }
     hour |= {"import_kwh": 2, "export_kwh": 1, "import_kw": 2, "export_kw": 1}
-    local.gateway.keeper.add("reading", hour | {"start": iso_time(start_s - 9 * 86_400)})
-    local.gateway.keeper.add("reading", hour)
+    local.gateway.state_store.add("reading", hour | {"start": iso_time(start_s - 9 * 86_400)})
+    local.gateway.state_store.add("reading", hour)
 
     async def usage():
         found = await local.get("/ciu/usage", local.customer)

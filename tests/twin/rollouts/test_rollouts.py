@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from tuf.api.metadata import Metadata
 
 from gridwarden_twin import clock
-from gridwarden_twin.rollouts.progress import Conductor
+from gridwarden_twin.rollouts.progress import RolloutScheduler
 from gridwarden_twin.rollouts.releases import repository_of
 from gridwarden_twin.runtime.backup import back_up, restore
 from gridwarden_twin.store.schema import webhook_calls
@@ -30,7 +30,7 @@ class Fleet:
 
     def __init__(self, api, shop):
         self.api, self.shop = api, shop
-        self.conductor = Conductor(api.twin)
+        self.scheduler = RolloutScheduler(api.twin)
         self.gateways, self.orders, self.software = {}, {}, {}
 
     async def add(self, site, version="1.0", platform=PLATFORM):
@@ -44,7 +44,7 @@ class Fleet:
         return await self.step()
 
     async def step(self, later_s=0):
-        await self.conductor.step(time.time() + later_s)
+        await self.scheduler.step(time.time() + later_s)
         return await self.api.get(self.route)
 
     async def states(self):
@@ -83,7 +83,7 @@ class Fleet:
 
     def move_to(self, api):
         """The gateways carry on with a restored twin."""
-        api.token, self.api, self.conductor = self.api.token, api, Conductor(api.twin)
+        api.token, self.api, self.scheduler = self.api.token, api, RolloutScheduler(api.twin)
         for gateway in self.gateways.values():
             gateway.twin = api.twin
 

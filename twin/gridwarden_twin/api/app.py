@@ -7,7 +7,7 @@ from aiohttp import web
 from gridwarden_ciu.pages import add_customer_page
 from gridwarden_protocol.messages import Json
 from gridwarden_twin.api.framework import openapi
-from gridwarden_twin.api.framework.pipeline import Dispatcher
+from gridwarden_twin.api.framework.pipeline import Pipeline
 from gridwarden_twin.api.framework.routing import ANYONE, PREFIX, Routes
 from gridwarden_twin.api.routes import (
     access,
@@ -82,11 +82,11 @@ ROUTES = [*routes, *(route for part in PARTS for route in part.routes)]
 
 
 def application(twin: Twin, requests_per_s: float) -> web.Application:
-    app, dispatcher = http.application(), Dispatcher(twin, requests_per_s)
+    app, pipeline = http.application(), Pipeline(twin, requests_per_s)
     monitoring.measure_requests(app)
     for route in ROUTES:
         path = PREFIX + route.path.replace("{id}", "{id:[A-Za-z0-9_-]+}")
-        app.router.add_route(route.method, path, partial(dispatcher.serve, route))
+        app.router.add_route(route.method, path, partial(pipeline.serve, route))
     console.add_console(app)
     add_customer_page(app)
     add_repository(app, twin)

@@ -27,10 +27,10 @@ Condition = Literal[
     "no_gateway",
     "normal",
 ]
-GLANCE_COLUMNS = ("power_kw", "has_switch", "trouble", "software")
+SUMMARY_COLUMNS = ("power_kw", "has_switch", "trouble", "software")
 
 
-def glance(status: Json | None) -> Json:
+def summarise(status: Json | None) -> Json:
     """`trouble` is the worst condition that the status itself shows, if it shows any."""
     status = status or {}
     cls, switch, demand, safety = (

@@ -15,7 +15,7 @@ from gridwarden_twin import clock
 from gridwarden_twin.context import Twin
 from gridwarden_twin.fleet import alerts
 from gridwarden_twin.fleet.gateways import recognise, revoke_serials
-from gridwarden_twin.fleet.summary import GLANCE_COLUMNS, glance
+from gridwarden_twin.fleet.summary import SUMMARY_COLUMNS, summarise
 from gridwarden_twin.link.mirror import KEY_COLUMNS, LINK_COLUMNS, Mirror
 from gridwarden_twin.link.records import Rows
 from gridwarden_twin.orders import sync
@@ -23,10 +23,10 @@ from gridwarden_twin.orders.standing import drift
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import sites
 
-Letters = list[tuple[str, bytes]]
+Outgoing = list[tuple[str, bytes]]
 
 
-async def ingest(twin: Twin, arrivals: Sequence[tuple[str, bytes]]) -> Letters:
+async def ingest(twin: Twin, arrivals: Sequence[tuple[str, bytes]]) -> Outgoing:
     """Takes messages with their topics, and returns the replies with theirs."""
     now_s, counts = clock.now_s(), Counter[str]()
     rows = Rows(now_s)
@@ -46,10 +46,10 @@ async def ingest(twin: Twin, arrivals: Sequence[tuple[str, bytes]]) -> Letters:
         answers = await sync.follow_reports(db, reports, now_s)
         await _judge_alerts(db, heard, answers, now_s)
         for mirror in heard:
-            mirror.site |= glance(mirror.site["status"])
+            mirror.site |= summarise(mirror.site["status"])
             if mirror.reply and (answer := answers.get(mirror.site["id"])):
                 mirror.reply = structs.replace(mirror.reply, desired=answer.desired)
-        await _save(db, heard, (*LINK_COLUMNS, *GLANCE_COLUMNS))
+        await _save(db, heard, (*LINK_COLUMNS, *SUMMARY_COLUMNS))
         await _save(db, [mirror for mirror in heard if mirror.keys_changed], KEY_COLUMNS)
         await revoke_serials(db, [serial for one in heard for serial in one.retired_serials])
     twin.messages += counts + Counter(unreadable_record=rows.unreadable)

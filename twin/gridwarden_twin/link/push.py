@@ -5,7 +5,7 @@ import sqlalchemy as sa
 from gridwarden_protocol.messages import Reply
 from gridwarden_twin import clock
 from gridwarden_twin.context import Twin
-from gridwarden_twin.link.ingest import Letters
+from gridwarden_twin.link.ingest import Outgoing
 from gridwarden_twin.link.mirror import channel_of
 from gridwarden_twin.orders.sync import desired_states
 from gridwarden_twin.store.schema import sites
@@ -15,7 +15,7 @@ AGAIN_AFTER_S = 30
 COLUMNS = ("id", "public_key", "twin_key", "sequence", "sent_sequence", "run", "desired_version")
 
 
-async def due_pushes(twin: Twin) -> Letters | None:
+async def due_pushes(twin: Twin) -> Outgoing | None:
     """None when nothing is due. A site that is offline asks for itself when it is back."""
     now_s = clock.now_s()
     query = sa.select(*sites.c[COLUMNS]).where(sites.c.push_at_s <= now_s).limit(MOST_AT_ONCE)
@@ -38,8 +38,8 @@ async def due_pushes(twin: Twin) -> Letters | None:
                 sites.update().where(sites.c.id == sa.bindparam("site")),
                 [{"site": site.id, "sent_sequence": channel.sent + 1} for site, channel in told],
             )
-    letters = []
+    outgoing = []
     for site, channel in told:
         reply = Reply(run=site.run, time_s=now_s, desired=desired[site.id])
-        letters.append((channel.topic_out, channel.seal(reply)))
-    return letters
+        outgoing.append((channel.topic_out, channel.seal(reply)))
+    return outgoing

@@ -25,7 +25,7 @@ members = rollout_sites.c
 WITH_SITES = rollout_sites.join(sites, members.site_id == sites.c.id)
 
 
-class Course:
+class RolloutRun:
     """One rollout, whose row the caller has locked."""
 
     def __init__(self, db: Db, row: Row, now_s: float) -> None:
@@ -177,7 +177,7 @@ class Course:
         await self._db.execute(rollouts.update().where(rollouts.c.id == self._row.id), values)
 
 
-class Conductor:
+class RolloutScheduler:
     """A worker's chore."""
 
     def __init__(self, twin: Twin) -> None:
@@ -197,5 +197,5 @@ class Conductor:
             query = rollouts.select().where(rollouts.c.id == rollout_id)
             async with self._twin.database.writing() as db:
                 if row := (await db.execute(query.with_for_update(skip_locked=True))).first():
-                    await Course(db, row, now_s).step(self._twin.url + PREFIX, since_s)
+                    await RolloutRun(db, row, now_s).step(self._twin.url + PREFIX, since_s)
         self._listening_since_s = since_s  # unless the broker or the database was away

@@ -27,7 +27,7 @@ from gridwarden_twin.context import Twin
 from gridwarden_twin.fleet.alerts import raise_offline
 from gridwarden_twin.link.broker import EmbeddedBroker
 from gridwarden_twin.link.exchange import Exchange
-from gridwarden_twin.rollouts.progress import Conductor
+from gridwarden_twin.rollouts.progress import RolloutScheduler
 from gridwarden_twin.runtime.home import first_admin, open_database, own_keyring
 from gridwarden_twin.runtime.retention import Retention, prune
 from gridwarden_twin.studies.locality import Locality
@@ -133,8 +133,8 @@ async def _start_link(
         chores += [broker.child.supervise(), broker.follow_gateways()]
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     exchange = Exchange(twin, twin.keyring.as_client_of(host, port), bool(options.broker))
-    exchange.pipe.open()
-    stack.push_async_callback(exchange.pipe.close)
+    exchange.transport.open()
+    stack.push_async_callback(exchange.transport.close)
     return [
         *chores,
         keep_doing(exchange.answer_reports, 0),
@@ -147,7 +147,7 @@ def _own_chores(twin: Twin, options: Options) -> list[Chore]:
     return [
         _watch_silence(twin),
         keep_doing(partial(watch.look, twin.database), watch.LOOK_EVERY_S),
-        keep_doing(Conductor(twin).step, 1),
+        keep_doing(RolloutScheduler(twin).step, 1),
         keep_doing(partial(deliver_due, twin), 1),
         keep_doing(partial(send_due, twin), 1),
         keep_doing(partial(prune, twin.database, options.retention), HOUR_S),

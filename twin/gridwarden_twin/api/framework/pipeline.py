@@ -31,7 +31,7 @@ UNAUDITED_FIELDS = ("secret", "subscription", "csr")
 UNESCAPED_PLUS = re.compile(r" (?=\d\d:?\d\d\Z)")  # a URL turns the + of an offset into a space
 
 
-class Dispatcher:
+class Pipeline:
     def __init__(self, twin: Twin, requests_per_s: float) -> None:
         self._twin = twin
         self._by_token = RateLimit(requests_per_s)

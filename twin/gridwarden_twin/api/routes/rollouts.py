@@ -23,7 +23,7 @@ from gridwarden_twin.api.framework.routing import (
     Routes,
 )
 from gridwarden_twin.rollouts.plan import LIVE, Plan, create
-from gridwarden_twin.rollouts.progress import Course
+from gridwarden_twin.rollouts.progress import RolloutRun
 from gridwarden_twin.rollouts.releases import published, repository_of
 from gridwarden_twin.rollouts.verdict import SiteState
 from gridwarden_twin.store.database import Db, Row
@@ -172,11 +172,11 @@ async def _row(call: Call, rollout_id: str) -> Row:
     return call.found((await call.db.execute(query)).first(), "rollout")
 
 
-async def _course(call: Call, *states: str) -> Course:
+async def _course(call: Call, *states: str) -> RolloutRun:
     row = await _row(call, call.id)
     if row.state not in states:
         raise Refused("wrong_state", f"The rollout is {row.state}, not {' or '.join(states)}.")
-    return Course(call.db, row, clock.now_s())
+    return RolloutRun(call.db, row, clock.now_s())
 
 
 async def _described(db: Db, row: Row) -> Rollout:

@@ -31,7 +31,7 @@ EXCEPTIONS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 6
 
 
 @dataclass
-class Conversation:
+class UnitState:
     """Where things stand with one unit, however many roles it plays."""
 
     turn: asyncio.Lock = field(default_factory=asyncio.Lock)
@@ -44,7 +44,7 @@ class Conversation:
 class Bus:
     def __init__(self, address: TcpAddress | SerialAddress) -> None:
         self.address = address
-        self.units: dict[int, Conversation] = defaultdict(Conversation)
+        self.units: dict[int, UnitState] = defaultdict(UnitState)
         self._line, self._queue, self._queue_of_the_dead = (asyncio.Lock() for _ in range(3))
         self._quiet_until_s = self._dead_wait_until_s = -math.inf
         self._client: ModbusBaseClient | None = None

@@ -9,7 +9,7 @@ from gridwarden_agent.config.profile import Profile
 from gridwarden_agent.equipment.drivers.modbus.bus import Unit
 from gridwarden_agent.equipment.drivers.modbus.registers import Registers
 from gridwarden_agent.equipment.drivers.modbus.setpoint import Setpoint
-from gridwarden_agent.equipment.drivers.modbus.setup import Log, SetupKeeper
+from gridwarden_agent.equipment.drivers.modbus.setup import Log, SetupEnforcer
 from gridwarden_agent.equipment.faults import Declined, Fault, NoAnswer
 from gridwarden_control.settings import SiteSettings
 
@@ -28,7 +28,7 @@ class DeviceDriver:
         self._profile = profile
         self._unit = unit
         self._log = log
-        self._setup = SetupKeeper(log)
+        self._setup = SetupEnforcer(log)
         self._believed_s = 0.0
         self._setpoint: Setpoint | None = None
         self.level_a = 0.0

@@ -7,7 +7,7 @@ from gridwarden_agent.config.entries import Meter
 from gridwarden_agent.config.profile import Point, Profile
 from gridwarden_agent.equipment.drivers.modbus.bus import Unit
 from gridwarden_agent.equipment.drivers.modbus.registers import Registers, only_phases
-from gridwarden_agent.equipment.drivers.modbus.setup import Log, SetupKeeper
+from gridwarden_agent.equipment.drivers.modbus.setup import Log, SetupEnforcer
 from gridwarden_agent.equipment.faults import Fault
 from gridwarden_control.readings import MeterReading, Phase
 from gridwarden_control.settings import SiteSettings
@@ -28,7 +28,7 @@ class MeterDriver:
         self._nominal_v = site.nominal_voltage
         self._channels = [*entry.channels] or [1, 2, 3][: site.phases]
         self._unit = unit
-        self._setup = SetupKeeper(log)
+        self._setup = SetupEnforcer(log)
         self._last: MeterReading = ()
         self._changed_s = 0.0
         self._still_hz: float | None = None  # as last read since the other values stood still

@@ -10,7 +10,7 @@ from gridwarden_agent.config.profile import Profile
 from gridwarden_agent.equipment.drivers.modbus.bus import Unit
 from gridwarden_agent.equipment.drivers.modbus.registers import Registers
 from gridwarden_agent.equipment.drivers.modbus.setpoint import REFRESHES_PER_TIMEOUT
-from gridwarden_agent.equipment.drivers.modbus.setup import Log, SetupKeeper
+from gridwarden_agent.equipment.drivers.modbus.setup import Log, SetupEnforcer
 
 REWRITE_S = 1
 PULSE_AGAIN_S = 10
@@ -27,7 +27,7 @@ class ModbusTerminals:
     def __init__(self, unit: Unit, profile: Profile, log: Log) -> None:
         self._unit = unit
         self._profile = profile
-        self._setup = SetupKeeper(log)
+        self._setup = SetupEnforcer(log)
 
     async def prepare(self) -> None:
         self._setup.forget()

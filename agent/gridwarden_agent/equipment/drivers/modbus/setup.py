@@ -23,7 +23,7 @@ class Log:
         self.flash_writes = 0
 
 
-class SetupKeeper:
+class SetupEnforcer:
     def __init__(self, log: Log) -> None:
         self._log = log
         self._checked_s = -math.inf
