@@ -1,4 +1,4 @@
-"""Releases, and how they reach a gateway. docs/updates.md describes it.
+"""Releases, and how they reach a gateway. docs/operator/updates.md describes it.
 
 Nothing is imported here: the running agent uses `launcher`, and must not load tuf.
 """

@@ -1,4 +1,4 @@
-"""What a gateway and its twin say to each other. docs/protocol.md describes it."""
+"""What a gateway and its twin say to each other. docs/contributor/protocol.md describes it."""
 
 from gridwarden_control import InputError
 

@@ -1,4 +1,4 @@
-"""The version that a stored file carries. docs/compatibility.md lists them."""
+"""The version that a stored file carries. docs/contributor/compatibility.md lists them."""
 
 from typing import TypeVar
 

@@ -1,11 +1,11 @@
-"""Draws docs/states.md from the tables that the machines run. `make docs` calls this."""
+"""Redraws the state diagrams in the manual from their transition tables."""
 
 from gridwarden_control.blci import switch
 from gridwarden_control.cls import scheme
 from gridwarden_control.machine import mermaid
 from tests.support import ROOT
 
-PAGE = ROOT / "docs" / "states.md"
+PAGE = ROOT / "docs" / "contributor" / "states.md"
 
 
 def page():

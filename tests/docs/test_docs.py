@@ -38,7 +38,9 @@ def names_in_core(pattern):
 
 def rows_of(heading):
     """The first table under a heading of events.md: the names in each cell, by row."""
-    section = (DOCS / "events.md").read_text("utf-8").split(f"# {heading}\n")[1].split("\n#")[0]
+    section = (
+        (DOCS / "reference/events.md").read_text("utf-8").split(f"# {heading}\n")[1].split("\n#")[0]
+    )
     rows = [line.split("|")[1:-1] for line in section.splitlines() if line.startswith("| `")]
     return {
         name: [set(re.findall(r"`(\w+)`", cell)) for cell in cells]
@@ -47,7 +49,7 @@ def rows_of(heading):
     }
 
 
-@pytest.mark.parametrize("page", sorted(DOCS.glob("*.md")), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", sorted(DOCS.rglob("*.md")), ids=lambda page: page.name)
 def test_every_test_that_a_page_names_exists(page):
     assert missing_tests(page.read_text("utf-8")) == []
 
@@ -85,6 +87,6 @@ def test_the_reference_has_every_reason_for_a_refusal():
 
 
 def test_the_api_page_has_every_route_and_no_other():
-    named = re.findall(r"`([A-Z]+) (/[^` ]+)`", (DOCS / "api.md").read_text("utf-8"))
+    named = re.findall(r"`([A-Z]+) (/[^` ]+)`", (DOCS / "reference/api.md").read_text("utf-8"))
     documented = {(method, path.removeprefix(PREFIX)) for method, path in named}
     assert documented == {(route.method, route.path) for route in ROUTES}

@@ -1,4 +1,4 @@
-"""The shape of a device profile. docs/profiles.md explains each name."""
+"""The shape of a device profile. docs/installer/profiles.md explains each name."""
 
 from typing import Annotated, Any, Literal
 

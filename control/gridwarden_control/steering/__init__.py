@@ -1,1 +1,1 @@
-"""Shares the room under the limits among the devices. docs/steering.md has the method."""
+"""Shares the room under the limits among the devices. docs/installer/steering.md has the method."""

@@ -45,22 +45,24 @@ def example(name):
 
 @pytest.mark.parametrize("heading", SITE_TABLES)
 def test_every_setting_is_given_with_its_default_and_range(heading):
-    assert documented("site-file.md", heading) == defined(SITE_TABLES[heading])
+    assert documented("installer/site-file.md", heading) == defined(SITE_TABLES[heading])
 
 
 def test_so_is_the_format():
-    assert documented("site-file.md", "The top level") == {"format": defined(SiteFile)["format"]}
+    assert documented("installer/site-file.md", "The top level") == {
+        "format": defined(SiteFile)["format"]
+    }
 
 
 @pytest.mark.parametrize("heading", PROFILE_TABLES)
 def test_so_is_everything_that_a_profile_can_say(heading):
-    assert documented("profiles.md", heading) == defined(PROFILE_TABLES[heading])
+    assert documented("installer/profiles.md", heading) == defined(PROFILE_TABLES[heading])
 
 
 def test_the_examples_load(tmp_path):
-    (tmp_path / "mine.toml").write_text(example("profiles.md"))
+    (tmp_path / "mine.toml").write_text(example("installer/profiles.md"))
     path = tmp_path / "site.toml"
-    path.write_text(example("site-file.md").replace('"sunspec-704"', '"mine.toml"'))
+    path.write_text(example("installer/site-file.md").replace('"sunspec-704"', '"mine.toml"'))
     assert load_wired(path)[1]["pv"].profile.fallback_s == 8
 
 
@@ -75,7 +77,7 @@ def test_the_examples_load(tmp_path):
     ],
 )
 def test_every_profile_is_listed_with_what_it_was_tested_against(kind, heading):
-    section = page("equipment.md").split(f"## {heading}\n")[1].split("\n## ")[0]
+    section = page("installer/equipment.md").split(f"## {heading}\n")[1].split("\n## ")[0]
     rows = dict(re.findall(r"^\| `([\w-]+)` \|(.+)$", section, re.MULTILINE))
     assert rows.keys() == {name for name, at in shipped(kind).items() if at.parent.name == kind}
     for name, row in rows.items():
