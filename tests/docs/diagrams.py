@@ -15,7 +15,7 @@ def page():
 
 `make docs` draws this page from the transition tables that the controller runs, so edit those
 and not this. A move that is not drawn here raises an exception.
-[conformance.md](conformance.md) gives the conditions for each move.
+[conformance.md](../reference/conformance.md) gives the conditions for each move.
 
 ## Customer limitation scheme
 
