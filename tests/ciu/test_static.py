@@ -8,10 +8,11 @@ import pytest
 from gridwarden_ciu.pages import STATIC
 from gridwarden_ciu.words import CAUSES, SWITCH_FAULTS
 from gridwarden_protocol.messages import NoticeKind
+from gridwarden_webkit import pages
 from tests.support import ROOT
 
 KEYS = set(re.findall(r'^  "([\w.]+)":', (STATIC / "ciu" / "en.js").read_text("utf-8"), re.M))
-THEME = (STATIC / "kit" / "theme.css").read_text("utf-8")
+THEME = (pages.STATIC / "kit" / "theme.css").read_text("utf-8")
 COLOURS = {
     name: pair for name, *pair in re.findall(r"--([\w-]+): light-dark\(#(\w{6}), #(\w{6})\)", THEME)
 }

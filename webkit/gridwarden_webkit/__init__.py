@@ -1,1 +1,1 @@
-"""What the gateway's and the twin's HTTP servers share."""
+"""What all pages and both HTTP servers share."""

@@ -45,12 +45,8 @@ def add_files(app: web.Application, prefix: str, folder: Path) -> None:
     app.router.add_get(prefix + "/{name:.+}", serve)
 
 
-def add_customer_page(app: web.Application, at_root: bool = False) -> None:
-    """With the kit, which every other page uses too."""
-    for route in ("/ciu", "/") if at_root else ("/ciu",):
-        app.router.add_get(route, page(STATIC / "ciu" / "index.html"))
-    worker = page(STATIC / "ciu" / "worker.js", {"Service-Worker-Allowed": "/ciu"})
-    app.router.add_get("/static/ciu/worker.js", worker)
+def add_kit(app: web.Application) -> None:
+    """The styles, scripts and icon that every page uses."""
     add_files(app, "/static", STATIC)
 
 

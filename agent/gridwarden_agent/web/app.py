@@ -12,13 +12,13 @@ from gridwarden_agent.web.commissioning import CommissioningApi
 from gridwarden_agent.web.customer import CustomerApi
 from gridwarden_agent.web.pacing import one_at_a_time
 from gridwarden_agent.web.pairing import PhonesApi
-from gridwarden_ciu import pages
+from gridwarden_ciu.pages import add_customer_page
 from gridwarden_ciu.supply import supply_of
 from gridwarden_ciu.words import describe, headline, is_routine, switch_trouble
 from gridwarden_control import Order, parse_command
 from gridwarden_control.parsing import parse
 from gridwarden_protocol.messages import Notice
-from gridwarden_webkit import http
+from gridwarden_webkit import http, pages
 
 STATIC = Path(__file__).parent / "static"
 SHOWN_EVENTS = 50
@@ -50,7 +50,7 @@ class LocalApi:
         )
         CommissioningApi(self._gateway, self._client).add_to(app)
         pages.add_files(app, "/installer", STATIC)
-        pages.add_customer_page(app, at_root=True)
+        add_customer_page(app, at_root=True)
         return app
 
     async def _status(self, request: web.Request) -> web.Response:

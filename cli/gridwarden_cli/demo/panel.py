@@ -9,11 +9,10 @@ from typing import Any
 
 from aiohttp import web
 
-from gridwarden_ciu import pages
 from gridwarden_cli.demo.fault_injection import FaultInjector
 from gridwarden_cli.demo.processes import HOST
 from gridwarden_provisioning.keys import token_hash, token_matches
-from gridwarden_webkit import http
+from gridwarden_webkit import http, pages
 
 STATIC = Path(__file__).parent / "static"
 Links = dict[str, Any]
@@ -33,7 +32,7 @@ class Panel:
         for method in ("POST", "DELETE"):
             app.router.add_route(method, "/api/v1/sites/{id}/{upset}", self._press)
         pages.add_files(app, "/demo", STATIC)
-        pages.add_files(app, "/static", pages.STATIC)
+        pages.add_kit(app)
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
         await runner.setup()
         try:

@@ -5,12 +5,11 @@ from pathlib import Path
 import msgspec
 from aiohttp import web
 
-from gridwarden_ciu import pages
 from gridwarden_ciu.pairing import qr_rows
 from gridwarden_control import InputError
 from gridwarden_provisioning.invitation import Invitation
 from gridwarden_twin.api.framework.routing import INSTALLERS, Call, Page, Routes
-from gridwarden_webkit import http
+from gridwarden_webkit import http, pages
 
 routes = Routes()
 STATIC = Path(__file__).parents[2] / "static"
