@@ -7,7 +7,7 @@ import msgspec
 
 from gridwarden_ciu.supply import supply_of
 from gridwarden_ciu.words import Json
-from gridwarden_control.g100 import DAY_S
+from gridwarden_control.durations import DAY_S
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_control.recorder import Interval
 

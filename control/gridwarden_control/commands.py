@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal, NamedTuple, get_args
 from msgspec import Meta
 
 from gridwarden_control.checks import check_some_limit
+from gridwarden_control.durations import HOUR_S
 from gridwarden_control.errors import InputError, Refused
 from gridwarden_control.events import iso_time
-from gridwarden_control.g100 import HOUR_S
 from gridwarden_control.limits.timetable import Levels, Step
 from gridwarden_control.parsing import Strict, parse_tagged
 from gridwarden_control.readings import DIRECTIONS

@@ -2,10 +2,8 @@
 
 from typing import NamedTuple
 
+from gridwarden_control.durations import DAY_S, HOUR_S
 from gridwarden_control.readings import Direction
-
-HOUR_S = 3600
-DAY_S = 24 * HOUR_S
 
 
 class VoltageBand(NamedTuple):

@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 import msgspec
 
 from gridwarden_control.clock import Clock
+from gridwarden_control.durations import HOUR_S
 from gridwarden_control.events import iso_time
-from gridwarden_control.g100 import HOUR_S
 from gridwarden_control.readings import MeterReading, power_kw
 from gridwarden_control.settings import SiteSettings
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gridwarden_control import Phase, Settings
-from gridwarden_control.g100 import HOUR_S
+from gridwarden_control.durations import HOUR_S
 from gridwarden_control.readings import MeterReading
 from gridwarden_control.settings import DeviceSettings, SiteSettings
 

@@ -3,8 +3,8 @@
 import random
 from itertools import count
 
+from gridwarden_control.durations import DAY_S, HOUR_S
 from gridwarden_control.events import iso_time
-from gridwarden_control.g100 import DAY_S, HOUR_S
 from tests.referee.model import SWITCHING, Model, Order
 from tests.referee.site import INSTALLED_A, LOAD_KW, OWN_SETTINGS
 from tests.referee.world import World

@@ -9,7 +9,7 @@ import msgspec
 from gridwarden_agent.commissioning.record import FORMAT, Record
 from gridwarden_agent.config.site_file import SiteFile
 from gridwarden_control import InputError
-from gridwarden_control.g100 import HOUR_S
+from gridwarden_control.durations import HOUR_S
 from gridwarden_protocol.formats import TooNew, decode_stored
 from gridwarden_provisioning.files import make_folder, write_atomically
 

@@ -16,7 +16,8 @@ from gridwarden_agent.commissioning.record import Abandoned, Check
 from gridwarden_agent.storage.counters import Counters
 from gridwarden_control import Controller, Now, Order, Phase, Readings, Refused, Start
 from gridwarden_control.commands import Party, Reset
-from gridwarden_control.g100 import DAY_S, G100, HOUR_S
+from gridwarden_control.durations import DAY_S, HOUR_S
+from gridwarden_control.g100 import G100
 from gridwarden_control.readings import SIGN
 from gridwarden_control.saved import Snapshot
 from gridwarden_control.status import ClsStatus

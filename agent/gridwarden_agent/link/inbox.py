@@ -9,8 +9,8 @@ from gridwarden_agent.clock import WallClock
 from gridwarden_agent.runtime.cycle import Cycle, Refusals
 from gridwarden_agent.storage.state_store import StateStore
 from gridwarden_control import InputError, Order, Refused, parse_command
+from gridwarden_control.durations import DAY_S
 from gridwarden_control.events import iso_time
-from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import parse
 from gridwarden_protocol.messages import MOST_MESSAGES, Desired, Instruction, Json, Notice
 

@@ -19,7 +19,7 @@ from gridwarden_agent.updates.installation import Installation, copy_counters
 from gridwarden_agent.updates.readiness import SIGNS, reason_to_wait, signs_of_health
 from gridwarden_agent.updates.staging import stage
 from gridwarden_control import InputError, Refused
-from gridwarden_control.g100 import DAY_S
+from gridwarden_control.durations import DAY_S
 from gridwarden_control.parsing import parse
 from gridwarden_firmware.launcher import Trial
 from gridwarden_firmware.request import Request

@@ -23,8 +23,8 @@ from gridwarden_cli.fleet.orders import answer_lines, answers_to
 from gridwarden_cli.gateway.agent import parse_field
 from gridwarden_cli.shared.common import FILE
 from gridwarden_control import InputError
+from gridwarden_control.durations import HOUR_S
 from gridwarden_control.events import iso_time
-from gridwarden_control.g100 import HOUR_S
 from gridwarden_control.parsing import parse_time_s, shown
 
 MOST_HOURS = 8784

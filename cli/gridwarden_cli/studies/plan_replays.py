@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from gridwarden_analytics.connection.comparison_study import Ratings, Replayed
 from gridwarden_cli.shared.progress import progress_bar
 from gridwarden_control import Event, InputError, Settings
-from gridwarden_control.g100 import HOUR_S
+from gridwarden_control.durations import HOUR_S
 from gridwarden_control.readings import Direction
 from gridwarden_simulator.replay import replay
 from gridwarden_simulator.site import SimulatedSite

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import msgspec
 
 from gridwarden_control.clock import Clock
+from gridwarden_control.durations import DAY_S, HOUR_S
 from gridwarden_control.errors import Refused
 from gridwarden_control.events import Journal, iso_time
-from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_control.readings import DIRECTIONS, Direction
 from gridwarden_control.settings import DemandLimits
 from gridwarden_control.status import WindowStatus

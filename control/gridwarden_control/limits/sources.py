@@ -10,9 +10,9 @@ import msgspec
 
 from gridwarden_control.clock import Clock
 from gridwarden_control.commands import MOST_SOURCES, MOST_STORED_STEPS, SetLimits, check_limits
+from gridwarden_control.durations import HOUR_S
 from gridwarden_control.errors import Refused
 from gridwarden_control.events import Journal, iso_time
-from gridwarden_control.g100 import HOUR_S
 from gridwarden_control.limits.limit import Limit, lowest
 from gridwarden_control.limits.timetable import Levels, Timetable
 from gridwarden_control.readings import DIRECTIONS, Direction

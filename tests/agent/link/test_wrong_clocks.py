@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import pytest
 
 from gridwarden_agent import clock as wall_clock
+from gridwarden_control.durations import DAY_S, HOUR_S
 from gridwarden_control.events import iso_time
-from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_protocol.messages import Reply
 from gridwarden_simulator.plant import Conditions

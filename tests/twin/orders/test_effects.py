@@ -2,8 +2,8 @@
 
 import pytest
 
+from gridwarden_control.durations import DAY_S, HOUR_S
 from gridwarden_control.events import iso_time
-from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_twin import clock, orders
 from gridwarden_twin.fleet.targets import Recipient
 from tests.referee.site import LOAD_KW

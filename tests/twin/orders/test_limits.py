@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridwarden_control.commands import MOST_STEPS_IN_AN_ORDER
-from gridwarden_control.g100 import DAY_S
+from gridwarden_control.durations import DAY_S
 from gridwarden_control.limits.timetable import Levels, Step
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_twin.orders.limits import pack_steps, unpack_steps

@@ -4,7 +4,7 @@ import pytest
 
 from gridwarden_agent.link import inbox
 from gridwarden_control import Refused
-from gridwarden_control.g100 import DAY_S
+from gridwarden_control.durations import DAY_S
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_protocol.messages import Desired, Instruction
 from gridwarden_twin.orders import desired

@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import pytest
 
 from gridwarden_cli.demo.processes import HOST, free_ports
+from gridwarden_control.durations import DAY_S, HOUR_S
 from gridwarden_control.events import iso_time
-from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_protocol.messages import Reply
 from gridwarden_twin import clock

@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import pytest
 import sqlalchemy as sa
 
+from gridwarden_control.durations import DAY_S
 from gridwarden_control.events import iso_time
-from gridwarden_control.g100 import DAY_S
 from gridwarden_twin.runtime import retention
 from gridwarden_twin.runtime.retention import Retention, prune
 from gridwarden_twin.store.schema import deliveries, orders

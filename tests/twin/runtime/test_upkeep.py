@@ -15,8 +15,8 @@ from click.testing import CliRunner
 from gridwarden_cli.demo.processes import HOST, free_ports
 from gridwarden_cli.main import gridwarden
 from gridwarden_control import InputError, Phase
+from gridwarden_control.durations import DAY_S
 from gridwarden_control.events import iso_time
-from gridwarden_control.g100 import DAY_S
 from gridwarden_protocol.samples import Sample, pack
 from gridwarden_twin.runtime import backup, retention
 from gridwarden_twin.runtime.backup import back_up, restore

@@ -11,8 +11,8 @@ from typing import NamedTuple, TypeVar
 import msgspec
 import sqlalchemy as sa
 
+from gridwarden_control.durations import DAY_S
 from gridwarden_control.events import iso_time
-from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_control.readings import MeterReading, power_kw
 from gridwarden_control.recorder import Interval

@@ -10,7 +10,7 @@ import icalendar
 import recurring_ical_events  # type: ignore[import-untyped]
 
 from gridwarden_control import InputError
-from gridwarden_control.g100 import DAY_S
+from gridwarden_control.durations import DAY_S
 from gridwarden_control.parsing import shown
 from gridwarden_twin.imports.slots import MOST_SLOTS, Reading, Slot, true_time_s
 

@@ -7,7 +7,7 @@ import msgspec
 from msgspec import structs
 
 from gridwarden_control import InputError, Status
-from gridwarden_control.g100 import DAY_S
+from gridwarden_control.durations import DAY_S
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_protocol.channel import Channel, Replayed
 from gridwarden_protocol.envelope import Rejected

@@ -17,8 +17,8 @@ from typing import NamedTuple
 import msgspec
 
 from gridwarden_control.commands import MOST_STORED_STEPS
+from gridwarden_control.durations import DAY_S
 from gridwarden_control.events import iso_time
-from gridwarden_control.g100 import DAY_S
 from gridwarden_control.readings import DIRECTIONS
 from gridwarden_protocol.messages import Desired, Instruction, Json
 from gridwarden_twin.orders import standing

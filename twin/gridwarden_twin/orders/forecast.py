@@ -7,7 +7,8 @@ import msgspec
 
 from gridwarden_control import InputError
 from gridwarden_control.checks import check_blci, check_demand_limits
-from gridwarden_control.g100 import G100, HOUR_S
+from gridwarden_control.durations import HOUR_S
+from gridwarden_control.g100 import G100
 from gridwarden_control.parsing import parse
 from gridwarden_control.readings import DIRECTIONS, Direction
 from gridwarden_control.settings import BlciSettings, DemandLimits, SiteSettings

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from msgspec import structs
 
 from gridwarden_control.blci.switch import GROUP
-from gridwarden_control.g100 import HOUR_S
+from gridwarden_control.durations import HOUR_S
 from gridwarden_protocol.messages import Json
 from gridwarden_twin import clock
 from gridwarden_twin.fleet.targets import Recipient

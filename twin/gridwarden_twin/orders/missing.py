@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from gridwarden_analytics.zones import local_day, midnight_s
 from gridwarden_control import InputError
-from gridwarden_control.g100 import DAY_S
+from gridwarden_control.durations import DAY_S
 from gridwarden_control.limits.timetable import Step, Timetable
 from gridwarden_control.readings import DIRECTIONS, Direction
 from gridwarden_twin import clock

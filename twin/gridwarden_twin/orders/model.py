@@ -12,7 +12,7 @@ from gridwarden_control import InputError, Status
 from gridwarden_control.blci.switch import GROUP
 from gridwarden_control.blci.windows import NOTICE_S, span_with_notice
 from gridwarden_control.commands import REMOTE_LIMIT_SOURCE
-from gridwarden_control.g100 import DAY_S
+from gridwarden_control.durations import DAY_S
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_control.readings import DIRECTIONS, Direction
 from gridwarden_protocol.messages import Connection, Json

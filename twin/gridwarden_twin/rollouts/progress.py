@@ -7,7 +7,7 @@ import msgspec
 import sqlalchemy as sa
 
 from gridwarden_control import Refused
-from gridwarden_control.g100 import DAY_S, HOUR_S
+from gridwarden_control.durations import DAY_S, HOUR_S
 from gridwarden_protocol.messages import Json
 from gridwarden_protocol.updates import UpdateOrder
 from gridwarden_twin import clock, orders

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from gridwarden_control.g100 import DAY_S, HOUR_S
+from gridwarden_control.durations import DAY_S, HOUR_S
 from gridwarden_twin import clock, orders
 from gridwarden_twin.fleet.targets import Recipient
 from gridwarden_twin.orders.withdrawal import call_off

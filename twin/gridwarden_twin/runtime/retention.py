@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from gridwarden_control.g100 import DAY_S
+from gridwarden_control.durations import DAY_S
 from gridwarden_twin import clock
 from gridwarden_twin.fleet.history import FEEDER, IMPORTED
 from gridwarden_twin.orders import due_to_retire, retire

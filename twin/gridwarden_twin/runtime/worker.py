@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 from aiohttp import web
 
 from gridwarden_control import InputError
+from gridwarden_control.durations import HOUR_S
 from gridwarden_control.errors import Unreachable
-from gridwarden_control.g100 import HOUR_S
 from gridwarden_firmware.launcher import tell_systemd
 from gridwarden_provisioning.access import ServerFiles
 from gridwarden_provisioning.files import sole_use, write_atomically

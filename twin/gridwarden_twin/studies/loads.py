@@ -11,7 +11,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from gridwarden_analytics.series import Flag, Series
-from gridwarden_control.g100 import HOUR_S
+from gridwarden_control.durations import HOUR_S
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_twin.fleet.history import IMPORTED, Span, filled_in
 from gridwarden_twin.store.database import Db

@@ -8,8 +8,8 @@ from msgspec import Meta
 
 from gridwarden_analytics.dispatch.choice import Candidate, Choice, choose
 from gridwarden_analytics.dispatch.stagger import stagger
+from gridwarden_control.durations import DAY_S, HOUR_S
 from gridwarden_control.events import iso_time
-from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_control.readings import Direction
 from gridwarden_twin import clock
 from gridwarden_twin.fleet.history import Span

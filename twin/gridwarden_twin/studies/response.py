@@ -13,7 +13,7 @@ from gridwarden_analytics.response.baseline import FURTHEST_DAYS, PAYBACK_S
 from gridwarden_analytics.series import Series, rounded
 from gridwarden_analytics.zones import local_day
 from gridwarden_control.blci.windows import NOTICE_S
-from gridwarden_control.g100 import DAY_S
+from gridwarden_control.durations import DAY_S
 from gridwarden_control.readings import Direction
 from gridwarden_twin import clock
 from gridwarden_twin.fleet.history import Span

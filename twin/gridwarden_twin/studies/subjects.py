@@ -16,7 +16,7 @@ from gridwarden_analytics.zones import local_day
 from gridwarden_control import InputError
 from gridwarden_control.blci.windows import span_with_notice
 from gridwarden_control.commands import Moment
-from gridwarden_control.g100 import DAY_S, HOUR_S
+from gridwarden_control.durations import DAY_S, HOUR_S
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_control.readings import Direction
 from gridwarden_control.settings import BlciSettings

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import msgspec
 
+from gridwarden_control.durations import DAY_S, HOUR_S
 from gridwarden_control.events import iso_time
-from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_twin.clock import LARGEST_STEP_S
 
 LONGEST_PLAIN_MOVE_S = DAY_S

@@ -15,7 +15,7 @@ from py_vapid import Vapid  # type: ignore[import-untyped]
 from pywebpush import WebPusher  # type: ignore[import-untyped]
 from yarl import URL
 
-from gridwarden_control.g100 import DAY_S, HOUR_S
+from gridwarden_control.durations import DAY_S, HOUR_S
 from gridwarden_provisioning.keys import as_point
 from gridwarden_twin import clock
 from gridwarden_twin.auth.phones import paired

@@ -7,8 +7,8 @@ import sqlalchemy as sa
 from msgspec import Meta
 
 from gridwarden_control import InputError, Refused
+from gridwarden_control.durations import DAY_S
 from gridwarden_control.events import iso_time
-from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import Strict
 from gridwarden_control.settings import Name
 from gridwarden_protocol.messages import Json

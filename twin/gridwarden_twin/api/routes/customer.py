@@ -7,8 +7,8 @@ import sqlalchemy as sa
 
 from gridwarden_ciu import view
 from gridwarden_control import Refused
+from gridwarden_control.durations import DAY_S
 from gridwarden_control.events import iso_time
-from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import Strict
 from gridwarden_protocol.messages import MOST_MESSAGES, Json
 from gridwarden_twin import clock

@@ -6,8 +6,8 @@ import msgspec
 from msgspec import Meta
 
 from gridwarden_control import Refused
+from gridwarden_control.durations import HOUR_S
 from gridwarden_control.events import iso_time
-from gridwarden_control.g100 import HOUR_S
 from gridwarden_control.parsing import Strict
 from gridwarden_provisioning.invitation import Application, Enrolment
 from gridwarden_twin import clock, orders

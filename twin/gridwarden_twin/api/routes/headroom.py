@@ -10,7 +10,7 @@ from msgspec import Meta
 
 from gridwarden_analytics.dispatch.sharing import last_in_first_off, pro_rata
 from gridwarden_control import InputError
-from gridwarden_control.g100 import DAY_S
+from gridwarden_control.durations import DAY_S
 from gridwarden_control.limits.timetable import Levels, Step
 from gridwarden_control.readings import DIRECTIONS, Direction
 from gridwarden_control.settings import Kilowatts, Name

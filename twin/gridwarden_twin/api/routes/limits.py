@@ -14,8 +14,8 @@ from gridwarden_control.commands import (
     SetLimits,
     check_limits,
 )
+from gridwarden_control.durations import DAY_S
 from gridwarden_control.events import iso_time
-from gridwarden_control.g100 import DAY_S
 from gridwarden_control.limits.timetable import Unit
 from gridwarden_control.parsing import Strict
 from gridwarden_control.readings import Direction

@@ -12,8 +12,8 @@ from gridwarden_analytics.meter import MeterOptions, read_meter
 from gridwarden_analytics.series import Flag, Mask, Series
 from gridwarden_control import InputError, Refused
 from gridwarden_control.commands import Moment
+from gridwarden_control.durations import DAY_S, HOUR_S
 from gridwarden_control.events import iso_time
-from gridwarden_control.g100 import DAY_S, HOUR_S
 from gridwarden_control.parsing import Strict, parse_time_s
 from gridwarden_control.recorder import Interval
 from gridwarden_protocol.messages import Json

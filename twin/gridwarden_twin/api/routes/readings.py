@@ -12,8 +12,8 @@ from msgspec import Meta
 from gridwarden_analytics.zones import zone_named
 from gridwarden_control import InputError
 from gridwarden_control.commands import Moment
+from gridwarden_control.durations import DAY_S
 from gridwarden_control.events import iso_time
-from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import Strict, parse_time_s
 from gridwarden_control.recorder import Interval
 from gridwarden_twin import clock

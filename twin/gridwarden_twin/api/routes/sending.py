@@ -9,8 +9,8 @@ from msgspec import Meta
 from gridwarden_control import InputError, commands, parse_command
 from gridwarden_control.blci.windows import span_with_notice
 from gridwarden_control.checks import check_blci
+from gridwarden_control.durations import DAY_S
 from gridwarden_control.events import iso_time
-from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import Strict, parse
 from gridwarden_control.readings import DIRECTIONS
 from gridwarden_control.settings import (

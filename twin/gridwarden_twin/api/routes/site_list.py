@@ -5,7 +5,7 @@ from typing import NamedTuple
 import msgspec
 
 from gridwarden_control import InputError
-from gridwarden_control.g100 import HOUR_S
+from gridwarden_control.durations import HOUR_S
 from gridwarden_control.parsing import parse
 from gridwarden_twin import clock
 from gridwarden_twin.api.framework.routing import INSTALLERS, Call, Label, Routes

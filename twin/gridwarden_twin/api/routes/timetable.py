@@ -9,8 +9,8 @@ from msgspec import Meta
 
 from gridwarden_control import InputError
 from gridwarden_control.blci.windows import MOST_WINDOWS
+from gridwarden_control.durations import DAY_S
 from gridwarden_control.events import iso_time
-from gridwarden_control.g100 import DAY_S
 from gridwarden_control.parsing import parse, text_encoding
 from gridwarden_control.settings import DemandLimit
 from gridwarden_twin import clock

@@ -12,7 +12,7 @@ from msgspec import structs
 from gridwarden_analytics.meter.cells import read_rows
 from gridwarden_analytics.zones import iso, zone_named
 from gridwarden_control import InputError
-from gridwarden_control.g100 import DAY_S
+from gridwarden_control.durations import DAY_S
 from gridwarden_control.limits.timetable import Levels, Step
 from gridwarden_control.parsing import shown
 from gridwarden_twin.imports.envelope.cells import Cells, Faults, Series, place

@@ -15,7 +15,7 @@ from typing import Literal, NamedTuple, TypeVar
 from gridwarden_analytics.meter.stamps import period_length_s
 from gridwarden_analytics.zones import midnight_s
 from gridwarden_control import InputError
-from gridwarden_control.g100 import DAY_S, HOUR_S
+from gridwarden_control.durations import DAY_S, HOUR_S
 from gridwarden_twin.imports.envelope.clock import (
     Period,
     Spelling,

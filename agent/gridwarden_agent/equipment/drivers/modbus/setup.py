@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from gridwarden_agent.config.profile import Setting, Setup
 from gridwarden_agent.equipment.drivers.modbus.registers import Registers
 from gridwarden_agent.equipment.faults import Fault, NoAnswer
-from gridwarden_control.g100 import DAY_S
+from gridwarden_control.durations import DAY_S
 
 RECHECK_S = 60
 MOST_FLASH_WRITES_A_DAY = 5
