@@ -212,7 +212,7 @@ class Controller:
             else:
                 raise Refused("not_fitted", f"This site has no {'CLS' if for_cls else 'BLCI'}.")
         except InputError as error:
-            refusal = Refused("bad_setting", str(error))
+            refusal = Refused("bad_setting", str(error), error.field)
         except Refused as error:
             refusal = error
         else:

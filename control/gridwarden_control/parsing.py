@@ -16,6 +16,7 @@ from gridwarden_control.errors import InputError
 
 T = TypeVar("T")
 Place = tuple[str | int, ...]
+Fault = tuple[Place, str]
 
 MAX_NESTING = 8
 MOST_FAULTS = 10
@@ -34,7 +35,9 @@ def parse(value: object, kind: type[T], place: Place = ()) -> T:
         return msgspec.convert(value, kind)
     except (msgspec.ValidationError, UnicodeError) as error:
         faults = list(islice(_faults(value, kind, place), MOST_FAULTS))
-        raise InputError("\n".join(faults) or f"{_name(place)}: {error}") from None
+        text = "\n".join(f"{_name(where)} {fault}" for where, fault in faults)
+        field = ".".join(map(str, faults[0][0] if faults else place))
+        raise InputError(text or f"{_name(place)}: {error}", field or None) from None
 
 
 def parse_tagged(fields: Mapping[str, Any], choices: Iterable[Any]) -> Any:
@@ -43,7 +46,7 @@ def parse_tagged(fields: Mapping[str, Any], choices: Iterable[Any]) -> Any:
     do = fields.get("do")
     if not isinstance(do, str) or do not in by_name:
         fault = "is missing" if do is None else f"= {shown(do)} is not a command"
-        raise InputError(f"do {fault}. {suggest(do, by_name)}")
+        raise InputError(f"do {fault}. {suggest(do, by_name)}", "do")
     return parse(fields, by_name[do])
 
 
@@ -138,34 +141,36 @@ def _with_times_read(value: object, kind: kinds.Type) -> object:
     return value
 
 
-def _faults(value: object, annotation: Any, place: Place) -> Iterator[str]:
+def _faults(value: object, annotation: Any, place: Place) -> Iterator[Fault]:
     try:
         msgspec.convert(value, annotation)
         return
     except (msgspec.ValidationError, UnicodeError):
         kind = _plain(kinds.type_info(annotation))
     item = _plain(kind.item_type) if isinstance(kind, kinds.VarTupleType) else None
-    inner: Iterable[str] = ()
+    inner: Iterable[Fault] = ()
     if isinstance(kind, kinds.StructType) and isinstance(value, Mapping):
         inner = _field_faults(value, kind, place)
     elif isinstance(item, kinds.StructType) and isinstance(value, list):
         entries = enumerate(value, 1)
         inner = (one for n, entry in entries for one in _faults(entry, item.cls, (*place, n)))
     first = list(islice(inner, MOST_FAULTS))
-    yield from first or [f"{_name(place)} = {shown(value)} must be {_expected(kind)}."]
+    yield from first or [(place, f"= {shown(value)} must be {_expected(kind)}.")]
 
 
-def _field_faults(value: Mapping[str, Any], kind: kinds.StructType, place: Place) -> Iterator[str]:
+def _field_faults(
+    value: Mapping[str, Any], kind: kinds.StructType, place: Place
+) -> Iterator[Fault]:
     fields = {field.encode_name: field for field in msgspec.structs.fields(kind.cls)}
     for key, entry in value.items():
         if key in fields:
             yield from _faults(entry, fields[key].type, (*place, key))
         elif key != kind.tag_field:
-            yield f"{_name((*place, key[:60]))} is not a known name. {suggest(key, fields)}"
+            yield (*place, key[:60]), f"is not a known name. {suggest(key, fields)}"
     for key, field in fields.items():
         if field.required and key not in value:
             expected = _expected(_plain(kinds.type_info(field.type)))
-            yield f"{_name((*place, key))} is missing. Add it, as {expected}."
+            yield (*place, key), f"is missing. Add it, as {expected}."
 
 
 def _plain(kind: kinds.Type) -> kinds.Type:

@@ -34,16 +34,20 @@ ADVICE = {
 
 
 class Problem(Exception):
-    def __init__(self, status: int, reason: str, detail: str) -> None:
+    def __init__(self, status: int, reason: str, detail: str, field: str | None = None) -> None:
         super().__init__(detail)
         self.status = status
         self.reason = reason
+        self.field = field
 
     def response(self) -> web.Response:
         """In the form of RFC 9457."""
         status = HTTPStatus(self.status)
         body = {"status": self.status, "title": status.phrase, "reason": self.reason}
-        response = answer(body | {"detail": str(self).encode(errors="replace").decode()}, status)
+        for name, text in (("detail", str(self)), ("field", self.field)):
+            if text is not None:  # either may quote half a surrogate pair, which JSON cannot hold
+                body[name] = text.encode(errors="replace").decode()
+        response = answer(body, status)
         response.content_type = "application/problem+json"
         if status == HTTPStatus.UNAUTHORIZED:
             response.headers["WWW-Authenticate"] = "Bearer"
@@ -87,7 +91,7 @@ def whole_number(request: web.Request, name: str, default: int, most: int, least
     text = request.query.get(name, str(default))
     if text.isascii() and text.isdigit() and len(text) < 20 and least <= int(text) <= most:
         return int(text)
-    raise InputError(f"{name} = {shown(text)} must be a whole number from {least} to {most}.")
+    raise InputError(f"{name} = {shown(text)} must be a whole number from {least} to {most}.", name)
 
 
 @web.middleware
@@ -97,10 +101,10 @@ async def _explain(request: web.Request, handler: Handler) -> web.StreamResponse
     except Problem as problem:
         return problem.response()
     except InputError as error:
-        return Problem(400, "bad_input", str(error)).response()
+        return Problem(400, "bad_input", str(error), error.field).response()
     except Refused as refusal:
         status = 403 if refusal.reason == "not_allowed" else 409
-        return Problem(status, refusal.reason, refusal.detail).response()
+        return Problem(status, refusal.reason, refusal.detail, refusal.field).response()
     except Unreachable as error:
         return Problem(503, "unavailable", str(error)).response()
     except web.HTTPClientError as error:

@@ -113,6 +113,7 @@ class Limits:
                     "above_installed_limit",
                     f"{direction}_limit_a = {limit_a:g} must be from 0 to {installed_a:g}, "
                     "the installed limit.",
+                    f"{direction}_limit_a",
                 )
         return limits_a
 

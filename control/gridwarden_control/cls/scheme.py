@@ -227,4 +227,5 @@ class Scheme:
                 raise Refused(
                     "bad_setting",
                     f"{name} = {level_a:g} must be 0, or from {least_a:g} to {device.rating_a:g}.",
+                    name,
                 )

@@ -19,6 +19,7 @@ class Problem(msgspec.Struct):
     title: str
     reason: str
     detail: str
+    field: str | msgspec.UnsetType = msgspec.UNSET
 
 
 def document(routes: Sequence[Route]) -> Json:
