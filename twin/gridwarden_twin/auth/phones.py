@@ -16,7 +16,7 @@ from gridwarden_twin import clock
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import pairings, phones, pushes, sites
 
-CALLER_PREFIX = "phone:"
+PHONE_PREFIX = "phone:"
 GATEWAY_TOKEN_PREFIX = "site:"
 BY_STAFF = "staff"
 
@@ -33,8 +33,8 @@ async def invite(db: Db, site: Row, origin: str, asked_by: str) -> pairing.Pairi
     await forget_ended(db, site.id)
     pairing.check_room(len((await db.execute(paired(phones.c.site_id == site.id))).all()))
     token_id: str | None = asked_by
-    if asked_by.startswith(CALLER_PREFIX):
-        asking = phones.c.id == asked_by.removeprefix(CALLER_PREFIX)
+    if asked_by.startswith(PHONE_PREFIX):
+        asking = phones.c.id == asked_by.removeprefix(PHONE_PREFIX)
         token_id = await db.scalar(sa.select(phones.c.token_id).where(asking))
     invitation = pairing.new_pairing(origin)
     await db.execute(pairings.delete().where(pairings.c.site_id == site.id))

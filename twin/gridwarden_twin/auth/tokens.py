@@ -1,24 +1,15 @@
-"""Who is asking. Only the hash of a token is kept."""
+"""Tokens: those that an admin issues, a phone's, and a gateway's. Only hashes are kept."""
 
 import secrets
-from typing import Literal, NamedTuple
 
 import sqlalchemy as sa
 
 from gridwarden_provisioning.keys import new_token, token_hash
 from gridwarden_twin import clock
-from gridwarden_twin.auth.phones import CALLER_PREFIX, GATEWAY_TOKEN_PREFIX, paired, unpair_through
+from gridwarden_twin.auth.phones import GATEWAY_TOKEN_PREFIX, PHONE_PREFIX, paired, unpair_through
+from gridwarden_twin.auth.principal import Principal, Role
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import deliveries, orders, phones, sites, tokens
-
-Role = Literal["admin", "operator", "installer", "viewer", "customer"]
-
-
-class Caller(NamedTuple):
-    token_id: str
-    name: str
-    role: Role
-    site_id: str | None = None
 
 
 async def issue_token(
@@ -50,20 +41,26 @@ def is_valid() -> sa.ColumnElement[bool]:
     return tokens.c.revoked_s.is_(None) & in_date
 
 
-async def identify(db: Db, token: str) -> Caller | None:
+async def authenticate(db: Db, token: str) -> Principal | None:
     """A customer's token may also come from their gateway, which reports its hash."""
     sha256 = token_hash(token)
     query = sa.select(tokens, is_valid().label("is_valid")).where(tokens.c.sha256 == sha256)
     if row := (await db.execute(query)).first():
-        return Caller(row.id, row.name, row.role, row.site_id) if row.is_valid else None
+        scope = frozenset([row.site_id]) if row.site_id else None
+        return Principal(row.id, row.name, row.role, scope) if row.is_valid else None
     if phone := (await db.execute(paired(phones.c.sha256 == sha256))).first():
-        return Caller(CALLER_PREFIX + phone.id, "customer", "customer", phone.site_id)
+        return _customer(PHONE_PREFIX + phone.id, phone.site_id)
     own = sites.c.id == token.partition(".")[0], sites.c.customer_sha256 == sha256
     reporting = sa.select(*sites.c["id", "handed_over_s", "status"]).where(*own)
     site = (await db.execute(reporting)).first() if token.isprintable() else None
     if site is None or await _gateway_has_yet_to_hand_over(db, site):
         return None
-    return Caller(GATEWAY_TOKEN_PREFIX + site.id, "customer", "customer", site.id)
+    # The gateway's next token has the same id, and may be another customer's.
+    return _customer(GATEWAY_TOKEN_PREFIX + site.id, site.id)._replace(tenure=sha256)
+
+
+def _customer(id: str, site_id: str) -> Principal:
+    return Principal(id, "customer", "customer", frozenset([site_id]))
 
 
 async def _gateway_has_yet_to_hand_over(db: Db, site: Row) -> bool:

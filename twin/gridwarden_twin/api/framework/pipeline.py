@@ -1,4 +1,4 @@
-"""What every call goes through: token, role, rate, types, one transaction, and the audit log."""
+"""What every call goes through: principal, rate, role, types, one transaction, the audit log."""
 
 import asyncio
 import hashlib
@@ -21,11 +21,13 @@ from gridwarden_twin.api.framework import idempotency
 from gridwarden_twin.api.framework.rate_limit import RateLimit
 from gridwarden_twin.api.framework.routing import GATEWAYS_CHANGED, LARGEST_UPLOAD, Call, Route
 from gridwarden_twin.auth import audit
-from gridwarden_twin.auth.tokens import Caller, identify
+from gridwarden_twin.auth.authentication import authenticate
+from gridwarden_twin.auth.principal import Principal
 from gridwarden_twin.context import Twin
+from gridwarden_twin.errors import NotFound
 from gridwarden_webkit import http
 
-STRANGER = Caller("", "anyone", "customer")
+STRANGER = Principal("", "anyone", "customer", frozenset())
 STRANGERS_PER_S = 50
 UNAUDITED_FIELDS = ("secret", "subscription", "csr")
 UNESCAPED_PLUS = re.compile(r" (?=\d\d:?\d\d\Z)")  # a URL turns the + of an offset into a space
@@ -34,7 +36,7 @@ UNESCAPED_PLUS = re.compile(r" (?=\d\d:?\d\d\Z)")  # a URL turns the + of an off
 class Pipeline:
     def __init__(self, twin: Twin, requests_per_s: float) -> None:
         self._twin = twin
-        self._by_token = RateLimit(requests_per_s)
+        self._by_principal = RateLimit(requests_per_s)
         self._by_address = RateLimit(STRANGERS_PER_S)
 
     async def serve(self, route: Route, request: web.Request) -> web.StreamResponse:
@@ -42,16 +44,18 @@ class Pipeline:
             return await self._serve(route, request)
         except DataError as error:  # how the readers in analytics say no
             raise InputError(str(error)) from None
+        except NotFound as error:
+            raise http.Problem(404, error.reason, str(error)) from None
 
     async def _serve(self, route: Route, request: web.Request) -> web.StreamResponse:
-        caller = await self._admit(route, request)
+        principal = await self._admit(route, request)
         options = _options(request)
         is_dry_run = route.method != "GET" and _flag("dry_run", options.pop("dry_run", "false"))
         arguments = (
             {"query": _query(options, route.types["query"])} if "query" in route.types else {}
         )
         if route.method == "GET":
-            answer = await self._read(route, request, caller, arguments)
+            answer = await self._read(route, request, principal, arguments)
             return answer if isinstance(answer, web.StreamResponse) else http.answer(answer)
         if options and not arguments:
             raise InputError(f"{shown(min(options))} is not an option here. Only dry_run is.")
@@ -60,33 +64,33 @@ class Pipeline:
             arguments["body"] = await self._read_file(route.reader, content, arguments.get("query"))
         elif "body" in route.types:
             arguments["body"] = _body(content, route.types["body"])
-        answer = await self._write(route, request, caller, arguments, content, is_dry_run)
+        answer = await self._write(route, request, principal, arguments, content, is_dry_run)
         return http.answer(msgspec.Raw(answer), 200 if is_dry_run else route.status)
 
-    async def _admit(self, route: Route, request: web.Request) -> Caller:
-        caller = None
+    async def _admit(self, route: Route, request: web.Request) -> Principal:
+        principal = None
         if route.roles:
             token = http.bearer_token(request)
             async with self._twin.database.reading() as db:
-                caller = await identify(db, token)
-        if caller is None:
+                principal = await authenticate(db, token)
+        if principal is None:
             self._by_address.spend(request.remote or "")
             if route.roles:
                 raise _bad_token()
             return STRANGER
-        self._by_token.spend(caller.token_id)
-        if route.roles and caller.role not in route.roles:
-            detail = f"This needs the role {' or '.join(route.roles)}. Yours is {caller.role}."
+        self._by_principal.spend(principal.id)
+        if route.roles and principal.role not in route.roles:
+            detail = f"This needs the role {' or '.join(route.roles)}. Yours is {principal.role}."
             raise http.Problem(403, "not_allowed", detail)
-        return caller
+        return principal
 
     async def _read(
-        self, route: Route, request: web.Request, caller: Caller, arguments: dict[str, Any]
+        self, route: Route, request: web.Request, principal: Principal, arguments: dict[str, Any]
     ) -> object:
         if "call" not in route.types:
             return await route.handler(**arguments)
         async with self._twin.database.reading() as db:
-            return await route.handler(Call(request, self._twin, db, caller), **arguments)
+            return await route.handler(Call(request, self._twin, db, principal), **arguments)
 
     async def _read_file(self, reader: Callable[..., Any], content: bytes, query: object) -> object:
         if inspect.iscoroutinefunction(reader):
@@ -97,33 +101,33 @@ class Pipeline:
         self,
         route: Route,
         request: web.Request,
-        caller: Caller,
+        principal: Principal,
         arguments: dict[str, Any],
         content: bytes,
         is_dry_run: bool,
     ) -> bytes:
-        repeat, body = None, arguments.get("body")
+        key, body = None, arguments.get("body")
         if route.types.get("body") is bytes:
             digest = await asyncio.to_thread(hashlib.sha256, content)
             body = {"bytes": len(content), "sha256": digest.hexdigest()}
             # An idempotency key is checked against several copies of what it is given.
             content = digest.digest() if len(content) > LARGEST_UPLOAD else content
         if route.roles and idempotency.HEADER in request.headers:
-            repeat = idempotency.Repeat(request, http.bearer_token(request), content)
+            key = idempotency.IdempotencyKey(request, principal, content)
         async with self._twin.database.writing() as db:
             # A body may be slow to arrive, and its token revoked meanwhile.
-            if route.roles and not await identify(db, http.bearer_token(request)):
+            if route.roles and not await authenticate(db, http.bearer_token(request)):
                 raise _bad_token()
-            if repeat and (earlier := await repeat.earlier_answer(db)):
+            if key and (earlier := await key.earlier_answer(db)):
                 return earlier
-            result = await route.handler(Call(request, self._twin, db, caller), **arguments)
+            result = await route.handler(Call(request, self._twin, db, principal), **arguments)
             answer = msgspec.json.encode(result)
             if is_dry_run:
                 await db.rollback()
                 return answer
-            await audit.record(db, _audit_entry(request, caller, body, result))
-            if repeat:
-                await repeat.remember(db, answer)
+            await audit.record(db, _audit_entry(request, principal, body, result))
+            if key:
+                await key.remember(db, answer)
         self._twin.desired_changed.set()
         if request.get(GATEWAYS_CHANGED):
             self._twin.gateways_changed.set()
@@ -150,7 +154,7 @@ def _body(content: bytes, kind: Any) -> object:
 def _options(request: web.Request) -> dict[str, str]:
     for name in request.query:
         if len(request.query.getall(name)) > 1:
-            raise InputError(f"{shown(name)} is given twice. Write a list like groups=a,b.")
+            raise InputError(f"{shown(name)} is given twice. Write a list like groups=a,b.", name)
     return dict(request.query)
 
 
@@ -176,18 +180,18 @@ def _query(options: dict[str, str], kind: Any) -> object:
 
 def _flag(name: str, text: str) -> bool:
     if text not in ("true", "false"):
-        raise InputError(f"{name} = {shown(text)} must be true or false.")
+        raise InputError(f"{name} = {shown(text)} must be true or false.", name)
     return text == "true"
 
 
-def _audit_entry(request: web.Request, caller: Caller, body: object, result: object) -> Json:
+def _audit_entry(request: web.Request, principal: Principal, body: object, result: object) -> Json:
     fields = msgspec.to_builtins(body) or {}
     if "url" in fields:  # a webhook's path may be its secret
         fields["url"] = re.split(r"(?<![:/])[/?#]", fields["url"], maxsplit=1)[0]
     return {
-        "by": caller.name,
-        "role": caller.role if caller.token_id else None,
-        "token": caller.token_id,
+        "by": principal.name,
+        "role": principal.role if principal.id else None,
+        "token": principal.id,
         "address": request.remote,
         "action": f"{request.method} {request.rel_url}",
         "body": {name: value for name, value in fields.items() if name not in UNAUDITED_FIELDS},

@@ -10,12 +10,14 @@ import sqlalchemy as sa
 from aiohttp import web
 from msgspec import Meta
 
-from gridwarden_control.parsing import Strict, shown
-from gridwarden_twin.auth.tokens import Caller, Role
+from gridwarden_control.parsing import Strict
+from gridwarden_twin.auth.authentication import authenticate
+from gridwarden_twin.auth.principal import Principal, Role
 from gridwarden_twin.context import Twin
+from gridwarden_twin.errors import found
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import sites
-from gridwarden_webkit.http import Problem
+from gridwarden_webkit.http import Problem, bearer_token
 
 T = TypeVar("T")
 Handler = TypeVar("Handler", bound=Callable[..., Awaitable[Any]])
@@ -81,7 +83,11 @@ class Call:
     request: web.Request
     twin: Twin
     db: Db
-    caller: Caller
+    principal: Principal
+
+    @property
+    def caller(self) -> Principal:
+        return self.principal
 
     @property
     def id(self) -> str:
@@ -94,15 +100,22 @@ class Call:
 
     async def site(self, site_id: str | None = None) -> Row:
         """The one in the path, unless another is named. A call that writes locks it."""
-        query = sites.select().where(sites.c.id == (site_id or self.id))
+        site_id = site_id or self.id
+        query = sites.select().where(sites.c.id == site_id)
         query = query if self.request.method == "GET" else query.with_for_update()
-        return self.found((await self.db.execute(query)).first(), "site")
+        site = (await self.db.execute(query)).first() if self.principal.covers(site_id) else None
+        return found(site, "site", site_id)
+
+    async def own_site(self) -> Row:
+        """The customer's. Whoever held its lock may have been shutting this customer out."""
+        site = await self.site(self.principal.own_site_id)
+        is_write = self.request.method != "GET"
+        if is_write and not await authenticate(self.db, bearer_token(self.request)):
+            raise Problem(401, "bad_token", "The token has just been revoked.")
+        return site
 
     def found(self, row: T | None, noun: str) -> T:
-        if row is None:
-            wanted = shown(self.request.match_info.get("id", ""))
-            raise Problem(404, f"no_such_{noun}", f"There is no {noun} {wanted}.")
-        return row
+        return found(row, noun, self.request.match_info.get("id", ""))
 
     def page(self, rows: Sequence[Row], limit: int, cursor: str, items: list[T]) -> Page[T]:
         """`rows` were asked for with this limit, in the order of their `cursor` column."""

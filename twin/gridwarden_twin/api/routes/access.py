@@ -26,7 +26,8 @@ from gridwarden_twin.api.framework.routing import (
     Routes,
     Select,
 )
-from gridwarden_twin.auth.tokens import Role, is_valid, issue_token, revoke
+from gridwarden_twin.auth.principal import Role
+from gridwarden_twin.auth.tokens import is_valid, issue_token, revoke
 from gridwarden_twin.store.schema import audit, sites, tokens
 
 routes = Routes()
@@ -70,7 +71,7 @@ class AuditFilter(Paging, frozen=True, kw_only=True):
 @routes.on("GET", "/me", STAFF)
 async def get_caller(call: Call) -> Holder:
     """Read whose token this is, and its role."""
-    return Holder(call.caller.token_id, call.caller.name, call.caller.role)
+    return Holder(call.principal.id, call.principal.name, call.principal.role)
 
 
 @routes.on("POST", "/tokens", ADMINS, 201)

@@ -13,7 +13,7 @@ from gridwarden_control.parsing import Strict
 from gridwarden_protocol.messages import MOST_MESSAGES, Json
 from gridwarden_twin import clock
 from gridwarden_twin.api.framework.routing import CUSTOMERS, Call, Done, Routes, Select
-from gridwarden_twin.api.routes.phones import calling_phone_id, lock_own_site
+from gridwarden_twin.api.routes.phones import calling_phone_id
 from gridwarden_twin.fleet import history
 from gridwarden_twin.fleet.handover import happened_since
 from gridwarden_twin.fleet.presence import is_online
@@ -45,7 +45,7 @@ class OwnOutcome(msgspec.Struct, omit_defaults=True):
 @routes.on("GET", "/ciu", CUSTOMERS)
 async def get_own_site(call: Call) -> Json:
     """Read the site's status, its age in seconds, and its messages, newest first."""
-    site = await call.site(call.caller.site_id)
+    site = await call.own_site()
     stands = deliveries.c.state != "cancelled", deliveries.c.withdrawn_s.is_(None)
     sent = _own_orders(call, orders.c.kind == "message", *stands)
     rows = await call.db.execute(sent.order_by(orders.c.number.desc()).limit(MOST_MESSAGES))
@@ -60,7 +60,7 @@ async def get_own_site(call: Call) -> Json:
 @routes.on("GET", "/ciu/events", CUSTOMERS)
 async def list_own_events(call: Call) -> view.OwnEvents:
     """List the latest events that concern the customer, newest first."""
-    site = await call.site(call.caller.site_id)
+    site = await call.own_site()
     # Moves between states 1 and 2 can outnumber everything else a hundred to one.
     notable = sa.type_coerce(events.c.body, sa.Text).not_like('%"type":"cls_state"%')
     latest = sa.select(*events.c["body", "stored_s"]).where(events.c.site_id == site.id, notable)
@@ -75,7 +75,7 @@ async def list_own_events(call: Call) -> view.OwnEvents:
 @routes.on("GET", "/ciu/usage", CUSTOMERS)
 async def get_own_usage(call: Call) -> view.Usage:
     """Read eight days of energy, as [start_s, import_kwh, export_kwh, measured_s]."""
-    site, now_s = await call.site(call.caller.site_id), clock.now_s()
+    site, now_s = await call.own_site(), clock.now_s()
     span = history.Span(max(now_s - view.USAGE_S, site.handed_over_s or 0), now_s + DAY_S)
     return view.usage(await history.intervals(call.db, site.id, span), now_s)
 
@@ -83,7 +83,7 @@ async def get_own_usage(call: Call) -> view.Usage:
 @routes.on("POST", "/ciu/messages/{id}/read", CUSTOMERS)
 async def mark_message_read(call: Call) -> Done:
     """Say that a message has been read. Its delivery's stage becomes `read`."""
-    site = await call.site(call.caller.site_id)
+    site = await call.own_site()
     message = await _own_order(call, orders.c.kind == "message")
     own = deliveries.c.order_id == message.id, deliveries.c.site_id == site.id
     await call.db.execute(deliveries.update().where(*own).values(stage="read"))
@@ -93,13 +93,13 @@ async def mark_message_read(call: Call) -> Done:
 @routes.on("POST", "/ciu/commands", CUSTOMERS, 202)
 async def send_own_command(call: Call, body: OwnCommand) -> Done:
     """Disconnect, reconnect or reset as the customer. It lapses unless it arrives in 2 minutes."""
-    site, fields = await lock_own_site(call), {"do": body.do}
+    site, fields = await call.own_site(), {"do": body.do}
     is_pending = (deliveries.c.listed == sa.true()) & (deliveries.c.state == "pending")
     waiting = is_pending, orders.c.expires_s > clock.now_s()
     unanswered = await call.db.execute(_own_orders(call, orders.c.party == "customer", *waiting))
     if len(unanswered.all()) >= MOST_WAITING:
         raise Refused("too_many_commands", "The site has yet to answer the last few. Wait for it.")
-    draft = Draft(fields, clock.now_s() + COMMAND_LIFETIME_S, call.caller.name, "customer")
+    draft = Draft(fields, clock.now_s() + COMMAND_LIFETIME_S, call.principal.name, "customer")
     return Done(await issue(call.db, draft, [Recipient(site.id, as_group=False)]))
 
 
@@ -117,7 +117,7 @@ def _own_orders(call: Call, *conditions: sa.ColumnElement[bool]) -> Select:
         sa.select(orders, *deliveries.c["state", "why", "stage"])
         .join(deliveries, deliveries.c.order_id == orders.c.id)
         .join(sites, sites.c.id == deliveries.c.site_id)
-        .where(deliveries.c.site_id == call.caller.site_id, *conditions)
+        .where(deliveries.c.site_id == call.principal.own_site_id, *conditions)
         .where(orders.c.issued_s >= sa.func.coalesce(sites.c.handed_over_s, 0))
     )
 

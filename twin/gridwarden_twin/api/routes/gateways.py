@@ -70,7 +70,7 @@ async def renew_gateway(call: Call) -> Done:
     if not site.public_key:
         raise Refused("no_gateway", f"{site.id} has no gateway.")
     await call.db.execute(sites.update().where(sites.c.id == site.id).values(renew_at_s=0))
-    await orders.ask_for_report(call.db, site.id, call.caller.name)
+    await orders.ask_for_report(call.db, site.id, call.principal.name)
     return Done(site.id)
 
 

@@ -20,12 +20,10 @@ from gridwarden_twin.api.framework.routing import (
     Page,
     Routes,
 )
-from gridwarden_twin.auth.phones import BY_STAFF, CALLER_PREFIX, invite, pair, paired, unpair
-from gridwarden_twin.auth.tokens import identify
+from gridwarden_twin.auth.phones import BY_STAFF, PHONE_PREFIX, invite, pair, paired, unpair
 from gridwarden_twin.store.database import Row
 from gridwarden_twin.store.schema import phones, pushes
 from gridwarden_twin.webpush import queue, sender, subscriptions
-from gridwarden_webkit import http
 
 routes = Routes()
 
@@ -79,7 +77,7 @@ async def unpair_phone(call: Call) -> Done:
 @routes.on("POST", "/ciu/pairings", CUSTOMERS, 201)
 async def add_own_pairing(call: Call) -> Pairing:
     """Make a code that pairs one more phone with the customer's site, within ten minutes."""
-    return await invite(call.db, await lock_own_site(call), call.twin.url, call.caller.token_id)
+    return await invite(call.db, await call.own_site(), call.twin.url, call.principal.id)
 
 
 @routes.on("POST", "/ciu/phones", ANYONE, 201)
@@ -91,13 +89,13 @@ async def pair_phone(call: Call, body: NewPhone) -> PairedPhone:
 @routes.on("GET", "/ciu/phones", CUSTOMERS)
 async def list_own_phones(call: Call) -> Page[Phone]:
     """List the phones that are paired with the customer's site."""
-    return await _phones_of(call, call.caller.site_id)
+    return await _phones_of(call, call.principal.own_site_id)
 
 
 @routes.on("DELETE", "/ciu/phones/{id}", CUSTOMERS)
 async def unpair_own_phone(call: Call) -> Done:
     """Unpair one of the customer's phones at once."""
-    return await _unpair(call, phones.c.site_id == call.caller.site_id)
+    return await _unpair(call, phones.c.site_id == call.principal.own_site_id)
 
 
 @routes.on("GET", "/ciu/push", CUSTOMERS)
@@ -132,16 +130,8 @@ async def confirm_push(call: Call, body: Receipt) -> Done:
     return Done(call.found(phone_id, "notification"))
 
 
-async def lock_own_site(call: Call) -> Row:
-    """Whoever held the lock may have been shutting this caller out."""
-    site = await call.site(call.caller.site_id)
-    if not await identify(call.db, http.bearer_token(call.request)):
-        raise http.Problem(401, "bad_token", "The token has just been revoked.")
-    return site
-
-
 def calling_phone_id(call: Call) -> str | None:
-    prefix, is_phone, phone_id = call.caller.token_id.partition(CALLER_PREFIX)
+    prefix, is_phone, phone_id = call.principal.id.partition(PHONE_PREFIX)
     return phone_id if is_phone and not prefix else None
 
 

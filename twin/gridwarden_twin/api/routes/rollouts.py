@@ -118,7 +118,7 @@ async def start_rollout(call: Call, body: Plan) -> Rollout:
 
     It halts on any trouble at the canary, or at more than `tolerate_percent` of the sites so far.
     """
-    rollout_id = await create(call.db, body, await published(call.twin), call.caller.name)
+    rollout_id = await create(call.db, body, await published(call.twin), call.principal.name)
     return await _described(call.db, await _row(call, rollout_id))
 
 
@@ -148,7 +148,7 @@ async def list_rollout_sites(call: Call, query: RolloutSiteFilter) -> Page[Rollo
 @routes.on("POST", "/rollouts/{id}/pause", OPERATORS)
 async def pause_rollout(call: Call) -> Rollout:
     """Pause a rollout. Gateways that have not yet switched do not."""
-    await (await _course(call, "running")).stop("paused", f"Paused by {call.caller.name}.")
+    await (await _course(call, "running")).stop("paused", f"Paused by {call.principal.name}.")
     return await get_rollout(call)
 
 
@@ -162,7 +162,7 @@ async def resume_rollout(call: Call, body: Resumption) -> Rollout:
 @routes.on("POST", "/rollouts/{id}/abort", OPERATORS)
 async def abort_rollout(call: Call) -> Rollout:
     """End a rollout for good. Gateways that have the release keep it."""
-    await (await _course(call, *LIVE)).stop("aborted", f"Aborted by {call.caller.name}.")
+    await (await _course(call, *LIVE)).stop("aborted", f"Aborted by {call.principal.name}.")
     return await get_rollout(call)
 
 

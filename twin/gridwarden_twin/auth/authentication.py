@@ -1,0 +1,17 @@
+"""The ways of signing in. A new one is a file and a line in the table."""
+
+from gridwarden_twin.auth import tokens
+from gridwarden_twin.auth.principal import Authenticator, Principal
+from gridwarden_twin.store.database import Db
+
+AUTHENTICATORS: dict[str, Authenticator] = {
+    "token": tokens.authenticate,
+}
+
+
+async def authenticate(db: Db, credential: str) -> Principal | None:
+    """By the first in the table that knows the credential."""
+    for authenticator in AUTHENTICATORS.values():
+        if principal := await authenticator(db, credential):
+            return principal
+    return None
