@@ -3,25 +3,27 @@
 import inspect
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Generic, TypeVar, get_type_hints
+from typing import Any, Generic, TypeVar, get_type_hints
 
 import msgspec
-import sqlalchemy as sa
 from aiohttp import web
-from msgspec import Meta
 
-from gridwarden_control.parsing import Strict
 from gridwarden_twin.auth.authentication import authenticate
 from gridwarden_twin.auth.principal import Principal, Role
 from gridwarden_twin.context import Twin
 from gridwarden_twin.errors import found
 from gridwarden_twin.store.database import Db, Row
+from gridwarden_twin.store.paging import Label as Label
+from gridwarden_twin.store.paging import Limit as Limit
+from gridwarden_twin.store.paging import Listing
+from gridwarden_twin.store.paging import Paging as Paging
+from gridwarden_twin.store.paging import PagingById as PagingById
+from gridwarden_twin.store.paging import Select as Select
 from gridwarden_twin.store.schema import sites
 from gridwarden_webkit.http import Problem, bearer_token
 
 T = TypeVar("T")
 Handler = TypeVar("Handler", bound=Callable[..., Awaitable[Any]])
-Select = sa.Select[*tuple[Any, ...]]
 Roles = tuple[Role, ...] | None
 Reader = Callable[[bytes, Any], object] | Callable[[Twin, bytes, Any], Awaitable[object]]
 
@@ -37,34 +39,6 @@ STAFF: Roles = ("admin", "operator", "installer", "viewer")
 CUSTOMERS: Roles = ("customer",)
 # Set on a request, it has the broker's access list rewritten once the change is stored.
 GATEWAYS_CHANGED = web.RequestKey("gateways_changed", bool)
-
-Label = Annotated[
-    str,
-    Meta(pattern=r"^[^\x00-\x1f\x7f]{0,160}\Z", description="one line of up to 160 characters"),
-]
-Limit = Annotated[int, Meta(ge=1, le=1000)]
-
-
-class Paging(Strict, frozen=True, kw_only=True):
-    """For lists in order of number. Follow a page's `next` rather than making `after` up."""
-
-    after: Annotated[int, Meta(ge=0, le=2**62)] = 0
-    limit: Limit = 1000
-
-    def newest_first(self, select: Select, number: sa.ColumnElement[int]) -> Select:
-        select = select.where(number < self.after) if self.after else select
-        return select.order_by(number.desc()).limit(self.limit)
-
-    def oldest_first(self, select: Select, number: sa.ColumnElement[int]) -> Select:
-        return select.where(number > self.after).order_by(number).limit(self.limit)
-
-
-class PagingById(Strict, frozen=True, kw_only=True):
-    after: Label = ""
-    limit: Limit = 1000
-
-    def in_order(self, select: Select, id: sa.ColumnElement[str]) -> Select:
-        return select.where(id > self.after).order_by(id).limit(self.limit)
 
 
 class Page(msgspec.Struct, Generic[T]):
@@ -116,6 +90,12 @@ class Call:
 
     def found(self, row: T | None, noun: str) -> T:
         return found(row, noun, self.request.match_info.get("id", ""))
+
+    def paged(self, found: Listing[T]) -> Page[T]:
+        return Page(found.items, self.link_after(found.after))
+
+    def link_after(self, cursor: int | str | None) -> str | None:
+        return None if cursor is None else str(self.request.rel_url.update_query(after=cursor))
 
     def page(self, rows: Sequence[Row], limit: int, cursor: str, items: list[T]) -> Page[T]:
         """`rows` were asked for with this limit, in the order of their `cursor` column."""
