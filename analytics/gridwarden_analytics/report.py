@@ -8,7 +8,7 @@ from html import escape
 from importlib.resources import files
 
 from gridwarden_analytics.errors import printable
-from gridwarden_analytics.plot import Bars, Chart, Strips
+from gridwarden_webkit.charts import Bars, Chart, Strips
 
 NUMBER = re.compile(r"[-+£]*[\d,.]+ ?[%A-Za-z]{0,4}|-?")
 

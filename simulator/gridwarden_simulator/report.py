@@ -6,9 +6,9 @@ from dataclasses import replace
 from datetime import tzinfo
 from itertools import cycle, groupby, pairwise
 
-from gridwarden_analytics.plot import COLOURS, Chart, Line, Spell, Strips
 from gridwarden_analytics.report import Report, Section, Table
 from gridwarden_simulator.sampling import Sampler, Series
+from gridwarden_webkit.charts import COLOURS, Chart, Line, Spell, Strips
 
 HEADINGS = {
     "sources": "Limits from sources, and measured power (kW, import is positive)",

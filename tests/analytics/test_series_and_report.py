@@ -5,9 +5,9 @@ import re
 
 import numpy as np
 
-from gridwarden_analytics.plot import Bars, Chart, Line
 from gridwarden_analytics.report import Report, Table
 from gridwarden_analytics.series import Flag, Series
+from gridwarden_webkit.charts import Bars, Chart, Line
 
 
 def test_resampling_keeps_energy_and_marks_what_is_incomplete():

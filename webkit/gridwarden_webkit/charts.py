@@ -1,4 +1,4 @@
-"""Charts as SVG, which needs no script to show. It needs no numpy, so `replay` shares it."""
+"""Charts as SVG, which needs no script to show. It needs no numpy, so the agent shares it."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -8,12 +8,30 @@ from html import escape
 from itertools import cycle, groupby
 from typing import Literal, NamedTuple
 
-LEFT, ACROSS, HEIGHT, ROW = 64, 900, 240, 28
+ROW, STRIP = 28, 14
 COLOURS = ("#1769aa", "#b26a00", "#2e7d32", "#7b1fa2", "#00838f", "#5d4037")
 BORDERS = {"dashed": "dashed", "dashed steps": "dashed", "dots": "dotted"}
 TIME_STEPS_S = (1, 5, 15, 60, 300, 600, 1800, 3600, 10800, 21600, 86400, 604800, 2592000, 7776000)
 YEAR_S = 31_557_600
 MOST_TIME_TICKS = 9
+
+
+class Size(NamedTuple):
+    """The margin for the y axis's labels, and the plot beside it, in SVG units."""
+
+    left: int
+    width: int
+    height: int
+
+
+FULL_PAGE, HALF_PAGE = Size(64, 900, 240), Size(34, 290, 140)
+
+
+class Spell(NamedTuple):
+    start_s: float
+    end_s: float
+    colour: str
+    label: str = ""
 
 
 @dataclass(frozen=True)
@@ -23,7 +41,7 @@ class Line:
     name: str
     x: Sequence[float]
     y: Sequence[float]
-    style: Literal["solid", "dashed", "steps", "dashed steps", "dots"] = "solid"
+    style: Literal["solid", "thick", "dashed", "steps", "dashed steps", "dots"] = "solid"
     colour: str = ""  # otherwise the next of COLOURS
 
 
@@ -36,23 +54,39 @@ class Chart:
     x_label: str = ""
     zone: tzinfo | None = None
     shaded: Sequence[tuple[float, float]] = ()
+    strip: Sequence[Spell] = ()  # drawn above the plot
+    size: Size = FULL_PAGE
 
     def html(self) -> str:
+        svg = self.svg()
+        return svg + self.legend() if svg else "<p>There is nothing to plot.</p>"
+
+    def svg(self) -> str:
+        """Empty if there is nothing to draw."""
         xs = [x for line in self.lines for x in line.x]
         ys = [y for line in self.lines for y in line.y if math.isfinite(y)]
-        if not ys:
-            return "<p>There is nothing to plot.</p>"
-        ticks = _value_ticks(min(0, min(ys)), max(0, max(ys)))
-        frame = _Frame(min(xs), max(xs) if max(xs) > min(xs) else min(xs) + 1, ticks[0], ticks[-1])
+        if not ys and not self.strip:
+            return ""
+        ticks = _value_ticks(min([0, *ys]), max([0, *ys]))
+        right = max(xs) if max(xs) > min(xs) else min(xs) + 1
+        frame = _Frame(min(xs), right, ticks[0], ticks[-1], self.size, 8 + STRIP * bool(self.strip))
         parts = [frame.shade(*span) for span in self.shaded]
+        parts += [frame.spell(spell) for spell in self.strip]
         parts += [frame.across(tick) for tick in ticks]
         parts += [frame.upright(x, label) for x, label in self._x_ticks(frame.left, frame.right)]
-        keys = []
-        for line, colour in zip(self.lines, cycle(COLOURS)):
-            parts.append(frame.draw(line, line.colour or colour))
-            keys.append(_key(line.name, line.colour or colour, BORDERS.get(line.style, "solid")))
-        parts.append(_text(LEFT + ACROSS / 2, HEIGHT + 34, "middle", self.x_label))
-        return _figure(self.heading, parts, HEIGHT + 40, keys)
+        parts += [frame.draw(line, colour) for line, colour in self._coloured()]
+        left, width, height = self.size
+        parts.append(_text(left + width / 2, height + 34, "middle", self.x_label))
+        return _svg(self.heading, parts, height + 40, self.size)
+
+    def legend(self) -> str:
+        return _legend(
+            _key(line.name, colour, BORDERS.get(line.style, "solid"))
+            for line, colour in self._coloured()
+        )
+
+    def _coloured(self) -> list[tuple[Line, str]]:
+        return [(line, line.colour or usual) for line, usual in zip(self.lines, cycle(COLOURS))]
 
     def _x_ticks(self, left: float, right: float) -> Iterable[tuple[float, str]]:
         if self.zone:
@@ -77,13 +111,7 @@ class Bars:
             parts.append(_text(250, ROW * row + 16, "end", name))
             parts.append(_bar(row, left, right, COLOURS[0]))
             parts.append(_text(right + 8, ROW * row + 16, "start", _label(round(value, 2))))
-        return _figure(self.heading, parts, ROW * len(self.values), [])
-
-
-class Spell(NamedTuple):
-    start_s: float
-    end_s: float
-    colour: str
+        return _svg(self.heading, parts, ROW * len(self.values)) + _legend([])
 
 
 @dataclass(frozen=True)
@@ -98,16 +126,17 @@ class Strips:
     zone: tzinfo
 
     def html(self) -> str:
-        frame, height = _Frame(self.start_s, self.end_s, 0, 1), ROW * len(self.rows)
+        size = FULL_PAGE._replace(height=ROW * len(self.rows))
+        frame = _Frame(self.start_s, self.end_s, 0, 1, size)
         ticks = _time_ticks(self.start_s, self.end_s, self.zone)
-        parts = [frame.upright(time_s, label, height) for time_s, label in ticks]
+        parts = [frame.upright(time_s, label) for time_s, label in ticks]
         for row, (name, spells) in enumerate(self.rows.items()):
-            parts.append(_text(LEFT - 8, ROW * row + 16, "end", name))
+            parts.append(_text(size.left - 8, ROW * row + 16, "end", name))
             parts += [
                 _bar(row, frame.x(one.start_s), frame.x(one.end_s), one.colour) for one in spells
             ]
         keys = [_key(words, colour, "solid") for colour, words in self.keys.items()]
-        return _figure(self.heading, parts, height + 22, keys)
+        return _svg(self.heading, parts, size.height + 22) + _legend(keys)
 
 
 def _value_ticks(least: float, most: float) -> list[float]:
@@ -138,24 +167,36 @@ class _Frame:
     right: float
     bottom: float
     top: float
+    size: Size
+    margin: int = 8  # above the plot
 
     def x(self, value: float) -> float:
-        return round(LEFT + ACROSS * (value - self.left) / (self.right - self.left), 1)
+        left, width, _ = self.size
+        return round(left + width * (value - self.left) / (self.right - self.left), 1)
 
     def y(self, value: float) -> float:
-        return round(HEIGHT - (HEIGHT - 8) * (value - self.bottom) / (self.top - self.bottom), 1)
+        rise = (self.size.height - self.margin) * (value - self.bottom) / (self.top - self.bottom)
+        return round(self.size.height - rise, 1)
 
     def across(self, value: float) -> str:
-        label = _text(LEFT - 8, self.y(value) + 4, "end", _label(value))
-        return f'<path class="grid" d="M{LEFT} {self.y(value)}h{ACROSS}"/>{label}'
+        left, width, _ = self.size
+        label = _text(left - 8, self.y(value) + 4, "end", _label(value))
+        return f'<path class="grid" d="M{left} {self.y(value)}h{width}"/>{label}'
 
-    def upright(self, value: float, label: str, height: int = HEIGHT) -> str:
-        text = _text(self.x(value), height + 16, "middle", label)
-        return f'<path class="grid" d="M{self.x(value)} 8V{height}"/>{text}'
+    def upright(self, value: float, label: str) -> str:
+        text = _text(self.x(value), self.size.height + 16, "middle", label)
+        return f'<path class="grid" d="M{self.x(value)} {self.margin}V{self.size.height}"/>{text}'
 
     def shade(self, start: float, end: float) -> str:
         left, right = self.x(max(start, self.left)), self.x(min(end, self.right))
-        return f'<path class="shade" d="M{left} 8H{right}V{HEIGHT}H{left}Z"/>'
+        outline = f"M{left} {self.margin}H{right}V{self.size.height}H{left}Z"
+        return f'<path class="shade" d="{outline}"/>'
+
+    def spell(self, spell: Spell) -> str:
+        left, right = self.x(spell.start_s), self.x(spell.end_s)
+        label = spell.label if right - left > 8 else ""
+        text = _text((left + right) / 2, STRIP - 3, "middle", label)
+        return _bar(0, left, right, spell.colour, STRIP) + text
 
     def draw(self, line: Line, colour: str) -> str:
         commands = []
@@ -202,11 +243,15 @@ def _key(name: str, colour: str, style: str) -> str:
     return f'<span><i style="border-top: 3px {style} {colour}"></i>{escape(name)}</span>'
 
 
-def _bar(row: int, left: float, right: float, colour: str) -> str:
-    size = f'width="{right - left:.1f}" height="22"'
+def _bar(row: int, left: float, right: float, colour: str, height: int = 22) -> str:
+    size = f'width="{right - left:.1f}" height="{height}"'
     return f'<rect x="{left:.1f}" y="{ROW * row}" {size} fill="{colour}"/>'
 
 
-def _figure(name: str, parts: list[str], height: int, keys: list[str]) -> str:
-    box = f'aria-label="{escape(name)}" viewBox="0 0 {LEFT + ACROSS + 32} {height}"'
-    return f'<svg role="img" {box}>{"".join(parts)}</svg><p class="keys">{"".join(keys)}</p>'
+def _svg(name: str, parts: list[str], height: int, size: Size = FULL_PAGE) -> str:
+    box = f'viewBox="0 0 {size.left * 3 // 2 + size.width} {height}"'
+    return f'<svg role="img" aria-label="{escape(name)}" {box}>{"".join(parts)}</svg>'
+
+
+def _legend(keys: Iterable[str]) -> str:
+    return f'<p class="keys">{"".join(keys)}</p>'

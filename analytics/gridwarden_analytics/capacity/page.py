@@ -1,8 +1,8 @@
 """Capacity credit, for people."""
 
 from gridwarden_analytics.capacity.credit import CapacityCredit, Method
-from gridwarden_analytics.plot import Bars, Chart, Line
 from gridwarden_analytics.report import Report, Table
+from gridwarden_webkit.charts import Bars, Chart, Line
 
 NAMES: dict[Method, str] = {"p26": "P2/6", "elcc": "ELCC", "efc": "EFC", "enc": "ENC"}
 MEANINGS = (

@@ -6,8 +6,8 @@ from datetime import tzinfo
 from gridwarden_analytics.connection.charge import Charge
 from gridwarden_analytics.connection.comparison import Comparison, Option
 from gridwarden_analytics.connection.design import Assessment, OverloadSettings
-from gridwarden_analytics.plot import Bars, Chart, Line
 from gridwarden_analytics.report import Report, Table
+from gridwarden_webkit.charts import Bars, Chart, Line
 
 LONGEST_BAR_NAME = 36
 

@@ -5,10 +5,10 @@ from datetime import tzinfo
 import numpy as np
 
 from gridwarden_analytics.meter.reading import Reading
-from gridwarden_analytics.plot import Chart, Line
 from gridwarden_analytics.report import Report, Table
 from gridwarden_analytics.series import Series
 from gridwarden_analytics.zones import brief
+from gridwarden_webkit.charts import Chart, Line
 
 
 def reading_report(name: str, reading: Reading) -> Report:

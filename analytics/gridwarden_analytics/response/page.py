@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from datetime import tzinfo
 
-from gridwarden_analytics.plot import Chart, Line
 from gridwarden_analytics.report import Report, Table, figure
 from gridwarden_analytics.response.delivery import Assessment, Delivery
 from gridwarden_analytics.zones import brief
+from gridwarden_webkit.charts import Chart, Line
 
 MOST_CHARTS = 30
 EVENT_FIGURES = {

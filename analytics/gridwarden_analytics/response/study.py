@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from gridwarden_analytics.plot import Chart, Line
 from gridwarden_analytics.report import Report, Table, figure
 from gridwarden_analytics.response.commitment import (
     CommonMode,
@@ -18,6 +17,7 @@ from gridwarden_analytics.response.commitment import (
 )
 from gridwarden_analytics.response.distribution import Responses
 from gridwarden_analytics.series import rounded
+from gridwarden_webkit.charts import Chart, Line
 
 FEW_EVENTS = 30
 SPREAD = {"mean": "Mean", "deviation": "Deviation", "chance_of_none": "Chance of none"}

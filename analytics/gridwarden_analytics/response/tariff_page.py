@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from gridwarden_analytics.plot import Bars, Chart, Line
 from gridwarden_analytics.report import Report, Table, figure
 from gridwarden_analytics.response.tariff import Contribution, Interval, Model, Prediction
 from gridwarden_analytics.response.trial import TrialEvent
 from gridwarden_analytics.series import rounded
 from gridwarden_analytics.zones import brief, iso
+from gridwarden_webkit.charts import Bars, Chart, Line
 
 Shown = tuple[dict[str, Any], Report]
 AXES = {"demand": "baseline demand (W)", "temperature": "temperature (°C)"}

@@ -3,11 +3,11 @@
 import numpy as np
 
 from gridwarden_analytics.meter.page import power_chart
-from gridwarden_analytics.plot import Chart
 from gridwarden_analytics.report import Report, Table, figure
 from gridwarden_analytics.settlement.aggregate import Settlement, qualities
 from gridwarden_analytics.settlement.arrangements import ARRANGEMENTS
 from gridwarden_analytics.zones import iso
+from gridwarden_webkit.charts import Chart
 
 ENERGY = ("Import (kWh)", "Export (kWh)")
 

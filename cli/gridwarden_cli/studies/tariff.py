@@ -19,8 +19,8 @@ from gridwarden_cli.studies.meter import reading_options, site_zone
 from gridwarden_control import InputError
 
 if TYPE_CHECKING:
-    from gridwarden_analytics.plot import Chart
     from gridwarden_analytics.response.tariff import Model
+    from gridwarden_webkit.charts import Chart
 
 GROUP = click.Path(exists=True, file_okay=False, path_type=Path)
 MOST_HOUSEHOLDS = 2000
