@@ -6,7 +6,8 @@ import pytest
 
 from gridwarden_ciu.pairing import qr_rows
 from gridwarden_control.events import iso_time
-from gridwarden_twin.api.routes import logs, planning
+from gridwarden_twin.fleet import event_log
+from gridwarden_twin.orders import tracking
 from gridwarden_twin.store.schema import events, sites
 from tests.statuses import STATE_3, TRIPPED, status
 from tests.twins import event
@@ -124,7 +125,7 @@ async def test_the_calendar_has_the_windows_that_overlap_and_owns_up_to_more(api
 
     assert [one["id"] for one in calendar["items"]] == ids[1:4]
     assert (calendar["items"][0]["states"]["pending"], calendar["is_complete"]) == (1, True)
-    monkeypatch.setattr(planning, "MOST_WINDOWS", 2)
+    monkeypatch.setattr(tracking, "MOST_WINDOWS", 2)
     assert not (await api.get(route))["is_complete"]
 
 
@@ -153,7 +154,7 @@ async def test_the_timeline_starts_in_the_state_that_the_site_was_in(api, monkey
         "switch": [(0, 30, "closed"), (30, 100, "open")],
         "switch_faults": [],
     }
-    monkeypatch.setattr(logs, "MOST_CHANGES", 2)
+    monkeypatch.setattr(event_log, "MOST_CHANGES", 2)
     assert (await lanes())["cls"] == [(60, 100, "2")], "what was not read is left blank"
 
 

@@ -6,8 +6,8 @@ import pytest
 
 from gridwarden_analytics.errors import DataError
 from gridwarden_control import InputError
-from gridwarden_twin.api.routes import timetable
-from gridwarden_twin.api.routes.timetable import TimetableOptions, read_timetable
+from gridwarden_twin.imports import timetable
+from gridwarden_twin.imports.timetable import TimetableOptions, read_timetable
 
 NOW_S = datetime(2026, 10, 20, tzinfo=UTC).timestamp()
 USUAL = {"groups": ("east",), "import_kw": 10, "timezone": "Africa/Johannesburg"}

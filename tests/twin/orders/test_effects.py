@@ -237,7 +237,7 @@ async def test_one_sites_unreadable_time_does_not_stop_orders_being_read(api):
 
 @pytest.mark.sqlite_only
 async def test_a_large_orders_effects_are_counted_only_when_asked_for(api, monkeypatch):
-    monkeypatch.setattr("gridwarden_twin.api.routes.orders.MOST_COUNTED", 0)
+    monkeypatch.setattr("gridwarden_twin.orders.tracking.MOST_COUNTED", 0)
     await api.add_site("farm")
     route = f"/orders/{(await api.post('/messages', {'sites': ['farm'], 'text': 'Hello.'}))['id']}"
     assert (await api.get(route))["effects"] is None

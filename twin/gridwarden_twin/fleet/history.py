@@ -11,12 +11,15 @@ from typing import NamedTuple, TypeVar
 import msgspec
 import sqlalchemy as sa
 
+from gridwarden_control import InputError
+from gridwarden_control.commands import Moment
 from gridwarden_control.durations import DAY_S
 from gridwarden_control.events import iso_time
-from gridwarden_control.parsing import parse_time_s
+from gridwarden_control.parsing import Strict, parse_time_s
 from gridwarden_control.readings import MeterReading, power_kw
 from gridwarden_control.recorder import Interval
 from gridwarden_protocol.samples import unpack
+from gridwarden_twin import clock
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import readings
 
@@ -24,6 +27,8 @@ T = TypeVar("T")
 # Kinds of batch that hold intervals, beside the gateway's own "reading". A meter's name follows.
 IMPORTED, FEEDER = "imported", "feeder/"
 BATCHES_AT_ONCE = 200
+MOST_SAMPLE_DAYS = 31
+MOST_READING_DAYS = 400
 # Steps that divide a day, so that a chart's points stay put as its range slides.
 STEPS_S = (1, 5, 10, 30, 60, 120, 300, 600, 900, 1800, *(h * 3600 for h in (1, 2, 3, 6, 12)))
 Column = list[float | None]
@@ -53,6 +58,22 @@ class Span(NamedTuple):
         least_s = (self.end_s - self.start_s) / (points - 1)  # both ends may be part steps
         whole_days_s = math.ceil(least_s / DAY_S) * int(DAY_S)
         return next((step_s for step_s in STEPS_S if step_s >= least_s), whole_days_s)
+
+
+class Period(Strict, frozen=True, kw_only=True):
+    """`end` is now unless given, and `start` a day before it."""
+
+    start: Moment | None = None
+    end: Moment | None = None
+
+    def span(self, most_days: int) -> Span:
+        end_s = parse_time_s(self.end) if self.end else clock.now_s()
+        start_s = parse_time_s(self.start) if self.start else end_s - DAY_S
+        if start_s >= end_s:
+            raise InputError(f"start must be before the end, {iso_time(end_s // 1)}.")
+        if end_s - start_s > most_days * DAY_S:
+            raise InputError(f"start and end may be at most {most_days} days apart. Ask in parts.")
+        return Span(start_s, end_s)
 
 
 class PhaseColumns(msgspec.Struct):
@@ -116,6 +137,10 @@ async def intervals(db: Db, site_id: str, span: Span) -> list[Interval]:
     """Those that start in the span, in order of time, whatever order they arrived in."""
     own, imported = [await _intervals(db, site_id, kind, span) for kind in ("reading", IMPORTED)]
     return await asyncio.to_thread(filled_in, own, imported, Span.of) if imported else own
+
+
+async def thinned_intervals(db: Db, site_id: str, span: Span, points: int) -> list[Interval]:
+    return await asyncio.to_thread(thinned, await intervals(db, site_id, span), span, points)
 
 
 def filled_in(own: list[T], imported: list[T], span_of: Callable[[T], Span]) -> list[T]:

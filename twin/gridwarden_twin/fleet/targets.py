@@ -13,6 +13,7 @@ from gridwarden_control.settings import Name
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import memberships, sites
 
+MOST_SITES = 2000
 Names = Annotated[tuple[Name, ...], Meta(max_length=10_000)]
 Percent = Annotated[float, Meta(ge=0.1, le=100)]
 
@@ -58,6 +59,15 @@ async def recipients(db: Db, targets: Targets) -> list[Recipient]:
     await check_targets(db, targets)
     named, locked = set(targets.sites), await lock_sites(db, targeted(targets))
     return [Recipient(site.id, site.id not in named, site.rated_kw) for site in locked]
+
+
+async def named_sites(db: Db, targets: Targets) -> Sequence[Row]:
+    await check_targets(db, targets)
+    wanted = sa.select(*sites.c["id", "rated_kw", "status", "offline_at_s"]).order_by(sites.c.id)
+    query = wanted.where(sites.c.id.in_(targeted(targets))).limit(MOST_SITES + 1)
+    if len(rows := (await db.execute(query)).all()) > MOST_SITES:
+        raise InputError(f"at most {MOST_SITES:,} sites can be taken at once. Go by feeder.")
+    return rows
 
 
 async def lock_sites(db: Db, site_ids: sa.SelectBase | Sequence[str]) -> Sequence[Row]:

@@ -11,10 +11,9 @@ from msgspec import Meta
 
 from gridwarden_analytics.dispatch.reliability import Reliability
 from gridwarden_control.readings import Direction
-from gridwarden_twin.fleet.targets import Targets
+from gridwarden_twin.fleet.targets import Targets, named_sites
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import deliveries, orders
-from gridwarden_twin.studies.subjects import named_sites
 
 ConfidencePercent = Annotated[float, Meta(ge=50, le=99.99)]
 FailurePercent = Annotated[float, Meta(ge=0, le=50)]

@@ -2,13 +2,12 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from typing import Annotated, NamedTuple
 
 import msgspec
-import sqlalchemy as sa
 from msgspec import Meta
 
 from gridwarden_analytics.response.baseline import ENOUGH, FURTHEST_DAYS, PAYBACK_S
@@ -22,15 +21,13 @@ from gridwarden_control.readings import Direction
 from gridwarden_control.settings import BlciSettings
 from gridwarden_twin import clock
 from gridwarden_twin.fleet.history import Span
-from gridwarden_twin.fleet.targets import Targets, check_targets, targeted
+from gridwarden_twin.fleet.targets import Targets, named_sites
 from gridwarden_twin.store.database import Db, Row
-from gridwarden_twin.store.schema import sites
 from gridwarden_twin.studies.loads import Block, load_blocks
 from gridwarden_twin.studies.locality import Locality
 from gridwarden_twin.studies.trial import Load, bare
 from gridwarden_twin.studies.windows import windows_in
 
-MOST_SITES = 2000
 MOST_SITE_HOURS = 100_000
 # Unless more are asked for, a large study takes fewer days, so that it answers in seconds.
 USUAL_DAYS, USUAL_SITE_DAYS = 5, 2000
@@ -123,15 +120,6 @@ class Subjects(NamedTuple):
             *(f"{count:,} site(s) {words}." for words, count in counts.items() if count),
             str(self.locality),
         ]
-
-
-async def named_sites(db: Db, targets: Targets) -> Sequence[Row]:
-    await check_targets(db, targets)
-    wanted = sa.select(*sites.c["id", "rated_kw", "status", "offline_at_s"]).order_by(sites.c.id)
-    query = wanted.where(sites.c.id.in_(targeted(targets))).limit(MOST_SITES + 1)
-    if len(rows := (await db.execute(query)).all()) > MOST_SITES:
-        raise InputError(f"at most {MOST_SITES:,} sites can be taken at once. Go by feeder.")
-    return rows
 
 
 async def subjects(db: Db, occasion: Occasion, way: Direction, locality: Locality) -> Subjects:

@@ -1,46 +1,20 @@
 """A network operator's envelopes: sending a file of them, and finding the sites that lack one."""
 
 import msgspec
-import sqlalchemy as sa
 
-from gridwarden_analytics.zones import zone_named
-from gridwarden_control.events import iso_time
-from gridwarden_control.readings import Direction
-from gridwarden_control.settings import Name
-from gridwarden_twin import clock
-from gridwarden_twin.api.framework.routing import MIB, OPERATORS, STAFF, Call, Label, Limit, Routes
-from gridwarden_twin.api.routes.sending import Sent, send
-from gridwarden_twin.fleet.targets import Recipient, Targets, check_targets, lock_sites, targeted
-from gridwarden_twin.imports.envelope.options import USUAL_SOURCE, Day, EnvelopeOptions, day_named
-from gridwarden_twin.imports.envelope.order import EnvelopeOrder, LimitRange, prepare_order
-from gridwarden_twin.orders.missing import Shortfall, Wanted, rest_of_day, shortfalls, usual_sites
-from gridwarden_twin.store.schema import sites
+from gridwarden_twin.api.framework.routing import MIB, OPERATORS, STAFF, Call, Routes
+from gridwarden_twin.imports.envelope.coverage import MissingQuery, find_missing
+from gridwarden_twin.imports.envelope.options import EnvelopeOptions
+from gridwarden_twin.imports.envelope.order import (
+    EnvelopeOrder,
+    SentEnvelope,
+    prepare_order,
+    send_envelope,
+)
+from gridwarden_twin.orders.missing import Shortfall
 
 routes = Routes()
 LARGEST_ENVELOPE = 64 * MIB
-
-
-class SentEnvelope(Sent, kw_only=True):
-    """`steps` counts those of all sites. `assumed` says how the file was read."""
-
-    source: str
-    steps: int
-    start: str
-    end: str
-    ranges: list[LimitRange]
-    assumed: list[str]
-    unused_columns: list[str]
-
-
-class MissingQuery(Targets, frozen=True, kw_only=True):
-    """`timezone` is the twin's unless it is given."""
-
-    source: Name = USUAL_SOURCE
-    day: Day = "tomorrow"
-    timezone: Label | None = None
-    direction: Direction | None = None
-    after: Label = ""
-    limit: Limit = 1000
 
 
 class Missing(msgspec.Struct):
@@ -60,11 +34,7 @@ async def import_envelope(call: Call, body: EnvelopeOrder, query: EnvelopeOption
     The file has a row for each site and step, or a row for each site and a column for each step.
     With `dry_run`, learn first how it would be read.
     """
-    locked = await lock_sites(call.db, body.site_ids)
-    to = [Recipient(site.id, False, site.rated_kw) for site in locked]
-    sent = await send(call.db, body.draft._replace(by=call.caller.name), to, body.seen)
-    sent.notes = [*sent.notes, *body.warnings]
-    return SentEnvelope(**msgspec.structs.asdict(sent), **body.summary._asdict())
+    return await send_envelope(call.db, body, call.principal.name)
 
 
 @routes.on("GET", "/limits/missing", STAFF)
@@ -73,20 +43,5 @@ async def list_missing(call: Call, query: MissingQuery) -> Missing:
 
     With no targets, it looks at the sites that have had that source in the last week.
     """
-    zone = zone_named(query.timezone or call.twin.locality.timezone)
-    day = day_named(query.day, zone, clock.now_s())
-    wanted = Wanted(query.source, rest_of_day(day, zone), query.direction)
-    if query.sites or query.groups or query.feeders:
-        await check_targets(call.db, query)
-        named = sa.select(sites.c.id).where(sites.c.id.in_(targeted(query)))
-        expected = list(await call.db.scalars(named))
-    else:
-        expected = await usual_sites(call.db, query.source)
-    items, following = [], None
-    async for one in shortfalls(call.db, wanted, sorted(s for s in expected if s > query.after)):
-        items.append(one)
-        if len(items) == query.limit:
-            following = str(call.request.rel_url.update_query(after=one.site))
-            break
-    start, end = (iso_time(edge_s, zone) for edge_s in wanted.span)
-    return Missing(items, following, start, end, len(expected))
+    found = await find_missing(call.db, query, call.twin.locality.timezone)
+    return Missing(found.items, call.link_after(found.after), found.start, found.end, found.sites)

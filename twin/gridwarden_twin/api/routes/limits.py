@@ -1,44 +1,23 @@
 """Limits by source: sending a timetable, and reading what a site has been sent."""
 
-from typing import Annotated
-
 import msgspec
-from msgspec import Meta
 
 from gridwarden_control import InputError
-from gridwarden_control.commands import (
-    MOST_STEPS_IN_AN_ORDER,
-    LimitLevels,
-    LimitStep,
-    Moment,
-    SetLimits,
-    check_limits,
-)
+from gridwarden_control.commands import Moment
 from gridwarden_control.durations import DAY_S
 from gridwarden_control.events import iso_time
 from gridwarden_control.limits.timetable import Unit
 from gridwarden_control.parsing import Strict
 from gridwarden_control.readings import Direction
-from gridwarden_control.settings import Name
 from gridwarden_twin import clock
 from gridwarden_twin.api.framework.routing import OPERATORS, STAFF, Call, Routes
-from gridwarden_twin.api.routes.sending import Sent, send
 from gridwarden_twin.fleet.history import Span
-from gridwarden_twin.fleet.targets import Targets, recipients, some
-from gridwarden_twin.orders.limits import draft_limits
 from gridwarden_twin.orders.lookup import ordered_limits
-from gridwarden_twin.orders.missing import cuts_short, timetables
+from gridwarden_twin.orders.sending import Sent, limits
+from gridwarden_twin.orders.sending.limits import NewLimits
 
 routes = Routes()
 MOST_DAYS = 62
-
-
-class NewLimits(Targets, frozen=True, kw_only=True):
-    """Leave `default` out to keep the source's last one. An empty one clears it."""
-
-    source: Name
-    steps: Annotated[tuple[LimitStep, ...], Meta(max_length=MOST_STEPS_IN_AN_ORDER)] = ()
-    default: LimitLevels | None = None
 
 
 class LimitsPeriod(Strict, frozen=True, kw_only=True):
@@ -46,6 +25,15 @@ class LimitsPeriod(Strict, frozen=True, kw_only=True):
 
     start: Moment | None = None
     end: Moment | None = None
+
+    def span(self) -> Span:
+        start_s = self.start.timestamp() if self.start else clock.now_s() // 1 - DAY_S
+        end_s = self.end.timestamp() if self.end else start_s + 3 * DAY_S
+        if not (
+            0 <= start_s < end_s <= min(start_s + MOST_DAYS * DAY_S, clock.now_s() + 3650 * DAY_S)
+        ):
+            raise InputError(f"end must be after start, by at most {MOST_DAYS} days.")
+        return Span(start_s, end_s)
 
 
 class OrderedLimit(msgspec.Struct, kw_only=True):
@@ -71,30 +59,14 @@ async def send_limits(call: Call, body: NewLimits) -> Sent:
 
     They only steer a site's devices: they never open its switch or put it in state 3.
     """
-    check_limits(SetLimits(source=body.source, steps=body.steps, default=body.default))
-    steps = [one.step for one in body.steps]
-    default = None if body.default is None else body.default.levels
-    draft = draft_limits(body.source, steps, default, call.caller.name)
-    to, now_s = await recipients(call.db, body), clock.now_s()
-    held = timetables(call.db, body.source, [one.site_id for one in to] if steps else [])
-    cut = [site async for site, earlier in held if cuts_short(steps, earlier.since(now_s).steps)]
-    sent = await send(call.db, draft, to)
-    if cut:
-        sent.notes.append(
-            "It removes earlier steps that last longer than its own, or that limit the other "
-            f"direction, at {some(cut)}. To keep them, send them with it."
-        )
-    return sent
+    return await limits.send_limits(call.db, body, call.principal.name)
 
 
 @routes.on("GET", "/sites/{id}/limits", STAFF)
 async def list_ordered_limits(call: Call, query: LimitsPeriod) -> OrderedLimits:
     """List the limits that a site was sent, over up to 62 days. Its status has those in force."""
-    start_s = query.start.timestamp() if query.start else clock.now_s() // 1 - DAY_S
-    end_s = query.end.timestamp() if query.end else start_s + 3 * DAY_S
-    if not (0 <= start_s < end_s <= min(start_s + MOST_DAYS * DAY_S, clock.now_s() + 3650 * DAY_S)):
-        raise InputError(f"end must be after start, by at most {MOST_DAYS} days.")
-    found = await ordered_limits(call.db, (await call.site()).id, Span(start_s, end_s))
+    span = query.span()
+    found = await ordered_limits(call.db, (await call.site()).id, span)
     return OrderedLimits(
         [
             OrderedLimit(

@@ -1,106 +1,22 @@
-"""Following orders: what each site answered, and what the order is doing there."""
-
-from collections import Counter, defaultdict
-from collections.abc import Sequence
-from typing import Literal, get_args
+"""Listing, reading and withdrawing orders."""
 
 import msgspec
-import sqlalchemy as sa
 
-from gridwarden_control.events import iso_time
-from gridwarden_control.settings import Name
-from gridwarden_protocol.messages import Json
-from gridwarden_twin import clock
-from gridwarden_twin.api.framework.routing import (
-    OPERATORS,
-    STAFF,
-    Call,
-    Limit,
-    Page,
-    Paging,
-    PagingById,
-    Routes,
-    Select,
-)
-from gridwarden_twin.orders import lookup
-from gridwarden_twin.orders.effects.case import Effect, EffectName
-from gridwarden_twin.orders.limits import summarised, unpacked
-from gridwarden_twin.orders.store import JOINED
-from gridwarden_twin.orders.withdrawal import (
-    IS_WITHDRAWABLE,
-    is_open_to_withdrawal,
-    still_stands_note,
-    withdraw,
-)
-from gridwarden_twin.store.database import Db, Row
-from gridwarden_twin.store.schema import deliveries, orders
+from gridwarden_twin.api.framework.routing import OPERATORS, STAFF, Call, Page, Routes
+from gridwarden_twin.orders import tracking
+from gridwarden_twin.orders.tracking import Delivery, DeliveryFilter, Order, OrderFilter, Withdrawn
 
 routes = Routes()
-State = Literal["pending", "applied", "refused", "expired", "cancelled"]
-# Effects are worked out site by site, so an answer counts them unasked for only so many.
-MOST_COUNTED = 2000
-
-
-class OrderSummary(msgspec.Struct, kw_only=True):
-    id: str
-    kind: str
-    body: Json
-    by: str
-    issued: str
-    expires: str
-    cancelled: str | None
-    can_withdraw: bool
-    cancels: str | None  # the window, of a cancel_window order
-
-
-class Order(OrderSummary, kw_only=True):
-    """`states` and `effects` count its sites. The effects of a large order may be left out."""
-
-    states: dict[State, int]
-    effects: dict[EffectName, int] | None
-    cancelled_by: str | None  # the cancel_window order, of a window
-
-
-class Withdrawn(Order, kw_only=True):
-    note: str | None  # says where it still stands
-
-
-class Delivery(msgspec.Struct, kw_only=True):
-    """`state` is the site's answer, and `effect` is what its reports show the order doing.
-
-    A window that was applied goes on through the stages warned, running and finished.
-    """
-
-    site: str
-    order: OrderSummary
-    state: State
-    reason: str | None = None
-    detail: str | None = None
-    stage: str | None
-    effect: EffectName
-    why: str
-    until: str | None
-
-
-class OrderFilter(Paging, frozen=True, kw_only=True):
-    kind: Name | None = None
-    limit: Limit = 100
 
 
 class OrderOptions(msgspec.Struct, frozen=True, kw_only=True):
     effects: bool = False
 
 
-class DeliveryFilter(PagingById, frozen=True, kw_only=True):
-    state: State | None = None
-    effect: EffectName | None = None
-
-
 @routes.on("GET", "/orders", STAFF)
 async def list_orders(call: Call, query: OrderFilter) -> Page[Order]:
     """List orders, newest first."""
-    rows = (await call.db.execute(_newest_first(orders.select(), query))).all()
-    return call.page(rows, query.limit, "number", await with_states(call.db, rows))
+    return call.paged(await tracking.list_orders(call.db, query))
 
 
 @routes.on("GET", "/orders/{id}", STAFF)
@@ -109,9 +25,8 @@ async def get_order(call: Call, query: OrderOptions) -> Order:
 
     For an order with over 2,000 sites, counting effects takes seconds, so ask with `effects`.
     """
-    row = await _order(call)
-    [order] = await with_states(call.db, [row], None if query.effects else MOST_COUNTED)
-    return msgspec.structs.replace(order, body=order.body | unpacked(row.body))
+    order = await tracking.find_order(call.db, call.id)
+    return await tracking.describe_order(call.db, order, query.effects)
 
 
 @routes.on("DELETE", "/orders/{id}", OPERATORS)
@@ -120,130 +35,17 @@ async def cancel_order(call: Call) -> Withdrawn:
 
     A disconnect, a reconnect or a reset that a site has carried out is not undone.
     """
-    await withdraw(call.db, await _order(call))
-    order = await get_order(call, OrderOptions())
-    note = still_stands_note(order.kind, order.states["applied"])
-    return Withdrawn(**msgspec.structs.asdict(order), note=note)
+    return await tracking.withdraw_order(call.db, await tracking.find_order(call.db, call.id))
 
 
 @routes.on("GET", "/orders/{id}/sites", STAFF)
 async def list_deliveries(call: Call, query: DeliveryFilter) -> Page[Delivery]:
     """List an order's state and its effect at each of its sites."""
-    order = await _order(call)
-    its_own = deliveries.c.order_id == order.id
-    select = _deliveries().where(its_own, *[_state() == query.state] if query.state else [])
-    rows, effects = list[Row](), dict[tuple[str, str], Effect]()
-    reading = msgspec.structs.replace(query, limit=1000) if query.effect else query
-    while len(rows) < query.limit:
-        read = (await call.db.execute(reading.in_order(select, deliveries.c.site_id))).all()
-        here = deliveries.c.site_id.in_([row.site_id for row in read])
-        effects |= await lookup.effects(call.db, its_own, here)
-        rows += [x for x in read if query.effect in (None, effects[order.id, x.site_id].name)]
-        if len(read) < reading.limit:
-            break
-        reading = msgspec.structs.replace(reading, after=read[-1].site_id)
-    rows = rows[: query.limit]
-    items = [_delivery(order, row, effects[order.id, row.site_id]) for row in rows]
-    return call.page(rows, query.limit, "site_id", items)
+    order = await tracking.find_order(call.db, call.id)
+    return call.paged(await tracking.list_deliveries(call.db, order, query))
 
 
 @routes.on("GET", "/sites/{id}/orders", STAFF)
 async def list_history(call: Call, query: OrderFilter) -> Page[Delivery]:
     """List the history of a site's desired state, newest first."""
-    here = deliveries.c.site_id == (await call.site()).id
-    select = _deliveries().add_columns(orders).where(here)
-    rows = (await call.db.execute(_newest_first(select, query))).all()
-    effects = await lookup.effects(call.db, here, orders.c.id.in_([row.id for row in rows]))
-    items = [_delivery(row, row, effects[row.id, row.site_id]) for row in rows]
-    return call.page(rows, query.limit, "number", items)
-
-
-def _state() -> sa.ColumnElement[str]:
-    has_expired = (deliveries.c.state == "pending") & (orders.c.expires_s <= clock.now_s())
-    return sa.case((has_expired, "expired"), else_=deliveries.c.state)
-
-
-def _deliveries() -> Select:
-    own = deliveries.c["site_id", "own_fields", "why", "stage"]
-    return sa.select(*own, *_condition()).select_from(JOINED)
-
-
-def _condition() -> tuple[sa.Label[str], sa.Label[bool]]:
-    return _state().label("state"), IS_WITHDRAWABLE.label("is_withdrawable")
-
-
-def _newest_first(select: Select, query: OrderFilter) -> Select:
-    select = select.where(orders.c.kind == query.kind) if query.kind else select
-    return query.newest_first(select, orders.c.number)
-
-
-async def _order(call: Call) -> Row:
-    found = await call.db.execute(orders.select().where(orders.c.id == call.id))
-    return call.found(found.first(), "order")
-
-
-async def with_states(
-    db: Db, rows: Sequence[Row], most_counted: int | None = MOST_COUNTED
-) -> list[Order]:
-    states: dict[str, dict[State, int]] = defaultdict(lambda: dict.fromkeys(get_args(State), 0))
-    withdrawable, cancelled_by = set[str](), dict[str, str | None]()
-    cancelling = sa.case((orders.c.kind == "window", deliveries.c.replaced_by)).label("cancelling")
-    each = sa.select(orders.c.id, *_condition(), cancelling).select_from(JOINED)
-    these = each.where(orders.c.id.in_([row.id for row in rows])).subquery()
-    for one in await db.execute(sa.select(these, sa.func.count().label("n")).group_by(*these.c)):
-        states[one.id][one.state] += one.n
-        withdrawable |= {one.id} if one.is_withdrawable else set()
-        cancelled_by[one.id] = one.cancelling or cancelled_by.get(one.id)
-    effects = await _count_effects(
-        db, {x.id: sum(states[x.id].values()) for x in rows}, most_counted
-    )
-    return [
-        Order(
-            **_summary(row, row.body, row.id in withdrawable),
-            states=states[row.id],
-            effects=effects.get(row.id),
-            cancelled_by=cancelled_by.get(row.id),
-        )
-        for row in rows
-    ]
-
-
-async def _count_effects(
-    db: Db, sizes: dict[str, int], most: int | None
-) -> dict[str, dict[EffectName, int]]:
-    chosen, total = [], 0
-    for order_id, size in sizes.items():
-        if most is None or total + size <= most:
-            chosen.append(order_id)
-            total += size
-    found = await lookup.effects(db, deliveries.c.order_id.in_(chosen))
-    counts = Counter((order_id, effect.name) for (order_id, _), effect in found.items())
-    return {id: {name: counts[id, name] for name in get_args(EffectName)} for id in chosen}
-
-
-def _delivery(order: Row, row: Row, effect: Effect) -> Delivery:
-    body = order.body | (row.own_fields or {})
-    return Delivery(
-        site=row.site_id,
-        order=OrderSummary(**_summary(order, body, row.is_withdrawable)),
-        state=row.state,
-        stage=row.stage,
-        effect=effect.name,
-        why=effect.why,
-        until=iso_time(effect.until_s) if effect.until_s else None,
-        **row.why or {},
-    )
-
-
-def _summary(row: Row, body: Json, is_withdrawable: bool) -> Json:
-    return {
-        "id": row.id,
-        "kind": row.kind,
-        "body": summarised(body),
-        "by": row.by,
-        "issued": iso_time(row.issued_s),
-        "expires": iso_time(row.expires_s),
-        "cancelled": row.cancelled_s and iso_time(row.cancelled_s),
-        "can_withdraw": is_withdrawable and is_open_to_withdrawal(row, clock.now_s()),
-        "cancels": body["id"] if row.kind == "cancel_window" else None,
-    }
+    return call.paged(await tracking.list_history(call.db, (await call.site()).id, query))

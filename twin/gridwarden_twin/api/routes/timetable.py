@@ -1,97 +1,15 @@
-"""Sending a load-shedding timetable as windows: all of them, or none."""
+"""Uploading a load-shedding timetable."""
 
-from collections import Counter, defaultdict
-from typing import Annotated, NamedTuple
-
-import msgspec
-import sqlalchemy as sa
-from msgspec import Meta
-
-from gridwarden_control import InputError
-from gridwarden_control.blci.windows import MOST_WINDOWS
-from gridwarden_control.durations import DAY_S
-from gridwarden_control.events import iso_time
-from gridwarden_control.parsing import parse, text_encoding
-from gridwarden_control.settings import DemandLimit
-from gridwarden_twin import clock
 from gridwarden_twin.api.framework.routing import OPERATORS, Call, Routes
-from gridwarden_twin.api.routes.sending import NewWindow, SentWindow, draft_window, issue_window
-from gridwarden_twin.fleet.targets import (
-    Names,
-    Percent,
-    Recipient,
-    Targets,
-    check_targets,
-    recipients,
+from gridwarden_twin.imports.timetable import (
+    SentTimetable,
+    Timetable,
+    TimetableOptions,
+    read_timetable,
+    send_timetable,
 )
-from gridwarden_twin.imports.slot_calendar import calendar_slots
-from gridwarden_twin.imports.slot_table import LIMITS, TARGETS, table_slots
-from gridwarden_twin.imports.slots import Reading, Slot
-from gridwarden_twin.imports.table import decoded
-from gridwarden_twin.orders import Draft
-from gridwarden_twin.orders.store import observe_all
-from gridwarden_twin.store.database import Db
-from gridwarden_twin.store.schema import deliveries
-from gridwarden_twin.store.schema import orders as orders_table
 
 routes = Routes()
-# One transaction holds them all, and reports wait for it.
-MOST_SENT = 500
-MOST_DELIVERIES = 100_000
-
-
-class TimetableOptions(Reading, frozen=True, kw_only=True):
-    """Targets and limits are for a file that has none of its own."""
-
-    sites: Names = ()
-    groups: Names = ()
-    feeders: Names = ()
-    import_kw: DemandLimit | None = None
-    export_kw: DemandLimit | None = None
-    import_percent: Percent | None = None
-    export_percent: Percent | None = None
-    stage: Annotated[int, Meta(ge=1, le=99)] | None = None
-    days: Annotated[int, Meta(ge=1, le=62)] = 14
-
-
-class Timetable(NamedTuple):
-    windows: list[tuple[str, NewWindow]]  # each with its place in the file
-    left_out: Counter[str]
-    unused_columns: list[str]
-
-
-class SentTimetable(msgspec.Struct):
-    """`left_out` counts slots: `past`, `too_far_ahead`, `higher_stage` and `already_sent`."""
-
-    windows: list[SentWindow]
-    left_out: dict[str, int]
-    unused_columns: list[str]
-
-
-def read_timetable(content: bytes, options: TimetableOptions) -> Timetable:
-    now_s, unused = clock.now_s(), list[str]()
-    until_s = now_s + options.days * DAY_S
-    head = content[:400].decode(text_encoding(content[:4]), errors="replace")
-    if head.lstrip().upper().startswith("BEGIN:VCALENDAR"):
-        slots = calendar_slots(decoded(content, options.encoding), options, now_s, until_s)
-    else:
-        slots, unused = table_slots(content, options)
-    if options.stage is None and len({slot.stage for slot in slots} - {None}) > 1:
-        raise InputError("it has slots for several stages. Name the stage that is in force.")
-    timetable = Timetable([], Counter(), unused)
-    for slot in sorted(slots, key=lambda slot: slot.start_s):
-        window = _window(slot, options)
-        if slot.end_s <= now_s:
-            timetable.left_out["past"] += 1
-        elif slot.start_s >= until_s:
-            timetable.left_out["too_far_ahead"] += 1
-        elif slot.stage and options.stage and slot.stage > options.stage:
-            timetable.left_out["higher_stage"] += 1
-        else:
-            timetable.windows.append((slot.place, window))
-    if len(timetable.windows) > MOST_SENT:
-        raise InputError(f"at most {MOST_SENT} slots are sent at once. Ask for fewer days.")
-    return timetable
 
 
 @routes.on("POST", "/imports/timetable", OPERATORS, 201, reader=read_timetable)
@@ -100,78 +18,4 @@ async def import_timetable(call: Call, body: Timetable, query: TimetableOptions)
 
     A site that already has a slot is not sent it again, so a timetable can be sent every day.
     """
-    reached = await _recipients(call.db, body)
-    seen = await observe_all(call.db, [one for to in reached.values() for one in to])
-    sent, each_site = [], Counter[str]()
-    for place, window in body.windows:
-        draft, to = draft_window(window, call.caller.name), reached[_targets(window)]
-        each_site.update(one.site_id for one in to)
-        if (
-            max(each_site[one.site_id] for one in to) > MOST_WINDOWS
-            or each_site.total() > MOST_DELIVERIES
-        ):
-            raise InputError(
-                f"{place}: a timetable may give a site {MOST_WINDOWS} windows, and all sites "
-                f"together {MOST_DELIVERIES}. Ask for fewer days."
-            )
-        try:
-            if to := await _still_without(call.db, draft, to):
-                sent.append(await issue_window(call.db, window, draft, to, seen))
-            else:
-                body.left_out["already_sent"] += 1
-        except InputError as error:
-            raise error.at(place) from None
-    return SentTimetable(sent, dict(body.left_out), body.unused_columns)
-
-
-def _window(slot: Slot, options: TimetableOptions) -> NewWindow:
-    targets, limits = (
-        {name: value for name in names if (value := getattr(options, name))}
-        for names in (TARGETS, LIMITS)
-    )
-    try:
-        if targets and slot.fields.keys() & TARGETS:
-            raise InputError("it names its own targets, and so does the request. Keep one of them.")
-        limits = {} if slot.fields.keys() & LIMITS else limits
-        span = {"start": iso_time(slot.start_s), "end": iso_time(slot.end_s)}
-        window = parse(
-            {"kind": "restricted", **span, **targets, **limits, **slot.fields}, NewWindow
-        )
-        draft_window(window, by="")  # so that a slot that is left out is checked too
-    except InputError as error:
-        raise error.at(slot.place) from None
-    return window
-
-
-def _targets(window: NewWindow) -> Targets:
-    return Targets(sites=window.sites, groups=window.groups, feeders=window.feeders)
-
-
-async def _recipients(db: Db, timetable: Timetable) -> dict[Targets, list[Recipient]]:
-    places = {_targets(window): place for place, window in reversed(timetable.windows)}
-    for targets, place in places.items():
-        try:
-            await check_targets(db, targets)
-        except InputError as error:
-            raise error.at(place) from None
-    if len(places) > 1:  # all are locked at once, in the order that everyone else uses
-        every = {name: tuple({n for one in places for n in getattr(one, name)}) for name in TARGETS}
-        await recipients(db, Targets(**every))
-    return {targets: await recipients(db, targets) for targets in places}
-
-
-async def _still_without(db: Db, draft: Draft, to: list[Recipient]) -> list[Recipient]:
-    ending_alike = sa.select(orders_table.c.id, orders_table.c.body).where(
-        orders_table.c.kind == "window", orders_table.c.expires_s == draft.expires_s
-    )
-    body = msgspec.json.decode(msgspec.json.encode(draft.body))  # as it would be stored
-    same = [one.id for one in await db.execute(ending_alike) if one.body == body | {"id": one.id}]
-    standing = sa.select(deliveries.c.site_id, deliveries.c.own_fields).where(
-        deliveries.c.order_id.in_(same),
-        deliveries.c.withdrawn_s.is_(None),
-        deliveries.c.listed | (deliveries.c.state == "applied"),
-    )
-    held = defaultdict(list)
-    for site_id, own_fields in await db.execute(standing):
-        held[site_id].append(own_fields)
-    return [one for one in to if draft.own_fields(one) not in held[one.site_id]]
+    return await send_timetable(call.db, body, call.principal.name)

@@ -1,4 +1,4 @@
-"""From an envelope file to an order that is ready to issue, without stopping the twin."""
+"""From an envelope file to an order, without stopping the twin."""
 
 import asyncio
 from functools import partial
@@ -12,7 +12,7 @@ from gridwarden_control.readings import DIRECTIONS
 from gridwarden_protocol.messages import Json
 from gridwarden_twin import clock
 from gridwarden_twin.context import Twin
-from gridwarden_twin.fleet.targets import Recipient
+from gridwarden_twin.fleet.targets import Recipient, lock_sites
 from gridwarden_twin.imports.envelope.options import EnvelopeOptions
 from gridwarden_twin.imports.envelope.reading import Envelope, named, read_envelope
 from gridwarden_twin.orders import Draft
@@ -20,6 +20,7 @@ from gridwarden_twin.orders.limits import draft_own_limits
 from gridwarden_twin.orders.lookup import SITES_AT_ONCE
 from gridwarden_twin.orders.missing import cuts_short, timetables
 from gridwarden_twin.orders.model import Observed
+from gridwarden_twin.orders.sending import Sent, send
 from gridwarden_twin.orders.store import observe
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import sites
@@ -54,6 +55,18 @@ class EnvelopeOrder(NamedTuple):
     seen: dict[str, Observed]  # what its sites last reported
 
 
+class SentEnvelope(Sent, kw_only=True):
+    """`steps` counts those of all sites. `assumed` says how the file was read."""
+
+    source: str
+    steps: int
+    start: str
+    end: str
+    ranges: list[LimitRange]
+    assumed: list[str]
+    unused_columns: list[str]
+
+
 async def prepare_order(twin: Twin, content: bytes, options: EnvelopeOptions) -> EnvelopeOrder:
     given = content, options, twin.locality.timezone, clock.now_s()
     if len(content) > LARGEST_READ_IN_A_THREAD:
@@ -67,6 +80,14 @@ async def prepare_order(twin: Twin, content: bytes, options: EnvelopeOptions) ->
             some = order.site_ids[at : at + SITES_AT_ONCE]
             order.seen.update(await observe(db, some, clock.now_s()))
     return order
+
+
+async def send_envelope(db: Db, order: EnvelopeOrder, by: str) -> SentEnvelope:
+    locked = await lock_sites(db, order.site_ids)
+    to = [Recipient(site.id, False, site.rated_kw) for site in locked]
+    sent = await send(db, order.draft._replace(by=by), to, order.seen)
+    sent.notes = [*sent.notes, *order.warnings]
+    return SentEnvelope(**msgspec.structs.asdict(sent), **order.summary._asdict())
 
 
 async def _prepare(
