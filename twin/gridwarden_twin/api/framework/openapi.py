@@ -12,6 +12,11 @@ from gridwarden_twin.api.framework.routing import PREFIX, Route
 
 Json = dict[str, Any]
 TEXT = {"type": "string"}
+# Where two types share a name, msgspec adds the module. Generated clients know the released names.
+RELEASED_NAMES = {
+    "gridwarden_twin.fleet.history.Period": "gridwarden_twin.api.readings.Period",
+    "gridwarden_twin.api.routes.sites.Site": "gridwarden_twin.api.sites.Site",
+}
 
 
 class Problem(msgspec.Struct):
@@ -33,7 +38,7 @@ def document(routes: Sequence[Route]) -> Json:
     for route in routes:
         operation = _operation(route, schemas, components)
         paths.setdefault(PREFIX + route.path, {})[route.method.lower()] = operation
-    return {
+    described = {
         "openapi": "3.1.0",
         "info": {"title": "Gridwarden twin", "version": version("gridwarden")},
         "paths": paths,
@@ -43,6 +48,10 @@ def document(routes: Sequence[Route]) -> Json:
             "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
         },
     }
+    text = msgspec.json.encode(described).decode()
+    for name, released in RELEASED_NAMES.items():
+        text = text.replace(f'{name}"', f'{released}"')
+    return msgspec.json.decode(text, type=Json)
 
 
 def _operation(route: Route, schemas: dict[Any, Json], components: Json) -> Json:
