@@ -242,3 +242,27 @@ async def test_a_large_orders_effects_are_counted_only_when_asked_for(api, monke
     route = f"/orders/{(await api.post('/messages', {'sites': ['farm'], 'text': 'Hello.'}))['id']}"
     assert (await api.get(route))["effects"] is None
     assert (await api.get(f"{route}?effects=true"))["effects"]["waiting"] == 1
+
+
+async def test_a_remote_limit_is_not_in_force_while_the_meter_shows_the_site_over_it(any_farm):
+    order = await any_farm.apply(do="remote_limit", import_limit_a=10)
+    assert await any_farm.effect(order) == "waiting"
+
+
+async def test_nor_is_a_sources_limit(farm):
+    order = await farm.apply("/limits", source="dno", default={"import_kw": LOAD_KW / 2})
+    assert await farm.effect(order) == "waiting"
+
+
+@pytest.mark.sqlite_only
+async def test_a_gateway_that_was_rolled_back_lacks_the_steps_that_it_had_taken(api):
+    gateway, new = await api.add_site("farm"), {"understands": ["limits"]}
+    step = {"start": iso_time(clock.now_s()), "end": iso_time(clock.now_s() + 3 * DAY_S)}
+    body = {"sites": ["farm"], "source": "envelope", "steps": [step | {"export_kw": 1}]}
+    order = await api.post("/limits", body)
+    await gateway.report(new, [("outcome", {"id": order["id"], "state": "applied"})], applied=1)
+    assert (await api.get("/limits/missing"))["items"] == []
+
+    await gateway.report(applied=1)
+
+    assert [one["site"] for one in (await api.get("/limits/missing"))["items"]] == ["farm"]

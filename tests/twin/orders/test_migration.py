@@ -22,6 +22,7 @@ STORED = [
     ("setting", {"do": "configure", "blci": {"open_min": 10}}, True, False),
     ("unundone", {"do": "configure", "blci": {"averaging_min": 5}}, False, True),
     ("window", {"do": "window", "id": "window", "import_kw": 9, **WINDOW}, False, True),
+    ("message", {"do": "message", "text": "Hello.", "kind": "text"}, False, True),
     ("undoing", {"do": "cancel_window", "id": "window"}, False, False),
 ]
 
@@ -64,7 +65,7 @@ async def test_each_stored_order_has_its_true_effect(upgraded):
     listed = (await upgraded.get("/sites/farm/orders"))["items"]
     assert {one["order"]["id"]: one["effect"] for one in listed} == {
         **dict.fromkeys(["lifted", "lifting", "replaced", "undoing"], "ended"),
-        **dict.fromkeys(["holding", "setting", "unundone"], "in_force"),
+        **dict.fromkeys(["holding", "setting", "unundone", "message"], "in_force"),
         "window": "withdrawn",
     }
     assert (await upgraded.get("/orders/window"))["cancelled_by"] == "undoing"

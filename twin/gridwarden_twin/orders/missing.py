@@ -18,7 +18,7 @@ from gridwarden_twin.fleet.history import Span
 from gridwarden_twin.orders import standing
 from gridwarden_twin.orders.lookup import SITES_AT_ONCE, limit_orders
 from gridwarden_twin.orders.model import Delivery
-from gridwarden_twin.orders.store import IS_LISTED, JOINED
+from gridwarden_twin.orders.store import IS_LISTED, JOINED, observe
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import deliveries, orders
 
@@ -70,6 +70,9 @@ async def shortfalls(db: Db, wanted: Wanted, site_ids: Sequence[str]) -> AsyncIt
         outcomes = outcomes.select_from(JOINED).order_by(orders.c.number)
         here = deliveries.c.site_id.in_(some), deliveries.c.order_id.in_(recent_ids)
         latest = {row.site_id: row for row in await db.execute(outcomes.where(*here))}
+        for site_id, site in (await observe(db, some, clock.now_s())).items():
+            if site.is_too_old_for("limits"):  # it may have been rolled back since it took them
+                held.pop(site_id, None)
         for site_id in some:
             if found := _shortfall(site_id, held.get(site_id, []), latest.get(site_id), wanted):
                 yield found

@@ -30,9 +30,7 @@ def _chart(check: Check) -> Chart:
 
     limit_a = with_gaps([check.limit_a] * len(trace))
     lines = [
-        Line(
-            "limit in force", times_s, limit_a, "dashed", "#b3261e"
-        ),
+        Line("limit in force", times_s, limit_a, "dashed", "#b3261e"),
         Line("devices", times_s, with_gaps([one.devices_a for one in trace]), "thick", "#5b9be0"),
         Line("meter", times_s, with_gaps([one.meter_a for one in trace]), "solid", "#111"),
     ]

@@ -12,7 +12,7 @@ from gridwarden_twin.orders.effects.case import REPLACED, UNREPORTED, Case, Effe
 from gridwarden_twin.orders.effects.limits import limits_effect, remote_limit_effect
 from gridwarden_twin.orders.effects.switch import disconnect_effect, reconnect_effect
 from gridwarden_twin.orders.effects.windows import shown_window, window_effect
-from gridwarden_twin.orders.model import Delivery, Observed, needs_update
+from gridwarden_twin.orders.model import NEEDS_UPDATE, Delivery, Observed, needs_update
 
 DONE = {
     "report": "The site has reported.",
@@ -48,6 +48,8 @@ def effect_of(order: Delivery, listed: Sequence[Delivery], site: Observed, now_s
 
 
 def _unaccepted(order: Delivery, site: Observed, now_s: float) -> Effect:
+    if order.has_reason(NEEDS_UPDATE):
+        return Effect("none", needs_update(order.kind)["detail"])
     if order.state == "refused":
         return Effect(
             "none", f"The site refused it. {(order.why or {}).get('detail') or ''}".strip()

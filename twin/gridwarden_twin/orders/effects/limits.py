@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from gridwarden_control.commands import REMOTE_LIMIT_SOURCE
 from gridwarden_control.limits.timetable import Step
-from gridwarden_control.readings import DIRECTIONS, Direction
+from gridwarden_control.readings import DIRECTIONS, SIGN, Direction
 from gridwarden_control.status import LimitStatus
 from gridwarden_twin.orders import standing
 from gridwarden_twin.orders.effects.case import Case, Effect
@@ -13,6 +13,9 @@ from gridwarden_twin.orders.model import (
     needs_update,
 )
 
+# For a meter's error, and for steering that hovers at the limit.
+TOLERANCE, TOLERANCE_KW = 0.02, 0.1
+STEERING = Effect("waiting", "The site has the limit, but was over it when it last reported.")
 TIME_UNKNOWN = Effect(
     "unknown", "The site does not know the time, so it keeps to its lowest limit."
 )
@@ -42,6 +45,8 @@ def remote_limit_effect(case: Case) -> Effect:
         return Effect("blocked", "The site does not show it.", order.expires_s)
     if all(shown < amperes for shown, amperes in shown_a):
         return Effect("overridden", "A lower limit applies.", order.expires_s)
+    if any(_is_over(case, way, amperes, "A") for way, amperes in own_a.items()):
+        return STEERING._replace(until_s=order.expires_s)
     return Effect("in_force", "The site is keeping to it.", order.expires_s)
 
 
@@ -53,6 +58,8 @@ def limits_effect(case: Case) -> Effect:
     owns_default = bool(order.body.get("default")) and all(
         "default" not in one.body for one in later
     )
+    if order.body.get("default") == {} and not steps_of(order.body):
+        return Effect("ended", "It cleared the source's default.")
     if not (own_steps or owns_default):
         return Effect("ended", "Its steps are over, or a later order has replaced them.")
     until_s = None if owns_default else max(step.end_s for step in own_steps)
@@ -103,4 +110,15 @@ def _judge_entries(case: Case, entries: Sequence[LimitStatus | None], since_s: f
         return Effect("overridden", "A lower limit applies.")
     if case.status.power_kw is None:
         return Effect("unknown", "The site has the limit, but its meter gives no reading.")
+    if any(_is_over(case, one.direction, one.value, one.unit) for one in shown):
+        return STEERING
     return Effect("in_force", "The site is keeping to it.")
+
+
+def _is_over(case: Case, way: Direction, value: float, unit: str) -> bool:
+    """By the last report's own reading. The gateway says so itself only after 15 s."""
+    status, sign = case.status, SIGN[way]
+    if unit == "kW":
+        return sign * (status.power_kw or 0) > value * (1 + TOLERANCE) + TOLERANCE_KW
+    flowing = (one for one in status.phases if sign * one.power_kw > TOLERANCE_KW)
+    return any(one.current_a > value * (1 + TOLERANCE) for one in flowing)

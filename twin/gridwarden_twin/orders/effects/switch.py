@@ -2,7 +2,7 @@
 
 from gridwarden_ciu.supply import Supply
 from gridwarden_control.status import SwitchStatus
-from gridwarden_twin.orders.effects.case import REPLACED, UNREPORTED, Case, Effect
+from gridwarden_twin.orders.effects.case import UNREPORTED, Case, Effect
 
 HOLDERS = {
     "utility": "the utility's disconnect",
@@ -28,7 +28,7 @@ def disconnect_effect(case: Case) -> Effect:
 def reconnect_effect(case: Case) -> Effect:
     order, switch, supply = case.order, case.status.switch, case.site.supply
     if not (order.listed and switch and supply):
-        return REPLACED
+        return Effect("ended", "It was carried out.")
     holds = switch.holds
     if order.hold in holds and case.site.may_delay(order):
         return DELAYED

@@ -52,6 +52,11 @@ def _mark_withdrawals(db: sa.Connection) -> None:
         "UPDATE deliveries SET undone = (SELECT kind NOT IN ('message', 'configure') FROM orders "
         "WHERE orders.id = order_id) WHERE withdrawn_s IS NOT NULL"
     )
+    # Except for a message, which its gateway can drop once that has been updated.
+    db.exec_driver_sql(
+        "UPDATE deliveries SET listed = true, undone = NULL WHERE withdrawn_s IS NOT NULL "
+        "AND state = 'applied' AND order_id IN (SELECT id FROM orders WHERE kind = 'message')"
+    )
 
 
 def _list_what_stands(db: sa.Connection) -> None:
