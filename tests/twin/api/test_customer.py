@@ -7,7 +7,7 @@ import pytest
 from gridwarden_ciu import pairing
 from gridwarden_control.events import iso_time
 from gridwarden_provisioning.keys import token_hash
-from gridwarden_twin.api.routes.customer import MOST_WAITING
+from gridwarden_twin.customer.orders import MOST_WAITING
 from tests.twins import event
 
 

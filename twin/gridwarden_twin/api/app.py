@@ -38,7 +38,6 @@ from gridwarden_twin.api.routes import (
     webhooks,
 )
 from gridwarden_twin.context import Twin
-from gridwarden_twin.rollouts.releases import add_repository
 from gridwarden_webkit import http
 
 routes = Routes()
@@ -89,7 +88,7 @@ def application(twin: Twin, requests_per_s: float) -> web.Application:
         app.router.add_route(route.method, path, partial(pipeline.serve, route))
     console.add_console(app)
     add_customer_page(app)
-    add_repository(app, twin)
+    rollouts.add_repository(app, twin)
     return app
 
 

@@ -13,6 +13,8 @@ import sqlalchemy as sa
 from gridwarden_ciu import pairing
 from gridwarden_provisioning.keys import new_token, token_hash
 from gridwarden_twin import clock
+from gridwarden_twin.auth.principal import Principal
+from gridwarden_twin.errors import NotFound
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import pairings, phones, pushes, sites
 
@@ -25,10 +27,15 @@ def paired(*conditions: sa.ColumnElement[bool]) -> sa.Select[*tuple[Any, ...]]:
     return sa.select(phones).join(sites, _is_current(phones)).where(*conditions)
 
 
+def phone_id_of(principal: Principal) -> str | None:
+    is_phone = principal.id.startswith(PHONE_PREFIX)
+    return principal.id.removeprefix(PHONE_PREFIX) if is_phone else None
+
+
 async def invite(db: Db, site: Row, origin: str, asked_by: str) -> pairing.Pairing:
     """It ends the code before it. The caller has locked the site.
 
-    `asked_by` is BY_STAFF, or the id under which the customer's token or phone calls.
+    `asked_by` is BY_STAFF, or the id of the customer's principal.
     """
     await forget_ended(db, site.id)
     pairing.check_room(len((await db.execute(paired(phones.c.site_id == site.id))).all()))
@@ -65,8 +72,11 @@ async def pair(db: Db, new: pairing.NewPhone) -> pairing.PairedPhone:
     return pairing.PairedPhone(phone_id, token)
 
 
-async def unpair(db: Db, phone: Row) -> None:
+async def unpair(db: Db, principal: Principal, phone_id: str) -> None:
     """The site's open code goes too, since this phone may have made it."""
+    phone = (await db.execute(paired(phones.c.id == phone_id))).first()
+    if phone is None or not principal.covers(phone.site_id):
+        raise NotFound("phone", phone_id)
     await db.execute(pairings.delete().where(pairings.c.site_id == phone.site_id))
     await _forget(db, phones.c.id == phone.id)
 

@@ -1,15 +1,60 @@
 """Tokens: those that an admin issues, a phone's, and a gateway's. Only hashes are kept."""
 
 import secrets
+from typing import Annotated
 
+import msgspec
 import sqlalchemy as sa
+from msgspec import Meta
 
+from gridwarden_control import InputError, Refused
+from gridwarden_control.durations import DAY_S
+from gridwarden_control.events import iso_time
+from gridwarden_control.parsing import Strict
+from gridwarden_control.settings import Name
 from gridwarden_provisioning.keys import new_token, token_hash
 from gridwarden_twin import clock
 from gridwarden_twin.auth.phones import GATEWAY_TOKEN_PREFIX, PHONE_PREFIX, paired, unpair_through
 from gridwarden_twin.auth.principal import Principal, Role
+from gridwarden_twin.errors import found
 from gridwarden_twin.store.database import Db, Row
+from gridwarden_twin.store.paging import Label, Listing, PagingById, listing
 from gridwarden_twin.store.schema import deliveries, orders, phones, sites, tokens
+
+
+class NewToken(Strict, frozen=True, kw_only=True):
+    """`name` is what the audit log calls its holder. A customer's token is for one `site`."""
+
+    name: Label
+    role: Role
+    site: Name | None = None
+    valid_days: Annotated[float, Meta(ge=0.001, le=3650)] | None = None
+
+
+class IssuedToken(msgspec.Struct):
+    id: str
+    token: str
+
+
+class Token(msgspec.Struct):
+    id: str
+    name: str
+    role: Role
+    site: str | None
+    issued: str
+    expires: str | None
+    revoked: str | None
+
+
+async def add(db: Db, new: NewToken) -> IssuedToken:
+    if not new.name.strip():
+        raise InputError("name is blank. Say whose token it is.", "name")
+    if (new.role == "customer") != (new.site is not None):
+        raise InputError("site goes with the role customer, and only with it.", "site")
+    if new.site and not await db.scalar(sa.select(sites.c.id).where(sites.c.id == new.site)):
+        raise InputError(f"there is no site called {new.site}.", "site")
+    expires_s = new.valid_days and clock.now_s() + new.valid_days * DAY_S
+    return IssuedToken(*await issue_token(db, new.name, new.role, new.site, expires_s))
 
 
 async def issue_token(
@@ -24,7 +69,34 @@ async def issue_token(
     return token_id, token
 
 
-async def revoke(db: Db, token: Row) -> None:
+async def listed(db: Db, query: PagingById) -> Listing[Token]:
+    rows = (await db.execute(query.in_order(tokens.select(), tokens.c.id))).all()
+    items = [
+        Token(
+            row.id,
+            row.name,
+            row.role,
+            row.site_id,
+            iso_time(row.issued_s),
+            row.expires_s and iso_time(row.expires_s),
+            row.revoked_s and iso_time(row.revoked_s),
+        )
+        for row in rows
+    ]
+    return listing(rows, query.limit, "id", items)
+
+
+async def revoke(db: Db, token_id: str) -> None:
+    # Locked, or two admins could revoke each other at the same moment.
+    admins = sa.select(tokens.c.id).where(tokens.c.role == "admin", is_valid())
+    await db.execute(admins.order_by(tokens.c.id).with_for_update())
+    token = (await db.execute(tokens.select().where(tokens.c.id == token_id))).first()
+    await _revoke(db, found(token, "token", token_id))
+    if not await db.scalar(admins):
+        raise Refused("last_admin", "That is the last admin's token. Make another first.")
+
+
+async def _revoke(db: Db, token: Row) -> None:
     """A customer's token takes with it every phone that was paired through it."""
     if token.site_id:
         locking = sa.select(sites.c.handed_over_s).where(sites.c.id == token.site_id)

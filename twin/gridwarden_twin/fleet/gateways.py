@@ -2,11 +2,14 @@
 
 import secrets
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import sqlalchemy as sa
+from msgspec import Meta
 
 from gridwarden_control import InputError, Refused
+from gridwarden_control.durations import HOUR_S
+from gridwarden_control.parsing import Strict
 from gridwarden_protocol.envelope import PublicKey
 from gridwarden_provisioning import certificates
 from gridwarden_provisioning.authority import GATEWAY_LIFE
@@ -16,12 +19,20 @@ from gridwarden_twin import clock
 from gridwarden_twin.auth.keyring import Keyring
 from gridwarden_twin.auth.phones import forget_ended
 from gridwarden_twin.context import Twin
+from gridwarden_twin.fleet import alerts
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import invitations, revocations, sites
 
 # Early, so that a gateway can be away for two years and still come back.
 RENEW_AFTER_S = GATEWAY_LIFE.total_seconds() / 3
 NEXT_KEY_COLUMNS = ("next_key", "next_serial", "next_certificate")
+
+
+class NewInvitation(Strict, frozen=True, kw_only=True):
+    valid_h: Annotated[float, Meta(ge=0.01, le=2160)] = 168
+
+    def expires_s(self) -> float:
+        return clock.now_s() + self.valid_h * HOUR_S
 
 
 class Certified(NamedTuple):
@@ -98,6 +109,7 @@ async def revoke(db: Db, site: Row) -> None:
     """The site and its history stay."""
     await db.execute(invitations.delete().where(invitations.c.site_id == site.id))
     await _forget_gateway(db, site)
+    await alerts.clear_all(db, site)
 
 
 async def revoke_serials(db: Db, serials: Sequence[str]) -> None:

@@ -41,7 +41,9 @@ async def create(db: Db, plan: Plan, releases: Sequence[Published], by: str) -> 
     if not builds:
         known = [one.version for one in releases]
         hint = suggest(plan.version, known) if known else "Publish it, and copy it to the twin."
-        raise InputError(f"version {plan.version} is not in the twin's repository. {hint}")
+        raise InputError(
+            f"version {plan.version} is not in the twin's repository. {hint}", "version"
+        )
     await recipients(db, plan)  # checks and locks them
     site_ids = targeted(plan)
     await _check_free(db, site_ids)
@@ -85,7 +87,8 @@ def _waves(plan: Plan, able: Sequence[Row]) -> dict[str, int]:
     online = [row.id for row in able if is_online(row)]
     if unfit := sorted({*plan.canary} - {*online}):
         raise InputError(
-            f"the canary {some(unfit)} must be among the targets, online, and able to take it."
+            f"the canary {some(unfit)} must be among the targets, online, and able to take it.",
+            "canary",
         )
     if not online:
         raise Refused("no_canary", "None of the sites is online to be the canary.")

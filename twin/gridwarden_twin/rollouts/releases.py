@@ -1,21 +1,40 @@
-"""Serves the release repository in the twin's folder. The twin's one key signs only the time."""
+"""The release repository in the twin's folder. The twin's one key signs only the time."""
 
 import asyncio
 from datetime import timedelta
 
-from aiohttp import web
+import msgspec
+import sqlalchemy as sa
 
+from gridwarden_control import Refused
 from gridwarden_control.errors import Unreachable
 from gridwarden_firmware.keys import Keys
 from gridwarden_firmware.repository import Published, Repository, signed_timestamp
+from gridwarden_protocol.messages import Json
 from gridwarden_twin import clock
-from gridwarden_twin.api.framework.rate_limit import RateLimit
 from gridwarden_twin.context import Twin
-from gridwarden_webkit.http import Problem
+from gridwarden_twin.store.database import Db
+from gridwarden_twin.store.schema import sites
 
 PREFIX = "/releases"
 TIMESTAMP_VALID = timedelta(days=2)
-REQUESTS_PER_S = 50
+
+
+class Release(msgspec.Struct):
+    version: str
+    platform: str
+    replaces: tuple[str, ...]  # the later versions from which a gateway may go back to it
+
+
+class Releases(msgspec.Struct):
+    items: list[Release]
+    expires: str | None  # after this, gateways refuse them all until `release renew`
+
+
+class VersionCount(msgspec.Struct):
+    version: str | None  # null for gateways that take no updates, or have not reported
+    platform: str | None
+    sites: int
 
 
 def repository_of(twin: Twin) -> Repository:
@@ -27,25 +46,30 @@ async def published(twin: Twin) -> list[Published]:
     return await asyncio.to_thread(repository.releases) if repository.exists else []
 
 
-def add_repository(app: web.Application, twin: Twin) -> None:
-    """It needs no token: everything in it is signed, and nothing in it is secret."""
-    repository, by_address = repository_of(twin), RateLimit(REQUESTS_PER_S)
-
-    async def serve(request: web.Request) -> web.StreamResponse:
-        by_address.spend(request.remote or "")
-        path = repository.folder / request.match_info["part"] / request.match_info["name"]
-        if not path.is_file():
-            raise Problem(404, "no_such_file", "The release repository has no such file.")
-        if path.name == "timestamp.json" and (fresh := await asyncio.to_thread(_timestamp, twin)):
-            return web.Response(body=fresh, content_type="application/json")
-        return web.FileResponse(path)
-
-    app.router.add_get(
-        PREFIX + "/{part:metadata|targets}/{name:[0-9a-z][0-9A-Za-z._+-]{0,200}}", serve
-    )
+async def listed(twin: Twin) -> Releases:
+    found = (await published(twin))[::-1]
+    expires = repository_of(twin).targets().expires.isoformat() if found else None
+    return Releases([Release(one.version, one.platform, one.replaces) for one in found], expires)
 
 
-def _timestamp(twin: Twin) -> bytes | None:
+def latest_root(twin: Twin) -> Json:
+    if not (repository := repository_of(twin)).exists:
+        raise Refused(
+            "no_repository",
+            "The twin has no release repository. Copy one to releases/ in its folder, "
+            "or install with --trust.",
+        )
+    return repository.latest("root").to_dict()
+
+
+async def count_versions(db: Db) -> list[VersionCount]:
+    counting = sa.select(sites.c.software, sa.func.count()).group_by(sites.c.software)
+    rows = await db.execute(counting.order_by(sa.func.count().desc(), sites.c.software))
+    counts = ((software or (None, None), count) for software, count in rows)
+    return [VersionCount(of[0], of[1], count) for of, count in counts]
+
+
+def fresh_timestamp(twin: Twin) -> bytes | None:
     """None without the key. The publisher's own timestamp then serves until it expires."""
     repository, keys = repository_of(twin), Keys([twin.keyring.folder])
     root, snapshot = repository.root(), repository.latest("snapshot").signed

@@ -41,15 +41,17 @@ class Reach(NamedTuple):
             host = None
         if not host:
             raise InputError(
-                f"url = {shown(text)} cannot be used. Write it like https://host/path."
+                f"url = {shown(text)} cannot be used. Write it like https://host/path.", "url"
             )
         if url.user or url.password:
-            raise InputError("url holds a password. Remove it, and check the signature instead.")
+            raise InputError(
+                "url holds a password. Remove it, and check the signature instead.", "url"
+            )
         is_allowed = url.scheme == "https" or bool(self.networks)
         with suppress(ValueError):
             is_allowed = self.allows(url.scheme, ip_address(host))
         if not is_allowed:
-            raise InputError(f"url = {shown(text)} is out of a webhook's reach. {ADVICE}")
+            raise InputError(f"url = {shown(text)} is out of a webhook's reach. {ADVICE}", "url")
 
     def open_socket(self, scheme: str, found: AddrInfoType) -> socket.socket:
         """Judges the very address that is about to be dialled, whatever name led to it."""
@@ -57,4 +59,4 @@ class Reach(NamedTuple):
         with suppress(ValueError):
             if self.allows(scheme, ip_address(host)):
                 return socket.socket(family, kind, protocol)
-        raise OSError(errno.EACCES, f"{host} is out of a webhook's reach. {ADVICE}")
+        raise OSError(errno.EACCES, f"{host} is out of a webhook's reach. {ADVICE}", "url")

@@ -49,7 +49,8 @@ def check(subscription: Subscription) -> None:
     if not allowed_origin(subscription.endpoint):
         raise InputError(
             "endpoint is not at a push service that this twin knows. "
-            f"Its operator can add one to {MORE_ORIGINS}."
+            f"Its operator can add one to {MORE_ORIGINS}.",
+            "subscription.endpoint",
         )
     try:
         point, auth = (_decoded(key) for key in (subscription.keys.p256dh, subscription.keys.auth))
@@ -57,7 +58,9 @@ def check(subscription: Subscription) -> None:
     except ValueError:
         point = auth = b""
     if (len(point), len(auth)) != (POINT_BYTES, AUTH_BYTES):
-        raise InputError("keys are not those of a push subscription. Subscribe again.")
+        raise InputError(
+            "keys are not those of a push subscription. Subscribe again.", "subscription.keys"
+        )
 
 
 def _decoded(text: str) -> bytes:

@@ -1,58 +1,12 @@
 """The alerts that stand, and those that have cleared."""
 
-from typing import Literal
-
-import msgspec
-
-from gridwarden_control.events import iso_time
-from gridwarden_control.settings import Name
-from gridwarden_twin.api.framework.routing import STAFF, Call, Limit, Page, Paging, Routes
-from gridwarden_twin.store.schema import alerts
+from gridwarden_twin.api.framework.routing import STAFF, Call, Page, Routes
+from gridwarden_twin.fleet.alert_list import Alert, AlertFilter, find_alerts
 
 routes = Routes()
-
-
-class Alert(msgspec.Struct, kw_only=True):
-    """It is about a `site` or a `rollout`, or about the twin's clock where both are null."""
-
-    number: int
-    site: str | None
-    rollout: str | None
-    kind: str
-    detail: str
-    raised: str
-    cleared: str | None
-
-
-class AlertFilter(Paging, frozen=True, kw_only=True):
-    state: Literal["standing", "cleared", "any"] = "standing"
-    site: Name | None = None
-    kind: Name | None = None
-    limit: Limit = 100
 
 
 @routes.on("GET", "/alerts", STAFF)
 async def list_alerts(call: Call, query: AlertFilter) -> Page[Alert]:
     """List alerts, newest first. Unless `state` says otherwise, only those that stand."""
-    select = query.newest_first(alerts.select(), alerts.c.number)
-    for is_asked, condition in (
-        (query.site, alerts.c.site_id == query.site),
-        (query.kind, alerts.c.kind == query.kind),
-        (query.state == "standing", alerts.c.cleared_s.is_(None)),
-        (query.state == "cleared", alerts.c.cleared_s.is_not(None)),
-    ):
-        select = select.where(condition) if is_asked else select
-    rows = (await call.db.execute(select)).all()
-    items = [
-        Alert(
-            number=row.number,
-            site=row.site_id,
-            rollout=row.rollout_id,
-            kind=row.kind,
-            detail=row.detail,
-            raised=iso_time(row.raised_s),
-            cleared=row.cleared_s and iso_time(row.cleared_s),
-        )
-        for row in rows
-    ]
-    return call.page(rows, query.limit, "number", items)
+    return call.paged(await find_alerts(call.db, query))

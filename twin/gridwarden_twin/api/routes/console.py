@@ -2,27 +2,14 @@
 
 from pathlib import Path
 
-import msgspec
 from aiohttp import web
 
-from gridwarden_ciu.pairing import qr_rows
-from gridwarden_control import InputError
-from gridwarden_provisioning.invitation import Invitation
 from gridwarden_twin.api.framework.routing import INSTALLERS, Call, Page, Routes
+from gridwarden_twin.fleet.labels import EnrolmentLabel, draw_labels
 from gridwarden_webkit import http, pages
 
 routes = Routes()
 STATIC = Path(__file__).parents[2] / "static"
-MOST_LABELS = 50
-LONGEST_TOKEN = 1000
-
-
-class EnrolmentLabel(msgspec.Struct):
-    """`qr` is the token as a QR code: rows of 0 and 1, with their margin."""
-
-    site: str
-    token: str
-    qr: list[str]
 
 
 def add_console(app: web.Application) -> None:
@@ -37,16 +24,7 @@ def add_console(app: web.Application) -> None:
     pages.add_files(app, "/console", STATIC)
 
 
-def draw_labels(content: bytes, _query: None) -> list[EnrolmentLabel]:
-    tokens = content.decode("utf-8-sig", errors="replace").split(maxsplit=MOST_LABELS)
-    if not 1 <= len(tokens) <= MOST_LABELS:
-        raise InputError(f"send from 1 to {MOST_LABELS} enrolment tokens, one on each line.")
-    if max(map(len, tokens)) > LONGEST_TOKEN:
-        raise InputError(f"a token on a label may have at most {LONGEST_TOKEN} characters.")
-    return [EnrolmentLabel(Invitation.from_token(one).site_id, one, qr_rows(one)) for one in tokens]
-
-
-@routes.on("POST", "/labels", INSTALLERS, reader=draw_labels)
+@routes.on("POST", "/labels", INSTALLERS, reader=lambda content, _: draw_labels(content))
 async def make_labels(call: Call, body: list[EnrolmentLabel]) -> Page[EnrolmentLabel]:
     """Draw the QR code of each enrolment token in a text, which has one on each line.
 

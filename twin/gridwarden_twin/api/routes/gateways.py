@@ -1,16 +1,9 @@
 """A site's gateway: inviting, enrolling, renewing and revoking it."""
 
-from typing import Annotated
-
 import msgspec
-from msgspec import Meta
 
-from gridwarden_control import Refused
-from gridwarden_control.durations import HOUR_S
 from gridwarden_control.events import iso_time
-from gridwarden_control.parsing import Strict
 from gridwarden_provisioning.invitation import Application, Enrolment
-from gridwarden_twin import clock, orders
 from gridwarden_twin.api.framework.routing import (
     ANYONE,
     GATEWAYS_CHANGED,
@@ -19,14 +12,11 @@ from gridwarden_twin.api.framework.routing import (
     Done,
     Routes,
 )
-from gridwarden_twin.fleet import alerts, gateways
-from gridwarden_twin.store.schema import sites
+from gridwarden_twin.fleet import gateways
+from gridwarden_twin.fleet.gateways import NewInvitation
+from gridwarden_twin.link.renewal import renew_now
 
 routes = Routes()
-
-
-class NewInvitation(Strict, frozen=True, kw_only=True):
-    valid_h: Annotated[float, Meta(ge=0.01, le=2160)] = 168
 
 
 class Invited(msgspec.Struct):
@@ -45,7 +35,7 @@ async def invite_gateway(call: Call, body: NewInvitation) -> Invited:
 
     The gateway that uses it replaces any that the site has, and the site keeps its history.
     """
-    site, expires_s = await call.site(), clock.now_s() + body.valid_h * HOUR_S
+    site, expires_s = await call.site(), body.expires_s()
     [token] = await gateways.invite(call.twin, call.db, [site.id], expires_s)
     return Invited(site.id, token, iso_time(expires_s))
 
@@ -66,19 +56,13 @@ async def enrol_gateway(call: Call, body: Application) -> Enrolment:
 @routes.on("POST", "/sites/{id}/renewal", INSTALLERS)
 async def renew_gateway(call: Call) -> Done:
     """Have the gateway change its key and certificate now, rather than when they are due."""
-    site = await call.site()
-    if not site.public_key:
-        raise Refused("no_gateway", f"{site.id} has no gateway.")
-    await call.db.execute(sites.update().where(sites.c.id == site.id).values(renew_at_s=0))
-    await orders.ask_for_report(call.db, site.id, call.principal.name)
-    return Done(site.id)
+    await renew_now(call.db, await call.site(), call.principal.name)
+    return Done(call.id)
 
 
 @routes.on("DELETE", "/sites/{id}/gateway", INSTALLERS)
 async def revoke_gateway(call: Call) -> Done:
     """Revoke the gateway, and any invitation, at once. The site runs on by itself."""
     call.request[GATEWAYS_CHANGED] = True
-    site = await call.site()
-    await gateways.revoke(call.db, site)
-    await alerts.clear_all(call.db, site)
+    await gateways.revoke(call.db, await call.site())
     return Done(call.id)
