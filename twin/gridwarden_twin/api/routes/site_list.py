@@ -9,9 +9,9 @@ from gridwarden_control.durations import HOUR_S
 from gridwarden_control.parsing import parse
 from gridwarden_twin import clock
 from gridwarden_twin.api.framework.routing import INSTALLERS, Call, Label, Routes
-from gridwarden_twin.api.routes.gateways import NewInvitation
 from gridwarden_twin.api.routes.sites import NewSite, add_sites, groups_of
 from gridwarden_twin.fleet import gateways
+from gridwarden_twin.fleet.gateways import NewInvitation
 from gridwarden_twin.imports.table import Record, Table, listed, refuse
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import sites

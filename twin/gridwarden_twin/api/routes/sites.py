@@ -28,10 +28,9 @@ from gridwarden_twin.api.framework.routing import (
     PagingById,
     Routes,
 )
-from gridwarden_twin.fleet.handover import hand_over
+from gridwarden_twin.customer.handover import hand_over
 from gridwarden_twin.fleet.presence import is_online
 from gridwarden_twin.fleet.targets import some
-from gridwarden_twin.orders import ask_for_report
 from gridwarden_twin.orders.lookup import latest_order, settings_at
 from gridwarden_twin.orders.standing import drift
 from gridwarden_twin.store.database import Db, Row
@@ -158,11 +157,7 @@ async def hand_over_site(call: Call, body: Handover) -> Site:
     The earlier customer's phones and tokens stop working at the twin at once, and on the gateway
     when it next connects. `handover_order` follows that.
     """
-    site = await call.site()
-    await hand_over(call.db, site, call.caller.name)
-    await ask_for_report(call.db, site.id, call.caller.name)  # the last one is now hidden
-    if body.name is not None:
-        await call.db.execute(sites.update().where(sites.c.id == site.id).values(name=body.name))
+    await hand_over(call.db, await call.site(), call.principal.name, body.name)
     return await describe_site(call.db, await call.site())
 
 
