@@ -37,7 +37,7 @@ class Utility:
 
     async def keep_commanding(self, stop):
         while not stop.is_set():
-            body = {"groups": ["all"], "do": ("disconnect", "reconnect")[len(self.sent) % 2]}
+            body = {"groups": ["all"], "do": "disconnect"}  # an opposite would call off the last
             key = secrets.token_hex(8)
             order = await until(lambda b=body, k=key: self._ask("POST", "/commands", b, k), 300)
             self.sent.append(order["id"])

@@ -47,7 +47,8 @@ BAD_RELEASES = {
     "hangs": ("2.2", IN_THE_CYCLE.format("time.sleep(600)"), {"hang_s": 1}, "It hung."),
     "is-deaf": (
         "2.3",
-        "from gridwarden_protocol.mqtt import Pipe\nPipe.send = lambda *_: None",
+        "from gridwarden_protocol.mqtt import MqttTransport\n"
+        "MqttTransport.send = lambda *_: None",
         {"trial_s": 2},
         "It did not prove itself in time.",
     ),

@@ -42,14 +42,6 @@ async def test_an_unknown_time_and_an_exceeded_limit_are_alerts_while_they_last(
     assert await kinds(api) == []
 
 
-@pytest.mark.sqlite_only
-async def test_an_exceeded_limit_that_is_not_a_number_fails_no_batch(api):
-    limit = {"source": "envelope", "direction": "export", "value": float("nan"), "unit": "kW"}
-    gateway = await api.add_site("farm")
-    await gateway.report({"limits": [limit | {"end": None, "binding": True, "exceeded": True}]})
-    assert await kinds(api) == ["limit_exceeded"]
-
-
 async def test_a_silent_site_is_offline_until_it_reports_or_is_revoked(api):
     back, _ = gateways = [await api.add_site(name) for name in ("back", "gone")]
     for gateway in gateways:

@@ -44,7 +44,7 @@ def conditions(status: Json) -> dict[str, str]:
 
 
 def _limit_in_words(limit: Json) -> str:
-    amount = "" if limit["value"] is None else f" {limit['value']:g} {limit['unit']}"  # from NaN
+    amount = f" {limit['value']:g} {limit['unit']}"
     return f"{limit['direction']}{amount} from {limit['source']:.64}"
 
 
