@@ -5,6 +5,8 @@ from typing import Annotated, Any, NamedTuple
 
 from msgspec import Meta
 
+from gridwarden_analytics import DataError
+from gridwarden_analytics.csv_rows import read_lines
 from gridwarden_control import InputError, Order, Settings, parse_command
 from gridwarden_control.checks import check_demand_limits
 from gridwarden_control.commands import COMMANDS, WHO_MAY, Party, SetLimits, Window
@@ -16,7 +18,6 @@ from gridwarden_control.parsing import (
     shown,
     suggest,
 )
-from gridwarden_simulator.table import read_lines
 
 MOST_ACTIONS = 100_000
 MOST_STEPS = 300_000
@@ -40,6 +41,13 @@ class Action(NamedTuple):
 
 def read_actions(path: Path, settings: Settings) -> list[Action]:
     """In order of time, and then of the file."""
+    try:
+        return sorted(_read(path, settings), key=lambda action: action.time_s)
+    except (DataError, InputError) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _read(path: Path, settings: Settings) -> list[Action]:
     actions: list[Action] = []
     steps = 0
     for number, line in read_lines(path, LONGEST_LINE):
@@ -52,8 +60,8 @@ def read_actions(path: Path, settings: Settings) -> list[Action]:
             if steps > MOST_STEPS:
                 raise InputError(f"a file holds at most {MOST_STEPS} steps of limits.")
         except InputError as error:
-            raise error.at(f"{path}: line {number}") from None
-    return sorted(actions, key=lambda action: action.time_s)
+            raise error.at(f"line {number}") from None
+    return actions
 
 
 def parse_action(fields: dict[str, Any], settings: Settings) -> Action:

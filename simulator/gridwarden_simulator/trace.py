@@ -1,23 +1,31 @@
 """A trace: what a site drew and could generate, or what a test set injected."""
 
 import os
+import re
 import weakref
 from collections.abc import Iterator
 from datetime import UTC, datetime, tzinfo
+from itertools import zip_longest
 from pathlib import Path
 from struct import Struct
 from tempfile import TemporaryFile
 from typing import NamedTuple
 
+from gridwarden_analytics import DataError
+from gridwarden_analytics.csv_rows import read_lines, split_line
 from gridwarden_control import InputError
+from gridwarden_control.durations import DAY_S
 from gridwarden_control.parsing import parse_time_s, shown, suggest
 from gridwarden_simulator.plant import Conditions
-from gridwarden_simulator.table import Table
 
 INJECTION = ("l1_a", "l2_a", "l3_a")
 PLANT = ("load_kw", "pv_kw")
 LARGEST_VALUE = 1e6
 LONGEST_DAYS = 400
+LONGEST_LINE = 4096
+MOST_TITLE_LINES = 50
+NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]{1,3})?")
+COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 # The time, and the values of either kind of trace.
 RECORD = Struct("4d")
 BLOCK = 1024 * RECORD.size
@@ -40,7 +48,13 @@ class Trace:
         self.start_s = self.end_s = 0.0
         self._kept = TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._kept.close)
-        for record in self._read(Table(path, "time")):
+        try:
+            self._keep(self._read(read_lines(path, LONGEST_LINE)))
+        except (DataError, InputError) as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def _keep(self, records: Iterator[list[float]]) -> None:
+        for record in records:
             self._kept.write(RECORD.pack(*record))
             self.end_s, load_kw, pv_kw, _ = record
             if not self.injects_on:
@@ -48,9 +62,9 @@ class Trace:
                 self.peak_pv_kw = max(self.peak_pv_kw, pv_kw)
         self._kept.flush()
         if self.start_s == self.end_s:
-            raise InputError(f"{path}: a trace needs two rows or more; the last one ends the run.")
-        if self.end_s - self.start_s > LONGEST_DAYS * 86400:
-            raise InputError(f"{path}: it spans more than {LONGEST_DAYS} days. Check its dates.")
+            raise InputError("a trace needs two rows or more; the last one ends the run.")
+        if self.end_s - self.start_s > LONGEST_DAYS * DAY_S:
+            raise InputError(f"it spans more than {LONGEST_DAYS} days. Check its dates.")
 
     def __iter__(self) -> Iterator[Row]:
         offset = 0
@@ -62,50 +76,97 @@ class Trace:
                 else:
                     yield Row(record[0], Conditions(record[1], record[2]))
 
-    def _read(self, table: Table) -> Iterator[list[float]]:
-        self._check_columns(table)
-        time_index = table.columns.index("time")
-        places = [
-            (place, column, table.columns.index(column))
-            for place, column in enumerate(INJECTION if self.injects_on else PLANT, 1)
-            if column in table.columns
-        ]
+    def _read(self, lines: Iterator[tuple[int, str]]) -> Iterator[list[float]]:
+        line, separator, columns = _find_header(lines)
+        numbers = _Numbers(comma_is_decimal=separator == ";")
         last: list[float] = []
-        for cells in table.rows():
-            time = cells[time_index]
-            try:
+        try:
+            self._check_columns([column for column in columns if column])
+            names = list(enumerate(INJECTION if self.injects_on else PLANT, 1))
+            for line, text in lines:
+                cells = split_line(text, separator)
+                if any(cells[len(columns) :]):
+                    raise InputError(
+                        f"there are more values than the header's {len(columns)} columns."
+                    )
+                row = dict(zip_longest(columns, cells, fillvalue=""))
+                time = row["time"]
+                if not any(cells) or time.lower() == "time":  # files joined together
+                    continue
                 record = [parse_time_s(time), 0.0, 0.0, 0.0]
-                for place, column, index in places:
-                    record[place] = _in_range(column, table.number(column, cells[index]))
-            except InputError as error:
-                raise table.error(error) from None
-            if not last:
-                self.start_s, self.zone = record[0], datetime.fromisoformat(time).tzinfo or UTC
-            elif record == last:
-                continue
-            elif record[0] <= last[0]:
-                raise table.error(
-                    f"time = {time} is not after the row before. Sort the rows by time."
-                )
-            yield (last := record)
+                for place, name in names:
+                    if name in row:
+                        record[place] = _in_range(name, numbers.read(name, row[name], line))
+                if not last:
+                    self.start_s, self.zone = record[0], datetime.fromisoformat(time).tzinfo or UTC
+                elif record == last:
+                    continue
+                elif record[0] <= last[0]:
+                    raise InputError(
+                        f"time = {time} is not after the row before. Sort the rows by time."
+                    )
+                yield (last := record)
+        except InputError as error:
+            raise error.at(f"line {line}") from None
+        numbers.check_decimal_mark()
 
-    def _check_columns(self, table: Table) -> None:
+    def _check_columns(self, columns: list[str]) -> None:
         known = ("time", *PLANT, *INJECTION)
-        columns = [column for column in table.columns if column]
         for column in columns:
             if column not in known:
-                raise table.error(f"column {shown(column)} is not known. {suggest(column, known)}")
+                raise InputError(f"column {shown(column)} is not known. {suggest(column, known)}")
             if columns.count(column) > 1:
-                raise table.error(f"column {column} is given twice. Keep one.")
+                raise InputError(f"column {column} is given twice. Keep one.")
         self.injects_on = max(
             (n for n, name in enumerate(INJECTION, 1) if name in columns), default=0
         )
         if self.injects_on and set(PLANT) & set(columns):
-            raise table.error("it has both injected currents and a plant. Keep l1_a or load_kw.")
+            raise InputError("it has both injected currents and a plant. Keep l1_a or load_kw.")
         if ("l1_a" if self.injects_on else "load_kw") not in columns:
-            raise table.error("it needs a load_kw column (a plant) or an l1_a column (injection).")
+            raise InputError("it needs a load_kw column (a plant) or an l1_a column (injection).")
         if self.injects_on > self._phases:
-            raise table.error("the site has one phase. Keep l1_a alone, or set [site] phases = 3.")
+            raise InputError("the site has one phase. Keep l1_a alone, or set [site] phases = 3.")
+
+
+def _find_header(lines: Iterator[tuple[int, str]]) -> tuple[int, str, list[str]]:
+    """Its line, separator and columns. Titles may stand above it."""
+    for line, text in lines:
+        for separator in ",;\t|":
+            if "time" in (columns := split_line(text.lower(), separator)):
+                return line, separator, columns
+        if line > MOST_TITLE_LINES:
+            break
+    raise InputError(
+        'no header with a "time" column was found. Start the file with a line like time,load_kw.'
+    )
+
+
+class _Numbers:
+    """A trace is read only once, so unlike a meter file it may have no marks for thousands."""
+
+    def __init__(self, comma_is_decimal: bool) -> None:
+        self._comma_is_decimal = comma_is_decimal
+        self._has_point = False
+        self._first_comma_line = 0
+
+    def read(self, column: str, cell: str, line: int) -> float:
+        cell = cell.replace("\u2212", "-")
+        if not cell:
+            raise InputError(f"{column} is empty. Give it a value, or remove the row.")
+        if not NUMBER.fullmatch(cell):
+            raise InputError(f"{column} = {shown(cell)} is not a number. Write it like 1234.5.")
+        if "," in cell:
+            self._first_comma_line = self._first_comma_line or line
+            self._comma_is_decimal |= not COULD_BE_THOUSANDS.fullmatch(cell)
+        self._has_point |= "." in cell
+        return float(cell.replace(",", "."))
+
+    def check_decimal_mark(self) -> None:
+        if self._first_comma_line and (self._has_point or not self._comma_is_decimal):
+            raise InputError(
+                f"line {self._first_comma_line}: a comma in a number could mark decimals or "
+                "thousands here. Write every number like 1234.5."
+            )
 
 
 def _in_range(column: str, value: float) -> float:

@@ -1,15 +1,14 @@
 """Bytes to rows of text, from CSV in any common spelling or from a workbook."""
 
-import codecs
-import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+from gridwarden_analytics.csv_rows import WORKBOOK_START, split_rows, wide_encoding
 from gridwarden_analytics.errors import DataError
 from gridwarden_analytics.meter.dates import is_dated
 from gridwarden_analytics.meter.workbook import HeaderTest, workbook_rows
@@ -18,16 +17,8 @@ LARGEST_FILE = 64_000_000
 MOST_ROWS = 1_100_000
 MOST_CELLS = 12_000_000
 MOST_COLUMNS = 1_500
-LONGEST_ROW = 1_000_000  # characters
 SAMPLE_ROWS = 120
 SEPARATORS = "\t;|,"
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-SWALLOWED_ROW = re.compile(r"\n.{0,200}?\d[-/.:]\d\d.{0,40}?[\t;|,]")
 
 
 class Row(NamedTuple):
@@ -61,17 +52,16 @@ def read_rows(
     """
     if len(data) > LARGEST_FILE:
         raise DataError(f"it is larger than {LARGEST_FILE // 10**6} MB. Split it by date.")
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith(WORKBOOK_START):
         return _kept(workbook_rows(data, sheet, is_header), verbatim, most_rows), ""
     text = _decoded(data)
     separator = max(SEPARATORS, key=lambda one: _fit(text[:200_000], one, is_header))
-    return _kept(_split(text, separator), verbatim, most_rows), separator
+    rows = split_rows(io.StringIO(text, newline=None), separator)
+    return _kept(rows, verbatim, most_rows), separator
 
 
 def _decoded(data: bytes) -> str:
-    encoding = next((name for mark, name in MARKS if data.startswith(mark)), "")
-    if not encoding and data[:200].count(0) > len(data[:200]) / 3:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    encoding = wide_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeError:
@@ -90,28 +80,6 @@ def _fit(sample: str, separator: str, is_header: HeaderTest | None) -> tuple[boo
     rows = [[cell.strip(" \n\"'=") for cell in row] for row in rows]
     has_header = is_header is not None and any(map(is_header, rows))
     return has_header, sum(any(map(is_dated, row)) for row in rows), len(rows)
-
-
-def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    line, row_length = 1, 0
-
-    def lines() -> Iterator[str]:
-        """The reader makes all of a row's cells before they can be counted."""
-        nonlocal row_length
-        for one in io.StringIO(text, newline=None):
-            if (row_length := row_length + len(one)) > LONGEST_ROW:
-                raise DataError(f"line {line} is longer than {LONGEST_ROW:,} characters.")
-            yield one
-
-    reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
-    try:
-        for cells in reader:
-            if reader.line_num > line and any(map(SWALLOWED_ROW.search, cells)):
-                raise csv.Error
-            yield line, cells
-            line, row_length = reader.line_num + 1, 0
-    except csv.Error:
-        raise DataError(f"line {line}: a quotation mark is never closed. Remove it.") from None
 
 
 def _kept(numbered: Iterable[tuple[int, list[str]]], verbatim: bool, most_rows: int) -> list[Row]:
