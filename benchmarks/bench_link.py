@@ -96,7 +96,7 @@ async def day_on_the_wire(folder: Path, name: str, day: list) -> list[Figure]:
             gateway.inbox.on_applied()  # the half hour is up
             await until(lambda: not gateway.state_store.outbox.waiting)
         await asyncio.sleep(QUIET_S)
-        counted, sizes = gateway.status()["link"]["month_bytes"], link.report_sizes[first:]
+        counted, sizes = gateway.status_json()["link"]["month_bytes"], link.report_sizes[first:]
         ping = await ping_bytes(link)
     framed = [size + MQTT_FRAMING for size in sizes]
     split = sum(math.ceil((size + TLS_RECORD_BYTES) / SEGMENT_BYTES) - 1 for size in framed)

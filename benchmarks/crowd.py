@@ -51,7 +51,7 @@ class Site:
 
 async def real_status(folder: Path) -> dict:
     async with linked_site(folder) as link, link.gateway() as gateway:
-        return gateway.status()
+        return gateway.status_json()
 
 
 async def enrolled_crowd(database, keyring, count: int, status: dict) -> dict[str, Site]:

@@ -114,11 +114,11 @@ class Link:
 
 
 def is_live(gateway):
-    return (gateway.status()["link"] or {}).get("connected")
+    return (gateway.status_json()["link"] or {}).get("connected")
 
 
 def rejected(gateway):
-    return gateway.status()["link"]["rejected"]
+    return gateway.status_json()["link"]["rejected"]
 
 
 def watch_orders(gateway):

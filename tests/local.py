@@ -5,7 +5,6 @@ from contextlib import asynccontextmanager
 from aiohttp.test_utils import TestClient, TestServer
 
 from gridwarden_agent.auth.credentials import Credentials
-from gridwarden_agent.web.app import LocalApi
 from tests.sites import running_gateway
 from tests.twins import Api
 
@@ -22,7 +21,8 @@ class Local(Api):
 
 @asynccontextmanager
 async def local_api(path):
-    async with running_gateway(path) as gateway:
-        api = LocalApi(gateway)
-        async with TestClient(TestServer(api.application())) as client:
-            yield Local(gateway, client, api.reader_token)
+    async with (
+        running_gateway(path) as gateway,
+        TestClient(TestServer(gateway.web_application())) as client,
+    ):
+        yield Local(gateway, client, gateway.auth.reader_token)

@@ -124,7 +124,7 @@ async def site_behind_proxy(twin, folder, site_id, **uplink):
 
 async def drained(gateway):
     await until(lambda: not gateway.state_store.outbox.waiting, PATIENCE_S)
-    assert gateway.status()["outbox"]["dropped"] == 0
+    assert gateway.status_json()["outbox"]["dropped"] == 0
 
 
 @pytest.mark.usefixtures("impatient_gateways")
@@ -170,7 +170,7 @@ async def test_nb_iot_carries_a_backlog_and_an_order_on_one_connection(fleet, tm
         async with running_gateway(site.path) as gateway:
             await site.record(gateway, hours=sized(1, 12))
             await twin.call("/commands", {"sites": ["slow"], "do": "disconnect"})
-            await until(lambda: gateway.status()["switch"]["commanded"] == "open", PATIENCE_S)
+            await until(lambda: gateway.status_json()["switch"]["commanded"] == "open", PATIENCE_S)
             await drained(gateway)
         assert site.proxy.connections == 1
 

@@ -9,7 +9,6 @@ from aiohttp.test_utils import TestClient, TestServer
 
 from gridwarden_agent.config.reload import load_wired
 from gridwarden_agent.runtime.gateway import Gateway
-from gridwarden_agent.web.app import LocalApi
 from tests.commands import run_here
 from tests.compatibility.story import RELEASES, SAVED_S
 from tests.local import Local
@@ -51,7 +50,7 @@ async def of_gateway(scratch):
         gateway = Gateway(*load_wired(stored / "site.toml"))
         gateway.cycle = mock.Mock(obey=mock.AsyncMock(return_value=None))
         with closing(gateway.state_store):
-            async with TestClient(TestServer(LocalApi(gateway).application())) as client:
+            async with TestClient(TestServer(gateway.web_application())) as client:
                 return await _ask_everything(Local(gateway, client, None))
 
 

@@ -17,8 +17,8 @@ from gridwarden_agent.config.catalogue import SHIPPED
 from gridwarden_agent.config.profile import Profile
 from gridwarden_agent.config.site_file import SiteFile, load_site_file
 from gridwarden_agent.equipment.drivers.modbus import probe
+from gridwarden_agent.runtime.gateway import Gateway
 from gridwarden_agent.web import commissioning
-from gridwarden_agent.web.app import LocalApi
 from gridwarden_analytics.capacity import CapacityCredit
 from gridwarden_analytics.connection.charge import Charge
 from gridwarden_analytics.connection.comparison import Comparison
@@ -171,7 +171,7 @@ def _twin_routes():
 
 def _gateway_routes():
     idle = Mock(site_file=load_site_file(ROOT / "examples/farm.toml"))
-    for route in LocalApi(idle).application().router.routes():
+    for route in Gateway.web_application(idle).router.routes():
         if route.method != "HEAD":
             yield f"gateway {route.method} {route.resource.canonical}"
     for route, kind in GATEWAY_BODIES.items():

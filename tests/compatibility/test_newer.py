@@ -152,7 +152,7 @@ async def test_no_side_file_stops_a_site_from_being_controlled(tmp_path, content
         rig.plant.set_conditions(Conditions(load_kw=5, pv_kw=10))
         await until(lambda: "The twin cannot be reached" in caplog.text)
         # An inverter starts with no limit, so the current alone would not show who let it run.
-        await until(lambda: gateway.status()["devices"][0]["setpoint_a"] > 0)
+        await until(lambda: gateway.status_json()["devices"][0]["setpoint_a"] > 0)
         await until(lambda: -16 < site_current_a(rig) < 15)
         assert Phones(gateway.site_file, Credentials(gateway.site_file)).paired() == []
         assert not GuidedRun(gateway).state()["can_resume"]

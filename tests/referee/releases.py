@@ -25,7 +25,9 @@ FIRST_NAMES = {
     "MqttTransport": "Pipe",
     "PersistentState": "Kept",
     "Session": "Conversation",
+    "state": "kept",
     "state_store": "keeper",
+    "status_json": "status",
     "transport": "pipe",
 }
 ROOT = Path(__file__).parents[2]
@@ -33,7 +35,7 @@ PARTS = ("agent", "ciu", "control", "firmware", "protocol", "provisioning")
 
 
 class Release:
-    """`release["agent.gateway"]` is that module of it."""
+    """`release["agent.clock"]` is that module of it."""
 
     def __init__(self, is_first):
         self.is_first = is_first

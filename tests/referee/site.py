@@ -55,16 +55,16 @@ class Disk:
     fault = None
 
     def __init__(self, release):
-        self._kept = release.get(release["agent.storage.counters"], "PersistentState")
+        self._type = release.get(release["agent.storage.counters"], "PersistentState")
         self._saved = b"{}"
         self.outbox = release["agent.storage.outbox"].Outbox(":memory:", 10_000)
 
     @property
     def loaded(self):
-        return msgspec.json.decode(self._saved, type=self._kept)
+        return msgspec.json.decode(self._saved, type=self._type)
 
-    def save(self, kept):
-        self._saved = msgspec.json.encode(kept)
+    def save(self, state):
+        self._saved = msgspec.json.encode(state)
 
 
 class Transport:
@@ -166,7 +166,8 @@ class Site(ExitStack):
 
     def truth(self):
         """What the site is really doing, read from the core and the plant."""
-        status, controller = self.gateway.status(), self.gateway._controller
+        status = self.release.get(self.gateway, "status_json")()
+        controller = self.gateway._controller
         return SimpleNamespace(
             closed=self.plant.closed,
             holds={*status["switch"]["holds"]},
@@ -180,7 +181,7 @@ class Site(ExitStack):
             source_kw={
                 x["source"]: x["value"] for x in status.get("limits", ()) if x["unit"] == "kW"
             },
-            messages={one["id"] for one in self._store.kept.messages},
+            messages={one["id"] for one in self.release.get(self._store, "state").messages},
         )
 
 

@@ -58,7 +58,7 @@ async def test_a_twin_restored_from_an_old_backup_converges(tmp_path):
         await twin_command("restore", twin.home, tmp_path / "yesterday")
         await twin.start()
         await until(lambda: is_applied(pending))
-        assert gateway.status()["switch"]["commanded"] == "closed"
+        assert gateway.status_json()["switch"]["commanded"] == "closed"
         new = await send("/commands", do="disconnect")
         await until(lambda: is_applied(new))
         site = await twin.call(f"/sites/{SITE}")
@@ -91,12 +91,12 @@ async def test_a_gateway_whose_state_was_wiped_converges(tmp_path, keys_too):
         async with running_gateway(link.path) as gateway:
             handed, link.loses = watch_orders(gateway), lambda _: False
             gateway.event_log.note("mark", n=2)
-            await until(lambda: gateway.state_store.kept.applied)
+            await until(lambda: gateway.state_store.state.applied)
             await link.round_trip()
         site = await link.api.get(f"/sites/{SITE}")
         assert handed == standing
         assert (site["reported"]["version"], site["drift"]) == (site["desired"]["version"], [])
         assert site["reported"]["blci"]["open_min"] == 20
         assert site["reported"]["demand"]["import_kw"] == 120
-        assert [one["text"] for one in gateway.state_store.kept.messages] == ["Works on Friday."]
+        assert [one["text"] for one in gateway.state_store.state.messages] == ["Works on Friday."]
         assert [event["n"] for event in await link.events("mark")] == [1, 2]

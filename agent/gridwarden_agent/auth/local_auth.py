@@ -2,6 +2,7 @@
 
 import math
 import secrets
+from collections.abc import Callable
 
 from aiohttp import web
 
@@ -13,7 +14,8 @@ from gridwarden_webkit import http
 
 
 class LocalAuth:
-    def __init__(self, site_file: SiteFile) -> None:
+    def __init__(self, site_file: SiteFile, is_handing_over: Callable[[], bool]) -> None:
+        self._is_handing_over = is_handing_over
         self._credentials = Credentials(site_file)
         self._installer_guesses, self._customer_guesses = Guesses(), Guesses()
         self.phones = Phones(site_file, self._credentials)
@@ -36,6 +38,10 @@ class LocalAuth:
 
         A right token is taken even after many wrong ones, so a stranger cannot blind the phone.
         """
+        if self._is_handing_over():  # not a 401, or the phone would unpair itself
+            raise http.Problem(
+                503, "handing_over", "The site is changing customer. Try again soon."
+            )
         token = http.bearer_token(request)
         if self._credentials.accepts("customer", token):
             return None

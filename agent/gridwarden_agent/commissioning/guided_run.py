@@ -13,7 +13,8 @@ from gridwarden_agent.commissioning.forms import papers
 from gridwarden_agent.commissioning.forms.parts import REHEARSAL
 from gridwarden_agent.commissioning.record import Check, Record
 from gridwarden_agent.commissioning.sequence import Commissioning
-from gridwarden_agent.runtime.gateway import Gateway
+from gridwarden_agent.config.site_file import SiteFile
+from gridwarden_agent.config.wiring import Wiring
 from gridwarden_control import InputError, Refused
 from gridwarden_control.errors import Unreachable
 from gridwarden_protocol.messages import Json
@@ -95,8 +96,10 @@ class PageInstaller:
 
 
 class GuidedRun:
-    def __init__(self, gateway: Gateway) -> None:
-        self._gateway, self._site_file = gateway, gateway.site_file
+    def __init__(self, site_file: SiteFile, wiring: Wiring, agent: ports.Agent) -> None:
+        self._site_file = site_file
+        self._wiring = wiring
+        self._agent = agent
         self._task: asyncio.Task[None] | None = None
         self._record: Record | None = None
         self.installer = PageInstaller()
@@ -125,7 +128,7 @@ class GuidedRun:
         if self.is_running:
             raise Refused("running", "Commissioning is already under way.")
         site_file, installer = self._site_file, PageInstaller()
-        agent, wiring = ports.AgentInProcess(self._gateway), self._gateway.wiring
+        agent, wiring = self._agent, self._wiring
         with ExitStack() as held:
             held.enter_context(sole_use(drafts.folder(site_file), "commissioning run"))
             run = Commissioning(site_file, wiring, agent, installer, hubs=hubs, resume=resume)
@@ -159,7 +162,7 @@ class GuidedRun:
         try:
             if record.ended:
                 make_folder(folder := self._papers_folder(record))
-                for name, content in papers(record, self._site_file, self._gateway.wiring).items():
+                for name, content in papers(record, self._site_file, self._wiring).items():
                     write_atomically(folder / name, content)
         except (OSError, InputError) as error:
             self.installer.warn(f"The forms cannot be saved: {error}")

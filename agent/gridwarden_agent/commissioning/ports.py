@@ -1,13 +1,14 @@
-"""The two things that the sequence needs: a running agent, and somebody with hands."""
+"""The two things that the sequence needs: a running agent, and an installer to act and measure."""
 
 import asyncio
+from collections.abc import Callable, Iterable
 from typing import Any, Protocol
 
 import msgspec
 
 from gridwarden_agent.commissioning.record import Check
 from gridwarden_agent.config.site_file import SiteFile
-from gridwarden_agent.runtime.gateway import Gateway
+from gridwarden_agent.control_loop import ControlLoop
 from gridwarden_agent.tools.client import local_door
 from gridwarden_control import Order, parse_command
 from gridwarden_control.readings import Direction
@@ -129,19 +130,23 @@ class AgentOverHttp:
 class AgentInProcess:
     """For a caller that has already checked the installer's token."""
 
-    def __init__(self, gateway: Gateway) -> None:
-        self._gateway = gateway
+    def __init__(
+        self, cycle: ControlLoop, status: Callable[[], Json], recent_events: Iterable[Json]
+    ) -> None:
+        self._cycle = cycle
+        self._status = status
+        self._recent_events = recent_events
 
     async def status(self) -> Json:
-        return self._gateway.status()
+        return self._status()
 
     async def events(self) -> list[Json]:
-        return list(self._gateway.state_store.recent_events)
+        return list(self._recent_events)
 
     async def order(self, do: str, **fields: Any) -> None:
         order = Order(parse_command({"do": do, **fields}), "installer", on_site=True)
-        if refusal := await self._gateway.cycle.obey(order):
+        if refusal := await self._cycle.obey(order):
             raise refusal
 
     async def drill(self) -> None:
-        self._gateway.cycle.drill()
+        self._cycle.drill()

@@ -1,35 +1,17 @@
 """What each device does if the gateway dies, and whether the site then keeps its limits."""
 
-from typing import Literal
-
-import msgspec
-
 from gridwarden_agent.config.addresses import GpioAddress
 from gridwarden_agent.config.entries import Device, Relay
 from gridwarden_agent.config.site_file import SiteFile, isolator_role
 from gridwarden_agent.config.wiring import Wired, Wiring
 from gridwarden_control.g100 import G100
 from gridwarden_control.readings import DIRECTIONS
+from gridwarden_protocol.status import DeviceFailSafety, FailSafety, Verdict
 
-Verdict = Literal["yes", "declared", "no"]
 WORST_FIRST: tuple[Verdict, ...] = ("no", "declared", "yes")
 # After this many of its time constants, a device is down to 5%.
 LAGS_TO_STOP = 3
 ADD_ISOLATOR = 'add an isolator that a watchdog holds in (profile = "wago-750")'
-
-
-class Prospect(msgspec.Struct, frozen=True):
-    name: str
-    fail_safe: Verdict
-    if_gateway_dies: str
-    remedy: str | None = None
-
-
-class FailSafety(msgspec.Struct, frozen=True):
-    """A verdict of "declared" rests on the installer's word about a setting."""
-
-    site: Verdict
-    devices: list[Prospect]
 
 
 def assess(site_file: SiteFile, wiring: Wiring) -> FailSafety:
@@ -40,34 +22,36 @@ def assess(site_file: SiteFile, wiring: Wiring) -> FailSafety:
     return FailSafety(min(verdicts, key=WORST_FIRST.index, default="yes"), prospects)
 
 
-def _switch_prospect(switch: Relay, wired: Wired) -> Prospect:
+def _switch_prospect(switch: Relay, wired: Wired) -> DeviceFailSafety:
     """It cannot break a limit by moving, but it should not move."""
     if switch.pulse_s:
-        return Prospect("switch", "yes", "It stays as it is.")
+        return DeviceFailSafety("switch", "yes", "It stays as it is.")
     remedy = "To keep its position, use a latching contactor and pulse_s."
     on_gpio = isinstance(wired.address, GpioAddress)
     behaviour = f"It {wired.profile.if_gateway_dies}."
-    return Prospect("switch", "yes", behaviour, remedy if on_gpio else None)
+    return DeviceFailSafety("switch", "yes", behaviour, remedy if on_gpio else None)
 
 
-def _prospect(device: Device, site_file: SiteFile, wiring: Wiring) -> Prospect:
+def _prospect(device: Device, site_file: SiteFile, wiring: Wiring) -> DeviceFailSafety:
     name, profile, cls = device.name, wiring[device.name].profile, site_file.cls
     isolator = wiring.get(isolator_role(name))
     in_time_s = G100.counts_after_s
     if isolator and (after_s := isolator.profile.fallback_s) and after_s < in_time_s:
-        return Prospect(name, "yes", f"Its isolator drops out after {after_s:g} s.")
+        return DeviceFailSafety(name, "yes", f"Its isolator drops out after {after_s:g} s.")
     if profile.fallback_s is None:
         behaviour = f"It {profile.if_gateway_dies}."
     else:
         behaviour = f"It stops by itself after {profile.fallback_s:g} s."
         if profile.fallback_s + LAGS_TO_STOP * device.lag_s <= in_time_s:
-            return Prospect(name, "yes", behaviour)
+            return DeviceFailSafety(name, "yes", behaviour)
         behaviour += f" With its lag, that is more than {in_time_s:g} s."
     limited = [way for way in DIRECTIONS if cls and cls.limit_a(way) is not None]
     if device.safe_a >= device.rating_a or not any(map(device.can_cause, limited)):
-        return Prospect(name, "yes", f"{behaviour} That cannot break a CLS limit.")
+        return DeviceFailSafety(name, "yes", f"{behaviour} That cannot break a CLS limit.")
     if device.stops_when_silent and profile.fallback_s is None:
         remedy = "The agent cannot see that setting. Prove it with `gridwarden commission`."
-        return Prospect(name, "declared", "The site file says that it stops by itself.", remedy)
+        return DeviceFailSafety(
+            name, "declared", "The site file says that it stops by itself.", remedy
+        )
     remedy = f"{profile.advice} Or {ADD_ISOLATOR}." if profile.advice else f"A{ADD_ISOLATOR[1:]}."
-    return Prospect(name, "no", behaviour, remedy)
+    return DeviceFailSafety(name, "no", behaviour, remedy)

@@ -7,8 +7,6 @@ from contextlib import asynccontextmanager
 from functools import partial
 from typing import Any, Self, TypeVar
 
-import msgspec
-
 from gridwarden_agent.config.addresses import Address, GpioAddress
 from gridwarden_agent.config.entries import Device, Relay
 from gridwarden_agent.config.site_file import SiteFile, isolator_role
@@ -28,14 +26,9 @@ from gridwarden_agent.equipment.plausibility import CtWatch
 from gridwarden_agent.equipment.poller import QUICK_S, Driver, Poller, at_work
 from gridwarden_control import Outputs, Readings
 from gridwarden_control.readings import MeterReading
+from gridwarden_protocol.status import Health
 
 AnyDriver = TypeVar("AnyDriver", bound=Driver[Any])
-
-
-class Health(msgspec.Struct, frozen=True):
-    name: str
-    fault: str | None
-    flash_writes: int
 
 
 class Equipment:

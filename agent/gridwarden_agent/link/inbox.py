@@ -6,7 +6,7 @@ from functools import partial
 import msgspec
 
 from gridwarden_agent.clock import WallClock
-from gridwarden_agent.runtime.cycle import Cycle, Refusals
+from gridwarden_agent.control_loop import ControlLoop, Refusals
 from gridwarden_agent.storage.state_store import StateStore
 from gridwarden_control import InputError, Order, Refused, parse_command
 from gridwarden_control.durations import DAY_S
@@ -21,10 +21,10 @@ TOO_OLD = "The gateway no longer knows whether it has done this, and will not ri
 
 
 class Inbox:
-    def __init__(self, cycle: Cycle, state_store: StateStore, wall_clock: WallClock) -> None:
+    def __init__(self, cycle: ControlLoop, state_store: StateStore, wall_clock: WallClock) -> None:
         self._cycle = cycle
         self._state_store = state_store
-        self._kept = state_store.kept
+        self._state = state_store.state
         self._wall_clock = wall_clock
         self._under_way: set[str] = set()
         self._answered_s: dict[str, float] = {}  # on the monotonic clock
@@ -46,12 +46,12 @@ class Inbox:
         now = self._wall_clock.now()
         if not now.trusted:  # expiry cannot be judged; the twin sends it again with the time
             return
-        if desired.version < self._kept.applied or is_whole:
+        if desired.version < self._state.applied or is_whole:
             self._answered_s.clear()
         self._repeat_lost_outcomes(desired, now.monotonic_s)
-        known = {*self._kept.done, *self._under_way}
+        known = {*self._state.done, *self._under_way}
         new = [one for one in desired.instructions if one.id not in known]
-        if not new and desired.version == self._kept.applied:
+        if not new and desired.version == self._state.applied:
             return
         for instruction in new:
             self._under_way.add(instruction.id)
@@ -61,11 +61,11 @@ class Inbox:
     def show(self, notice: Notice, sender: str, issued_s: float, id: str) -> None:
         message = {"time": iso_time(issued_s), "by": sender, **msgspec.to_builtins(notice)}
         message |= {"id": id, "read": False}
-        self._kept.messages = [message, *self._kept.messages][:MOST_MESSAGES]
+        self._state.messages = [message, *self._state.messages][:MOST_MESSAGES]
 
     def _withdraw_message(self, instruction: Instruction) -> None:
         withdrawn = instruction.body.get("id")
-        self._kept.messages = [one for one in self._kept.messages if one["id"] != withdrawn]
+        self._state.messages = [one for one in self._state.messages if one["id"] != withdrawn]
 
     def _repeat_lost_outcomes(self, desired: Desired, monotonic_s: float) -> None:
         """A twin that was restored from a backup asks again, and gets the same answer."""
@@ -73,7 +73,7 @@ class Inbox:
             id: at_s for id, at_s in self._answered_s.items() if monotonic_s - at_s < REPEAT_AFTER_S
         }
         for instruction in desired.instructions:
-            dealt = self._kept.done.get(instruction.id)
+            dealt = self._state.done.get(instruction.id)
             if dealt and instruction.pending and instruction.id not in self._answered_s:
                 self._answer(dealt[1])
 
@@ -87,7 +87,7 @@ class Inbox:
             if wall_s >= instruction.expires_s:
                 self.expired += 1
                 self._conclude(instruction, "expired")
-            elif 0 < instruction.issued_s <= self._kept.forgotten_before_s < wall_s:
+            elif 0 < instruction.issued_s <= self._state.forgotten_before_s < wall_s:
                 if instruction.pending and not instruction.again:
                     raise Refused("too_old", TOO_OLD)
                 self._conclude(instruction, "applied")
@@ -127,28 +127,28 @@ class Inbox:
     def _conclude(self, instruction: Instruction, state: str, **why: str) -> None:
         self._under_way.discard(instruction.id)
         dealt = {"id": instruction.id, "state": state, "issued_s": instruction.issued_s, **why}
-        self._kept.done[instruction.id] = instruction.expires_s, dealt
+        self._state.done[instruction.id] = instruction.expires_s, dealt
         self._answer(dealt)
 
     def _complete(self, desired: Desired, wall_s: float, _: Refusals) -> None:
         listed = {instruction.id for instruction in desired.instructions}
-        self._kept.applied = desired.version
+        self._state.applied = desired.version
         self.on_applied()
         # The extra day allows for a clock that is later put back.
         live = [
             (id, dealt)
-            for id, dealt in self._kept.done.items()
+            for id, dealt in self._state.done.items()
             if id in listed or wall_s < dealt[0] + DAY_S
         ]
-        self._kept.done = dict(live[-MOST_REMEMBERED:])
+        self._state.done = dict(live[-MOST_REMEMBERED:])
         if forgotten := live[:-MOST_REMEMBERED]:
             self._note_forgotten(max(dealt.get("issued_s", 0) for _, (_, dealt) in forgotten))
 
     def _note_forgotten(self, issued_s: float) -> None:
         """Never past the newest that is kept, or a twin's wrong clock would bar new orders."""
-        kept = self._kept
-        newest_s = next(reversed(kept.done.values()))[1].get("issued_s", 0)
-        kept.forgotten_before_s = min(max(kept.forgotten_before_s, issued_s), newest_s - 1)
+        state = self._state
+        newest_s = next(reversed(state.done.values()))[1].get("issued_s", 0)
+        state.forgotten_before_s = min(max(state.forgotten_before_s, issued_s), newest_s - 1)
 
 
 def _refuse_update(*_: object) -> None:

@@ -137,7 +137,7 @@ class Session:
         customer_sha256 = await asyncio.to_thread(parts.credentials.sha256, "customer")
         report = structs.replace(
             parts.reporter.compose(
-                self._state_store.kept.applied,
+                self._state_store.state.applied,
                 parts.status(),
                 customer_sha256,
                 outbox.stream,

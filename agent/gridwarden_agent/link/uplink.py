@@ -24,6 +24,7 @@ from gridwarden_ciu.words import is_routine
 from gridwarden_control import InputError
 from gridwarden_control.events import iso_time
 from gridwarden_protocol.messages import Json
+from gridwarden_protocol.status import LinkStatus
 from gridwarden_provisioning.identity import Enrolled, Identity
 
 log = logging.getLogger(__name__)
@@ -67,14 +68,11 @@ class Uplink:
         state_store.on_records = self._on_records
         inbox.on_applied = self._report_now
 
-    def status(self) -> Json | None:
+    def status(self) -> LinkStatus | None:
         if self._session is None:
             return None
-        return {
-            "connected": self._session.is_live,
-            "rejected": dict(self._parts.rejected + Counter(expired=self._parts.inbox.expired)),
-            "month_bytes": self._count_traffic(),
-        }
+        rejected = self._parts.rejected + Counter(expired=self._parts.inbox.expired)
+        return LinkStatus(self._session.is_live, dict(rejected), self._count_traffic())
 
     async def run(self) -> None:
         """Nothing that goes wrong here may stop the site from being controlled."""
@@ -181,12 +179,10 @@ class Uplink:
             self._session.due.set()
 
     def _count_traffic(self) -> int:
-        kept, month = (
-            self._parts.state_store.kept,
-            iso_time(self._parts.wall_clock.now().wall_s)[:7],
-        )
+        state = self._parts.state_store.state
+        month = iso_time(self._parts.wall_clock.now().wall_s)[:7]
         total = self._session.transport.wire_bytes if self._session else 0
         added = max(0, total - self._counted_bytes)
         self._counted_bytes += added
-        kept.traffic = month, added + (kept.traffic[1] if kept.traffic[0] == month else 0)
-        return kept.traffic[1]
+        state.traffic = month, added + (state.traffic[1] if state.traffic[0] == month else 0)
+        return state.traffic[1]

@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 import msgspec
 
 from gridwarden_agent.clock import WallClock
+from gridwarden_agent.control_loop import Refusals
 from gridwarden_agent.equipment.polling import Equipment
 from gridwarden_agent.runtime.sampler import Sampler
 from gridwarden_agent.storage.event_log import EventLog
@@ -17,7 +18,6 @@ from gridwarden_agent.storage.state_store import StateStore
 from gridwarden_control import Controller, Order, Outputs, Readings, Refused
 
 log = logging.getLogger(__name__)
-Refusals = Sequence[Refused | None]
 
 STALLED_AFTER_S = 5
 # A fault in the cycle is taken to persist for this long, so a reset cannot slip in between two.
@@ -31,6 +31,8 @@ class Drill(Exception):
 
 
 class Cycle:
+    """Implements `ControlLoop`, whose docstrings say what the other parts may rely on."""
+
     def __init__(
         self,
         controller: Controller,
@@ -51,7 +53,7 @@ class Cycle:
         self._switch: tuple[bool | None, float] = None, -math.inf
         self._stepped_s = time.monotonic()
         self.steps = 0
-        self.is_sound = False  # whether the last step was taken with no fault
+        self.is_sound = False
         self._drill_is_due = self._save_is_due = False
 
     def drill(self) -> None:
@@ -62,8 +64,13 @@ class Cycle:
         self._drill_is_due = True
 
     def submit(self, orders: Sequence[Order], settle: Callable[[Refusals], None]) -> None:
-        """What `settle` changes in the kept state is saved in one write with the orders' effect."""
         self._waiting.append((orders, settle))
+
+    def save(self) -> None:
+        self.submit([], lambda _: None)
+
+    def end_trial(self) -> None:
+        self._controller.end_trial()
 
     async def obey(self, order: Order) -> Refused | None:
         answer: asyncio.Future[Refusals] = asyncio.get_running_loop().create_future()
@@ -119,10 +126,8 @@ class Cycle:
             outputs = self._controller.make_safe(fault)
             outputs = outputs._replace(refusals=[Refused("internal", fault)] * len(orders))
         is_late = readings.stalled_s or readings.save_is_late
-        self.steps, self.is_sound = (
-            self.steps + 1,
-            not (fault or self._state_store.fault or is_late),
-        )
+        self.steps += 1
+        self.is_sound = not (fault or self._state_store.fault or is_late)
         refusals = iter(outputs.refusals)
         for batch, settle in waiting:
             with self._guarded():
@@ -131,7 +136,7 @@ class Cycle:
             if sample := self._sampler.add(now.wall_s, readings.meter):
                 self._state_store.add("sample", sample)
         if now.trusted:
-            self._state_store.kept.clock_floor_s = now.wall_s
+            self._state_store.state.clock_floor_s = now.wall_s
         return outputs._replace(must_save=outputs.must_save or bool(waiting))
 
     def _write(self, outputs: Outputs, stopping: bool = False) -> None:

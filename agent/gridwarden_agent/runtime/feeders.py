@@ -17,7 +17,6 @@ from gridwarden_agent.equipment.drivers.modbus.bus import Bus, Unit
 from gridwarden_agent.equipment.drivers.modbus.meter import MeterDriver
 from gridwarden_agent.equipment.drivers.modbus.setup import Log
 from gridwarden_agent.equipment.poller import Poller, at_work
-from gridwarden_agent.equipment.polling import Health
 from gridwarden_agent.storage.event_log import EventLog
 from gridwarden_agent.storage.state_store import StateStore
 from gridwarden_control import Now
@@ -26,6 +25,7 @@ from gridwarden_control.readings import MeterReading, is_valid
 from gridwarden_control.recorder import Interval, Recorder, RecorderState
 from gridwarden_control.settings import SiteSettings
 from gridwarden_protocol.messages import FeederMeterStatus, FeederReading
+from gridwarden_protocol.status import Health
 
 log = logging.getLogger(__name__)
 

@@ -1,9 +1,18 @@
-"""Puts the agent's parts together."""
+"""The composition root: builds the agent's parts, and gives each just what it needs.
+
+No part holds the `Gateway`, and only `service.py` imports it within the agent.
+"""
 
 import asyncio
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import msgspec
+from aiohttp import web
+from msgspec import structs
 
+from gridwarden_agent.auth.local_auth import LocalAuth
 from gridwarden_agent.clock import WallClock
 from gridwarden_agent.config.site_file import SiteFile
 from gridwarden_agent.config.wiring import Wiring
@@ -12,72 +21,80 @@ from gridwarden_agent.equipment.polling import Equipment
 from gridwarden_agent.link.inbox import Inbox
 from gridwarden_agent.link.uplink import Uplink
 from gridwarden_agent.runtime.cycle import Cycle
+from gridwarden_agent.runtime.handover import Handover
 from gridwarden_agent.runtime.sampler import Sampler
+from gridwarden_agent.runtime.watchdog import notify
 from gridwarden_agent.storage.event_log import EventLog
 from gridwarden_agent.storage.stamps import boot_id
 from gridwarden_agent.storage.state_store import StateStore
+from gridwarden_agent.updates.installation import Installation
+from gridwarden_agent.updates.updater import Updater
+from gridwarden_agent.web.app import application
+from gridwarden_agent.web.commissioning import CommissioningApi
+from gridwarden_agent.web.customer import CustomerApi
+from gridwarden_agent.web.installer import InstallerApi
+from gridwarden_agent.web.pairing import PhonesApi
 from gridwarden_control import Controller, Start
 from gridwarden_protocol.messages import Connection, Json
+from gridwarden_protocol.status import GatewayStatus, OutboxStatus
+
+if TYPE_CHECKING:
+    from gridwarden_agent.commissioning.guided_run import GuidedRun
+    from gridwarden_agent.commissioning.ports import AgentInProcess
 
 
 class Gateway:
     def __init__(self, site_file: SiteFile, wiring: Wiring, on_trial: bool = False) -> None:
         self.site_file = site_file
-        self.wiring = wiring
-        state_store = self.state_store = StateStore(
-            site_file.state_dir, site_file.uplink.outbox_records
-        )
-        kept, boot = state_store.kept, boot_id()
+        self._wiring = wiring
+        store = self.state_store = StateStore(site_file.state_dir, site_file.uplink.outbox_records)
+        state, boot = store.state, boot_id()
         clock = self.wall_clock = WallClock(
-            site_file.site.battery_clock, kept.clock_floor_s, kept.clock_correction, boot
+            site_file.site.battery_clock, state.clock_floor_s, state.clock_correction, boot
         )
-        event_log = self.event_log = EventLog(state_store, clock)
-        start = Start(kept.core, boot, state_store.fault_at_start, on_trial)
+        event_log = self.event_log = EventLog(store, clock)
+        start = Start(state.core, boot, store.fault_at_start, on_trial)
         self._controller = Controller(site_file, clock.now(), start)
-        self.end_trial = self._controller.end_trial
-        self.software: Json | None = None  # the updater keeps this
         switch = self._controller.status().switch
         was_closed = switch.commanded == "closed" if switch and switch.commanded else None
         self._equipment = Equipment(site_file, wiring, event_log.remark, was_closed)
         sampler = Sampler(site_file.uplink.sample_s)
-        self.cycle = Cycle(
-            self._controller, self._equipment, state_store, event_log, clock, sampler
-        )
-        clock.on_correction = lambda: self.cycle.submit([], lambda _: None)  # which saves it
-        self.inbox = Inbox(self.cycle, state_store, clock)
-        self._fail_safety = msgspec.to_builtins(assess(site_file, wiring))
-        self._connection = msgspec.to_builtins(_connection(site_file))
-        self._uplink = Uplink(site_file, state_store, self.inbox, clock, event_log, self.status)
+        self.cycle = Cycle(self._controller, self._equipment, store, event_log, clock, sampler)
+        clock.on_correction = self.cycle.save
+        self.inbox = Inbox(self.cycle, store, clock)
+        self.auth = LocalAuth(site_file, is_handing_over=lambda: bool(state.handovers_due))
+        self._fail_safety = assess(site_file, wiring)
+        self._connection = _connection(site_file)
+        self._uplink = Uplink(site_file, store, self.inbox, clock, event_log, self.status_json)
+        self._updater: Updater | None = None
         self._feeders = None
         if site_file.feeder_meter:
             from gridwarden_agent.runtime.feeders import FeederMeters  # few sites have any
 
-            self._feeders = FeederMeters(site_file, state_store, clock)
-        state_store.on_outbox_fault = lambda: event_log.note(
-            "outbox_fault", detail=state_store.outbox_fault
-        )
-        if state_store.outbox_fault:
-            state_store.on_outbox_fault()
+            self._feeders = FeederMeters(site_file, store, clock)
+        store.on_outbox_fault = lambda: event_log.note("outbox_fault", detail=store.outbox_fault)
+        if store.outbox_fault:
+            store.on_outbox_fault()
 
-    def status(self) -> Json:
-        outbox = self.state_store.outbox
-        return {
-            "id": self.site_file.site.id,
-            **msgspec.to_builtins(self._controller.status()),
-            "blci": msgspec.to_builtins(self._controller.blci_settings),
-            "fail_safe": self._fail_safety,
-            "equipment": msgspec.to_builtins(self._equipment.health()),
-            "outbox": {
-                "waiting": outbox.waiting,
-                "dropped": outbox.dropped + self.state_store.lost,
-            },
-            "link": self._uplink.status(),
-            "software": self.software,
-            "message_ids": [one["id"] for one in self.state_store.kept.messages],
-            "understands": self.inbox.understands,
-            "connection": self._connection,
-            "feeder_meters": msgspec.to_builtins(self._feeders.status() if self._feeders else []),
-        }
+    def status(self) -> GatewayStatus:
+        store = self.state_store
+        return GatewayStatus(
+            **structs.asdict(self._controller.status()),
+            id=self.site_file.site.id,
+            blci=msgspec.to_builtins(self._controller.blci_settings),
+            fail_safe=self._fail_safety,
+            equipment=self._equipment.health(),
+            outbox=OutboxStatus(store.outbox.waiting, store.outbox.dropped + store.lost),
+            link=self._uplink.status(),
+            software=self._updater.software if self._updater else None,
+            message_ids=[one["id"] for one in store.state.messages],
+            understands=self.inbox.understands,
+            connection=self._connection,
+            feeder_meters=self._feeders.status() if self._feeders else [],
+        )
+
+    def status_json(self) -> Json:
+        return self.status().as_json()
 
     async def run(self, stop: asyncio.Event) -> None:
         try:
@@ -93,9 +110,56 @@ class Gateway:
         finally:
             self.state_store.close()
 
+    # The parts below are built on request, and run by whoever asks for them.
+
+    def web_application(self) -> web.Application:
+        auth, cycle, store, clock = self.auth, self.cycle, self.state_store, self.wall_clock
+        status = self.status_json
+        return application(
+            InstallerApi(auth, cycle, store, self.inbox, clock, status),
+            CustomerApi(self.site_file, auth, cycle, store, self.event_log, clock, status),
+            PhonesApi(auth, store, clock),
+            CommissioningApi(auth, self.guided_run),
+        )
+
+    def add_handover(self) -> Handover:
+        handover = Handover(
+            self.site_file, self.cycle, self.state_store, self.event_log, self.wall_clock
+        )
+        self.inbox.handlers["hand_over"] = handover.accept
+        return handover
+
+    def add_updater(
+        self, installed: Installation, site_path: Path, restart: Callable[[], None]
+    ) -> Updater:
+        self._updater = Updater(
+            self.site_file,
+            site_path,
+            installed,
+            cycle=self.cycle,
+            state_store=self.state_store,
+            event_log=self.event_log,
+            wall_clock=self.wall_clock,
+            status=self.status,
+            notify=notify,
+            restart=restart,
+        )
+        self.inbox.on_update = self._updater.take
+        return self._updater
+
+    def commissioning_agent(self) -> "AgentInProcess":
+        from gridwarden_agent.commissioning.ports import AgentInProcess  # seldom used, and large
+
+        return AgentInProcess(self.cycle, self.status_json, self.state_store.recent_events)
+
+    def guided_run(self) -> "GuidedRun":
+        from gridwarden_agent.commissioning.guided_run import GuidedRun
+
+        return GuidedRun(self.site_file, self._wiring, self.commissioning_agent())
+
 
 def _connection(site_file: SiteFile) -> Connection | None:
     if not site_file.cls:
         return None
-    settings = msgspec.structs.asdict(site_file.site) | msgspec.structs.asdict(site_file.cls)
+    settings = structs.asdict(site_file.site) | structs.asdict(site_file.cls)
     return msgspec.convert(settings, Connection)

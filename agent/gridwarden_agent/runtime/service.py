@@ -1,4 +1,4 @@
-"""The agent as a process: it takes its folder, controls the site, and opens its local door."""
+"""The agent as a process: it takes its folder, controls the site, and serves its local API."""
 
 import asyncio
 import gc
@@ -15,11 +15,8 @@ from gridwarden_agent.config.reload import load_again, load_wired
 from gridwarden_agent.config.site_file import SiteFile
 from gridwarden_agent.runtime.footprint import keep_sweeping
 from gridwarden_agent.runtime.gateway import Gateway
-from gridwarden_agent.runtime.handover import Handover
 from gridwarden_agent.runtime.watchdog import feed_watchdog, notify
 from gridwarden_agent.updates.installation import find_installation, guard_state
-from gridwarden_agent.updates.updater import Updater
-from gridwarden_agent.web.app import LocalApi
 from gridwarden_control import InputError
 from gridwarden_firmware.launcher import START_AGAIN
 from gridwarden_provisioning.files import FOR_GROUP, sole_use, write_atomically
@@ -66,18 +63,17 @@ class Service:
         gateway = Gateway(*self._loaded, on_trial=bool(installed and installed.trial))
         asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, self._reload, gateway)
         notify(f"STATUS=Controlling {site_file.site.id}.")
-        api = LocalApi(gateway)
-        runner = web.AppRunner(api.application(), access_log=None, shutdown_timeout=1)
+        runner = web.AppRunner(gateway.web_application(), access_log=None, shutdown_timeout=1)
         await runner.setup()
-        chores = [
-            _open_door(runner, site_file, api.reader_token),
+        jobs = [
+            _serve_local_api(runner, site_file, gateway.auth.reader_token),
             feed_watchdog(gateway.cycle, self._wind_down),
             keep_sweeping(),
-            Handover(gateway).run(),
+            gateway.add_handover().run(),
         ]
         if installed:
-            chores.append(Updater(gateway, installed, self._path, self._switch).run())
-        tasks = [asyncio.create_task(chore) for chore in chores]
+            jobs.append(gateway.add_updater(installed, self._path, self._switch).run())
+        tasks = [asyncio.create_task(job) for job in jobs]
         try:
             await gateway.run(self._wind_down)
         finally:
@@ -114,7 +110,7 @@ class Service:
         notify(message)
 
 
-async def _open_door(runner: web.AppRunner, site_file: SiteFile, reader_token: str) -> None:
+async def _serve_local_api(runner: web.AppRunner, site_file: SiteFile, reader_token: str) -> None:
     """A port that is taken is no reason to leave a site uncontrolled, or its status unread."""
     urls: dict[TcpAddress, str] = {}
 

@@ -76,8 +76,8 @@ class Counters:
         except UNREADABLE:
             self._fall_back(path)
 
-    def save(self, kept: dict[str, Any]) -> None:
-        self._database.upsert(Document(kept, doc_id=1))
+    def save(self, state: dict[str, Any]) -> None:
+        self._database.upsert(Document(state, doc_id=1))
 
     def _fall_back(self, path: Path) -> None:
         with suppress(OSError):
@@ -107,7 +107,7 @@ def _load(path: Path) -> PersistentState:
         case {"crc32": checksum, "tables": {"_default": {"1": document}} as tables} if (
             checksum == _checksum(tables)
         ):
-            kept = msgspec.convert(document, PersistentState)
-            restore(kept.core or {})
-            return kept
+            state = msgspec.convert(document, PersistentState)
+            restore(state.core or {})
+            return state
     raise ValueError("the checksum is wrong")

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from typing import Any
 
 from gridwarden_agent.clock import WallClock
-from gridwarden_agent.equipment.polling import Health
 from gridwarden_agent.storage.state_store import StateStore
 from gridwarden_ciu.words import describe
 from gridwarden_control import Event
+from gridwarden_protocol.status import Health
 
 log = logging.getLogger(__name__)
 

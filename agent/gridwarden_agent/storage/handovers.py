@@ -3,17 +3,22 @@
 It has a file of its own, so that it outlasts lost counters and an update that is rolled back.
 """
 
+import math
 from contextlib import suppress
 from pathlib import Path
 
 import msgspec
 
+from gridwarden_agent.storage.outbox import Outbox
 from gridwarden_agent.storage.stamps import Cutoff
 from gridwarden_control import InputError
+from gridwarden_control.parsing import parse_time_s
 from gridwarden_protocol.formats import decode_stored
+from gridwarden_protocol.messages import Json
 from gridwarden_provisioning.files import write_atomically
 
 FORMAT = 1
+TIME_FIELDS = {"event": "time", "reading": "start"}
 
 
 class HandedOver(msgspec.Struct, frozen=True):
@@ -47,3 +52,19 @@ class HandoverFile:
 
     def write(self, record: HandedOver) -> None:
         write_atomically(self._path, msgspec.json.encode(record))
+
+
+def customers_history(outbox: Outbox, file: HandoverFile, kind: str, most: int) -> list[Json]:
+    """The present customer's events or readings, oldest first. Call it on the disk's thread."""
+    record = file.read()
+    found = outbox.history(kind, most, after=record.hidden_up_to(kind, outbox.stream))
+    if not record.time_s:
+        return found
+    return [one for one in found if entry_time_s(one, TIME_FIELDS[kind]) >= record.time_s]
+
+
+def entry_time_s(entry: Json, field: str) -> float:
+    try:
+        return parse_time_s(entry[field])
+    except (KeyError, InputError):
+        return -math.inf

@@ -32,14 +32,14 @@ RECENT_EVENTS = 200
 class StateStore:
     def __init__(self, state_dir: Path, most_records: int) -> None:
         self._counters = Counters(state_dir / "counters.json")
-        self.kept = self._counters.loaded
+        self.state = self._counters.loaded
         self.fault_at_start = self._counters.fault
         self._outbox_path, self._most_records = state_dir / "outbox.db", most_records
         self.outbox, self.outbox_fault = recovery.open_outbox(self._outbox_path, most_records)
         self._damage: str | None = None
-        unwritten = self.kept.batch if self.kept.batch_id != self.outbox.batch_id else []
+        unwritten = self.state.batch if self.state.batch_id != self.outbox.batch_id else []
         self._unwritten = list(unwritten)
-        self._batch_id, self.kept.batch = self.kept.batch_id, []
+        self._batch_id, self.state.batch = self.state.batch_id, []
         self.recent_events: deque[Json] = deque(maxlen=RECENT_EVENTS)
         with suppress(sqlite3.Error):
             self.recent_events += self.outbox.history("event", RECENT_EVENTS)
@@ -79,8 +79,8 @@ class StateStore:
     def commit(self, core: Snapshot | None) -> None:
         """Hands over what was added. With `core`, the counters are saved first."""
         if core is not None:
-            self.kept.core = core
-            self._unsaved = msgspec.to_builtins(self.kept)
+            self.state.core = core
+            self._unsaved = msgspec.to_builtins(self.state)
         if self._unsaved or self._unwritten:
             self.written.clear()
             self._work.set()

@@ -12,9 +12,12 @@ from zoneinfo import ZoneInfo
 import msgspec
 from msgspec import structs
 
+from gridwarden_agent.clock import WallClock
+from gridwarden_agent.config.site_file import SiteFile
 from gridwarden_agent.config.updates import MONTH_MB
-from gridwarden_agent.runtime.gateway import Gateway
-from gridwarden_agent.runtime.watchdog import notify
+from gridwarden_agent.control_loop import ControlLoop
+from gridwarden_agent.storage.event_log import EventLog
+from gridwarden_agent.storage.state_store import StateStore
 from gridwarden_agent.updates.installation import Installation, copy_counters
 from gridwarden_agent.updates.readiness import SIGNS, reason_to_wait, signs_of_health
 from gridwarden_agent.updates.staging import stage
@@ -24,7 +27,8 @@ from gridwarden_control.parsing import parse
 from gridwarden_firmware.launcher import Trial
 from gridwarden_firmware.request import Request
 from gridwarden_protocol.messages import Json
-from gridwarden_protocol.updates import UNDER_WAY, Progress, Stage, UpdateOrder
+from gridwarden_protocol.status import GatewayStatus
+from gridwarden_protocol.updates import UNDER_WAY, Progress, Software, Stage, UpdateOrder
 
 log = logging.getLogger(__name__)
 
@@ -47,19 +51,39 @@ class Job(Progress, frozen=True, kw_only=True):
 
 class Updater:
     def __init__(
-        self, gateway: Gateway, installed: Installation, site: Path, restart: Callable[[], None]
+        self,
+        site_file: SiteFile,
+        site_path: Path,
+        installed: Installation,
+        *,
+        cycle: ControlLoop,
+        state_store: StateStore,
+        event_log: EventLog,
+        wall_clock: WallClock,
+        status: Callable[[], GatewayStatus],
+        notify: Callable[[str], None],
+        restart: Callable[[], None],
     ) -> None:
-        self._gateway = gateway
+        self._site_file = site_file
+        self._site_path = site_path
         self._installed = installed
-        self._site = site
+        self._cycle = cycle
+        self._state_store = state_store
+        self._event_log = event_log
+        self._wall_clock = wall_clock
+        self._status = status
+        self._notify = notify
         self._restart = restart
-        self._settings = gateway.site_file.updates
+        self._settings = site_file.updates
         self._changed = asyncio.Event()
         self._job: Job | None = None
         with suppress(msgspec.ValidationError):
-            self._job = msgspec.convert(gateway.state_store.kept.update, Job)
-        self._show()
-        gateway.inbox.on_update = self.take
+            self._job = msgspec.convert(self._state_store.state.update, Job)
+
+    @property
+    def software(self) -> Software:
+        progress = self._job and msgspec.convert(self._job, Progress, from_attributes=True)
+        return structs.replace(self._installed.software, update=progress)
 
     def take(self, order_id: str, body: Json, deadline_s: float | None) -> None:
         job = self._job if self._job and self._job.stage in UNDER_WAY else None
@@ -72,7 +96,7 @@ class Updater:
         if job and job.stage == "trial":
             if job.version != order.version:
                 raise Refused("on_trial", f"{job.version} is on trial. Wait for the outcome.")
-            self._keep(structs.replace(job, id=order_id))
+            self._save_job(structs.replace(job, id=order_id))
             return
         deadline_s = deadline_s or self._now_s() + DAY_S
         self._job = Job(
@@ -108,15 +132,15 @@ class Updater:
             missing = [SIGNS[one] for one in SIGNS if one in {*installed.trial.expects} - signs]
             status = f"It was waiting for {' and '.join(missing) or 'its time to settle'}."
             if status != said:
-                notify(f"STATUS={(said := status)}")
+                self._notify(f"STATUS={(said := status)}")
             if missing:
                 well_since_s = time.monotonic()
             elif time.monotonic() - well_since_s >= self._settings.settle_s:
                 break
             await asyncio.sleep(LOOK_EVERY_S)
         await asyncio.to_thread(installed.slots.make_current, installed.slot)
-        self._gateway.end_trial()
-        notify(f"STATUS=Running {installed.software.version}, which has passed its trial.")
+        self._cycle.end_trial()
+        self._notify(f"STATUS=Running {installed.software.version}, which has passed its trial.")
         self._move("updated")
 
     async def _review(self) -> None:
@@ -130,7 +154,7 @@ class Updater:
             else:  # it was cut short before the launcher was told
                 self._move("downloading")
         if installed.trial:
-            self._gateway.end_trial()
+            self._cycle.end_trial()
             await self._is_saved()
             (installed.slots.idle / "ready").unlink(missing_ok=True)
             await asyncio.to_thread(installed.slots.forget_trial)
@@ -151,7 +175,7 @@ class Updater:
             self._move("failed", "gateway_fault", f"It failed with {type(error).__name__}.")
 
     async def _download(self, job: Job) -> None:
-        wait_s, tries_left = self._gateway.site_file.uplink.pace.retry_s, MOST_INTERRUPTIONS
+        wait_s, tries_left = self._site_file.uplink.pace.retry_s, MOST_INTERRUPTIONS
         while True:
             self._check_deadline(job)
             # A delta takes the more memory, and the lack of that may be what keeps ending it.
@@ -163,7 +187,7 @@ class Updater:
             may_pass = ("interrupted", "unreachable") if job.is_from_twin else ("interrupted",)
             if answer.reason not in may_pass or not tries_left:
                 raise Refused(answer.reason, answer.detail)
-            self._tell(answer.detail)
+            self._show_detail(answer.detail)
             await asyncio.sleep(wait_s)
             wait_s = min(2 * wait_s, LONGEST_RETRY_S)
 
@@ -171,12 +195,12 @@ class Updater:
         """The moment is judged again after the disk has been waited for."""
         self._check_deadline(job)
         if reason := self._reason_to_wait(job):
-            self._tell(f"Waiting to switch. {reason}")
+            self._show_detail(f"Waiting to switch. {reason}")
             return False
         self._move("trial")
         if not await self._is_saved():
             raise Refused("no_space", "The counters cannot be saved, so it did not switch.")
-        await asyncio.to_thread(copy_counters, self._gateway.site_file.state_dir)
+        await asyncio.to_thread(copy_counters, self._site_file.state_dir)
         slots, settings = self._installed.slots, self._settings
         expects = sorted({"cycle", "meter", *self._signs(), *(["twin"] * job.is_from_twin)})
         trial = Trial(
@@ -193,9 +217,9 @@ class Updater:
     def _reason_to_wait(self, job: Job) -> str | None:
         if job.is_from_twin and "twin" not in self._signs():  # it may have halted the rollout
             return "The twin does not answer."
-        zone = ZoneInfo(self._gateway.site_file.site.timezone)
-        local = datetime.fromtimestamp(self._gateway.wall_clock.now().wall_s, zone)
-        return reason_to_wait(self._gateway.status(), job.order.hours, local)
+        zone = ZoneInfo(self._site_file.site.timezone)
+        local = datetime.fromtimestamp(self._wall_clock.now().wall_s, zone)
+        return reason_to_wait(self._status(), job.order.hours, local)
 
     def _check_deadline(self, job: Job) -> None:
         if self._now_s() > job.deadline_s:
@@ -203,12 +227,12 @@ class Updater:
             raise Refused("too_late", f"Its time ran out. {last or ''}".strip())
 
     def _request(self, job: Job) -> Request:
-        site_file, month_mb = self._gateway.site_file, self._settings.month_mb
+        site_file, month_mb = self._site_file, self._settings.month_mb
         authority = site_file.state_dir / "identity" / "authority.pem"
         month_mb = MONTH_MB[site_file.uplink.profile] if month_mb is None else month_mb
         return Request(
             folder=str(self._installed.slots.folder),
-            site=str(self._site),
+            site=str(self._site_path),
             version=job.version,
             source=job.order.source,
             authority=authority.read_text("ascii") if authority.exists() else None,
@@ -218,40 +242,33 @@ class Updater:
 
     def _now_s(self) -> float:
         """Where the time is not known, it is at least what it last was."""
-        now = self._gateway.wall_clock.now()
-        return max(now.wall_s, self._gateway.state_store.kept.clock_floor_s)
+        now = self._wall_clock.now()
+        return max(now.wall_s, self._state_store.state.clock_floor_s)
 
     def _signs(self) -> set[str]:
-        return signs_of_health(self._gateway.status(), self._gateway.cycle.is_sound)
+        return signs_of_health(self._status(), self._cycle.is_sound)
 
     def _move(self, stage: Stage, reason: str | None = None, detail: str | None = None) -> None:
         if job := self._job:
-            self._keep(structs.replace(job, stage=stage, reason=reason, detail=detail))
-            self._gateway.event_log.note(
+            self._save_job(structs.replace(job, stage=stage, reason=reason, detail=detail))
+            self._event_log.note(
                 "update", version=job.version, stage=stage, reason=reason, detail=detail
             )
 
-    def _tell(self, detail: str) -> None:
+    def _show_detail(self, detail: str) -> None:
         """Shown in the status, but not worth an event or a write."""
         if self._job and self._job.detail != detail:
             self._job = structs.replace(self._job, detail=detail)
-            self._show()
 
-    def _keep(self, job: Job) -> None:
-        self._job, self._gateway.state_store.kept.update = job, msgspec.to_builtins(job)
-        self._gateway.cycle.submit([], lambda _: None)  # which saves it
-        self._show()
-
-    def _show(self) -> None:
-        progress = self._job and msgspec.convert(self._job, Progress, from_attributes=True)
-        software = structs.replace(self._installed.software, update=progress)
-        self._gateway.software = msgspec.to_builtins(software)
+    def _save_job(self, job: Job) -> None:
+        self._job, self._state_store.state.update = job, msgspec.to_builtins(job)
+        self._cycle.save()
 
     async def _is_saved(self) -> bool:
         stepped = asyncio.Event()
-        self._gateway.cycle.submit([], lambda _: stepped.set())
+        self._cycle.submit([], lambda _: stepped.set())
         with suppress(TimeoutError):
             async with asyncio.timeout(SAVE_S):
                 await stepped.wait()
-                return await self._gateway.state_store.written.wait()
+                return await self._state_store.written.wait()
         return False

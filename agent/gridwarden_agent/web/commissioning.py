@@ -2,13 +2,13 @@
 
 import asyncio
 import importlib
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated
 
 from aiohttp import web
 from msgspec import Meta
 
 from gridwarden_agent.auth.local_auth import LocalAuth
-from gridwarden_agent.runtime.gateway import Gateway
 from gridwarden_control.parsing import Strict, parse
 from gridwarden_webkit import http
 
@@ -27,31 +27,28 @@ class Answer(Strict, frozen=True):
 
 
 class CommissioningApi:
-    def __init__(self, gateway: Gateway, client: LocalAuth) -> None:
-        self._gateway = gateway
-        self._client = client
+    def __init__(self, auth: LocalAuth, new_run: Callable[[], "GuidedRun"]) -> None:
+        self._auth = auth
+        self._new_run = new_run
         self._run: GuidedRun | None = None
 
-    def add_to(self, app: web.Application) -> None:
-        app.add_routes(
-            [
-                web.get("/api/v1/commissioning", self._state),
-                web.post("/api/v1/commissioning", self._start),
-                web.delete("/api/v1/commissioning", self._stop),
-                web.post("/api/v1/commissioning/answer", self._answer),
-                web.get("/api/v1/commissioning/files/{name}", self._file),
-            ]
-        )
-        app.on_cleanup.append(self._abandon)
+    def routes(self) -> list[web.RouteDef]:
+        return [
+            web.get("/api/v1/commissioning", self._state),
+            web.post("/api/v1/commissioning", self._start),
+            web.delete("/api/v1/commissioning", self._stop),
+            web.post("/api/v1/commissioning/answer", self._answer),
+            web.get("/api/v1/commissioning/files/{name}", self._file),
+        ]
 
     async def _admit(self, request: web.Request) -> "GuidedRun":
-        self._client.admit_installer(request)
+        self._auth.admit_installer(request)
         if self._run is None:
             # In a thread, since on a slow card the import could stall the control cycle.
-            module = await asyncio.to_thread(
+            await asyncio.to_thread(
                 importlib.import_module, "gridwarden_agent.commissioning.guided_run"
             )
-            self._run = self._run or module.GuidedRun(self._gateway)
+            self._run = self._run or self._new_run()
         return self._run
 
     async def _state(self, request: web.Request) -> web.Response:
@@ -76,6 +73,6 @@ class CommissioningApi:
             return web.FileResponse(path, headers={"Content-Disposition": "attachment"})
         raise http.Problem(404, "no_such_file", "The last run has no such file.")
 
-    async def _abandon(self, _app: web.Application) -> None:
+    async def abandon(self, _app: web.Application) -> None:
         if self._run:
             await self._run.abandon()

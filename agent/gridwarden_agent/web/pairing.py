@@ -7,8 +7,8 @@ from aiohttp import web
 
 from gridwarden_agent.auth.credentials import Guesses
 from gridwarden_agent.auth.local_auth import LocalAuth, check_patience
-from gridwarden_agent.runtime.gateway import Gateway
-from gridwarden_agent.web.customer import admit_customer
+from gridwarden_agent.clock import WallClock
+from gridwarden_agent.storage.state_store import StateStore
 from gridwarden_ciu.pairing import NewPhone
 from gridwarden_control import InputError
 from gridwarden_control.events import iso_time
@@ -20,16 +20,17 @@ LONGEST_HOST = 260
 
 
 class PhonesApi:
-    def __init__(self, gateway: Gateway, client: LocalAuth) -> None:
-        self._gateway = gateway
-        self._client = client
+    def __init__(self, auth: LocalAuth, state_store: StateStore, wall_clock: WallClock) -> None:
+        self._auth = auth
+        self._state_store = state_store
+        self._wall_clock = wall_clock
         self._guesses = Guesses()
 
     def routes(self) -> list[web.RouteDef]:
-        routes, client = [web.post("/api/v1/ciu/phones", self._pair)], self._client
+        routes = [web.post("/api/v1/ciu/phones", self._pair)]
         callers: list[tuple[str, Admit, bool]] = [
-            ("/api/v1/ciu", partial(admit_customer, self._gateway, client), True),
-            ("/api/v1", client.admit_installer, False),
+            ("/api/v1/ciu", self._auth.admit_customer, True),
+            ("/api/v1", self._auth.admit_installer, False),
         ]
         for prefix, admit, is_customer in callers:
             routes += [
@@ -46,28 +47,26 @@ class PhonesApi:
             raise InputError("the Host header is not an address that a phone could open.")
         origin = f"{request.scheme}://{request.host}"
         token = http.bearer_token(request) if is_customer else None
-        invitation = await self._gateway.state_store.on_disk(
-            self._client.phones.invite, origin, token
-        )
+        invitation = await self._state_store.on_disk(self._auth.phones.invite, origin, token)
         return http.answer(invitation, 201)
 
     async def _pair(self, request: web.Request) -> web.Response:
-        gateway, new = self._gateway, parse(await http.json_body(request), NewPhone)
+        new = parse(await http.json_body(request), NewPhone)
         check_patience(self._guesses)
         self._guesses.add()  # before the wait for the disk, which many could enter at once
-        when = iso_time(gateway.wall_clock.now().wall_s // 1)
-        paired = await gateway.state_store.on_disk(self._client.phones.pair, new, when)
+        when = iso_time(self._wall_clock.now().wall_s // 1)
+        paired = await self._state_store.on_disk(self._auth.phones.pair, new, when)
         self._guesses = Guesses()
         return http.answer(paired, 201)
 
     async def _list(self, admit: Admit, request: web.Request) -> web.Response:
         admit(request)
-        phones = self._client.phones.paired()
+        phones = self._auth.phones.paired()
         items = [{"id": one.id, "name": one.name, "paired": one.paired} for one in phones]
         return http.answer({"items": items})
 
     async def _unpair(self, admit: Admit, request: web.Request) -> web.Response:
         admit(request)
         phone_id = request.match_info["id"]
-        await self._gateway.state_store.on_disk(self._client.phones.unpair, phone_id)
+        await self._state_store.on_disk(self._auth.phones.unpair, phone_id)
         return http.answer({"id": phone_id})

@@ -38,7 +38,7 @@ class SimulatedGateway:
         self.site_file.state_dir.mkdir(exist_ok=True)
         gateway = Gateway(self.site_file, self.wiring)
         task = asyncio.create_task(gateway.run(asyncio.Event()))
-        self._running = ports.AgentInProcess(gateway), task
+        self._running = gateway.commissioning_agent(), task
 
     async def power_off(self) -> None:
         """It has no chance to leave the devices safe."""

@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from gridwarden_agent.commissioning import ports, signing
-from gridwarden_agent.commissioning.guided_run import GuidedRun, PageInstaller
+from gridwarden_agent.commissioning.guided_run import PageInstaller
 from gridwarden_agent.runtime.gateway import Gateway
 from gridwarden_cli.simulation.fast_time import run_in_fast_time
 from gridwarden_cli.simulation.rehearsal import rehearsal
@@ -37,7 +37,7 @@ class Visit:
         gateway = Gateway(self.hands.gateway.site_file, self.hands.gateway.wiring)
         self.running, self.page = (
             asyncio.create_task(gateway.run(asyncio.Event())),
-            GuidedRun(gateway),
+            gateway.guided_run(),
         )
 
     async def power_off(self):

@@ -174,4 +174,4 @@ async def test_readings_wait_for_the_next_report_and_an_event_goes_at_once(tmp_p
         [report] = link.reports[heard:]
         assert len(unpack(report.samples)) >= 30
         assert "fail_safe" not in report.status
-        assert gateway.status()["link"]["month_bytes"] > 0
+        assert gateway.status_json()["link"]["month_bytes"] > 0

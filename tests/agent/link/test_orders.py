@@ -16,7 +16,7 @@ from tests.support import until
 
 
 def position(gateway):
-    return gateway.status()["switch"]["position"]
+    return gateway.status_json()["switch"]["position"]
 
 
 def as_twin(link, reply, key=None, site_id=SITE):
@@ -63,7 +63,7 @@ async def test_f4_a_reconnect_applies_nothing_again(link):
         await link.reconnect()
         await link.round_trip()
         assert handed == [settings]
-        assert len(gateway.state_store.kept.messages) == 1
+        assert len(gateway.state_store.state.messages) == 1
         assert len({report.stream for report in link.reports}) == 1
 
 
@@ -154,7 +154,7 @@ async def test_what_stands_is_asked_for_again_when_the_time_came_too_late(tmp_pa
         monkeypatch.setattr(wall_clock, "LONGEST_ROUND_TRIP_S", 0)
         async with link.gateway() as gateway:
             monkeypatch.setattr(wall_clock, "LONGEST_ROUND_TRIP_S", 30)
-            await until(lambda: gateway.state_store.kept.applied)
-            assert [one["text"] for one in gateway.state_store.kept.messages] == [
+            await until(lambda: gateway.state_store.state.applied)
+            assert [one["text"] for one in gateway.state_store.state.messages] == [
                 "Works on Friday."
             ]

@@ -44,11 +44,11 @@ async def test_a_window_and_a_lockout_outlast_an_offline_restart_with_a_fast_clo
         async with link.gateway() as gateway:
             await link.order("/windows", **window(0, 3, short_notice=True))
             link.rig.plant.set_conditions(Conditions(load_kw=50))
-            await until(lambda: gateway.status()["switch"]["lockout_s"])
-            await until(lambda: gateway.status()["demand"]["import_kw"])
+            await until(lambda: gateway.status_json()["switch"]["lockout_s"])
+            await until(lambda: gateway.status_json()["demand"]["import_kw"])
         link.loses = lambda _: True
         async with running_gateway(link.path) as gateway:
-            status = gateway.status()
+            status = gateway.status_json()
     assert parse_time_s(status["time"]) == pytest.approx(time.time(), abs=60)
     assert [one["running"] for one in status["demand"]["windows"]] == [True]
     assert status["switch"]["lockout_s"] > 0
@@ -71,7 +71,7 @@ async def test_a_twin_that_starts_days_ahead_costs_no_gateway_its_window(
         await watch.start(link.api.twin.database)
         async with link.gateway() as gateway:
             await link.round_trip()
-            status = gateway.status()
+            status = gateway.status_json()
     assert parse_time_s(status["time"]) == pytest.approx(time.time(), abs=60)
     assert [one["id"] for one in status["demand"]["windows"]] == [order]
 
@@ -86,7 +86,7 @@ async def test_steps_outlast_a_correction_from_a_twin_that_started_years_ahead(
         return {"start": span["start"], "end": span["end"], "import_kw": import_kw}
 
     def in_force_kw():
-        return [one["value"] for one in gateway.status()["limits"]]
+        return [one["value"] for one in gateway.status_json()["limits"]]
 
     async with linked_site(tmp_path) as link, link.gateway() as gateway:
         await link.order("/limits", source="envelope", steps=[step(-60, 40)])

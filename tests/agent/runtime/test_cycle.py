@@ -41,8 +41,8 @@ async def generating(rig):
 
 
 async def safe_because(rig, gateway, cause):
-    await until(lambda: gateway.status()["cls"]["cause"] == cause and setpoint_a(rig) == 0)
-    return gateway.status()["cls"]["failures"][0]["detail"]
+    await until(lambda: gateway.status_json()["cls"]["cause"] == cause and setpoint_a(rig) == 0)
+    return gateway.status_json()["cls"]["failures"][0]["detail"]
 
 
 async def obey(gateway, do, by="installer"):
@@ -70,7 +70,7 @@ async def test_a_clean_stop_leaves_safe_levels_and_is_no_failure(sunny, path):
     assert setpoint_a(sunny) == 0
     async with running_gateway(path) as gateway:
         assert events(gateway, "started")[-1]["after_clean_stop"]
-        assert gateway.status()["cls"]["state"] == 1
+        assert gateway.status_json()["cls"]["state"] == 1
 
 
 async def test_an_exception_in_the_cycle_latches_across_a_restart(sunny, path, monkeypatch):
@@ -82,7 +82,7 @@ async def test_an_exception_in_the_cycle_latches_across_a_restart(sunny, path, m
             assert "ZeroDivisionError" in await safe_because(sunny, gateway, "internal")
         assert (await obey(gateway, "reset")).reason == "cause_persists"
     async with running_gateway(path) as gateway:
-        assert gateway.status()["cls"]["cause"] == "internal"
+        assert gateway.status_json()["cls"]["cause"] == "internal"
         assert await obey(gateway, "reset", "customer") is None
         await generating(sunny)
 
@@ -95,7 +95,7 @@ async def test_an_exception_around_the_core_makes_the_site_safe_too(sunny, path,
         await generating(sunny)
         with monkeypatch.context() as patch:
             patch.setattr(*part, lambda *_: 1 / 0)
-            gateway.cycle.submit([], lambda _: None)  # which saves
+            gateway.cycle.save()
             assert "ZeroDivisionError" in await safe_because(sunny, gateway, "internal")
 
 
@@ -104,7 +104,7 @@ async def test_one_stalled_cycle_is_a_communication_failure(sunny, path):
         await generating(sunny)
         gateway.cycle._stepped_s -= 6
         assert "stalled" in await safe_because(sunny, gateway, "communication")
-        await until(lambda: gateway.status()["power_kw"] is not None)
+        await until(lambda: gateway.status_json()["power_kw"] is not None)
         assert [event["cause"] for event in events(gateway, "failure")] == ["communication"]
 
 
@@ -159,12 +159,12 @@ async def test_a_restart_does_not_move_the_switch(path):
     async with simulated_site(path, works()) as rig:
         rig.plant.set_conditions(Conditions(load_kw=100))
         async with running_gateway(path) as gateway:
-            await until(lambda: gateway.status()["power_kw"])
+            await until(lambda: gateway.status_json()["power_kw"])
             assert await obey(gateway, "disconnect") is None
             await until(lambda: not rig.plant.switch_closed)
         async with running_gateway(path) as gateway:
-            await until(lambda: gateway.status()["power_kw"] is not None)
+            await until(lambda: gateway.status_json()["power_kw"] is not None)
             assert not rig.plant.switch_closed
-            assert gateway.status()["switch"]["holds"] == ["installer"]
+            assert gateway.status_json()["switch"]["holds"] == ["installer"]
             assert await obey(gateway, "reconnect") is None
             await until(lambda: rig.plant.switch_closed)

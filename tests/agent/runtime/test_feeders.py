@@ -74,7 +74,7 @@ async def test_half_hours_reach_the_twin_and_are_settled(tmp_path, monkeypatch):
             assert (await settled())[0] == pytest.approx(90, rel=0.02)
             stored = await link.api.get("/sites/works/aggregation")
             assert (stored["meters"], stored["warnings"]) == ([{"name": "east", "fault": None}], [])
-            assert gateway.status()["power_kw"] < 1
+            assert gateway.status_json()["power_kw"] < 1
 
 
 async def test_a_feeder_meter_that_hangs_holds_up_nothing_and_causes_no_state_3(tmp_path):
@@ -88,7 +88,7 @@ async def test_a_feeder_meter_that_hangs_holds_up_nothing_and_causes_no_state_3(
         steps = gateway.cycle.steps
         await until(lambda: events(gateway, "equipment_fault"))
 
-        status = gateway.status()
+        status = gateway.status_json()
         assert gateway.cycle.steps > steps + 3
         assert events(gateway, "equipment_fault")[0]["name"] == "feeder meter east"
         assert "No valid answer" in status["feeder_meters"][0]["fault"]

@@ -12,10 +12,8 @@ from aiohttp.test_utils import TestClient, TestServer
 from gridwarden_agent.auth.credentials import Credentials
 from gridwarden_agent.auth.phones import Phones
 from gridwarden_agent.runtime import handover
-from gridwarden_agent.runtime.handover import Handover
 from gridwarden_agent.storage import stamps
 from gridwarden_agent.storage.handovers import HandoverFile
-from gridwarden_agent.web.app import LocalApi
 from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_control.events import iso_time
 from gridwarden_protocol.messages import Desired, Instruction, Notice
@@ -49,7 +47,7 @@ class Site(Api):
 
     async def hand_over(self, order):
         self.deliver(order)
-        await until(lambda: not self.gateway.state_store.kept.handovers_due)
+        await until(lambda: not self.gateway.state_store.state.handovers_due)
 
     async def record(self, *times_s):
         """An event and a reading of 1 kWh at each time."""
@@ -79,9 +77,9 @@ def ordered(ago_s=0, id="first", token=""):
 @asynccontextmanager
 async def running(path):
     async with running_gateway(path) as gateway:
-        chore = asyncio.create_task(Handover(gateway).run())
+        chore = asyncio.create_task(gateway.add_handover().run())
         try:
-            async with TestClient(TestServer(LocalApi(gateway).application())) as client:
+            async with TestClient(TestServer(gateway.web_application())) as client:
                 yield Site(gateway, client)
         finally:
             chore.cancel()
@@ -269,7 +267,7 @@ async def test_one_that_is_cut_short_lets_nobody_in_and_is_finished_at_the_next_
             await until(lambda: failures)
         assert await site.answers(*theirs, new) == [503] * 3
     async with running(path) as site:
-        await until(lambda: not site.gateway.state_store.kept.handovers_due)
+        await until(lambda: not site.gateway.state_store.state.handovers_due)
         assert await site.answers(*theirs, new) == [401, 401, 200]
 
 
@@ -280,7 +278,7 @@ async def test_a_disk_that_recovers_finishes_it(site, monkeypatch):
     site.deliver(ordered())
     assert await site.answers(phone) == [503]
     (state_dir / "phones.json.new").rmdir()
-    await until(lambda: not site.gateway.state_store.kept.handovers_due)
+    await until(lambda: not site.gateway.state_store.state.handovers_due)
     assert await site.answers(phone) == [401]
 
 

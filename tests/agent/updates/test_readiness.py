@@ -2,16 +2,17 @@
 
 from datetime import UTC, datetime
 
-import msgspec
 import pytest
+from msgspec import structs
 
 from gridwarden_agent.updates.readiness import reason_to_wait, signs_of_health
+from gridwarden_protocol.status import GatewayStatus, LinkStatus
 from tests.control.harness import HOUR, blci_site, cls_site
 
 
 def waits(site, hours=None, at="12:00"):
     local = datetime.fromisoformat(f"2026-01-05T{at}").replace(tzinfo=UTC)
-    return reason_to_wait(msgspec.to_builtins(site.status), hours, local)
+    return reason_to_wait(site.status, hours, local)
 
 
 def test_never_in_state_2_or_in_test_mode():
@@ -68,7 +69,7 @@ def test_only_in_the_maintenance_hours(hours, inside, outside):
 
 def test_a_silent_meter_takes_away_the_signs_that_rest_on_it():
     def signs():
-        status = msgspec.to_builtins(site.status) | {"link": {"connected": True}}
+        status = GatewayStatus(**structs.asdict(site.status), link=LinkStatus(True, {}, 0))
         return signs_of_health(status, cycle_is_sound=True)
 
     site = cls_site()

@@ -25,14 +25,14 @@ class Scene:
         self.answers, self.requests = [], []
         self.restarted = asyncio.Event()
         installed = Installation(folder / "b", self.slots, Software(version="1", platform=""), None)
-        self.updater = updater.Updater(gateway, installed, folder, self.restarted.set)
+        self.updater = gateway.add_updater(installed, folder, self.restarted.set)
 
     async def stage(self, _slot, request):
         self.requests.append(request)
         return self.answers.pop(0) if self.answers else Answer("Here.")
 
     async def until_it_says(self, words):
-        await until(lambda: words in str(self.gateway.status()["software"]["update"]))
+        await until(lambda: words in str(self.gateway.status().software.update))
 
     async def order(self, do):
         await self.gateway.cycle.obey(Order(parse_command({"do": do}), "installer", on_site=True))

@@ -11,7 +11,6 @@ import pytest
 from click.testing import CliRunner
 
 from gridwarden_agent.auth.credentials import Credentials
-from gridwarden_agent.commissioning.guided_run import GuidedRun
 from gridwarden_agent.commissioning.ports import Cut, Inject
 from gridwarden_agent.commissioning.signing import verify
 from gridwarden_agent.config.reload import load_wired
@@ -117,7 +116,7 @@ def test_the_simulator_does_all_the_work_but_for_killing_the_agent(tmp_path, mon
             assert "Start the agent" in await to_do.get()
             gateway.power_on()
             await running
-            page = GuidedRun(Gateway(gateway.site_file, gateway.wiring))
+            page = Gateway(gateway.site_file, gateway.wiring).guided_run()
             assert "simulated equipment" in page.state()["warnings"][0]
             return run.record
 
