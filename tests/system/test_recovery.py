@@ -45,6 +45,7 @@ async def test_a_twin_restored_from_an_old_backup_converges(tmp_path):
 
         gateway = await stack.enter_async_context(running_gateway(path))
         handed = watch_orders(gateway)
+        await until(lambda: is_applied(pending))  # or the reconnect would call it off
         forgotten = [
             await send("/commands", do="reconnect"),
             await send("/windows", **short_notice_window(120)),
