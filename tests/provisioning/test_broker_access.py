@@ -13,7 +13,7 @@ from gridwarden_control import InputError
 from gridwarden_provisioning.identity import Identity
 from gridwarden_provisioning.invitation import Enrolment, Invitation
 from gridwarden_twin.auth.keyring import Keyring
-from gridwarden_twin.link.broker import EmbeddedBroker
+from gridwarden_twin.runtime.broker import EmbeddedBroker
 from tests.links import subscribed_pipe
 from tests.servers import Mosquitto
 from tests.support import until

@@ -14,10 +14,11 @@ from gridwarden_protocol import payload
 from gridwarden_protocol.envelope import unverified_payload
 from gridwarden_protocol.messages import Reply, Report
 from gridwarden_twin import clock
+from gridwarden_twin.config.retention import Retention
 from gridwarden_twin.link.ingest import ingest
 from gridwarden_twin.link.push import due_pushes
 from gridwarden_twin.orders import issuing
-from gridwarden_twin.runtime.retention import Retention, prune
+from gridwarden_twin.runtime.retention import prune
 from gridwarden_twin.timekeeping import watch
 from tests.referee.site import STEP_S, Site
 from tests.twins import twin_api

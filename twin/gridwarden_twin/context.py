@@ -5,10 +5,10 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from gridwarden_twin.auth.keyring import Keyring
-from gridwarden_twin.runtime.retention import Retention
+from gridwarden_twin.config.locality import Locality
+from gridwarden_twin.config.retention import Retention
+from gridwarden_twin.config.webhook_reach import Reach
 from gridwarden_twin.store.database import Database
-from gridwarden_twin.studies.locality import Locality
-from gridwarden_twin.webhooks.reach import Reach
 
 
 @dataclass

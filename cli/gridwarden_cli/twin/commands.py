@@ -89,9 +89,9 @@ def init(home: Path, database: str | None) -> None:
 )
 def run(listen: str, broker_listen: str, broker: str | None, **options: Any) -> None:
     """Run a worker, until SIGINT or SIGTERM."""
-    from gridwarden_twin.runtime.retention import Retention
+    from gridwarden_twin.config.locality import Locality
+    from gridwarden_twin.config.retention import Retention
     from gridwarden_twin.runtime.worker import Options, serve
-    from gridwarden_twin.studies.locality import Locality
 
     public_url = options.pop("public_url")
     chosen = Options(

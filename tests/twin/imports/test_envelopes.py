@@ -6,10 +6,10 @@ import pytest
 import sqlalchemy as sa
 
 from gridwarden_twin import clock
+from gridwarden_twin.config.locality import Locality
 from gridwarden_twin.imports.envelope import order as envelope_order
 from gridwarden_twin.orders.limits import PACKED, unpack_steps
 from gridwarden_twin.store.schema import deliveries
-from gridwarden_twin.studies.locality import Locality
 
 MIB = 2**20
 CURRENT = {"understands": ["limits"]}

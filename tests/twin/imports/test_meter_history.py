@@ -2,7 +2,8 @@ from urllib.parse import urlencode
 
 import pytest
 
-from gridwarden_twin.runtime.retention import Retention, prune
+from gridwarden_twin.config.retention import Retention
+from gridwarden_twin.runtime.retention import prune
 from tests.histories import DAY_S, HOUR_S, interval, meter_file, span, weekday_s
 
 FIRST_S = weekday_s(0, ahead=False) - 14 * DAY_S

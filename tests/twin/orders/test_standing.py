@@ -7,8 +7,9 @@ from gridwarden_control import Refused
 from gridwarden_control.durations import DAY_S
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_protocol.messages import Desired, Instruction
+from gridwarden_twin.config.retention import Retention
 from gridwarden_twin.orders import desired
-from gridwarden_twin.runtime.retention import Retention, prune
+from gridwarden_twin.runtime.retention import prune
 from tests.referee.site import FALLBACK_A, INSTALLED_A, OWN_SETTINGS
 
 EVENING = [{"start": "17:00", "end": "20:00", "import_kw": 50}]

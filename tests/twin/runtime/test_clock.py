@@ -13,8 +13,9 @@ from gridwarden_control.events import iso_time
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_protocol.messages import Reply
 from gridwarden_twin import clock
+from gridwarden_twin.config.retention import Retention
 from gridwarden_twin.link.push import due_pushes
-from gridwarden_twin.runtime.retention import Retention, prune
+from gridwarden_twin.runtime.retention import prune
 from gridwarden_twin.runtime.worker import Options, serve
 from gridwarden_twin.store.schema import twin_state
 from gridwarden_twin.studies.process_pool import import_apart

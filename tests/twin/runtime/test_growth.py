@@ -8,8 +8,9 @@ import sqlalchemy as sa
 
 from gridwarden_control.durations import DAY_S
 from gridwarden_control.events import iso_time
+from gridwarden_twin.config.retention import Retention
 from gridwarden_twin.runtime import retention
-from gridwarden_twin.runtime.retention import Retention, prune
+from gridwarden_twin.runtime.retention import prune
 from gridwarden_twin.store.schema import deliveries, orders
 
 FARM = {"sites": ["farm"]}

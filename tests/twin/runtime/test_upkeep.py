@@ -18,10 +18,11 @@ from gridwarden_control import InputError, Phase
 from gridwarden_control.durations import DAY_S
 from gridwarden_control.events import iso_time
 from gridwarden_protocol.samples import Sample, pack
+from gridwarden_twin.config.retention import Retention
 from gridwarden_twin.runtime import backup, retention
 from gridwarden_twin.runtime.backup import back_up, restore
 from gridwarden_twin.runtime.home import connect, recover_admin
-from gridwarden_twin.runtime.retention import Retention, prune
+from gridwarden_twin.runtime.retention import prune
 from gridwarden_twin.runtime.worker import Options, serve
 from gridwarden_twin.store import revisions
 from tests.statuses import SWITCH

@@ -1,6 +1,7 @@
 import pytest
 
-from gridwarden_twin.runtime.retention import Retention, prune
+from gridwarden_twin.config.retention import Retention
+from gridwarden_twin.runtime.retention import prune
 from tests.histories import LONG_DAY_S, feeder, interval
 
 ROUTE = "/sites/works/aggregation"

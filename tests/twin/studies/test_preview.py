@@ -11,8 +11,8 @@ from gridwarden_control import Refused
 from gridwarden_control.errors import Unreachable
 from gridwarden_control.events import iso_time
 from gridwarden_control.settings import BlciSettings
+from gridwarden_twin.config.locality import Locality
 from gridwarden_twin.studies import trial
-from gridwarden_twin.studies.locality import Locality
 from gridwarden_twin.studies.process_pool import MOST_WAITING, apart
 from gridwarden_twin.studies.subjects import Occasion, _like_days
 from gridwarden_twin.studies.trial import Load, outages

@@ -14,9 +14,9 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer
 
 from gridwarden_control import InputError
+from gridwarden_twin.config.webhook_reach import Reach
 from gridwarden_twin.webhooks import delivery
 from gridwarden_twin.webhooks.delivery import deliver_due
-from gridwarden_twin.webhooks.reach import Reach
 
 OWN_HOST = Reach((ip_network("127.0.0.1/32"),))
 

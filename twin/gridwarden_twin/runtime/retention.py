@@ -1,11 +1,10 @@
 """Removes what is past keeping. The audit log, and whatever still stands, is never removed."""
 
-from typing import NamedTuple
-
 import sqlalchemy as sa
 
 from gridwarden_control.durations import DAY_S
 from gridwarden_twin import clock
+from gridwarden_twin.config.retention import Retention
 from gridwarden_twin.fleet.history import FEEDER, IMPORTED
 from gridwarden_twin.orders import due_to_retire, retire
 from gridwarden_twin.store.database import Database
@@ -23,13 +22,8 @@ from gridwarden_twin.timekeeping.watch import prunable_s
 
 # Each transaction is short, so that reports are not kept waiting.
 ROWS_AT_ONCE = 2000
-REPEATS_KEPT_S = DAY_S
+IDEMPOTENCY_KEYS_KEPT_S = DAY_S
 FAILED_CALLS_KEPT = 100_000
-
-
-class Retention(NamedTuple):
-    sample_days: int = 90
-    history_days: int = 1830  # load profiles, events, cleared alerts and finished orders
 
 
 async def prune(database: Database, keep: Retention) -> None:
@@ -45,7 +39,7 @@ async def prune(database: Database, keep: Retention) -> None:
         (readings.c.number, _feeders_before(history_s)),
         (events.c.number, events.c.number.in_(first_events) & (events.c.stored_s < history_s)),
         (alerts.c.number, alerts.c.cleared_s < history_s),
-        (idempotency.c.key_sha256, idempotency.c.time_s < now_s - REPEATS_KEPT_S),
+        (idempotency.c.key_sha256, idempotency.c.time_s < now_s - IDEMPOTENCY_KEYS_KEPT_S),
         (webhook_calls.c.number, _is_surplus_call()),
     ):
         removal = key.table.delete().where(

@@ -23,18 +23,19 @@ from gridwarden_provisioning.access import ServerFiles
 from gridwarden_provisioning.files import sole_use, write_atomically
 from gridwarden_twin import clock
 from gridwarden_twin.api.app import application
+from gridwarden_twin.config.locality import Locality
+from gridwarden_twin.config.retention import Retention
+from gridwarden_twin.config.webhook_reach import Network, Reach
 from gridwarden_twin.context import Twin
 from gridwarden_twin.fleet.alerts import raise_offline
-from gridwarden_twin.link.broker import EmbeddedBroker
 from gridwarden_twin.link.exchange import Exchange
 from gridwarden_twin.rollouts.progress import RolloutScheduler
+from gridwarden_twin.runtime.broker import EmbeddedBroker
 from gridwarden_twin.runtime.home import first_admin, open_database, own_keyring
-from gridwarden_twin.runtime.retention import Retention, prune
-from gridwarden_twin.studies.locality import Locality
+from gridwarden_twin.runtime.retention import prune
 from gridwarden_twin.studies.response import measure_due
 from gridwarden_twin.timekeeping import watch
 from gridwarden_twin.webhooks.delivery import deliver_due
-from gridwarden_twin.webhooks.reach import Network, Reach
 from gridwarden_twin.webpush.sender import send_due
 
 log = logging.getLogger(__name__)

@@ -12,6 +12,7 @@ from gridwarden_control.durations import DAY_S, HOUR_S
 from gridwarden_control.events import iso_time
 from gridwarden_control.readings import Direction
 from gridwarden_twin import clock
+from gridwarden_twin.config.locality import Locality
 from gridwarden_twin.fleet.history import Span
 from gridwarden_twin.fleet.presence import is_online
 from gridwarden_twin.store.database import Db
@@ -22,7 +23,6 @@ from gridwarden_twin.studies.dependable import (
     past_responses,
     reliability_of,
 )
-from gridwarden_twin.studies.locality import Locality
 from gridwarden_twin.studies.preview import Preview, preview_of
 from gridwarden_twin.studies.subjects import USUAL_DAYS, LeftOut, Occasion, Subject, subjects
 from gridwarden_twin.studies.windows import Sent, windows_in

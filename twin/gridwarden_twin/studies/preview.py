@@ -8,9 +8,9 @@ from gridwarden_control import InputError
 from gridwarden_control.events import iso_time
 from gridwarden_control.readings import DIRECTIONS, Direction
 from gridwarden_control.settings import DemandLimit
+from gridwarden_twin.config.locality import Locality
 from gridwarden_twin.fleet.targets import Percent, Recipient, share_of_rating_kw
 from gridwarden_twin.store.database import Db
-from gridwarden_twin.studies.locality import Locality
 from gridwarden_twin.studies.subjects import LeftOut, Occasion, Subject, Subjects, subjects
 from gridwarden_twin.studies.trial import outages
 

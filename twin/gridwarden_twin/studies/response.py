@@ -16,13 +16,13 @@ from gridwarden_control.blci.windows import NOTICE_S
 from gridwarden_control.durations import DAY_S
 from gridwarden_control.readings import Direction
 from gridwarden_twin import clock
+from gridwarden_twin.config.locality import Locality
 from gridwarden_twin.fleet.history import Span
 from gridwarden_twin.fleet.targets import lock_sites
 from gridwarden_twin.orders import SETTLING_S
 from gridwarden_twin.store.database import Database, Db, Row
 from gridwarden_twin.store.schema import deliveries, sites
 from gridwarden_twin.studies.loads import as_series, load_blocks
-from gridwarden_twin.studies.locality import Locality
 from gridwarden_twin.studies.process_pool import apart
 from gridwarden_twin.studies.windows import WINDOWS, Sent, windows_in
 

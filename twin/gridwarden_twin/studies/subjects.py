@@ -20,11 +20,11 @@ from gridwarden_control.parsing import parse_time_s
 from gridwarden_control.readings import Direction
 from gridwarden_control.settings import BlciSettings
 from gridwarden_twin import clock
+from gridwarden_twin.config.locality import Locality
 from gridwarden_twin.fleet.history import Span
 from gridwarden_twin.fleet.targets import Targets, named_sites
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.studies.loads import Block, load_blocks
-from gridwarden_twin.studies.locality import Locality
 from gridwarden_twin.studies.trial import Load, bare
 from gridwarden_twin.studies.windows import windows_in
 

@@ -11,12 +11,12 @@ from gridwarden_control import Refused
 from gridwarden_control.events import iso_time
 from gridwarden_control.parsing import Strict
 from gridwarden_twin import clock
+from gridwarden_twin.config.webhook_reach import Reach
 from gridwarden_twin.errors import found
 from gridwarden_twin.fleet.alerts import queue_calls
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import webhook_calls, webhooks
 from gridwarden_twin.webhooks.delivery import new_secret
-from gridwarden_twin.webhooks.reach import Reach
 
 MOST_WEBHOOKS = 20
 

@@ -1,0 +1,1 @@
+"""What the operator chose when starting the twin."""
