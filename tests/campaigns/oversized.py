@@ -26,9 +26,9 @@ from gridwarden_provisioning.invitation import Invitation
 from gridwarden_provisioning.keys import new_key
 from gridwarden_simulator.actions import read_actions
 from gridwarden_simulator.trace import Trace
-from gridwarden_twin.api.routes.site_list import ListOptions, read_site_list
 from gridwarden_twin.imports.envelope.options import EnvelopeOptions
 from gridwarden_twin.imports.envelope.reading import read_envelope
+from gridwarden_twin.imports.site_list import ListOptions, read_site_list
 from gridwarden_twin.imports.timetable import TimetableOptions, read_timetable
 from tests.campaigns.workbooks import SHEET, parts_of, zipped
 from tests.support import ROOT

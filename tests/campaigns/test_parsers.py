@@ -47,10 +47,10 @@ from gridwarden_provisioning.invitation import Invitation
 from gridwarden_provisioning.keys import new_key
 from gridwarden_simulator.actions import read_actions
 from gridwarden_simulator.trace import Trace
-from gridwarden_twin.api.routes.site_list import ListOptions, read_site_list
 from gridwarden_twin.imports import timetable
 from gridwarden_twin.imports.envelope.options import EnvelopeOptions
 from gridwarden_twin.imports.envelope.reading import read_envelope
+from gridwarden_twin.imports.site_list import ListOptions, read_site_list
 from tests.campaigns.mangling import VALUES, as_toml, binaries, documents, files, texts
 from tests.campaigns.size import sized
 from tests.campaigns.workbooks import SHEET, parts_of, zipped

@@ -6,8 +6,8 @@ import pytest
 from gridwarden_analytics.errors import DataError
 from gridwarden_control import InputError
 from gridwarden_provisioning.invitation import Invitation
-from gridwarden_twin.api.routes.site_list import ListOptions, read_site_list
-from gridwarden_twin.api.routes.sites import NewSite
+from gridwarden_twin.fleet.sites import NewSite
+from gridwarden_twin.imports.site_list import ListOptions, read_site_list
 
 CLEAN = 'id,name,feeder,groups,rated_kw\nfarm,"Zoë ""Top""",f1,east pumps,37.5\n007,=Mill,,,\n'
 SITES = [

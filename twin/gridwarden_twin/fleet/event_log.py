@@ -10,6 +10,7 @@ from gridwarden_ciu.words import describe
 from gridwarden_control import InputError
 from gridwarden_control.events import iso_time
 from gridwarden_control.parsing import parse_time_s
+from gridwarden_protocol.messages import Json
 from gridwarden_twin.fleet.history import Span
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.paging import Limit, Listing, Paging, listing
@@ -50,6 +51,13 @@ class Timeline(msgspec.Struct):
     cls: list[Spell] | None
     switch: list[Spell] | None
     switch_faults: list[Spell] | None = None
+
+
+async def list_events(db: Db, site_id: str, query: Paging) -> Listing[Json]:
+    own = events.select().where(events.c.site_id == site_id)
+    rows = (await db.execute(query.oldest_first(own, events.c.number))).all()
+    items = [row.body | {"number": row.number} for row in rows]
+    return listing(rows, query.limit, "number", items)
 
 
 async def list_log(db: Db, site_id: str, query: LogFilter) -> Listing[LogEntry]:

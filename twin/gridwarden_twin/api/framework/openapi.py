@@ -15,7 +15,7 @@ TEXT = {"type": "string"}
 # Where two types share a name, msgspec adds the module. Generated clients know the released names.
 RELEASED_NAMES = {
     "gridwarden_twin.fleet.history.Period": "gridwarden_twin.api.readings.Period",
-    "gridwarden_twin.api.routes.sites.Site": "gridwarden_twin.api.sites.Site",
+    "gridwarden_twin.orders.site_state.Site": "gridwarden_twin.api.sites.Site",
 }
 
 

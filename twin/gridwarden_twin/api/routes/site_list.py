@@ -1,72 +1,15 @@
-"""Adding sites from a list: all of them, or none."""
+"""Uploading a list of sites."""
 
-from typing import NamedTuple
-
-import msgspec
-
-from gridwarden_control import InputError
-from gridwarden_control.durations import HOUR_S
-from gridwarden_control.parsing import parse
-from gridwarden_twin import clock
-from gridwarden_twin.api.framework.routing import INSTALLERS, Call, Label, Routes
-from gridwarden_twin.api.routes.sites import NewSite, add_sites, groups_of
-from gridwarden_twin.fleet import gateways
-from gridwarden_twin.fleet.gateways import NewInvitation
-from gridwarden_twin.imports.table import Record, Table, listed, refuse
-from gridwarden_twin.store.database import Db
-from gridwarden_twin.store.schema import sites
+from gridwarden_twin.api.framework.routing import INSTALLERS, Call, Routes
+from gridwarden_twin.imports.site_list import (
+    ImportedSites,
+    ListOptions,
+    SiteList,
+    add_site_list,
+    read_site_list,
+)
 
 routes = Routes()
-MOST_SITES = 20_000
-COLUMNS = {
-    "id": ("site", "site id"),
-    "name": ("site name",),
-    "feeder": ("feeder id", "feeder name"),
-    "groups": ("group",),
-    "rated_kw": ("rating kw", "rating (kW)"),
-}
-
-
-class ListOptions(NewInvitation, frozen=True, kw_only=True):
-    """With `invite`, each new site has an enrolment token that lasts `valid_h`."""
-
-    invite: bool = False
-    encoding: Label | None = None
-    sheet: Label | None = None
-
-
-class SiteList(NamedTuple):
-    by_line: dict[int, NewSite]
-    unused_columns: list[str]
-
-
-class AddedSite(NewSite, frozen=True, kw_only=True):
-    token: str | None
-
-
-class ImportedSites(msgspec.Struct):
-    added: list[AddedSite]
-    unchanged: int  # already there, just as the list has them
-    unused_columns: list[str]
-
-
-def read_site_list(content: bytes, options: ListOptions) -> SiteList:
-    table = Table(content, COLUMNS, "id", options.encoding, options.sheet)
-    if len(table.records) > MOST_SITES:
-        raise InputError(f"a list may have at most {MOST_SITES} sites. Split it.")
-    rating, lines = table.numbers("rated_kw"), dict[str, int]()
-
-    def read(record: Record) -> tuple[int, NewSite]:
-        texts = {name: cell for name, cell in record.cells.items() if name != "rated_kw"}
-        groups = sorted({*listed(texts.get("groups", ""))})
-        site = parse({**texts, **rating(record), "groups": groups}, NewSite)
-        if site.id.lower() in ("total", "totals"):
-            raise InputError("this looks like a row of totals, and not a site. Remove it.")
-        if lines.setdefault(site.id, record.line) != record.line:
-            raise InputError(f"{site.id} is on line {lines[site.id]} too. Keep one.")
-        return record.line, site
-
-    return SiteList(dict(table.each(read)), table.unused)
 
 
 @routes.on("POST", "/imports/sites", INSTALLERS, 201, reader=read_site_list)
@@ -75,35 +18,5 @@ async def import_sites(call: Call, body: SiteList, query: ListOptions) -> Import
 
     A list can be sent again after it has grown. It never changes a site that is already there.
     """
-    there = await _existing(call.db, [site.id for site in body.by_line.values()])
-    refuse(
-        [
-            f"line {line}: {site.id} is already there, with another {differing}. "
-            "Change the site itself, or remove the line."
-            for line, site in body.by_line.items()
-            if site.id in there and (differing := _difference(site, there[site.id]))
-        ]
-    )
-    new = [site for site in body.by_line.values() if site.id not in there]
-    tokens: dict[str, str] = {}
-    if new:
-        await add_sites(call.db, new)
-    if new and query.invite and not call.is_dry_run:
-        site_ids, expires_s = [site.id for site in new], clock.now_s() + query.valid_h * HOUR_S
-        invited = await gateways.invite(call.twin, call.db, site_ids, expires_s)
-        tokens = dict(zip(site_ids, invited, strict=True))
-    added = [AddedSite(**msgspec.structs.asdict(one), token=tokens.get(one.id)) for one in new]
-    return ImportedSites(added, len(there), body.unused_columns)
-
-
-async def _existing(db: Db, site_ids: list[str]) -> dict[str, NewSite]:
-    details = sites.select().with_only_columns(*sites.c["id", "name", "feeder", "rated_kw"])
-    rows = (await db.execute(details.where(sites.c.id.in_(site_ids)))).all()
-    groups = await groups_of(db, [row.id for row in rows])
-    return {row.id: NewSite(**row._asdict(), groups=tuple(groups[row.id])) for row in rows}
-
-
-def _difference(listed_site: NewSite, stored: NewSite) -> str:
-    """What the list leaves empty may since have been filled in."""
-    fields = msgspec.structs.asdict(listed_site).items()
-    return " and ".join(name for name, value in fields if value and value != getattr(stored, name))
+    expires_s = query.expires_s() if query.invite and not call.is_dry_run else None
+    return await add_site_list(call.twin, call.db, body, expires_s)

@@ -1,0 +1,106 @@
+"""Adding sites from a list: all of them, or none."""
+
+from typing import NamedTuple
+
+import msgspec
+
+from gridwarden_control import InputError
+from gridwarden_control.parsing import parse
+from gridwarden_twin.context import Twin
+from gridwarden_twin.fleet import gateways
+from gridwarden_twin.fleet.gateways import NewInvitation
+from gridwarden_twin.fleet.groups import groups_of
+from gridwarden_twin.fleet.sites import NewSite, add_sites
+from gridwarden_twin.imports.table import Record, Table, listed, refuse
+from gridwarden_twin.store.database import Db
+from gridwarden_twin.store.paging import Label
+from gridwarden_twin.store.schema import sites
+
+MOST_SITES = 20_000
+COLUMNS = {
+    "id": ("site", "site id"),
+    "name": ("site name",),
+    "feeder": ("feeder id", "feeder name"),
+    "groups": ("group",),
+    "rated_kw": ("rating kw", "rating (kW)"),
+}
+
+
+class ListOptions(NewInvitation, frozen=True, kw_only=True):
+    """With `invite`, each new site has an enrolment token that lasts `valid_h`."""
+
+    invite: bool = False
+    encoding: Label | None = None
+    sheet: Label | None = None
+
+
+class SiteList(NamedTuple):
+    by_line: dict[int, NewSite]
+    unused_columns: list[str]
+
+
+class AddedSite(NewSite, frozen=True, kw_only=True):
+    token: str | None
+
+
+class ImportedSites(msgspec.Struct):
+    added: list[AddedSite]
+    unchanged: int  # already there, just as the list has them
+    unused_columns: list[str]
+
+
+def read_site_list(content: bytes, options: ListOptions) -> SiteList:
+    table = Table(content, COLUMNS, "id", options.encoding, options.sheet)
+    if len(table.records) > MOST_SITES:
+        raise InputError(f"a list may have at most {MOST_SITES} sites. Split it.")
+    rating, lines = table.numbers("rated_kw"), dict[str, int]()
+
+    def read(record: Record) -> tuple[int, NewSite]:
+        texts = {name: cell for name, cell in record.cells.items() if name != "rated_kw"}
+        groups = sorted({*listed(texts.get("groups", ""))})
+        site = parse({**texts, **rating(record), "groups": groups}, NewSite)
+        if site.id.lower() in ("total", "totals"):
+            raise InputError("this looks like a row of totals, and not a site. Remove it.")
+        if lines.setdefault(site.id, record.line) != record.line:
+            raise InputError(f"{site.id} is on line {lines[site.id]} too. Keep one.")
+        return record.line, site
+
+    return SiteList(dict(table.each(read)), table.unused)
+
+
+async def add_site_list(
+    twin: Twin, db: Db, body: SiteList, invite_until_s: float | None
+) -> ImportedSites:
+    """With `invite_until_s`, each new site has an enrolment token that lasts until then."""
+    there = await _existing(db, [site.id for site in body.by_line.values()])
+    refuse(
+        [
+            f"line {line}: {site.id} is already there, with another {differing}. "
+            "Change the site itself, or remove the line."
+            for line, site in body.by_line.items()
+            if site.id in there and (differing := _difference(site, there[site.id]))
+        ]
+    )
+    new = [site for site in body.by_line.values() if site.id not in there]
+    tokens: dict[str, str] = {}
+    if new:
+        await add_sites(db, new)
+    if new and invite_until_s is not None:
+        site_ids = [site.id for site in new]
+        invited = await gateways.invite(twin, db, site_ids, invite_until_s)
+        tokens = dict(zip(site_ids, invited, strict=True))
+    added = [AddedSite(**msgspec.structs.asdict(one), token=tokens.get(one.id)) for one in new]
+    return ImportedSites(added, len(there), body.unused_columns)
+
+
+async def _existing(db: Db, site_ids: list[str]) -> dict[str, NewSite]:
+    details = sites.select().with_only_columns(*sites.c["id", "name", "feeder", "rated_kw"])
+    rows = (await db.execute(details.where(sites.c.id.in_(site_ids)))).all()
+    groups = await groups_of(db, [row.id for row in rows])
+    return {row.id: NewSite(**row._asdict(), groups=tuple(groups[row.id])) for row in rows}
+
+
+def _difference(listed_site: NewSite, stored: NewSite) -> str:
+    """What the list leaves empty may since have been filled in."""
+    fields = msgspec.structs.asdict(listed_site).items()
+    return " and ".join(name for name, value in fields if value and value != getattr(stored, name))

@@ -1,0 +1,39 @@
+"""One site's desired state beside its reported state."""
+
+from gridwarden_ciu.supply import Supply, supply_of
+from gridwarden_control.events import iso_time
+from gridwarden_protocol.messages import Json
+from gridwarden_twin.fleet.groups import groups_of
+from gridwarden_twin.fleet.sites import SiteSummary, site_summary
+from gridwarden_twin.orders.lookup import latest_order, settings_at
+from gridwarden_twin.orders.standing import drift
+from gridwarden_twin.store.database import Db, Row
+
+
+class Site(SiteSummary, kw_only=True):
+    """`reported` is the gateway's status. `drift` names the desired settings that it lacks."""
+
+    desired: Json
+    reported: Json
+    drift: list[str]
+    settings_waiting: list[str]  # those that the site has yet to answer for
+    settings_refused: dict[str, str]  # why the site refused the latest order for each
+    supply: Supply | None
+    handed_over: str | None
+    handover_order: str | None
+
+
+async def describe_site(db: Db, site: Row) -> Site:
+    status = site.status or {}
+    settings = await settings_at(db, site.id, status.get("blci") or {})
+    return Site(
+        **site_summary(site, (await groups_of(db, [site.id]))[site.id]),
+        desired={"version": site.desired_version, "blci": settings.wanted},
+        reported={**status, "version": site.reported_version},
+        drift=drift(settings.wanted, status),
+        settings_waiting=settings.waiting,
+        settings_refused=settings.refused,
+        supply=supply_of(status),
+        handed_over=site.handed_over_s and iso_time(site.handed_over_s),
+        handover_order=site.handed_over_s and await latest_order(db, site.id, "hand_over"),
+    )
