@@ -1,9 +1,14 @@
 """The public surface as lines of words, each line under the one that is a word shorter.
 
+An input's line may end in its default (`default=5`), a bound (`>=0`, `length<=64`) or a pattern
+(`pattern="^a"`). Limits that are checked in code, rather than declared in a type, are not here.
+
 `make surface` runs this. It adds what is new to surface.txt, and refuses to hide a break.
 """
 
 import asyncio
+import json
+import re
 import sys
 import tempfile
 from importlib import import_module
@@ -37,6 +42,15 @@ from tests.support import ROOT
 SNAPSHOT = Path(__file__).with_name("surface.txt")
 REQUIRED = " (required)"
 JSON_TYPES = {str: "string", int: "number", float: "number", bool: "boolean", list: "array"}
+BOUNDS = {
+    "minimum": ">=",
+    "exclusiveMinimum": ">",
+    "maximum": "<=",
+    "exclusiveMaximum": "<",
+    **dict.fromkeys(("minLength", "minItems", "minProperties"), "length>="),
+    **dict.fromkeys(("maxLength", "maxItems", "maxProperties"), "length<="),
+}
+BOUND = re.compile(r"(.* (?:length)?([<>]))(=?)(-?[\d.e+-]+)")
 DECLARED_OUTPUT = {
     "plan capacity": CapacityCredit,
     "plan charge": Charge,
@@ -76,7 +90,7 @@ def breaks(old, new):
     gone = [
         f"gone: {line}"
         for line in old - new
-        if not line.endswith(REQUIRED) and not _typed_answer(line)
+        if not line.endswith(REQUIRED) and not _typed_answer(line) and not _restricts(line)
     ]
     demanded = [
         f"new: {line}"
@@ -85,7 +99,50 @@ def breaks(old, new):
     ]
     typed = set(map(_typed_answer, old)) - {None}
     retyped = [f"new: {line}" for line in new - old if _typed_answer(line) in typed]
-    return sorted(gone + demanded + retyped)
+    narrowed = [f"narrower: {line}" for line in _narrowed(old, new)]
+    return sorted(gone + demanded + retyped + narrowed)
+
+
+def _restricts(line):
+    return BOUND.fullmatch(line) or line.rpartition(" ")[2].startswith("pattern=")
+
+
+def _narrowed(old, new):
+    """Patterns cannot be compared, so any change to one counts."""
+    replaced = [bound for line in old - new if (bound := _bound(line))]
+    had_choices = {line.partition(" =")[0] for line in old if " =" in line}
+    for line in new - old:
+        place, _, last = line.rpartition(" ")
+        if place not in old:
+            continue
+        if bound := _bound(line):
+            if not any(side == bound[0] and room <= bound[1] for side, room in replaced):
+                yield line
+        elif _restricts(line) or (last.startswith("=") and place not in had_choices):
+            yield line
+
+
+def _bound(line):
+    """Which end of which range this is, and a value that grows as it lets more through."""
+    if not (found := BOUND.fullmatch(line)):
+        return None
+    side, sign, inclusive, number = found.groups()
+    return side, (float(number) if sign == "<" else -float(number), bool(inclusive))
+
+
+def _word(value):
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return json.dumps(value, separators=(",", ":"), default=str).replace(" ", r"\u0020")
+
+
+def _default_lines(place, value, name="default"):
+    """A table has a line for each entry, so that it may gain one."""
+    if isinstance(value, dict) and value:
+        for key, one in value.items():
+            yield from _default_lines(place, one, f"{name}.{key}")
+    else:
+        yield f"{place} {name}={_word(value)}"
 
 
 def _typed_answer(line):
@@ -102,7 +159,13 @@ def command_lines(place, command):
         for name in [*names, *one.secondary_opts]:
             yield f"{place} {name}"
         first = f"{place} {names[0]}"
-        yield f"{first} :{one.type.name.split()[0].strip('<')}"
+        yield (typed := f"{first} :{one.type.name.split()[0].strip('<')}")
+        for end, sign in (("min", ">"), ("max", "<")):
+            if (value := getattr(one.type, end, None)) is not None:
+                inclusive = "" if getattr(one.type, f"{end}_open") else "="
+                yield f"{typed} {sign}{inclusive}{_word(value)}"
+        if not one.required:
+            yield from _default_lines(first, one.to_info_dict()["default"])
         yield from [f"{first} :repeated"] if one.multiple or one.nargs < 0 else []
         yield from [first + REQUIRED] if one.required else []
         yield from [f"{first} ${one.envvar}"] if one.envvar else []
@@ -131,6 +194,8 @@ def sample_lines(place, *values):
 
 def _fields(place, schema, named, is_input, within=()):
     yield place
+    if is_input and "default" in schema:
+        yield from _default_lines(place, schema["default"])
     if name := schema.get("$ref", "").rpartition("/")[2]:
         if name not in within:
             yield from _fields(place, named[name], named, is_input, (*within, name))
@@ -148,6 +213,9 @@ def _fields(place, schema, named, is_input, within=()):
     if is_input:
         yield from (f"{place} {name}{REQUIRED}" for name in schema.get("required", ()))
         yield from (f"{place} ={value}" for value in schema.get("enum", ()))
+        typed = place if schema.get("type", "object") == "object" else f"{place} :{schema['type']}"
+        yield from (f"{typed} {BOUNDS[key]}{_word(schema[key])}" for key in BOUNDS.keys() & schema)
+        yield from [f"{typed} pattern={_word(schema['pattern'])}"] if "pattern" in schema else []
 
 
 def _twin_routes():

@@ -1,8 +1,11 @@
 """A program written against a release keeps working."""
 
+from typing import Annotated, Literal
+
 import click
 import msgspec
 import pytest
+from msgspec import Meta
 
 from tests.compatibility import surface
 
@@ -32,8 +35,14 @@ def tool(**options):
 @pytest.mark.parametrize(
     ("changed", "found"),
     [
-        (tool(site=True), ["gone: tool go --json", "gone: tool go --json :text"]),
-        (tool(site=True, json=True), ["new: tool go --json (required)"]),
+        (
+            tool(site=True),
+            [f"gone: tool go --json{end}" for end in ("", " :text", " default=null")],
+        ),
+        (
+            tool(site=True, json=True),
+            ["gone: tool go --json default=null", "new: tool go --json (required)"],
+        ),
         (tool(site=True, json=False, unit=True), ["new: tool go --unit (required)"]),
         (tool(site=False, json=False, unit=False), []),
     ],
@@ -51,13 +60,50 @@ def test_a_new_table_may_require_a_setting_only_if_it_is_optional_itself():
     assert surface.breaks(file(), file(("pump", table))) == ["new: file pump (required)"]
 
 
-def test_a_flag_keeps_its_type():
-    def typed(kind):
-        command = click.Command("go", params=[click.Option(["--unit"], type=kind)])
-        return set(surface.command_lines("go", command))
+def flag(kind, **more):
+    command = click.Command("go", params=[click.Option(["--unit"], type=kind, **more)])
+    return set(surface.command_lines("go", command))
 
-    assert surface.breaks(typed(float), typed(int)) == ["gone: go --unit :float"]
-    assert surface.breaks(typed(click.IntRange(0, 9)), typed(int)) == []
+
+def setting(kind, *default, **limits):
+    struct = msgspec.defstruct("File", [("kw", Annotated[kind, Meta(**limits)], *default)])
+    return set(surface.struct_lines("file", struct))
+
+
+def test_a_flag_keeps_its_type():
+    assert surface.breaks(flag(float), flag(int)) == ["gone: go --unit :float"]
+
+
+def test_a_default_may_be_added_but_not_changed():
+    assert surface.breaks(flag(int, default=1), flag(int, default=2)) == [
+        "gone: go --unit default=1"
+    ]
+    assert surface.breaks(setting(float, 5), setting(float, 6)) == ["gone: file kw default=5"]
+    assert surface.breaks(setting(float, 5), setting(float, 5.0)) == []
+    assert surface.breaks(setting(float), setting(float, 5)) == []
+
+
+@pytest.mark.parametrize(
+    ("wide", "narrow", "line"),
+    [
+        (flag(click.IntRange(0, 9)), flag(click.IntRange(1, 9)), "go --unit :integer >=1"),
+        (flag(int), flag(click.IntRange(max=9, max_open=True)), "go --unit :integer <9"),
+        (setting(float, ge=-10), setting(float, ge=-9), "file kw :number >=-9"),
+        (setting(float, ge=0), setting(float, gt=0), "file kw :number >0"),
+        (setting(float, le=10), setting(float, le=1e-5), "file kw :number <=1e-05"),
+        (setting(str, max_length=10), setting(str, max_length=9), "file kw :string length<=9"),
+        (setting(list[int]), setting(list[int], min_length=1), "file kw :array length>=1"),
+        (setting(str), setting(str, pattern="^a"), 'file kw :string pattern="^a"'),
+    ],
+)
+def test_a_range_may_widen_but_not_narrow(wide, narrow, line):
+    assert surface.breaks(wide, narrow) == [f"narrower: {line}"]
+    assert surface.breaks(narrow, wide) == []
+
+
+def test_free_text_may_not_become_a_choice():
+    assert "narrower: file kw =a" in surface.breaks(setting(str), setting(Literal["a"]))
+    assert surface.breaks(setting(Literal["a"]), setting(Literal["a", "b"])) == []
 
 
 def test_an_input_may_gain_a_type_and_an_answer_may_lose_one():
