@@ -20,8 +20,7 @@ from gridwarden_cli.fleet.client import (
     unused_columns,
 )
 from gridwarden_cli.fleet.orders import answer_lines, answers_to
-from gridwarden_cli.gateway.agent import parse_field
-from gridwarden_cli.shared.common import FILE
+from gridwarden_cli.shared.common import FILE, parse_field
 from gridwarden_control import InputError
 from gridwarden_control.durations import HOUR_S
 from gridwarden_control.events import iso_time

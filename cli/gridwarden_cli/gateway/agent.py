@@ -1,6 +1,5 @@
 """The commands that run on a gateway."""
 
-import json
 import time
 from functools import partial
 from pathlib import Path
@@ -14,14 +13,13 @@ from gridwarden_ciu.words import headline
 from gridwarden_cli.shared.common import (
     json_option,
     load_wired,
+    parse_field,
     print_json,
     run_service,
     site_argument,
     token_option,
 )
-from gridwarden_control import InputError
 from gridwarden_control.g100 import G100
-from gridwarden_control.parsing import shown
 
 if TYPE_CHECKING:
     from gridwarden_agent.tools.client import ApiClient
@@ -157,16 +155,6 @@ def enrol(site: Path, token: str) -> None:
 
     enrolment.enrol(load_site_file(site), token)
     click.echo("Enrolled.")
-
-
-def parse_field(text: str) -> tuple[str, object]:
-    name, equals, value = text.partition("=")
-    if not equals:
-        raise InputError(f"{shown(text)} has no value. Write it like minutes=10.")
-    try:
-        return name, json.loads(value)
-    except (ValueError, RecursionError):
-        return name, value
 
 
 def _status_lines(state: dict[str, Any]) -> list[str]:

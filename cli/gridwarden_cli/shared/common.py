@@ -13,6 +13,7 @@ import click
 
 from gridwarden_cli.shared.journal import use_journal_if_present
 from gridwarden_control import InputError
+from gridwarden_control.parsing import shown
 
 if TYPE_CHECKING:
     from gridwarden_agent.config.site_file import SiteFile
@@ -47,6 +48,16 @@ def need_extra(name: Literal["analytics", "twin"]) -> None:
             f"This needs the {name} extra, which a gateway is installed without. "
             f"In Gridwarden's checkout, run: pip install '.[{name}]'"
         )
+
+
+def parse_field(text: str) -> tuple[str, object]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"{shown(text)} has no value. Write it like minutes=10.")
+    try:
+        return name, json.loads(value)
+    except (ValueError, RecursionError):
+        return name, value
 
 
 def print_json(value: object) -> None:
