@@ -1,11 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+NODE_BIN := node_modules/.bin
 INSTALL := $(BIN)/pip install --disable-pip-version-check --no-compile
 # Tests start hundreds of processes, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test soak lint bench docs pictures surface constraints
+.PHONY: demo test soak lint bench docs pictures surface constraints lint-scripts
 
 demo: $(VENV)/ready
 	$(BIN)/gridwarden demo
@@ -18,11 +19,18 @@ soak: $(VENV)/ready
 	GRIDWARDEN_SOAK=1 $(BIN)/pytest -n auto --dist worksteal -rP \
 		tests/campaigns tests/referee tests/control/test_invariants.py
 
-lint: $(VENV)/ready
+lint: $(VENV)/ready lint-scripts
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# Only this needs Node. The pages are served as they are written.
+lint-scripts: node_modules/ready
+	$(NODE_BIN)/biome lint --error-on-warnings
+	$(NODE_BIN)/tsc --project webkit
+	$(NODE_BIN)/tsc --project .
+	$(NODE_BIN)/tsc --project ciu
 
 bench: $(VENV)/ready
 	$(BIN)/python -m benchmarks
@@ -44,4 +52,9 @@ $(VENV)/ready: pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(INSTALL) --quiet -c constraints.txt -e '.[dev]'
 	$(BIN)/python -m compileall -q -j0 -x 'packages/(.*/tests|scipy|mypyc?|pygments)/' $(VENV)/lib
+	touch $@
+
+node_modules/ready: package.json package-lock.json
+	@command -v npm >/dev/null || { echo "Checking the JavaScript needs Node 18 or later, with npm."; exit 1; }
+	npm ci --no-audit --no-fund
 	touch $@

@@ -1,11 +1,12 @@
 // Starts the console: finds its pages, and shows either them or the way in.
-import { fill, h } from "/static/kit/dom.js";
+import { Problem } from "/static/kit/api.js";
+import { fill, find, h } from "/static/kit/dom.js";
 import { banner, theme } from "/static/kit/parts.js";
 import { identify, may, session } from "./frame/session.js";
 import { showShell } from "./frame/shell.js";
 import { signIn } from "./frame/sign-in.js";
 
-const root = document.querySelector("#console");
+const root = find(document, "#console");
 let closeShell;
 
 async function findPages() {
@@ -20,8 +21,9 @@ async function start() {
     const [pages] = await Promise.all([findPages(), identify()]);
     closeShell = showShell(root, pages.filter((page) => !page.roles || may(page.roles)), signOut);
   } catch (problem) {
-    if (problem.status === 403) signOut("That is a customer's token, which does not open the console.");
-    else if (problem.status !== 401) showFailure(problem);
+    const status = problem instanceof Problem && problem.status;
+    if (status === 403) signOut("That is a customer's token, which does not open the console.");
+    else if (status !== 401) showFailure(problem);
   }
 }
 
@@ -35,7 +37,7 @@ function signOut(why) {
 function showSignIn(why) {
   document.title = "Sign in · Gridwarden";
   fill(root, signIn(why, start));
-  root.querySelector("input").focus();
+  find(root, "input").focus();
 }
 
 const showFailure = (problem) => fill(root, h("main.entrance.stack",

@@ -23,8 +23,12 @@ export function open(site, app) {
   const parts = [...own, ...forCustomer].filter(Boolean), column = (some) => h(".stack", some.map((part) => part?.element));
   return {
     element: h(".grid.wide", column(own), column(forCustomer)),
-    update: (latest) => parts.forEach((part) => part.update?.(latest)),
-    close: () => parts.forEach((part) => part.close?.()),
+    update(latest) {
+      for (const part of parts) part.update?.(latest);
+    },
+    close() {
+      for (const part of parts) part.close?.();
+    },
   };
 }
 

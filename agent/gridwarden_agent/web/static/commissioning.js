@@ -1,13 +1,16 @@
 // Leads the installer through the commissioning sequence, which runs on the gateway.
+/** @import { Look } from "/static/kit/parts.js" */
 import { follow } from "/static/kit/api.js";
 import { confirm } from "/static/kit/dialogs.js";
-import { fill, h, patch } from "/static/kit/dom.js";
+import { fill, findAll, h, patch } from "/static/kit/dom.js";
 import { field, form } from "/static/kit/forms.js";
 import { badge, banner, card, empty, loading } from "/static/kit/parts.js";
 import { attempts, session } from "./session.js";
 
 const STAGES = { precautions: "Precautions", fail_safe: "Fail-safe tests", operation: "Operation tests", completion: "Completion" };
+/** @type {Record<string, Look>} */
 const OUTCOMES = { passed: ["good", "Passed"], failed: ["bad", "Failed"], not_run: ["neutral", "Not run"], not_applicable: ["neutral", "Does not apply"] };
+/** @type {Record<string, Look>} */
 const VERDICTS = {
   passed: ["good", "Commissioning passed"],
   failed: ["bad", "Commissioning failed"],
@@ -23,7 +26,7 @@ export function open(site, app) {
   start.hidden = true;
   const following = follow(() => session.get("/commissioning"), (latest, problem) => {
     run = latest;
-    if (!run) patch(news, banner({ tone: "warning", title: problem.message }));
+    if (!run && problem) patch(news, banner({ tone: "warning", title: problem.message }));
     update();
   }, { everyMs: 500 });
 
@@ -49,7 +52,7 @@ export function open(site, app) {
     if (run.prompt?.id !== promptId) {
       promptId = run.prompt?.id;
       fill(asked, run.prompt && promptCard(run.prompt, (value) => send("POST", "/answer", { id: promptId, value })));
-      asked.querySelector("input, section")?.focus();
+      findAll(asked, "section")[0]?.focus();
     }
   }
   return { element: h(".grid.wide", h(".stack", news, asked, controls, start), checks), update, close: following.stop };
@@ -57,7 +60,7 @@ export function open(site, app) {
 
 const startForm = (send) => form({
   action: "Start",
-  submit: ({ hubs }) => send("POST", "", { hubs: (hubs ?? "").split(",").map((hub) => hub.trim()).filter(Boolean) }),
+  submit: ({ hubs }) => send("POST", "", { hubs: String(hubs ?? "").split(",").map((hub) => hub.trim()).filter(Boolean) }),
 },
 h("p.quiet", "The G100 tests, one step at a time, at half the real limits. You need a clamp meter, a test load and an injection test set. Devices will stop and start."),
 field({ name: "hubs", label: "Network hubs and switches", hint: "Any that the CLS depends on, by name, with commas between. Each has its power cut in turn." }));

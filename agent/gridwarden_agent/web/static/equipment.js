@@ -3,11 +3,11 @@ import { h, patch } from "/static/kit/dom.js";
 import { amount, number } from "/static/kit/format.js";
 import { badge, banner, card, facts } from "/static/kit/parts.js";
 
-const VERDICTS = {
+const VERDICTS = /** @type {const} */ ({
   yes: ["good", "Fail-safe", "This site is fail-safe"],
   declared: ["warning", "Declared", "This site is fail-safe only if the site file is right"],
   no: ["bad", "Not fail-safe", "This site is not fail-safe"],
-};
+});
 
 export function open() {
   const element = h(".grid.wide");
@@ -24,7 +24,7 @@ const health = ({ equipment }) => h("section.card.live", h("h2", "Equipment"), h
 function failSafety({ site, devices }) {
   const [tone, , title] = VERDICTS[site];
   return card("If the gateway dies", banner({ tone, title }), h("ul.list",
-    devices.map(({ name, fail_safe, if_gateway_dies, remedy }) => item(name, badge(...VERDICTS[fail_safe].slice(0, 2)),
+    devices.map(({ name, fail_safe, if_gateway_dies, remedy }) => item(name, badge(VERDICTS[fail_safe][0], VERDICTS[fail_safe][1]),
       h("p.quiet", if_gateway_dies), remedy && h("p", remedy)))));
 }
 

@@ -1,7 +1,7 @@
 // The installer's page, which stands in for the standard's hand-held unit.
 import { follow } from "/static/kit/api.js";
 import { closeDialogs } from "/static/kit/dialogs.js";
-import { fill, h, patch } from "/static/kit/dom.js";
+import { fill, find, h, patch } from "/static/kit/dom.js";
 import { duration } from "/static/kit/format.js";
 import { FieldError, field, form } from "/static/kit/forms.js";
 import { banner, brand, card, loading, tabs, theme } from "/static/kit/parts.js";
@@ -14,15 +14,15 @@ import * as live from "./live.js";
 import * as parameters from "./parameters.js";
 import { session } from "./session.js";
 
-const PAGES = {
+const PAGES = /** @type {const} */ ({
   live: { title: "Live", icon: "bolt", module: live },
   equipment: { title: "Health", icon: "shield", module: equipment },
   parameters: { title: "Parameters", icon: "sliders", module: parameters },
   actions: { title: "Actions", icon: "power", module: actions },
   commissioning: { title: "Commission", icon: "checklist", module: commissioning },
-};
+});
 const STALE_S = 5;
-const [top, notices, main] = [".top > .page", "#notices", "#page"].map((place) => document.querySelector(place));
+const [top, notices, main] = [".top > .page", "#notices", "#page"].map((place) => find(document, place));
 
 function showSite() {
   let site, problem, current, answeredMs;
@@ -78,7 +78,8 @@ const testing = () => banner({ key: "testing", tone: "info", title: "Test mode i
   h("p", "It ends by itself within an hour, and at any restart."));
 
 function showSignIn(refusal) {
-  async function submit({ token }) {
+  async function submit(values) {
+    const token = values.token ?? "";
     await session.call("GET", "/overview", undefined, { Authorization: `Bearer ${encodeURI(token)}` }).catch((problem) => {
       throw problem.status === 401 ? new FieldError("token", "That is not this gateway's installer token.") : problem;
     });

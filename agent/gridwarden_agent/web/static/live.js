@@ -1,4 +1,5 @@
 // Readings on each phase, what the controller is doing about them, and what has happened lately.
+/** @import { Series } from "/static/kit/chart.js" */
 import { chart } from "/static/kit/chart.js";
 import { h, patch } from "/static/kit/dom.js";
 import { amount, level, moment, number, setting } from "/static/kit/format.js";
@@ -36,10 +37,10 @@ function power(site) {
   const way = site.power_kw < 0 ? "export" : "import", limitKw = site[`${way}_limit_kw`];
   const kw = site.power_kw === null ? null : Math.abs(site.power_kw);
   const limit = limitKw === null ? `No ${way} limit` : `Limit ${level(limitKw, "kW")}`;
-  const bar = { kw, limitKw, fullKw: site.demand?.rated_kw ?? 2 * kw, tone: kw > (limitKw ?? Infinity) ? "warning" : "info" };
+  const fullKw = site.demand?.rated_kw ?? 2 * (kw ?? 0), tone = (kw ?? 0) > (limitKw ?? Infinity) ? "warning" : "info";
   return [
     h(".row.apart", h("p.figure", number(kw, 2), h("small", ` kW ${way}`)), h("strong.number", limit)),
-    powerBar({ ...bar, label: "Power against the limit", text: `${amount(kw, "kW")} ${way}. ${limit}` }),
+    powerBar({ kw, limitKw, fullKw, tone, label: "Power against the limit", text: `${amount(kw, "kW")} ${way}. ${limit}` }),
   ];
 }
 
@@ -52,6 +53,7 @@ const phaseTable = ({ phases }) => phases.length === 0 ? empty("offline", "The m
 
 function currents() {
   const signed = (phase) => (phase ? phase.current_a * (phase.power_kw < 0 ? -1 : 1) : null);
+  /** @type {Series[]} */
   const series = Array.from({ length: Math.max(...recent.map(({ phases }) => phases.length)) }, (_, index) =>
     ({ name: `L${index + 1}`, points: recent.map(({ ms, phases }) => [ms, signed(phases[index])]) }));
   const to = Math.max(recent.at(-1).ms, recent[0].ms + CHART_MS / 3);

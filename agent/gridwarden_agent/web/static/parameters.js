@@ -2,7 +2,7 @@
 import { toast } from "/static/kit/dialogs.js";
 import { h, patch } from "/static/kit/dom.js";
 import { setting } from "/static/kit/format.js";
-import { field, form, setValue, valueOf } from "/static/kit/forms.js";
+import { field, form, inputsOf, readValue, setValue } from "/static/kit/forms.js";
 import { card, empty, facts } from "/static/kit/parts.js";
 import { command } from "./session.js";
 
@@ -29,12 +29,12 @@ const GROUPS = {
 export function open(site, app) {
   if (!site.blci) return { element: card(null, empty("sliders", "This site has no load switch. Its CLS limits are set in the site file.")) };
   const schedule = h("div"), shown = {};
-  const isEdited = (input) => input.name in shown && (input.validity.badInput || valueOf(input) !== shown[input.name]);
+  const isEdited = (input) => input.name in shown && (input.validity.badInput || readValue(input) !== shown[input.name]);
   const editor = form({ action: "Save changes", submit },
     Object.entries(GROUPS).map(([title, fields]) => card(title, h(".grid", fields.map(field)))),
     card("Weekly schedule", field({ name: "schedule_active", label: "Follow the schedule", type: "checkbox" }), schedule),
     h("p.quiet", "The twin sees each change. It stands until the utility sends a new value. The rating and the CLS limits are set in the site file."));
-  const inputs = [...editor.elements].filter((input) => input.name);
+  const inputs = inputsOf(editor);
 
   // Only what was edited is sent, so that a change which the utility made meanwhile is not undone.
   async function submit(values) {

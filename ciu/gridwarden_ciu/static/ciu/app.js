@@ -1,7 +1,7 @@
 // The customer interface unit. The gateway and the twin serve the very same files.
 import { takeFromLink } from "../kit/api.js";
 import { closeDialogs } from "../kit/dialogs.js";
-import { fill, h, patch } from "../kit/dom.js";
+import { fill, find, h, patch } from "../kit/dom.js";
 import { duration } from "../kit/format.js";
 import { brand, tabs, theme } from "../kit/parts.js";
 import { router } from "../kit/router.js";
@@ -17,15 +17,15 @@ import { session, watchSite } from "./site.js";
 import { language, t } from "./texts.js";
 import * as usage from "./usage.js";
 
-const PAGES = { now: [now, "bolt"], usage: [usage, "chart"], messages: [messages, "message"], history: [history, "clock"], settings: [settings, "sliders"] };
-const [top, noticeBoard, main] = [".top > .page", "#notices", "#page"].map((place) => document.querySelector(place));
+const PAGES = /** @type {const} */ ({ now: [now, "bolt"], usage: [usage, "chart"], messages: [messages, "message"], history: [history, "clock"], settings: [settings, "sliders"] });
+const [top, noticeBoard, main] = [".top > .page", "#notices", "#page"].map((place) => find(document, place));
 const isKiosk = new URLSearchParams(location.search).has("kiosk");
 
 function showSite() {
   let site, problem;
   const app = { redraw, latest: () => site, refresh: () => watching.refresh() };
   const pages = Object.fromEntries(Object.entries(PAGES).slice(0, isKiosk ? 1 : undefined).map(([name, [page, icon]]) =>
-    [name, { title: t(`tab.${name}`), icon, open: () => page.open(app) }]));
+    [name, { title: t(`tab.${name}`), icon, count: 0, open: () => page.open(app) }]));
   const current = router(main, pages, redraw);
   const watching = watchSite((...news) => {
     [site, problem] = news;
@@ -69,7 +69,10 @@ const stayAwake = () => navigator.wakeLock?.request().catch(() => {});
 theme();
 document.documentElement.lang = language;
 document.documentElement.classList.toggle("kiosk", isKiosk);
-if (isKiosk) stayAwake(), document.addEventListener("visibilitychange", stayAwake);
+if (isKiosk) {
+  stayAwake();
+  document.addEventListener("visibilitychange", stayAwake);
+}
 addEventListener("hashchange", () => location.hash.includes("pair=") && location.reload());
 
 const code = takeFromLink("pair");
@@ -79,5 +82,5 @@ else showPairing(code, false);
 // Without it the app still works, but neither opens offline nor gets notifications.
 navigator.serviceWorker?.register("/static/ciu/worker.js", { scope: "/ciu", type: "module" }).then(async () => {
   const files = performance.getEntriesByType("resource").map(({ name }) => name);
-  (await navigator.serviceWorker.ready).active.postMessage(files);
+  (await navigator.serviceWorker.ready).active?.postMessage(files);
 }).catch(() => {});

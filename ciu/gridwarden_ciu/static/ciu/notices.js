@@ -1,6 +1,6 @@
 // What must be seen whichever page is open.
 import { h } from "../kit/dom.js";
-import { amount, duration, setting, timeOfDay } from "../kit/format.js";
+import { NO_VALUE, duration, setting, timeOfDay } from "../kit/format.js";
 import { icon } from "../kit/icons.js";
 import { badge, banner, facts } from "../kit/parts.js";
 import * as alarm from "./alarm.js";
@@ -34,7 +34,10 @@ const alert = (title) => h("span", { role: "alert" }, title);
 
 function demandAlarm(site, redraw) {
   const period = setting(site.blci?.averaging_min, "min");
-  const onclick = () => (alarm.silence(), redraw());
+  function onclick() {
+    alarm.silence();
+    redraw();
+  }
   return banner({ key: "alarm", tone: "bad", shape: "bell", title: alert(t("alarm")) },
     h("p", t("alarm.advice", { period })),
     !alarm.isSilenced() && h(".row", h("button.small", { onclick }, t("alarm.silence"))));
@@ -44,11 +47,14 @@ function comingLimit(limit, site, redraw) {
   const [startMs, endMs] = [limit.start, limit.end].map(Date.parse);
   const wait = duration((startMs - site.nowMs) / 1000);
   const title = t(limit.kind === "emergency" ? "limit.coming.emergency" : "limit.coming", { wait });
-  const onclick = () => (alarm.markSeen(limit), redraw());
+  function onclick() {
+    alarm.markSeen(limit);
+    redraw();
+  }
   return banner({ key: limit.id, tone: "warning", shape: "clock", title },
     facts([
       [t("limit.new"), limitText(limit)],
-      [t("limit.demand"), site.power_kw == null ? amount(null) : limitText({
+      [t("limit.demand"), site.power_kw == null ? NO_VALUE : limitText({
         [site.power_kw < 0 ? "export_kw" : "import_kw"]: Math.abs(site.power_kw),
       })],
       [t("limit.lasts"), t("limit.span", { duration: duration((endMs - startMs) / 1000), start: timeOfDay(startMs) })],

@@ -75,15 +75,16 @@ function power(site) {
   const limitKw = site[`${way}_limit_kw`], spareKw = kw === null || limitKw == null ? null : limitKw - kw;
   const none = (site.import_limit_kw ?? site.export_limit_kw) == null ? "power.no_limit" : `power.no_limit.${way}`;
   const limit = limitKw == null ? t(none) : t("power.limit", { limit: level(limitKw, "kW") });
-  const tone = site.demand?.alarm ? (spareKw < 0 ? "bad" : "warning") : spareKw < 0 ? "warning" : "info";
-  const fullKw = site.demand?.rated_kw ?? Math.max(site.import_limit_kw ?? 0, site.export_limit_kw ?? 0, 2 * kw);
+  const isOver = spareKw !== null && spareKw < 0;
+  const tone = site.demand?.alarm ? (isOver ? "bad" : "warning") : isOver ? "warning" : "info";
+  const fullKw = site.demand?.rated_kw ?? Math.max(site.import_limit_kw ?? 0, site.export_limit_kw ?? 0, 2 * (kw ?? 0));
   const text = `${t(`limit.${way}`, { power: amount(kw, "kW") })}. ${limit}`;
   return h(".stack.tight", { key: "power" },
     h("p.quiet", site.fresh || site.stale ? t(`power.${way}`) : t("power.aged", { what: t(`power.${way}`), age: duration(site.ageS) })),
     h("p.figure", number(kw), h("small", " kW")),
     powerBar({ kw, limitKw, fullKw, tone, label: t("power.bar"), text }),
     h(".row.apart.number",
-      h("small", spareKw !== null && site.switch?.commanded !== "open" && t(spareKw < 0 ? "power.over" : "power.spare", { power: amount(Math.abs(spareKw), "kW") })),
+      h("small", spareKw !== null && site.switch?.commanded !== "open" && t(isOver ? "power.over" : "power.spare", { power: amount(Math.abs(spareKw), "kW") })),
       h("strong", limit)));
 }
 

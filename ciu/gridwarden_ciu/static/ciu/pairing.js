@@ -9,12 +9,11 @@ import { session } from "./site.js";
 import { explain, t } from "./texts.js";
 
 export function pairingScreen({ code, wasPaired, onPaired }) {
-  async function submit({ secret, name }) {
-    try {
-      session.token = (await session.post("/ciu/phones", { secret, name })).token;
-    } catch (problem) {
+  async function submit(values) {
+    const { token } = await session.post("/ciu/phones", values).catch((problem) => {
       throw problem.reason === "bad_code" ? new FieldError("secret", explain(problem)) : new Error(explain(problem));
-    }
+    });
+    session.token = token;
     onPaired();
   }
   const typed = { autocomplete: "off", autocapitalize: "characters", spellcheck: "false", placeholder: "XXXX-XXXX-XXXX" };
@@ -45,8 +44,8 @@ export function phoneList(phones, site, attempt) {
 
 function entry({ id, name, paired, last_push }, site, attempt) {
   async function unpair() {
-    const question = { title: t("unpair.ask", { name }), body: h("p", t("unpair.warn")), tone: "bad" };
-    if (!(await confirm({ ...question, action: t("unpair"), cancel: t("cancel") }))) return;
+    const question = { title: t("unpair.ask", { name }), body: h("p", t("unpair.warn")) };
+    if (!(await confirm({ ...question, action: t("unpair"), cancel: t("cancel"), tone: "bad" }))) return;
     await session.delete(`/ciu/phones/${id}`);
   }
   return h("li", { key: id }, icon("phone"),

@@ -38,8 +38,12 @@ const soundControls = () => [
 
 function display(redraw) {
   const themes = Object.fromEntries(["system", "light", "dark"].map((name) => [name, t(`theme.${name}`)]));
+  function choose(chosen) {
+    theme(chosen);
+    redraw();
+  }
   return card(t("display"), h(".row.apart",
-    choices(t("theme"), themes, document.documentElement.dataset.theme, (chosen) => (theme(chosen), redraw())),
+    choices(t("theme"), themes, document.documentElement.dataset.theme, choose),
     h("a.button", { href: "/ciu?kiosk" }, t("kiosk.enter"))));
 }
 

@@ -1,5 +1,5 @@
 import { Session, follow } from "/static/kit/api.js";
-import { h, patch } from "/static/kit/dom.js";
+import { find, h, patch } from "/static/kit/dom.js";
 import { countdown } from "/static/kit/format.js";
 import { icon } from "/static/kit/icons.js";
 import { banner } from "/static/kit/parts.js";
@@ -10,7 +10,7 @@ const session = new Session("demo");
 const { refresh } = follow(() => session.get("/sites"), (page, problem) => {
   const title = problem?.status === 401 ? "Open the link that the demo printed." : "The demo has stopped.";
   document.body.classList.toggle("stale", Boolean(problem));
-  patch(document.querySelector("main"),
+  patch(find(document, "main"),
     problem && banner({ key: "trouble", tone: "warning", role: "alert", title }),
     h("p.quiet", "Open a customer's phone beside this page, then upset its site. Each upset ends by itself."),
     h(".grid", page?.items.map(siteCard)));

@@ -1,6 +1,6 @@
 // Sending one source's steps, its default, or both, to sites that all get the same.
-import { h } from "/static/kit/dom.js";
-import { FieldError, field, form } from "/static/kit/forms.js";
+import { find, findAll, h } from "/static/kit/dom.js";
+import { FieldError, field, form, inputsOf } from "/static/kit/forms.js";
 import { icon } from "/static/kit/icons.js";
 import { card } from "/static/kit/parts.js";
 import { ZONE, localText } from "../parts/calendar.js";
@@ -51,18 +51,22 @@ function readLevels(values, prefix) {
 
 function stepEditor() {
   let made = 0;
-  const rows = h(".stack"), adder = button([icon("plus"), "Add a step"], () => add().querySelector("input").focus());
+  const rows = h(".stack"), adder = button([icon("plus"), "Add a step"], () => find(add(), "input").focus());
 
   function add() {
-    const lastEnd = rows.lastChild?.querySelector("[name$=end]").value, prefix = `step${++made}_`;
+    const lastEnd = inputsOf(rows).findLast(({ name }) => name.endsWith("end"))?.value ?? "", prefix = `step${++made}_`;
     const startMs = Date.parse(lastEnd) || Math.ceil(Date.now() / HALF_HOUR_MS) * HALF_HOUR_MS;
     const time = (name, label, ms) => field({ name: prefix + name, label, type: "datetime-local", required: true, value: localText(new Date(ms)) });
     const row = h(".interval.dated", { "data-prefix": prefix }, time("start", "From", startMs), time("end", "To", startMs + HALF_HOUR_MS), levelFields(prefix),
-      button("Remove", () => (row.remove(), adder.focus()), "plain"));
+      button("Remove", remove, "plain"));
+    function remove() {
+      row.remove();
+      adder.focus();
+    }
     return rows.appendChild(row);
   }
 
-  const read = (values) => [...rows.children].map(({ dataset: { prefix } }) => ({ ...readPeriod(values, prefix), ...readLevels(values, prefix) }));
+  const read = (values) => findAll(rows, ".interval").map(({ dataset: { prefix } }) => ({ ...readPeriod(values, prefix), ...readLevels(values, prefix) }));
   add();
   return { read, element: h("section.days.stack", { "aria-label": "Steps" }, h(".row.apart", h("h3", "Steps"), adder), rows) };
 }

@@ -32,14 +32,16 @@ export function showShell(root, pages, signOut) {
     fill(main, view.notices, current.open(view));
     drawMenu();
     unfold(false);
-    if (event) scrollTo(0, 0), toHeading();
+    if (!event) return;
+    scrollTo(0, 0);
+    toHeading();
   }
 
   const counting = pages.filter((page) => page.count).map((page) => follow(page.count, (count, problem) => {
     counts[page.name] = problem ? 0 : count;
     drawMenu();
   }, { everyMs: COUNT_EVERY_MS }));
-  nav.onclick = ({ target }) => target.closest("a") && unfold(false);
+  nav.onclick = ({ target }) => target instanceof Element && target.closest("a") && unfold(false);
   fill(root, h(".shell", h("button.skip", { onclick: toHeading }, "Skip to the page"),
     h("header.side", h(".row.apart", brand(), toggle), h(".menu", { id: "menu" }, nav, account(signOut))), main));
   addEventListener("hashchange", go);

@@ -11,8 +11,9 @@ const REFUSALS = {
 export const brand = () => h("span.brand", h("img", { src: "/static/icon.svg", alt: "" }), h("span", "Gridwarden"));
 
 export function signIn(why, then) {
-  async function submit({ token }) {
-    await session.call("GET", "/me", undefined, { Authorization: `Bearer ${encodeURI(token ?? "")}` }).catch((problem) => {
+  async function submit(values) {
+    const token = values.token ?? "";
+    await session.call("GET", "/me", undefined, { Authorization: `Bearer ${encodeURI(token)}` }).catch((problem) => {
       throw problem.status in REFUSALS ? new FieldError("token", REFUSALS[problem.status]) : problem;
     });
     session.token = token;

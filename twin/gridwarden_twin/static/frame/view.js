@@ -1,5 +1,7 @@
 // What a page is given: its address, and live data with the loading, error and stale states seen to.
+/** @import { Child } from "/static/kit/dom.js" */
 import { follow } from "/static/kit/api.js";
+import { closeDialogs, toast } from "/static/kit/dialogs.js";
 import { h, patch } from "/static/kit/dom.js";
 import { duration } from "/static/kit/format.js";
 import { icon } from "/static/kit/icons.js";
@@ -9,6 +11,7 @@ import { drawAged } from "./age.js";
 import { session, withQuery } from "./session.js";
 
 export class View {
+  /** @type {ReturnType<typeof follow>[]} */
   #watchers = [];
   #staleness = new Map();
   #closing = new AbortController();
@@ -19,11 +22,17 @@ export class View {
   /** `#/sites/farm/log?routine=true` has the `parts` farm and log, and that `query`. */
   constructor(hash) {
     const [path, search] = hash.replace(/^#\/?/, "").split(/\?(.*)/);
-    [this.name = "", ...this.parts] = path.split("/").filter(Boolean).map((part) => part.replace(/[^\w-]/g, "_"));
+    const [name = "", ...parts] = path.split("/").filter(Boolean).map((part) => part.replace(/[^\w-]/g, "_"));
+    this.name = name;
+    this.parts = parts;
     this.query = Object.fromEntries(new URLSearchParams(search));
   }
 
-  /** The page's title, with a line about it, its buttons, and `back` as [text, link]. */
+  /**
+   * The page's title, with a line about it, its buttons, and `back` as [text, link].
+   * @param {string} title
+   * @param {{ about?: string, actions?: Child, back?: string[] }} [more]
+   */
   heading(title, { about, actions, back } = {}) {
     document.title = `${title} · Gridwarden`;
     return h("header.heading",
@@ -38,7 +47,9 @@ export class View {
     this.refresh();
   }
 
-  refresh = () => this.#watchers.forEach((watcher) => watcher.refresh());
+  refresh = () => {
+    for (const watcher of this.#watchers) watcher.refresh();
+  };
 
   /**
    * An element that holds `draw(data)`, kept up to date. `load` is a route, or a function that gives a promise.
@@ -52,7 +63,7 @@ export class View {
       const isStale = data !== undefined && problem;
       this.#setStale(place, isStale && { problem, freshAt });
       patch(place, data === undefined ? failure(problem, watcher.refresh) : drawAged(isStale ? ageS(freshAt) : null, () => draw(data)));
-    }, { everyMs, spares: true }); // the effects of an order to a whole fleet take seconds to count
+    }, { everyMs, adaptive: true }); // the effects of an order to a whole fleet take seconds to count
     this.#watchers.push(watcher);
     if (this.signal.aborted) watcher.stop();
     return place;
@@ -60,23 +71,33 @@ export class View {
 
   /** Like `live`, for a route that answers a page at a time. `draw` is given its items. */
   paged(route, draw, options) {
+    /** @type {string[]} */
     let trail = [];
     function load() {
       const first = typeof route === "string" ? route : route();
       if (trail[0] !== first) trail = [first];
-      return session.get(trail.at(-1));
+      return session.get(trail.at(-1) ?? first);
     }
-    const turn = (to) => () => ((trail = to), this.refresh());
+    const turn = (to) => () => {
+      trail = to;
+      this.refresh();
+    };
     return this.live(load, ({ items, next }) => [
       draw(items),
       pager(`Page ${trail.length}`, trail.length > 1 && turn(trail.slice(0, -1)), next && turn([...trail, next])),
     ], options);
   }
 
+  /** Says that something worked, and reads the page again. */
+  done(text) {
+    toast(text);
+    this.refresh();
+  }
+
   close() {
     this.#closing.abort();
     for (const watcher of this.#watchers) watcher.stop();
-    for (const box of document.querySelectorAll("dialog")) box.close();
+    closeDialogs();
     document.body.classList.remove("stale");
   }
 

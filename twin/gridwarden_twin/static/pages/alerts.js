@@ -1,4 +1,3 @@
-import { toast } from "/static/kit/dialogs.js";
 import { h } from "/static/kit/dom.js";
 import { duration, moment } from "/static/kit/format.js";
 import { badge, card, empty, facts } from "/static/kit/parts.js";
@@ -27,7 +26,7 @@ function open(view) {
         { title: "About", cell: (alert) => twoLines(subject(alert), alert.detail.replace(ISO_TIME, (time) => moment(time))) },
         { title: "Alert", cell: ({ kind, cleared }) => (cleared ? badge("neutral", `${LOOKS[kind]?.[1] ?? kind}, cleared`) : conditionBadge(kind)) },
         { title: "Raised", labelled: true, cell: ({ raised }) => when(raised) },
-        { title: "For", labelled: true, number: true, cell: ({ raised, cleared }) => duration((new Date(cleared ?? Date.now()) - new Date(raised)) / 1000) },
+        { title: "For", labelled: true, number: true, cell: ({ raised, cleared }) => duration(((cleared ? Date.parse(cleared) : Date.now()) - Date.parse(raised)) / 1000) },
         may(ADMINS) && alerts.some(doubtsClock) && { cell: (alert) => doubtsClock(alert) && button("Confirm the clock", () => confirmClock(view)) },
       ], alerts.map((alert) => ({ ...alert, id: alert.number })), none())))),
   ];
@@ -35,7 +34,7 @@ function open(view) {
 
 async function confirmClock(view) {
   const inFull = (time) => new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "long" });
-  const submit = async () => (await session.post("/clock/confirm"), toast("The twin follows its machine's clock."), view.refresh());
+  const submit = () => session.post("/clock/confirm").then(() => view.done("The twin follows its machine's clock."));
   const ask = ({ time, machine_time }) => formDialog("Is the machine's clock right?", { action: "It is right", tone: "bad", submit },
     facts([["The twin's machine says", inFull(machine_time)], ["The twin is using", inFull(time)], ["Your browser says", inFull(Date.now())]]),
     h("p", "If you confirm it, the twin expires orders and deletes old history by the machine's time. That cannot be undone. If it is wrong, set that clock instead."));

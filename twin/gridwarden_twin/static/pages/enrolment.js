@@ -1,6 +1,6 @@
 // Adding sites, one at a time or from a list, each with the label that enrols its gateway.
 import { confirm, toast } from "/static/kit/dialogs.js";
-import { fill, h } from "/static/kit/dom.js";
+import { fill, find, h } from "/static/kit/dom.js";
 import { number } from "/static/kit/format.js";
 import { FieldError, field, form } from "/static/kit/forms.js";
 import { card, facts } from "/static/kit/parts.js";
@@ -22,7 +22,7 @@ function open(view) {
   // Earlier sheets stay, since their tokens cannot be shown again.
   function show(invited, expires) {
     fill(labels, labelSheet(view, invited, expires), [...labels.children]);
-    labels.querySelector("h2").focus();
+    find(labels, "h2").focus();
   }
   return [
     view.heading("Enrolment", { about: "Add a site, print its label, and enrol its gateway with the token on it." }), labels,
@@ -31,8 +31,9 @@ function open(view) {
 }
 
 function oneSite(show) {
-  async function submit({ id, valid_h, ...details }, element) {
-    const site = await postOnce("/sites", { id: readName("id", id), ...readDetails(details) }).catch((problem) => {
+  async function submit(values, element) {
+    const { id, valid_h } = values;
+    const site = await postOnce("/sites", { id: readName("id", id), ...readDetails(values) }).catch((problem) => {
       throw problem.reason === "site_exists" ? new FieldError("id", `${problem.message} Its own page can make it a new label.`) : problem;
     });
     const invited = await session.post(`/sites/${site.id}/invitations`, { valid_h });

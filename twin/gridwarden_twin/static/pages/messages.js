@@ -8,7 +8,7 @@ import { confirmAndSend, followOrder } from "../parts/sending.js";
 import { readTargets, targetFields } from "../parts/targets.js";
 
 const LONGEST = 160;
-const LIFETIMES = { 3600: "An hour", 86_400: "A day", 604_800: "A week", 2_592_000: "30 days" };
+const LIFETIMES = { 3600: "An hour", 86400: "A day", 604800: "A week", 2592000: "30 days" };
 const lengthOf = (text) => [...(text ?? "").trim()].length; // as the twin counts, so an emoji is one
 
 export default { title: "Messages", icon: "message", section: "Control", order: 60, open };
@@ -36,8 +36,8 @@ function composer(view) {
       field({ name: "expires_in_s", label: "Keep it for", type: "number", options: LIFETIMES, value: 604_800 })));
 }
 
-async function submit({ text, kind, expires_in_s, ...values }) {
-  const targets = readTargets(values);
+async function submit(values) {
+  const { text, kind, expires_in_s } = values, targets = readTargets(values);
   if (!text) throw new FieldError("text", "Write the message.");
   if (lengthOf(text) > LONGEST) throw new FieldError("text", `A message has at most ${LONGEST} characters. This has ${lengthOf(text)}.`);
   const effects = () => [[NOTICES[kind], text]];

@@ -1,5 +1,5 @@
 // The weekly schedule: up to five limits on weekdays, and five at weekends.
-import { h, patch } from "/static/kit/dom.js";
+import { find, findAll, h, patch } from "/static/kit/dom.js";
 import { FieldError, field, form } from "/static/kit/forms.js";
 import { icon } from "/static/kit/icons.js";
 import { card } from "/static/kit/parts.js";
@@ -32,7 +32,8 @@ function editor(view) {
     followOrder(await confirmAndSend({ route: "/schedules", targets, body, title: "Replace the weekly schedule?", action: "Send to", effects }));
   }
   function startFrom({ id, desired, reported }) {
-    for (const name in days) ({ ...reported.blci, ...desired.blci })[name]?.forEach((one) => days[name].add(one));
+    const schedule = { ...reported.blci, ...desired.blci };
+    for (const name in days) for (const interval of schedule[name] ?? []) days[name].add(interval);
     patch(source, `This starts from the schedule that ${id} has.`);
   }
   if (/^[\w-]+$/.test(view.query.sites ?? "")) {
@@ -43,7 +44,7 @@ function editor(view) {
 
 function dayEditor(name) {
   const rows = h(".stack"), track = h(".track", { "aria-hidden": true });
-  const adder = button([icon("plus"), "Add a limit"], () => add({ start: "17:00", end: "20:00" }).querySelector("input").focus());
+  const adder = button([icon("plus"), "Add a limit"], () => find(add({ start: "17:00", end: "20:00" }), "input").focus());
   const valueIn = (row, part) => row.querySelector(`[name$=${part}]`).value;
 
   function redraw() {
@@ -52,7 +53,12 @@ function dayEditor(name) {
   }
 
   function add(interval) {
-    const prefix = `limit${++intervalsMade}_`, remove = () => (row.remove(), redraw(), adder.focus());
+    const prefix = `limit${++intervalsMade}_`;
+    function remove() {
+      row.remove();
+      redraw();
+      adder.focus();
+    }
     const row = h(".interval", { "data-prefix": prefix },
       field({ name: `${prefix}start`, label: "From", type: "time", required: true, value: interval.start }),
       field({ name: `${prefix}end`, label: "To", type: "time", required: true, value: interval.end.replace("24:00", "00:00") }),
@@ -64,7 +70,7 @@ function dayEditor(name) {
     return row;
   }
 
-  const read = (values) => [...rows.children].map(({ dataset: { prefix } }) => {
+  const read = (values) => findAll(rows, ".interval").map(({ dataset: { prefix } }) => {
     const start = values[`${prefix}start`], end = values[`${prefix}end`].replace("00:00", "24:00");
     if (start === end) throw new FieldError(`${prefix}end`, "It must end at another time.");
     return { start, end, ...readLimits(values, { prefix }) };

@@ -1,10 +1,19 @@
 // Doing things: dialogs that hold a form, actions that ask first, and secrets that are shown once.
-import { dialog, toast } from "/static/kit/dialogs.js";
+/** @import { Children } from "/static/kit/dom.js" */
+/** @import { Value } from "/static/kit/forms.js" */
+/** @import { Tone } from "/static/kit/parts.js" */
+/** @import { View } from "../frame/view.js" */
+import { dialog } from "/static/kit/dialogs.js";
 import { h } from "/static/kit/dom.js";
 import { FieldError, form } from "/static/kit/forms.js";
 import { button } from "./lists.js";
 
-/** It closes when `submit` succeeds, unless that gives false. An error stays in it, with what was typed. */
+/**
+ * It closes when `submit` succeeds, unless that gives false. An error stays in it, with what was typed.
+ * @param {string} title
+ * @param {{ action: string, tone?: Tone, submit(values: Record<string, Value>): unknown }} spec
+ * @param {Children} content
+ */
 export function formDialog(title, { action, tone, submit }, ...content) {
   const cancel = button("Cancel", () => box.close(), "cancel");
   const box = dialog(title, form({ action, tone, buttons: cancel, submit: async (values) => (await submit(values)) === false || box.close() }, content));
@@ -12,13 +21,17 @@ export function formDialog(title, { action, tone, submit }, ...content) {
   return box;
 }
 
-/** A button that asks first, then does `act`, says `done`, and reads the page again. */
+/**
+ * A button that asks first, then does `act`, says `done`, and reads the page again.
+ * @param {View} view
+ * @param {{ label: string, kind?: string, title: string, text: string, action?: string, tone?: Tone, act: () => Promise<unknown>, done: string }} spec
+ */
 export const askFirst = (view, { label, kind, title, text, action = label, tone = "bad", act, done }) =>
-  button(label, () => formDialog(title, { action, tone, submit: async () => (await act(), toast(done), view.refresh()) }, h("p", text)), kind);
+  button(label, () => formDialog(title, { action, tone, submit: () => act().then(() => view.done(done)) }, h("p", text)), kind);
 
 /** A button for what needs no asking. */
 export const atOnce = (view, label, act, done) => button(label, () =>
-  act().then(() => (toast(done), view.refresh()), (problem) => notice(`${label}: it did not work`, h("p", problem.message))));
+  act().then(() => view.done(done), (problem) => notice(`${label}: it did not work`, h("p", problem.message))));
 
 export function notice(title, ...content) {
   const box = dialog(title, content, h(".row.buttons", button("Close", () => box.close(), "")));
@@ -32,7 +45,7 @@ export const blaming = (name) => (problem) => {
 export function showSecret(title, text, secret) {
   const code = h("code.secret", secret);
   async function copy() {
-    getSelection().selectAllChildren(code);
+    getSelection()?.selectAllChildren(code);
     // A page that is not served over HTTPS has no clipboard, so the text is selected as well.
     copier.textContent = await navigator.clipboard?.writeText(secret).then(() => "Copied", () => null) ?? "Selected: now copy it";
   }

@@ -1,6 +1,9 @@
 // The conditions and alerts that a site can have, worst first. Each has a tone, a name and a shape.
+/** @import { Look } from "/static/kit/parts.js" */
 import { badge } from "/static/kit/parts.js";
+import { capital } from "./lists.js";
 
+/** @type {Record<string, Look>} */
 export const CONDITIONS = {
   stuck_contactor: ["bad", "Switch fault"],
   state_3: ["bad", "State 3"],
@@ -17,16 +20,21 @@ export const CONDITIONS = {
   normal: ["good", "Normal"],
 };
 
+/** @type {Record<string, Look>} */
 export const CLOCK_ALERTS = {
   clock_jump: ["bad", "Twin's clock jumped", "clock"],
   clock_gap: ["warning", "Twin's time in doubt", "clock"],
   pruning_held: ["warning", "Pruning held back", "clock"],
 };
 
-/** With the alerts that are not conditions. */
+/**
+ * With the alerts that are not conditions.
+ * @type {Record<string, Look>}
+ */
 export const LOOKS = {
   ...CONDITIONS, ...CLOCK_ALERTS,
   time_unknown: ["warning", "Time unknown", "clock"], rollout_halted: ["bad", "Rollout halted"],
 };
 
-export const conditionBadge = (name) => badge(...(LOOKS[name] ?? ["warning", name]));
+/** @param {string} name */
+export const conditionBadge = (name) => (name in LOOKS ? badge(...LOOKS[name]) : badge("warning", capital(name)));

@@ -1,9 +1,13 @@
 // What an order is doing at its sites. Its delivery comes second, since accepted is not in effect.
+/** @import { Look } from "/static/kit/parts.js" */
 import { h } from "/static/kit/dom.js";
 import { moment, number } from "/static/kit/format.js";
 import { badge } from "/static/kit/parts.js";
 
-/** Each has a tone, a name and a shape. */
+/**
+ * Each has a tone, a name and a shape.
+ * @type {Record<string, Look>}
+ */
 export const EFFECTS = {
   in_force: ["good", "In force", "good"],
   waiting: ["info", "Waiting", "clock"],

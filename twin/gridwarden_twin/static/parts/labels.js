@@ -12,8 +12,17 @@ export function labelSheet(view, invited, expires) {
   let first = 0, drawn;
   const names = new Map(invited.map(({ id, name }) => [id, name]));
   const tokens = () => new Blob([invited.slice(first, first + AT_ONCE).map(({ token }) => token).join("\n")]);
-  const load = () => (drawn ??= session.call("POST", "/labels", tokens()).catch((problem) => ((drawn = null), Promise.reject(problem))));
-  const turn = (to) => () => ([first, drawn] = [to, null], view.refresh());
+  function load() {
+    drawn ??= session.call("POST", "/labels", tokens()).catch((problem) => {
+      drawn = null;
+      throw problem;
+    });
+    return drawn;
+  }
+  const turn = (to) => () => {
+    [first, drawn] = [to, null];
+    view.refresh();
+  };
   const list = () => new Blob([["id,token", ...invited.map(({ id, token }) => `${id},${token}`), ""].join("\r\n")], { type: "text/csv" });
   return h("section.card",
     h(".row.apart", h("h2", { tabindex: -1 }, count(invited.length, "enrolment label")),

@@ -50,7 +50,8 @@ const levelsText = (levels) => WAYS.flatMap((way) => ["kW", "A"].map((unit) => [
 export const defaultText = (levels) => levelsText(levels) || "cleared";
 
 /** A list of orders has only the count and span of the steps, and a file's order has them only for each site. */
-export function stepsText({ steps, step_count = steps?.length, start, end }) {
+export function stepsText(body) {
+  const { steps, step_count = steps?.length, start, end } = body;
   if (step_count === undefined) return "Steps for each site";
   const times = (edge) => steps.map((step) => new Date(step[edge]));
   return step_count > 0 &&

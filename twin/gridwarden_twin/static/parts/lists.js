@@ -1,5 +1,7 @@
 // Tables, and what goes with them: searching, filtering and turning pages.
-import { h } from "/static/kit/dom.js";
+/** @import { Child } from "/static/kit/dom.js" */
+/** @import { Shape } from "/static/kit/icons.js" */
+import { findAll, h } from "/static/kit/dom.js";
 import { day, moment, number, timeOfDay } from "/static/kit/format.js";
 import { icon } from "/static/kit/icons.js";
 import { badge, table } from "/static/kit/parts.js";
@@ -7,11 +9,14 @@ import { ageNote } from "../frame/age.js";
 
 const TYPING_MS = 200;
 
+/** @type {(many: number, noun: string) => string} */
 export const count = (many, noun) => `${number(many, 0)} ${noun}${many === 1 ? "" : "s"}`;
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1).replaceAll("_", " ");
 export const when = (time) => h("time", { datetime: time, title: new Date(time).toString() }, moment(time));
 export const siteLink = (id, text = id) => h("a.name", { href: `#/sites/${id}` }, text);
+/** @type {(first: Child, second?: Child) => Child} */
 export const twoLines = (first, second) => [h("div", first), second && h("small", second)];
+/** @type {(href: string, shape: Shape | null, text: string, kind?: string) => HTMLAnchorElement} */
 export const linkButton = (href, shape, text, kind) => h("a.button", { href, class: kind }, shape && icon(shape), text);
 export const button = (text, onclick, kind = "small") => h("button", { type: "button", class: kind, onclick }, text);
 
@@ -28,7 +33,7 @@ export function records(columns, rows, none, site) {
   const shown = columns.filter(Boolean);
   const element = table(shown.map((one) => ({ ...one, title: one.title ?? h("span.unseen", "Actions") })), rows);
   element.classList.add("records");
-  for (const cell of element.querySelectorAll("th, td")) {
+  for (const cell of [...findAll(element, "th"), ...findAll(element, "td")]) {
     const { title, minor, labelled } = shown[cell.cellIndex];
     if (minor) cell.classList.add("minor");
     if (labelled) cell.dataset.title = title;
@@ -55,7 +60,8 @@ export function searchBox(view, label) {
   }
   const input = h("input", { type: "search", "aria-label": label, placeholder: label, maxlength: 160, value: view.query.search, oninput });
   addEventListener("keydown", (event) => {
-    if (event.key !== "/" || event.ctrlKey || event.metaKey || event.target.closest("input, textarea, select, dialog")) return;
+    const isTyping = event.target instanceof Element && event.target.closest("input, textarea, select, dialog");
+    if (event.key !== "/" || event.ctrlKey || event.metaKey || isTyping) return;
     event.preventDefault();
     input.focus();
   }, { signal: view.signal });

@@ -1,4 +1,6 @@
 // Every order goes the same way: a dry run, a confirmation that says what it will do, and then the order.
+/** @import { Answer } from "/static/kit/api.js" */
+/** @import { Tone } from "/static/kit/parts.js" */
 import { confirm } from "/static/kit/dialogs.js";
 import { facts } from "/static/kit/parts.js";
 import { session, withQuery } from "../frame/session.js";
@@ -29,6 +31,8 @@ export async function postOnce(route, body) {
 /**
  * Gives what was sent, or false if the user thought better of it. The caller then shows what came of it.
  * `effects(impact, trial)` gives the confirmation's own facts, from /impact and the dry run.
+ * @param {{ route: string, targets: object, body: Answer, title: string, action: string, tone?: Tone,
+ *   effects?: (impact: Answer, trial: Answer) => Parameters<typeof facts>[0] }} order
  */
 export async function confirmAndSend({ route, targets, body, title, action, tone, effects = () => [] }) {
   const { import_kw, export_kw, import_percent, export_percent } = body;
@@ -56,7 +60,8 @@ export const powerSwitched = ({ importing, exporting }) => [
   exporting.switched_kw > 0 && ["Export cut off", power(exporting.switched_kw)],
 ];
 
-export function powerOver({ importing, exporting }) {
+export function powerOver(impact) {
+  const { importing, exporting } = impact;
   const sites = importing.over_sites + exporting.over_sites;
   return ["Above the limit now", sites ? `${power(importing.over_kw + exporting.over_kw)}, at ${count(sites, "site")}` : power(0)];
 }

@@ -1,5 +1,5 @@
 // Whom an order is for: groups, feeders or sites, with names suggested as they are typed.
-import { fill, h } from "/static/kit/dom.js";
+import { fill, find, h } from "/static/kit/dom.js";
 import { FieldError, field } from "/static/kit/forms.js";
 import { session, withQuery } from "../frame/session.js";
 import { count } from "./lists.js";
@@ -17,11 +17,11 @@ export function targetFields({ query }) {
     field({ name: "target_kind", label: "Send to", options: KINDS, value: kind }),
     field({ name: "targets", label: "Names", required: true, value: query[kind], list: offered.id, autocomplete: "off", hint: "Put commas between several." }),
     offered);
-  const [select, input] = element.querySelectorAll("select, input");
+  const select = find(element, "select"), input = find(element, "input");
   input.onfocus = input.oninput = async () => {
-    const typed = input.value, [, before, word] = typed.match(/^(.*[,\s])?(.*)$/);
+    const typed = input.value, before = typed.replace(/[^,\s]*$/, ""), word = typed.slice(before.length);
     const names = await suggestions(select.value, word).catch(() => []); // the form works without them
-    if (typed === input.value) fill(offered, names.map(([id, text]) => h("option", { value: (before ?? "") + id }, text)));
+    if (typed === input.value) fill(offered, names.map(([id, text]) => h("option", { value: before + id }, text)));
   };
   return element;
 }

@@ -1,6 +1,6 @@
 // Planning windows: one by hand, or many from a load-shedding timetable.
 import { confirm, toast } from "/static/kit/dialogs.js";
-import { h } from "/static/kit/dom.js";
+import { find, h } from "/static/kit/dom.js";
 import { FieldError, field, form } from "/static/kit/forms.js";
 import { banner, card, facts } from "/static/kit/parts.js";
 import { session, withQuery } from "../frame/session.js";
@@ -54,9 +54,9 @@ export function readPeriod(values, prefix = "") {
     if (Number.isNaN(+date) || localText(date) !== values[name]) throw new FieldError(name, `The clocks in ${ZONE} never show this time.`);
     return date;
   });
-  const hours = (end - start) / HOUR_MS;
+  const hours = (end.getTime() - start.getTime()) / HOUR_MS;
   if (hours <= 0) throw new FieldError(`${prefix}end`, "The end must be after the start.");
-  if (end <= Date.now()) throw new FieldError(`${prefix}end`, "That time has passed.");
+  if (end.getTime() <= Date.now()) throw new FieldError(`${prefix}end`, "That time has passed.");
   if (values.kind === "emergency" && (hours % 1 || hours > 24)) throw new FieldError("end", "An emergency window lasts from 1 to 24 whole hours.");
   return { start, end };
 }
@@ -76,7 +76,7 @@ async function sendWindow(values) {
 
 export function timetableForm(view) {
   const targets = targetFields(view);
-  targets.querySelector("input").required = false;
+  find(targets, "input").required = false;
   return [view.heading("Import a timetable", { back: BACK, about: "Each slot becomes a restricted window. A slot that a site already has is not sent again." }),
     h(".narrow", card(null, form({ action: "Review", submit: sendTimetable, buttons: linkButton(BACK[1], null, "Cancel") },
       field({ name: "file", label: "Timetable", type: "file", required: true, accept: ".csv,.tsv,.txt,.xlsx,.ics", hint: "CSV, xlsx or iCalendar, up to 10 MB." }),

@@ -30,7 +30,8 @@ const editor = (view, releases) => form({ action: "Review", submit, buttons: lin
     field({ name: "tolerate_percent", label: "Halt when trouble passes (%)", type: "number", required: true, min: 0, max: 100, value: 2 }),
     field({ name: "hours", label: "Maintenance hours", hint: "By each site's clock, like 01:00-05:00. Leave empty for any time." })));
 
-async function submit({ version, canary, waves_percent, soak_min, tolerate_percent, hours, ...values }) {
+async function submit(values) {
+  const { version, canary, waves_percent, soak_min, tolerate_percent, hours } = values;
   const targets = readTargets(values), waves = (waves_percent ?? "").split(/[,;%\s]+/).filter(Boolean).map(Number);
   if (!waves.every((percent) => percent >= 0 && percent <= 100)) throw new FieldError("waves_percent", "Write shares from 0 to 100, like 10, 50, 100.");
   const plan = { ...targets, version, canary: readNames("canary", canary), waves_percent: waves, soak_min, tolerate_percent, hours };

@@ -1,5 +1,4 @@
 // One rollout: its waves, its sites, and the means to pause, resume or abort it.
-import { toast } from "/static/kit/dialogs.js";
 import { h, patch } from "/static/kit/dom.js";
 import { NO_VALUE, moment } from "/static/kit/format.js";
 import { field } from "/static/kit/forms.js";
@@ -35,7 +34,7 @@ export function rolloutPage(view) {
 
 function controls(view, { id, state }) {
   const act = (what, body) => session.post(`/rollouts/${id}/${what}`, body);
-  const submit = async (values) => (await act("resume", values), toast("Resumed."), view.refresh());
+  const submit = (values) => act("resume", values).then(() => view.done("Resumed."));
   const resume = () => formDialog("Resume this rollout?", { action: "Resume", submit },
     field({ name: "skip_troubled", label: "Leave out the sites in trouble", type: "checkbox", hint: "Otherwise they are tried again." }));
   return [

@@ -37,7 +37,8 @@ export function charts(view, id) {
     const [samples, readings, spells, limits] = await Promise.all([
       read("samples", { points: POINTS }), read("readings", { points: 2 }), read("timeline"), read("limits", { end: further }),
     ]);
-    return (last = { from, to, orders, span, samples, spells, intervals: readings.items, limits: limits.items });
+    last = { from, to, orders, span, samples, spells, intervals: readings.items, limits: limits.items };
+    return last;
   }
 
   function draw({ from: askedFrom, to: askedTo, span, samples, spells, intervals, limits }) {

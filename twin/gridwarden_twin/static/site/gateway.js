@@ -1,5 +1,4 @@
 // A site's details, its gateway and its customer's phones.
-import { toast } from "/static/kit/dialogs.js";
 import { fill, h, patch } from "/static/kit/dom.js";
 import { NO_VALUE, amount, duration, number, setting } from "/static/kit/format.js";
 import { field } from "/static/kit/forms.js";
@@ -29,7 +28,7 @@ export function open(view, id) {
 }
 
 function details(view, site) {
-  const submit = async (values) => (await session.call("PATCH", `/sites/${site.id}`, readDetails(values)), toast("Saved."), view.refresh());
+  const submit = (values) => session.call("PATCH", `/sites/${site.id}`, readDetails(values)).then(() => view.done("Saved."));
   const edit = () => formDialog(`Details of ${site.id}`, { action: "Save", submit }, detailFields(site));
   return card(null, h(".row.apart", h("h2", "Details"), may(INSTALLERS) && button("Edit", edit)), facts([
     ["Name", site.name || NO_VALUE], ["Feeder", site.feeder ?? NO_VALUE],
@@ -76,7 +75,7 @@ function phones(view, id) {
 }
 
 function handOver(view, id) {
-  const submit = async (values) => (await session.post(`/sites/${id}/handover`, values), toast("Handed over at the twin."), view.refresh());
+  const submit = (values) => session.post(`/sites/${id}/handover`, values).then(() => view.done("Handed over at the twin."));
   formDialog(`Hand ${id} to a new customer?`, { action: "Hand over", tone: "bad", submit },
     h("p", "The earlier customer's phones and tokens stop working at the twin at once, and on the gateway when it next connects. Their history is hidden from the new customer. Limits and an open switch stay. It cannot be undone."),
     h("p", "You can pair the new customer's phones straight away."),

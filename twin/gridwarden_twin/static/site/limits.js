@@ -10,7 +10,7 @@ const ROUNDING_KW = 0.05;
 
 export function limitsCard(site) {
   const limits = WAYS.flatMap((way) => limitsTowards(site, way)), next = site.reported.next_limit_change;
-  return limits.length + Boolean(next) > 0 && reportCard(site, "Limits in force",
+  return (limits.length > 0 || Boolean(next)) && reportCard(site, "Limits in force",
     h("ul.list.limits", limits.map(entry)),
     next && h("p.next", h("strong", "Next change: "),
       next.limit_kw === null ? `no source limits ${next.direction}` : `${level(next.limit_kw, "kW")} ${next.direction}`, ` from ${soon(next.time)}.`));

@@ -21,7 +21,10 @@ export function open(view, id) {
     const stored = await session.get(`/sites/${id}/aggregation`);
     return { stored, found: stored.description && await session.get(withQuery(`/sites/${id}/half-hours`, { day: day() })) };
   }
-  const rule = view.live(load, ({ stored, found }) => (patch(settled, found && halfHours(found)), rules(view, id, stored)), SLOWLY);
+  const rule = view.live(load, ({ stored, found }) => {
+    patch(settled, found && halfHours(found));
+    return rules(view, id, stored);
+  }, SLOWLY);
   return { element: h(".stack",
     card(null, h(".row.apart.toolbar", h("h2", "Load profile"), picker), profile(view, id, day)),
     h(".grid.halves", card(null, rule), may([...OPERATORS, ...INSTALLERS]) && meterFile(view, id)), settled) };

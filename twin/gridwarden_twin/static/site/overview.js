@@ -1,4 +1,5 @@
 // A site as it is now, with its charts and its commands.
+/** @import { Look } from "/static/kit/parts.js" */
 import { h, patch } from "/static/kit/dom.js";
 import { amount, duration, number } from "/static/kit/format.js";
 import { badge, banner, card, empty, facts, table } from "/static/kit/parts.js";
@@ -15,6 +16,7 @@ import { reportCard } from "./report-card.js";
 import { switchCard } from "./switch.js";
 import { CLS_STATES } from "./timeline.js";
 
+/** @type {Record<string, Look>} */
 const VERDICTS = { yes: ["good", "Fail-safe"], declared: ["warning", "Declared fail-safe"], no: ["bad", "Not fail-safe"] };
 
 export function open(view, id) {
@@ -50,7 +52,7 @@ function power(site) {
 const limitation = (site, cls) => reportCard(site, "Customer limitation",
   cls.failures.map(({ cause, detail }) => banner({ tone: "bad", title: capital(cause) }, h("p", detail))),
   facts([
-    ["State", badge(...(CLS_STATES[cls.state] ?? ["neutral", cls.state]))],
+    ["State", cls.state in CLS_STATES ? badge(...CLS_STATES[cls.state]) : badge("neutral", cls.state)],
     cls.test_mode && ["Test mode", "On"],
     ["Excursions counted in 24 h", cls.counted_excursions],
     cls.resets_left !== null && ["Customer's resets left", cls.resets_left],
@@ -63,6 +65,7 @@ const steered = (site, devices) => reportCard(site, "Devices", table([
   { title: "Measured", number: true, cell: ({ measured_a }) => amount(measured_a, "A") },
 ], devices));
 
+/** @param {string} name */
 const verdict = (name) => badge(...(VERDICTS[name] ?? VERDICTS.no));
 
 const failSafety = (site) => h("section.card.live", { key: "fail-safe" },

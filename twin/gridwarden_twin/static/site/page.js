@@ -11,7 +11,7 @@ import * as metering from "./metering.js";
 import * as overview from "./overview.js";
 import * as settings from "./settings.js";
 
-const TABS = { overview: ["Overview", overview], settings: ["Settings", settings], history: ["History", history], metering: ["Metering", metering], gateway: ["Gateway", gateway] };
+const TABS = /** @type {const} */ ({ overview: ["Overview", overview], settings: ["Settings", settings], history: ["History", history], metering: ["Metering", metering], gateway: ["Gateway", gateway] });
 
 export function sitePage(view) {
   const [id, asked] = view.parts, tab = Object.hasOwn(TABS, asked) ? asked : "overview";
@@ -22,7 +22,8 @@ export function sitePage(view) {
     document.title = `${site.name || id} · Gridwarden`;
     patch(heading.querySelector("h1"), site.name || id);
     patch(heading.querySelector("p"), particulars(site));
-    if (!opened) body.append((opened = TABS[tab][1].open(view, id)).element);
+    opened ??= TABS[tab][1].open(view, id);
+    if (!body.firstChild) body.append(opened.element);
     opened.update?.(site);
     return [headline(site), site.reported.time_known === false && unknownTime(), h("nav.tabs", { "aria-label": "This site" }, Object.entries(TABS).map(([name, [title]]) =>
       h("a", { href: `#/sites/${id}/${name}`, "aria-current": name === tab ? "page" : null }, title)))];

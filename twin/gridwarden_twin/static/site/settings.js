@@ -1,4 +1,5 @@
 // What the utility has asked for, against what the site reports.
+/** @import { Look } from "/static/kit/parts.js" */
 import { confirm } from "/static/kit/dialogs.js";
 import { h, patch } from "/static/kit/dom.js";
 import { NO_VALUE } from "/static/kit/format.js";
@@ -12,6 +13,7 @@ import { outcome } from "../parts/outcome.js";
 import { SETTINGS, settingName, settingText } from "../parts/settings.js";
 
 // Each has a tone, a name and a shape, and the page as a whole takes the first that any setting has.
+/** @type {Record<string, Look>} */
 const DIFFERENCES = { refused: ["bad", "Refused"], waiting: ["info", "On its way", "clock"], drift: ["warning", "Changed on site"] };
 
 export function open(view) {

@@ -1,4 +1,5 @@
 // A site's load switch. What it was commanded to do and what it was seen to do are two things.
+/** @import { Look } from "/static/kit/parts.js" */
 import { h } from "/static/kit/dom.js";
 import { duration, setting } from "/static/kit/format.js";
 import { badge, banner, facts } from "/static/kit/parts.js";
@@ -6,6 +7,7 @@ import { limitsText } from "../parts/limits.js";
 import { capital, period } from "../parts/lists.js";
 import { reportCard } from "./report-card.js";
 
+/** @type {Record<string, Look>} */
 const SUPPLY = { on: ["good", "On"], off: ["bad", "Off", "power"], unknown: ["warning", "Not known"] };
 
 /** The twin works out `supply` from the contact and the meter, and never from the command. */

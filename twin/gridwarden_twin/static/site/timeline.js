@@ -1,8 +1,10 @@
 // The states that a site has been in, as bars that line up with the chart above them.
+/** @import { Look } from "/static/kit/parts.js" */
 import { h } from "/static/kit/dom.js";
 import { duration } from "/static/kit/format.js";
 import { period } from "../parts/lists.js";
 
+/** @type {Record<string, Look>} */
 export const CLS_STATES = { 1: ["good", "1, normal"], 2: ["warning", "2, excursion"], 3: ["bad", "3, failed"], 4: ["neutral", "4, out of service"] };
 const POSITIONS = { closed: ["good", "Closed"], open: ["bad", "Open"] };
 const FAULTS = {

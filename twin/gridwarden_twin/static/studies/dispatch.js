@@ -35,7 +35,10 @@ export function dispatchForm(view) {
       numeric("deepest_percent", "Deepest cut (%)", 50, 1, 100, { step: 1, hint: "Of a site's usual load." }),
       numeric("stagger_min", "Spread the ends over (min)", 30, 0, 120, { step: 10, hint: "Against payback." })),
     shortNoticeField());
-  asking.addEventListener("input", () => (edits++, fill(place))); // a plan is only of what the form says
+  asking.addEventListener("input", () => {
+    edits++;
+    fill(place); // a plan is only of what the form says
+  });
   return [view.heading("Meet a need", { back: BACK, about: "Sites take turns. Nothing is sent until you have seen the plan." }), h(".narrow", card(null, asking)), place];
 }
 

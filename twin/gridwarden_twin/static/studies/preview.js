@@ -2,7 +2,7 @@
 import { chart } from "/static/kit/chart.js";
 import { fill, h } from "/static/kit/dom.js";
 import { amount, number, setting } from "/static/kit/format.js";
-import { valueOf } from "/static/kit/forms.js";
+import { readValues } from "/static/kit/forms.js";
 import { banner, card, loading } from "/static/kit/parts.js";
 import { session, withQuery } from "../frame/session.js";
 import { button, count, period, records, siteLink, sized, tile } from "../parts/lists.js";
@@ -18,8 +18,11 @@ export function previewer(read) {
   const place = h(".stack");
   let turn = 0;
   async function show({ target: { form } }) {
-    const mine = ++turn, values = Object.fromEntries([...form.elements].filter(({ name }) => name).map((one) => [one.name, valueOf(one)]));
-    form.addEventListener("input", () => (turn++, fill(place)), { once: true }); // it would be of another window
+    const mine = ++turn, values = readValues(form);
+    form.addEventListener("input", () => {
+      turn++;
+      fill(place); // it would be of another window
+    }, { once: true });
     fill(place, loading("Trying it on recorded load"));
     const shown = await (async () => previewParts(await session.get(withQuery("/preview", read(values)))))()
       .catch((problem) => banner({ tone: "warning", role: "alert", title: "There is no preview" }, h("p", problem.message)));

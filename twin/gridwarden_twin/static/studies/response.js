@@ -19,8 +19,11 @@ const COLUMNS = [
 export function response(view, { id, kind, expires }) {
   if (kind !== "window" || Date.parse(expires) > Date.now()) return "";
   let trail = [`/orders/${id}/response?limit=50`];
-  const turn = (to) => () => ((trail = to), view.refresh());
-  return view.live(() => session.get(trail.at(-1)), (found) => [
+  const turn = (to) => () => {
+    trail = to;
+    view.refresh();
+  };
+  return view.live(() => session.get(trail[trail.length - 1]), (found) => [
     found.measured > 0 && h(".tiles",
       tile("Delivered", ...sized(found.delivered_kw), `at ${found.measured} of ${count(found.sites, "site")}`),
       tile("Asked", ...sized(found.asked_kw), "the baseline above the limit"),

@@ -1,5 +1,4 @@
 // A complex site's channels and rules, and the form that changes them.
-import { toast } from "/static/kit/dialogs.js";
 import { h } from "/static/kit/dom.js";
 import { FieldError, field } from "/static/kit/forms.js";
 import { badge, banner, empty, facts } from "/static/kit/parts.js";
@@ -40,11 +39,11 @@ export function rules(view, id, { description, meters, warnings }) {
 /** What the form has no field for, such as a loss factor, is kept by the channel's or the rule's name. */
 function edit(view, id, old) {
   const lines = (name, label, texts, hint) => field({ name, label, hint, type: "textarea", required: true, rows: 4, spellcheck: "false", value: texts?.join("\n") });
-  async function submit({ arrangement, timezone, channels, formulas: written }) {
+  async function submit(values) {
+    const { arrangement, timezone, channels, formulas: written } = values;
     const site = { name: id, ...old?.site, arrangement, timezone };
     await session.call("PUT", `/sites/${id}/aggregation`, { site, channel: readChannels(channels, old), rule: readRules(written, old) });
-    toast("Saved.");
-    view.refresh();
+    view.done("Saved.");
   }
   formDialog("Aggregation rule", { action: "Save", submit },
     field({ name: "arrangement", label: "Arrangement", options: ARRANGEMENTS, value: old?.site.arrangement ?? "network-flows" }),

@@ -1,6 +1,11 @@
 // Talks to the server that served the page. The token travels in a header, never in a cookie,
 // so no other site can make a request in the user's name.
 
+/**
+ * @typedef {"GET" | "POST" | "PUT" | "PATCH" | "DELETE"} Method
+ * @typedef {Record<string, any>} Answer An object in the API's JSON. The names of its fields are not checked.
+ */
+
 const PATIENCE_MS = 15_000;
 // Studies and imports of a whole fleet take longer.
 const SLOW_ROUTES = /^\/(preview|dispatch|imports)/, SLOW_PATIENCE_MS = 180_000;
@@ -9,13 +14,19 @@ const REST_FACTOR = 4; // times as long as the answer took
 
 /** What the server refused, with its `reason`. A `status` of 0 means that nothing answered. */
 export class Problem extends Error {
-  constructor({ status = 0, reason = "no_connection", detail = "There is no connection." } = {}) {
+  constructor({ status = 0, reason = "no_connection", detail = "There is no connection.", field = "" } = {}) {
     super(detail);
-    Object.assign(this, { status, reason });
+    this.status = status;
+    this.reason = reason;
+    /** The request's field that is at fault, where the server knows it. */
+    this.field = field;
   }
 }
 
-/** Takes a value out of the link's fragment, which a browser never sends to a server. */
+/**
+ * Takes a value out of the link's fragment, which a browser never sends to a server.
+ * @param {string} name
+ */
 export function takeFromLink(name) {
   const given = new URLSearchParams(location.hash.slice(1));
   const value = given.get(name);
@@ -26,11 +37,17 @@ export function takeFromLink(name) {
 }
 
 export class Session {
-  /** Signs in from `#token=...`. With localStorage as `storage`, the token outlasts the tab. */
+  /** @type {(refusal?: Problem) => void} */
+  onSignedOut = () => {};
+
+  /**
+   * Signs in from `#token=...`. With localStorage as `storage`, the token outlasts the tab.
+   * @param {string} name
+   */
   constructor(name, storage = sessionStorage) {
-    Object.assign(this, { key: `gridwarden.${name}`, storage });
+    this.key = `gridwarden.${name}`;
+    this.storage = storage;
     this.token = takeFromLink("token") ?? this.token;
-    this.onSignedOut = () => {};
     addEventListener("hashchange", () => /[#&]token=/.test(location.hash) && location.reload());
   }
 
@@ -47,7 +64,13 @@ export class Session {
     }
   }
 
-  /** The Response for a route under /api/v1, or a page's `next`. Throws a Problem. */
+  /**
+   * The Response for a route under /api/v1, or a page's `next`. Throws a Problem.
+   * @param {Method} method
+   * @param {string} route
+   * @param {object} [body]
+   * @param {Record<string, string>} [headers]
+   */
   async fetch(method, route, body, headers = {}) {
     const token = this.token;
     const response = await fetch(route.startsWith("/api/") ? route : `/api/v1${route}`, {
@@ -65,15 +88,23 @@ export class Session {
     throw problem;
   }
 
+  /**
+   * Like `fetch`, but gives the JSON of the answer.
+   * @param {Method} method
+   * @param {string} route
+   * @param {object} [body]
+   * @param {Record<string, string>} [headers]
+   */
   async call(method, route, body, headers) {
     return (await this.fetch(method, route, body, headers)).json().catch(unanswered);
   }
 
-  get = (route) => this.call("GET", route);
-  post = (route, body = {}) => this.call("POST", route, body);
-  delete = (route) => this.call("DELETE", route);
+  get = (/** @type {string} */ route) => this.call("GET", route);
+  post = (/** @type {string} */ route, /** @type {object} */ body = {}) => this.call("POST", route, body);
+  delete = (/** @type {string} */ route) => this.call("DELETE", route);
 }
 
+/** @returns {never} */
 function unanswered() {
   throw new Problem();
 }
@@ -82,20 +113,25 @@ function unanswered() {
  * Calls `load` again and again, and gives `show` the latest data and the Problem, if there is one.
  * The data is undefined until the first answer, and is kept through a failure.
  * It rests while the page is hidden, unless `whileHidden`.
- * With `spares`, it also rests longer after a slow answer. Returns { refresh, stop }.
+ * With `adaptive`, it also rests longer after a slow answer. Returns { refresh, stop }.
+ * @template Data
+ * @param {() => Promise<Data>} load
+ * @param {(data: Data | undefined, problem: Problem | null) => void} show
  */
-export function follow(load, show, { everyMs = 2000, whileHidden = false, spares = false } = {}) {
-  let data, timer, turn = 0, failures = 0;
+export function follow(load, show, { everyMs = 2000, whileHidden = false, adaptive = false } = {}) {
+  /** @type {Data | undefined} */
+  let data;
+  let timer = 0, turn = 0, failures = 0;
   const listening = new AbortController();
 
   async function refresh() {
     clearTimeout(timer);
     const mine = ++turn, askedMs = performance.now();
     if (listening.signal.aborted || (document.hidden && !whileHidden && data !== undefined)) return;
-    const [answer, problem] = await load().then((value) => [value, null], (error) => [data, error]);
+    const { answer, problem } = await load().then((value) => ({ answer: value, problem: null }), (error) => ({ answer: data, problem: error }));
     if (mine !== turn) return;
     [data, failures] = [answer, problem ? failures + 1 : 0];
-    const restMs = problem ? everyMs * failures : spares ? REST_FACTOR * (performance.now() - askedMs) : 0;
+    const restMs = problem ? everyMs * failures : adaptive ? REST_FACTOR * (performance.now() - askedMs) : 0;
     timer = setTimeout(refresh, Math.max(everyMs, Math.min(restMs, LONGEST_PAUSE_MS)));
     show(data, problem);
   }

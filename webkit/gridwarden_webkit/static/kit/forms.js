@@ -1,10 +1,21 @@
 // Forms whose errors appear beside their fields, and which keep what was typed.
+/** @import { Child, Children } from "./dom.js" */
+/** @import { Tone } from "./parts.js" */
 import { h } from "./dom.js";
+
+/**
+ * @typedef {HTMLInputElement | HTMLSelectElement | HTMLTextAreaElement} Input
+ * @typedef {string | number | boolean | File | null} Value
+ */
 
 let fieldsMade = 0;
 
 /** Throw it from `submit` to fault one field. */
 export class FieldError extends Error {
+  /**
+   * @param {string} field
+   * @param {string} message
+   */
   constructor(field, message) {
     super(message);
     this.field = field;
@@ -14,6 +25,7 @@ export class FieldError extends Error {
 /**
  * A labelled input. `type` is an input's, or "textarea"; `options` ({ value: label }) makes a select.
  * Anything else, such as required, min or maxlength, becomes an attribute.
+ * @param {{ name: string, label: string, hint?: Child, type?: string, options?: Record<string, string>, value?: Value, [attribute: string]: unknown }} spec
  */
 export function field({ name, label, hint, type = "text", options, value, ...attributes }) {
   const id = `field-${++fieldsMade}`;
@@ -30,45 +42,62 @@ export function field({ name, label, hint, type = "text", options, value, ...att
     hint && h("small", { id: `${id}-hint` }, hint), h("p.error", { id: `${id}-error` }));
 }
 
+/** @type {(parent: Element) => Input[]} */
+export const inputsOf = (parent) => [.../** @type {NodeListOf<Input>} */ (parent.querySelectorAll(":is(input, select, textarea)[name]:enabled"))];
+
+/** @type {(input: Input, value: Value) => void} */
 export function setValue(input, value) {
-  if (input.type === "checkbox") input.checked = Boolean(value);
-  else input.value = value ?? "";
+  if (input instanceof HTMLInputElement && input.type === "checkbox") input.checked = Boolean(value);
+  else input.value = String(value ?? "");
 }
 
-/** A number, a flag or trimmed text. An empty field is null. */
-export function valueOf(input) {
-  if (input.type === "checkbox") return input.checked;
-  if (input.type === "file") return input.files[0] ?? null;
+/**
+ * A number, a flag, a file or trimmed text. An empty field is null.
+ * @type {(input: Input) => Value}
+ */
+export function readValue(input) {
+  if (input instanceof HTMLInputElement && input.type === "checkbox") return input.checked;
+  if (input instanceof HTMLInputElement && input.files) return input.files[0] ?? null;
   const text = input.value.trim();
   if (text === "") return null;
   return [input.type, input.dataset.type].includes("number") ? Number(text) : text;
 }
 
+/** @param {Element} parent */
+export const readValues = (parent) => Object.fromEntries(inputsOf(parent).map((input) => [input.name, readValue(input)]));
+
 /**
- * `submit(values, form)` may be async. What it throws is shown beside the field that the message
- * names first, or else above the button.
+ * `submit` may be async. What it throws is shown beside the input that the error's `field` names,
+ * or else above the button.
+ * @param {{ action: string, submit(values: Record<string, Value>, form: HTMLFormElement): unknown, tone?: Tone, buttons?: Child }} spec
+ * @param {Children} content
  */
 export function form({ action, submit, tone = "info", buttons }, ...content) {
   const general = h("p.error", { role: "alert" });
   const button = h("button.primary", { class: tone }, action);
   const element = h("form.stack", { novalidate: true, onsubmit }, content, general, h(".row.buttons", button, buttons));
-  element.addEventListener("input", ({ target }) => mark(target, ""));
+  element.addEventListener("input", ({ target }) => mark(/** @type {Input} */ (target), ""));
 
+  /** @param {Event} event */
   async function onsubmit(event) {
     event.preventDefault();
     if (button.ariaDisabled === "true") return;
-    const inputs = [...element.elements].filter((input) => input.name && !input.disabled);
+    const inputs = inputsOf(element);
     general.textContent = "";
     for (const input of inputs) mark(input, input.validationMessage);
     const invalid = inputs.find((input) => !input.validity.valid);
     if (invalid) return invalid.focus();
     button.ariaDisabled = "true";
     try {
-      await submit(Object.fromEntries(inputs.map((input) => [input.name, valueOf(input)])), element);
+      await submit(readValues(element), element);
     } catch (error) {
+      if (!(error instanceof Error)) throw error;
       const culprit = blame(inputs, error);
-      if (culprit) mark(culprit, error.message), culprit.focus();
-      else general.textContent = error.message;
+      if (!culprit) general.textContent = error.message;
+      else {
+        mark(culprit, error.message);
+        culprit.focus();
+      }
     } finally {
       button.ariaDisabled = null;
     }
@@ -76,12 +105,14 @@ export function form({ action, submit, tone = "info", buttons }, ...content) {
   return element;
 }
 
+/** @type {(inputs: Input[], error: Error & { field?: string, status?: number, reason?: string }) => Input | undefined} */
 function blame(inputs, error) {
-  const isAboutInput = error.status === 400 || ["bad_setting", "above_installed_limit"].includes(error.reason);
+  const isAboutInput = error.status === 400 || ["bad_setting", "above_installed_limit"].includes(error.reason ?? "");
   const words = error.field ? [error.field] : isAboutInput ? (error.message.match(/\w+/g) ?? []) : [];
   return words.map((word) => inputs.find((input) => input.name === word)).find(Boolean);
 }
 
+/** @type {(input: Input, message: string) => void} */
 function mark(input, message) {
   const place = input.closest(".field")?.querySelector(".error");
   if (place) place.textContent = message;

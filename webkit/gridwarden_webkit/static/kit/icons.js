@@ -34,5 +34,8 @@ const PATHS = {
   sound: "M4 9.5h3.5L12 5.5v13l-4.5-4H4zM15.5 9a4 4 0 0 1 0 6M18 6a8 8 0 0 1 0 12",
 };
 
+/** @typedef {keyof typeof PATHS} Shape */
+
+/** @param {Shape} name */
 export const icon = (name) =>
   svg("svg.icon", { viewBox: "0 0 24 24", "aria-hidden": true }, svg("path", { d: PATHS[name] }));

@@ -1,12 +1,22 @@
 import { fill } from "./dom.js";
 
 /**
- * Shows in `main` the page that `#/name` asks for, or else the first. Each page has `open()`, which
- * gives { element, update, close }; the last two are optional. Returns { name, update, stop }.
+ * @template Data
+ * @typedef {{ element: Element, update?: (data: Data) => void, close?: () => void }} Page
+ */
+
+/**
+ * Shows in `main` the page that `#/name` asks for, or else the first.
+ * @template Data
+ * @param {Element} main
+ * @param {Record<string, { open: () => Page<Data> }>} pages
+ * @param {() => void} onChange
  */
 export function router(main, pages, onChange) {
+  /** @type {Page<Data>} */
   let opened;
 
+  /** @param {Event} [event] */
   function go(event) {
     const asked = location.hash.slice(2);
     current.name = Object.hasOwn(pages, asked) ? asked : Object.keys(pages)[0];
@@ -19,7 +29,8 @@ export function router(main, pages, onChange) {
   }
 
   const current = {
-    update: (...data) => opened.update?.(...data),
+    name: "",
+    update: (/** @type {Data} */ data) => opened.update?.(data),
     stop() {
       removeEventListener("hashchange", go);
       opened.close?.();
