@@ -110,6 +110,22 @@ async def test_a_bad_request_is_explained_and_changes_nothing(api):
     assert await api.tables() == before
 
 
+@pytest.mark.sqlite_only
+async def test_a_problem_names_the_field_at_fault_where_there_is_one(api):
+    plan = {"version": "9.9.9", "groups": ["all"]}
+    for route, body, field in (
+        ("/tokens", {"name": "x", "role": "king"}, "role"),
+        ("/tokens", {"role": "viewer"}, "name"),
+        ("/tokens", {"name": "x", "role": "viewer", "days": 1}, "days"),
+        ("/tokens", {"name": "x", "role": "customer", "site": "name"}, "site"),
+        ("/tokens?dry_run=maybe", {}, "dry_run"),
+        ("/commands", {"do": "dance"}, "do"),
+        ("/rollouts", plan, "version"),
+        ("/ciu/phones", b"not JSON", None),
+    ):
+        assert (await api.problem("POST", route, body)).get("field") == field, body
+
+
 async def test_a_token_that_asks_too_fast_waits_and_slows_nobody_else(tmp_path, monkeypatch):
     clock = SimpleNamespace(monotonic=lambda: 0)
     monkeypatch.setattr(rate_limit, "time", clock)

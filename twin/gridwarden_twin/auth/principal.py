@@ -19,7 +19,7 @@ class Principal(NamedTuple):
     @property
     def own_site_id(self) -> str:
         """A customer has exactly one site."""
-        [site_id] = self.sites or ()
+        [site_id] = self.sites or frozenset[str]()
         return site_id
 
     def covers(self, site_id: str) -> bool:
