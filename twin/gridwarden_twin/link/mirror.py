@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 from msgspec import structs
 
-from gridwarden_control import InputError, Status
+from gridwarden_control import InputError
 from gridwarden_control.durations import DAY_S
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_protocol.channel import Channel, Replayed
@@ -14,6 +14,7 @@ from gridwarden_protocol.envelope import Rejected
 from gridwarden_protocol.intervals import unpack_intervals
 from gridwarden_protocol.messages import Json, Record, Reply, Report
 from gridwarden_protocol.samples import Sample, unpack
+from gridwarden_protocol.status import read_status
 from gridwarden_provisioning.certificates import requested_key
 from gridwarden_provisioning.keys import as_point, from_point
 from gridwarden_twin import clock
@@ -30,11 +31,6 @@ LINK_COLUMNS = (
     *("reported_version", "push_at_s", "alerts", "customer_sha256", "sent_sequence"),
 )
 KEY_COLUMNS = ("public_key", "serial", "renew_at_s", *NEXT_KEY_COLUMNS)
-
-
-class _Reported(Status, frozen=True):
-    blci: Json | None = None
-    fail_safe: Json | None = None
 
 
 class Mirror:
@@ -67,7 +63,7 @@ class Mirror:
             samples, intervals = unpack(report.samples), unpack_intervals(report.intervals)
             if is_in_step:
                 status = msgspec.json.decode(as_json(status))
-                msgspec.convert(status, _Reported)  # as it will be read, with null for any NaN
+                read_status(status)  # as it will be read, with null for any NaN
         except (ValueError, TypeError):
             raise Rejected("malformed") from None
 

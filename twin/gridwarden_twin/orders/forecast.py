@@ -14,13 +14,13 @@ from gridwarden_control.readings import DIRECTIONS, Direction
 from gridwarden_control.settings import BlciSettings, DemandLimits, SiteSettings
 from gridwarden_control.status import ClsStatus, SwitchStatus
 from gridwarden_protocol.messages import Json
+from gridwarden_protocol.status import GatewayStatus
 from gridwarden_twin.fleet.targets import Recipient
 from gridwarden_twin.orders.limits import directions_of
 from gridwarden_twin.orders.model import (
     SWITCHING,
     Draft,
     Observed,
-    SiteStatus,
     as_told,
     hold_name,
     lifts,
@@ -93,7 +93,7 @@ def _notes(body: Json) -> Iterator[str]:
         )
 
 
-def _refusal(body: Json, hold: str, site: Observed, status: SiteStatus) -> str | None:
+def _refusal(body: Json, hold: str, site: Observed, status: GatewayStatus) -> str | None:
     do = body["do"]
     if site.is_too_old_for(do):
         return str(needs_update(do)["detail"])
@@ -112,7 +112,7 @@ def _refusal(body: Json, hold: str, site: Observed, status: SiteStatus) -> str |
     return None
 
 
-def _check_ratings(body: Json, site: Observed, status: SiteStatus) -> None:
+def _check_ratings(body: Json, site: Observed, status: GatewayStatus) -> None:
     """With the gateway's own checks. A site with no meter reading does not show its phases."""
     connection = site.connection
     phases = connection.phases if connection else len(status.phases)
@@ -165,7 +165,7 @@ def _loosenings(body: Json, site: Observed) -> Iterator[str]:
                 yield f"Its {way} limit rises from {now_a:g} A to {new_a:g} A."
 
 
-def _shortfalls(body: Json, status: SiteStatus) -> Iterator[str]:
+def _shortfalls(body: Json, status: GatewayStatus) -> Iterator[str]:
     if body["do"] == "limits":
         for way in directions_of(body):
             if not any(_can_cause(one.kind, way) for one in status.devices):
@@ -182,7 +182,7 @@ def _shortfalls(body: Json, status: SiteStatus) -> Iterator[str]:
                 )
 
 
-def _least_flow_a(status: SiteStatus, way: Direction) -> float:
+def _least_flow_a(status: GatewayStatus, way: Direction) -> float:
     """On the worst phase, were every device that adds to it stopped."""
     sign = 1 if way == "import" else -1
     flow_a = max((one.current_a for one in status.phases if sign * one.power_kw > 0), default=0)

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import msgspec
 
 from gridwarden_ciu.supply import Supply
-from gridwarden_control import InputError, Status
+from gridwarden_control import InputError
 from gridwarden_control.blci.switch import GROUP
 from gridwarden_control.blci.windows import NOTICE_S, span_with_notice
 from gridwarden_control.commands import REMOTE_LIMIT_SOURCE
@@ -16,10 +16,9 @@ from gridwarden_control.durations import DAY_S
 from gridwarden_control.parsing import parse_time_s
 from gridwarden_control.readings import DIRECTIONS, Direction
 from gridwarden_protocol.messages import Connection, Json
+from gridwarden_protocol.status import GatewayStatus
 from gridwarden_protocol.updates import Software
 from gridwarden_twin.fleet.targets import Recipient
-
-T = TypeVar("T")
 
 FOR_EVER_S = 3650 * DAY_S
 # By then the readings of a window's last minutes have usually arrived.
@@ -100,20 +99,10 @@ class Delivery(msgspec.Struct, frozen=True, kw_only=True):
         return (self.why or {}).get("reason") == reason
 
 
-class SiteStatus(Status, frozen=True):
-    """Those of any type come from the gateway unchecked, so they are read through `Observed`."""
-
-    blci: Json | None = None
-    connection: Any = None
-    software: Any = None
-    understands: Any = None
-    message_ids: Any = None
-
-
 class Observed(NamedTuple):
     """A site as it last reported."""
 
-    status: SiteStatus | None = None
+    status: GatewayStatus | None = None
     heard_s: float = 0.0
     online: bool = False
     in_step: bool = False  # it had acted on the newest version of its desired state
@@ -137,16 +126,16 @@ class Observed(NamedTuple):
 
     @property
     def connection(self) -> Connection | None:
-        return read_as(self.status and self.status.connection, Connection)
+        return self.status.connection if self.status else None
 
     @property
     def software(self) -> Software | None:
-        return read_as(self.status and self.status.software, Software)
+        return self.status.software if self.status else None
 
     @property
     def message_ids(self) -> list[str] | None:
         """None from the first release, which does not say."""
-        return read_as(self.status and self.status.message_ids, list[str])
+        return self.status.message_ids if self.status else None
 
     def fallback_a(self, direction: Direction) -> float | None:
         """What the site keeps to when a remote limit has run out."""
@@ -177,7 +166,7 @@ class Observed(NamedTuple):
     def understands(self, do: str) -> bool:
         if do not in NEWER_INSTRUCTIONS:
             return True
-        return do in (read_as(self.status and self.status.understands, list[str]) or ())
+        return do in (self.status.understands if self.status else ())
 
     def is_too_old_for(self, do: str) -> bool:
         return self.status is not None and not self.understands(do)
@@ -191,13 +180,6 @@ def hold_name(party: str, as_group: bool) -> str:
 def lifts(reconnect: str, hold: str) -> bool:
     """Both are names of holds. A reconnect for one site lifts a group's hold too (rule B8)."""
     return hold == reconnect or (reconnect, hold) == ("utility", GROUP)
-
-
-def read_as(value: object, kind: type[T]) -> T | None:
-    try:
-        return msgspec.convert(value, kind)
-    except msgspec.ValidationError:
-        return None
 
 
 def as_told(body: Json, own_fields: Json | None) -> Json:

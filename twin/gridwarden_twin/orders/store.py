@@ -4,18 +4,18 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
+import msgspec
 import sqlalchemy as sa
 
 from gridwarden_ciu.supply import supply_of
+from gridwarden_protocol.status import read_status
 from gridwarden_twin import clock
 from gridwarden_twin.fleet.targets import Recipient
 from gridwarden_twin.orders.model import (
     INDEPENDENT,
     Delivery,
     Observed,
-    SiteStatus,
     as_told,
-    read_as,
 )
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import deliveries, orders, sites
@@ -108,7 +108,10 @@ async def observe_all(db: Db, to: Iterable[Recipient]) -> dict[str, Observed]:
 
 
 def observed(site: Mapping[str, Any], now_s: float) -> Observed:
-    status = read_as(site["status"], SiteStatus)
+    try:
+        status = read_status(site["status"])
+    except msgspec.ValidationError:  # it has never reported
+        status = None
     return Observed(
         status=status,
         supply=supply_of(site["status"]) if status else None,

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+from gridwarden_protocol.status import GatewayStatus
 from gridwarden_twin.orders.model import (
     Delivery,
     Observed,
-    SiteStatus,
 )
 
 EffectName = Literal[
@@ -28,7 +28,7 @@ class Case(NamedTuple):
     order: Delivery
     peers: Sequence[Delivery]
     site: Observed
-    status: SiteStatus
+    status: GatewayStatus
     now_s: float
 
     def has_reported_since(self, time_s: float) -> bool:
