@@ -7,6 +7,8 @@ import pytest
 
 from gridwarden_control import parse_command
 from gridwarden_control.events import iso_time
+from gridwarden_control.parsing import parse
+from gridwarden_twin.orders.sending.windows import NewWindow, send_window
 from gridwarden_twin.store.schema import orders
 from tests.statuses import CLS
 from tests.twins import event
@@ -244,3 +246,16 @@ async def test_a_repeated_outcome_does_not_show_a_window_that_never_ran_as_appli
     booked = "outcome", {"id": order["id"], "state": "applied"}
     await gateway.report(records=[booked, event("limit_expired", id=order["id"]), booked])
     assert await states(api, order) == {"farm": "expired"}
+
+
+async def test_a_window_that_is_sent_without_http_keeps_its_notice_and_reaches_the_site(api):
+    farm = await api.add_site("farm")
+    at_once = parse(window(in_h=0, import_kw=40, **FARM), NewWindow)
+
+    async with api.twin.database.writing() as db:
+        sent = await send_window(db, at_once, by="stage 2")
+
+    assert "after an hour's warning" in sent.warning
+    [instruction] = await farm.obey()
+    assert (instruction.id, instruction.body["import_kw"]) == (sent.id, 40)
+    assert (await api.get(f"/orders/{sent.id}"))["by"] == "stage 2"

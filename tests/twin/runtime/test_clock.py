@@ -18,7 +18,7 @@ from gridwarden_twin.link.push import due_pushes
 from gridwarden_twin.runtime.retention import prune
 from gridwarden_twin.runtime.worker import Options, serve
 from gridwarden_twin.store.schema import twin_state
-from gridwarden_twin.studies.process_pool import import_apart
+from gridwarden_twin.studies.process_pool import run_import
 from gridwarden_twin.timekeeping import watch
 from tests.support import until
 from tests.twins import event
@@ -284,7 +284,7 @@ async def _time_s(_db):
 async def test_a_study_in_another_process_has_the_twins_time(api):
     try:
         clock.begin(time.time() - DAY_S)
-        assert await import_apart(api.twin.database, _time_s) < time.time() - DAY_S + HOUR_S
+        assert await run_import(api.twin.database, _time_s) < time.time() - DAY_S + HOUR_S
     finally:
         clock.end()
 

@@ -13,8 +13,8 @@ from gridwarden_control.events import iso_time
 from gridwarden_control.settings import BlciSettings
 from gridwarden_twin.config.locality import Locality
 from gridwarden_twin.studies import trial
-from gridwarden_twin.studies.process_pool import MOST_WAITING, apart
-from gridwarden_twin.studies.subjects import Occasion, _like_days
+from gridwarden_twin.studies.process_pool import MOST_WAITING, run_study
+from gridwarden_twin.studies.studied_sites import StudyWindow, _like_days
 from gridwarden_twin.studies.trial import Load, outages
 from tests.histories import (
     DAY_S,
@@ -97,9 +97,9 @@ async def test_a_day_under_an_earlier_window_is_not_taken_for_usual_load(api):
 
 
 def test_like_days_keep_the_local_hour_across_a_clock_change_and_skip_holidays():
-    occasion = Occasion(start=None, end=None)
+    window = StudyWindow(start=None, end=None)
     tuesday = trial.Span(1_775_577_600, 1_775_581_200)  # 7 April 2026, 17:00 in London
-    found = _like_days(tuesday, occasion, Locality("Europe/London", "GB-ENG"))
+    found = _like_days(tuesday, window, Locality("Europe/London", "GB-ENG"))
     assert [iso_time(one.start_s)[5:16] for _, one in found][:5] == [
         *("04-02T16:00", "04-01T16:00", "03-31T16:00", "03-30T16:00", "03-27T17:00")
     ]
@@ -151,14 +151,14 @@ async def process_id(_db):
 async def test_studies_run_in_another_process_which_is_replaced_if_it_dies(api):
     database = api.twin.database
     async with database.writing():  # no study waits for the writer, so none can hold it
-        first = await apart(database, process_id)
+        first = await run_study(database, process_id)
     assert first != os.getpid()
 
     os.kill(first, signal.SIGKILL)
 
     with pytest.raises(Unreachable, match="killed"):
-        await apart(database, process_id)
-    crowd = [apart(database, process_id) for _ in range(MOST_WAITING + 1)]
+        await run_study(database, process_id)
+    crowd = [run_study(database, process_id) for _ in range(MOST_WAITING + 1)]
     *answers, last = await asyncio.gather(*crowd, return_exceptions=True)
     assert len({first, *answers}) == 2
     assert isinstance(last, Refused)

@@ -70,9 +70,11 @@ class Period(Strict, frozen=True, kw_only=True):
         end_s = parse_time_s(self.end) if self.end else clock.now_s()
         start_s = parse_time_s(self.start) if self.start else end_s - DAY_S
         if start_s >= end_s:
-            raise InputError(f"start must be before the end, {iso_time(end_s // 1)}.")
+            raise InputError(f"start must be before the end, {iso_time(end_s // 1)}.", "start")
         if end_s - start_s > most_days * DAY_S:
-            raise InputError(f"start and end may be at most {most_days} days apart. Ask in parts.")
+            raise InputError(
+                f"start and end may be at most {most_days} days apart. Ask in parts.", "start"
+            )
         return Span(start_s, end_s)
 
 

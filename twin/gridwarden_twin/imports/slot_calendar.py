@@ -12,7 +12,7 @@ import recurring_ical_events  # type: ignore[import-untyped]
 from gridwarden_control import InputError
 from gridwarden_control.durations import DAY_S
 from gridwarden_control.parsing import shown
-from gridwarden_twin.imports.slots import MOST_SLOTS, Reading, Slot, true_time_s
+from gridwarden_twin.imports.slots import MOST_SLOTS, FileOptions, Slot, true_time_s
 
 MOST_EVENTS = 2000
 MOST_LINES = 100_000
@@ -27,7 +27,7 @@ LINE_END = re.compile(r"[ \t]{0,80}(?:\r\n|\r(?!\n)|\n)(?![ \t])|\r\n?")
 STAGE = re.compile(r"\bstage\s*([0-9]{1,2})\b", re.IGNORECASE)
 
 
-def calendar_slots(text: str, reading: Reading, from_s: float, until_s: float) -> list[Slot]:
+def calendar_slots(text: str, options: FileOptions, from_s: float, until_s: float) -> list[Slot]:
     """Those in this span, and perhaps a day to either side."""
     # A day is added since times with no zone are compared as if they were UTC.
     span = [datetime.fromtimestamp(one, UTC) for one in (from_s - DAY_S, until_s + DAY_S)]
@@ -53,7 +53,7 @@ def calendar_slots(text: str, reading: Reading, from_s: float, until_s: float) -
     except Exception as error:  # the libraries let out errors of many kinds
         raise InputError(f"the calendar cannot be read: {shown(str(error))}.") from None
     live = (one for one in occurrences if str(one.get("STATUS")).upper() != "CANCELLED")
-    return [_slot(one, reading) for one in live]
+    return [_slot(one, options) for one in live]
 
 
 def _check(event: Any, first_year: int) -> None:
@@ -90,10 +90,10 @@ def _repeats(event: Any, since_s: float, until_s: float) -> float:
     return total
 
 
-def _slot(event: Any, reading: Reading) -> Slot:
+def _slot(event: Any, options: FileOptions) -> Slot:
     place, stage = str(event["X-PLACE"]), STAGE.search(str(event.get("SUMMARY", "")))
     try:
-        start_s, end_s = (true_time_s(one, reading.timezone) for one in (event.start, event.end))
+        start_s, end_s = (true_time_s(one, options.timezone) for one in (event.start, event.end))
     except InputError as error:
         raise error.at(place) from None
     return Slot(place, start_s, end_s, int(stage[1]) if stage else None, {})

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from gridwarden_analytics.meter.options import DateOrder
 from gridwarden_control import InputError
 from gridwarden_control.parsing import shown
-from gridwarden_twin.imports.slots import MOST_SLOTS, Reading, Slot, true_time_s
+from gridwarden_twin.imports.slots import MOST_SLOTS, FileOptions, Slot, true_time_s
 from gridwarden_twin.imports.table import Record, Table, listed
 from gridwarden_twin.imports.times import at_clock, date_order, day_and_rest
 
@@ -24,15 +24,15 @@ COLUMNS = {
 }
 
 
-def table_slots(content: bytes, reading: Reading) -> tuple[list[Slot], list[str]]:
+def table_slots(content: bytes, options: FileOptions) -> tuple[list[Slot], list[str]]:
     """With the columns that were not used."""
-    table = Table(content, COLUMNS, "start", reading.encoding, reading.sheet)
+    table = Table(content, COLUMNS, "start", options.encoding, options.sheet)
     if len(table.records) > MOST_SLOTS:
         raise InputError(f"a timetable may have at most {MOST_SLOTS} rows. Split it.")
-    limits, order = table.numbers(*LIMITS), reading.date_order or _date_order(table)
+    limits, order = table.numbers(*LIMITS), options.date_order or _date_order(table)
 
     def read(record: Record) -> Slot:
-        start_s, end_s = (true_time_s(one, reading.timezone) for one in _span(record, order))
+        start_s, end_s = (true_time_s(one, options.timezone) for one in _span(record, order))
         targets = {name: listed(record.cells[name]) for name in TARGETS if name in record.cells}
         # An empty cell must not widen a slot to all of the request's targets.
         if table.columns.keys() & TARGETS and not any(targets.values()):

@@ -13,7 +13,7 @@ from gridwarden_protocol.messages import Json
 MOST_SLOTS = 20_000
 
 
-class Reading(Strict, frozen=True, kw_only=True):
+class FileOptions(Strict, frozen=True, kw_only=True):
     """What the file itself may leave open."""
 
     timezone: str | None = None

@@ -39,10 +39,12 @@ class Table:
         if not content.startswith(b"PK\x03\x04"):
             content = decoded(content, encoding).encode(errors="replace")
         rows, self._separator = read_rows(content, sheet, verbatim=True, most_rows=MOST_ROWS)
-        self._known = {bare(word): name for name in names for word in (name, *names[name])}
+        self._known = {normalised(word): name for name in names for word in (name, *names[name])}
         header = self._find_header(rows, key)
         self.columns = self._columns(header)
-        self.unused = [cell for cell in header.cells if cell and bare(cell) not in self._known]
+        self.unused = [
+            cell for cell in header.cells if cell and normalised(cell) not in self._known
+        ]
         self.records = [self._record(row) for row in rows_below(header, rows)]
 
     def numbers(self, *columns: str) -> Callable[[Record], dict[str, float]]:
@@ -74,7 +76,7 @@ class Table:
     def _find_header(self, rows: list[Row], key: str) -> Row:
         """A title may have the key's word too, but not as many of the others."""
         named = {
-            row: {self._known.get(bare(cell)) for cell in row.cells} - {None}
+            row: {self._known.get(normalised(cell)) for cell in row.cells} - {None}
             for row in rows[:MOST_TITLE_ROWS]
         }
         if headers := [row for row in named if key in named[row]]:
@@ -86,10 +88,12 @@ class Table:
         columns: dict[str, int] = {}
         for index, cell in enumerate(header.cells):
             place = f"line {header.line}: the column {shown(cell)}"
-            if name := self._known.get(bare(cell)):
+            if name := self._known.get(normalised(cell)):
                 if columns.setdefault(name, index) != index:
                     raise InputError(f"{place} is the second for {name}. Keep one.")
-            elif near := difflib.get_close_matches(bare(cell)[:50], self._known, 1, cutoff=0.85):
+            elif near := difflib.get_close_matches(
+                normalised(cell)[:50], self._known, 1, cutoff=0.85
+            ):
                 raise InputError(f"{place} is not known. Did you mean {self._known[near[0]]}?")
         return columns
 
@@ -140,5 +144,5 @@ def refuse(faults: list[str]) -> None:
         raise InputError("\n".join([*faults[:MOST_FAULTS_SHOWN], *more, "Nothing was imported."]))
 
 
-def bare(heading: str) -> str:
+def normalised(heading: str) -> str:
     return re.sub(r"[\W_]", "", heading.casefold().replace("%", "percent"))

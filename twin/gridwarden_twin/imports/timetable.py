@@ -23,7 +23,7 @@ from gridwarden_twin.fleet.targets import (
 )
 from gridwarden_twin.imports.slot_calendar import calendar_slots
 from gridwarden_twin.imports.slot_table import LIMITS, TARGETS, table_slots
-from gridwarden_twin.imports.slots import Reading, Slot
+from gridwarden_twin.imports.slots import FileOptions, Slot
 from gridwarden_twin.imports.table import decoded
 from gridwarden_twin.orders.sending.windows import (
     NewWindow,
@@ -40,7 +40,7 @@ MOST_SENT = 500
 MOST_DELIVERIES = 100_000
 
 
-class TimetableOptions(Reading, frozen=True, kw_only=True):
+class TimetableOptions(FileOptions, frozen=True, kw_only=True):
     """Targets and limits are for a file that has none of its own."""
 
     sites: Names = ()

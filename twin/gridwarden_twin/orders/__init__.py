@@ -16,6 +16,9 @@ way. Both use the instructions of the first release, so one path serves every ga
 
 `issuing.py`, `withdrawal.py`, `sync.py`, `lookup.py` and `upkeep.py` apply these rules to the
 database, through `store.py`. Whoever changes a delivery locks its site first.
+
+Callers start at `sending/` to send an order, at `tracking.py` to follow or withdraw one, and at
+`site_state.py` for a site's desired and reported state.
 """
 
 from gridwarden_twin.orders.issuing import ask_for_report as ask_for_report

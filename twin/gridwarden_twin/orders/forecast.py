@@ -76,7 +76,8 @@ def check_plausible(body: Json, to: Sequence[Recipient], seen: Mapping[str, Obse
         if highest_kw > ABSURD_FACTOR * rating_kw:
             raise InputError(
                 f"{name} = {highest_kw:g} is far above the rating of every site that it is for, "
-                f"such as {to[0].site_id}. Is it in watts? Nothing was sent."
+                f"such as {to[0].site_id}. Is it in watts? Nothing was sent.",
+                name,
             )
 
 

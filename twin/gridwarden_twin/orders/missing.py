@@ -44,7 +44,7 @@ def rest_of_day(day: date, zone: tzinfo) -> Span:
     now_s = clock.now_s()
     today = local_day(now_s, zone)
     if not today <= day <= today + timedelta(days=366):
-        raise InputError(f"day = {day} must be from today, {today}, to a year ahead.")
+        raise InputError(f"day = {day} must be from today, {today}, to a year ahead.", "day")
     return Span(max(now_s // 1, midnight_s(day, zone)), midnight_s(day + timedelta(days=1), zone))
 
 

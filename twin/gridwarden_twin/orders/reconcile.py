@@ -50,7 +50,7 @@ class Progress(msgspec.Struct):
     type: str
 
 
-class Ledger:
+class Reconciler:
     """One site's deliveries: those that are listed, and any that its gateway has spoken of."""
 
     def __init__(self, deliveries: Iterable[Delivery], now_s: float) -> None:

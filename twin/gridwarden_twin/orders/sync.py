@@ -11,7 +11,7 @@ from gridwarden_twin.orders import standing, store
 from gridwarden_twin.orders.desired import corrections, desired_state
 from gridwarden_twin.orders.issuing import adopt_hold
 from gridwarden_twin.orders.model import NEWER_INSTRUCTIONS, Delivery, Observed
-from gridwarden_twin.orders.reconcile import Ledger, Outcome, Progress
+from gridwarden_twin.orders.reconcile import Outcome, Progress, Reconciler
 from gridwarden_twin.orders.store import IS_AT_REST, listed_at, observed
 from gridwarden_twin.orders.withdrawal import restore_replaced
 from gridwarden_twin.store.database import Db
@@ -71,19 +71,21 @@ async def follow_reports(db: Db, reports: Sequence[Heard], now_s: float) -> dict
         if report.has_lost_its_state:
             await _resend_everything(db, report, now_s)
     found = await _load_for(db, reports)
-    ledgers = {report.site_id: Ledger(found[report.site_id], now_s) for report in reports}
+    reconcilers = {report.site_id: Reconciler(found[report.site_id], now_s) for report in reports}
     answers, own_settings = {}, []
     for report in reports:
-        ledger = ledgers[report.site_id]
-        site = _follow(report, ledger, now_s)
-        answers[report.site_id] = _answer(report, ledger.deliveries, site, now_s)
+        reconciler = reconcilers[report.site_id]
+        site = _follow(report, reconciler, now_s)
+        answers[report.site_id] = _answer(report, reconciler.deliveries, site, now_s)
         if site.own_blci != report.before["own_blci"]:
             own_settings.append({"site": report.site_id, "own_blci": site.own_blci})
-    await store.save(db, [(id, one) for id, ledger in ledgers.items() for one in ledger.changed])
+    await store.save(
+        db, [(id, one) for id, reconciler in reconcilers.items() for one in reconciler.changed]
+    )
     if own_settings:
         await db.execute(sites.update().where(sites.c.id == sa.bindparam("site")), own_settings)
-    for site_id, ledger in ledgers.items():
-        for one in ledger.fallen:
+    for site_id, reconciler in reconcilers.items():
+        for one in reconciler.fallen:
             await restore_replaced(db, one.id, [site_id])
             await store.announce(db, [site_id])
     return answers
@@ -111,13 +113,13 @@ async def _resend_everything(db: Db, report: Heard, now_s: float) -> None:
     site_id, earlier = report.site_id, observed(report.before, now_s)
     if earlier.status is None:
         return
-    ledger = Ledger((await store.load(db, listed_at([site_id])))[site_id], now_s)
-    ledger.drop_lapsed_holds(earlier)
-    ledger.mark_lost()
+    reconciler = Reconciler((await store.load(db, listed_at([site_id])))[site_id], now_s)
+    reconciler.drop_lapsed_holds(earlier)
+    reconciler.mark_lost()
     if not report.after["reported_version"]:
-        ledger.forget_withdrawn_messages()
-    await store.save(db, [(site_id, one) for one in ledger.changed])
-    for hold in ledger.unexplained_holds(earlier):
+        reconciler.forget_withdrawn_messages()
+    await store.save(db, [(site_id, one) for one in reconciler.changed])
+    for hold in reconciler.unexplained_holds(earlier):
         await adopt_hold(db, site_id, hold)
 
 
@@ -138,20 +140,20 @@ async def _load_for(db: Db, reports: Sequence[Heard]) -> dict[str, list[Delivery
     return found
 
 
-def _follow(report: Heard, ledger: Ledger, now_s: float) -> Observed:
+def _follow(report: Heard, reconciler: Reconciler, now_s: float) -> Observed:
     site = observed(report.after, now_s)
     if site.own_blci is None:  # it last reported to a twin that did not keep them
-        site = site._replace(own_blci=ledger.own_settings(observed(report.before, now_s)))
+        site = site._replace(own_blci=reconciler.own_settings(observed(report.before, now_s)))
     if report.has_status:
-        site = site._replace(own_blci=ledger.own_settings(site))
+        site = site._replace(own_blci=reconciler.own_settings(site))
     else:
         site = site._replace(in_step=False)
     was = (report.before["status"] or {}).get("understands")
     if site.understands("limits") and not was:  # a release in between will have dropped them
-        ledger.mark_lost(["limits"])
+        reconciler.mark_lost(["limits"])
     for news in report.news:
-        ledger.hear(news)
-    ledger.follow(site)
+        reconciler.hear(news)
+    reconciler.follow(site)
     return site
 
 

@@ -1,1 +1,1 @@
-"""What the twin works out from recorded load. It is slow work, and is done `apart`."""
+"""What the twin works out from recorded load. The slow work goes through `process_pool`."""

@@ -55,7 +55,7 @@ class HalfHours(msgspec.Struct):
 
 async def half_hours(db: Db, site_id: str, site: ComplexSite, query: SettlementDays) -> HalfHours:
     if not 1971 <= query.day.year < 3000:
-        raise InputError("day must lie in the years 1971 to 2999.")
+        raise InputError("day must lie in the years 1971 to 2999.", "day")
     zone = zone_named(site.site.timezone)
     start_s, end_s = (midnight_s(query.day + timedelta(n), zone) for n in (0, query.days))
     by_meter = {}

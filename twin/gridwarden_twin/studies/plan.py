@@ -24,13 +24,19 @@ from gridwarden_twin.studies.dependable import (
     reliability_of,
 )
 from gridwarden_twin.studies.preview import Preview, preview_of
-from gridwarden_twin.studies.subjects import USUAL_DAYS, LeftOut, Occasion, Subject, subjects
-from gridwarden_twin.studies.windows import Sent, windows_in
+from gridwarden_twin.studies.studied_sites import (
+    USUAL_DAYS,
+    LeftOut,
+    StudiedSite,
+    StudyWindow,
+    studied_sites,
+)
+from gridwarden_twin.studies.windows import ScheduledWindow, windows_in
 
 TURNS_REMEMBERED_S = 90 * DAY_S
 
 
-class Need(Occasion, frozen=True, kw_only=True):
+class Need(StudyWindow, frozen=True, kw_only=True):
     """`need_kw` is a mean over the window. No site is cut by more than `deepest_percent`."""
 
     need_kw: Annotated[float, Meta(ge=0.5, le=1e7)]
@@ -66,7 +72,7 @@ class DispatchPlan(msgspec.Struct, kw_only=True):
 
 async def plan(db: Db, need: Need, locality: Locality) -> DispatchPlan:
     in_depth = msgspec.structs.replace(need, days=need.days or USUAL_DAYS)
-    studied, now_s = await subjects(db, in_depth, need.direction, locality), clock.now_s()
+    studied, now_s = await studied_sites(db, in_depth, need.direction, locality), clock.now_s()
     span, site_ids = studied.span, [one.id for one in studied.found]
     turns = await windows_in(db, site_ids, Span(now_s - TURNS_REMEMBERED_S, np.inf))
     longest = Span(span.start_s, span.end_s + need.stagger_min * 60)
@@ -102,21 +108,23 @@ async def plan(db: Db, need: Need, locality: Locality) -> DispatchPlan:
     )
 
 
-def _why_not(subject: Subject, turns: list[Sent], span: Span, now_s: float) -> str | None:
-    if not is_online(subject.row, now_s):
+def _why_not(
+    site: StudiedSite, turns: list[ScheduledWindow], span: Span, now_s: float
+) -> str | None:
+    if not is_online(site.row, now_s):
         return "It is not online, so it may never hear."
-    if ((subject.row.status or {}).get("switch") or {}).get("holds"):
+    if ((site.row.status or {}).get("switch") or {}).get("holds"):
         return "It is disconnected."
     if any(sent.span.overlaps(span) for sent in turns):
         return "It already has a window then."
     return None
 
 
-def _candidate(subject: Subject, turns: list[Sent], steps: int) -> Candidate:
+def _candidate(site: StudiedSite, turns: list[ScheduledWindow], steps: int) -> Candidate:
     return Candidate(
-        subject.id,
-        np.array([load.means_kw(steps) for load in subject.loads]),
-        subject.blci.rated_kw,
+        site.id,
+        np.array([load.means_kw(steps) for load in site.loads]),
+        site.blci.rated_kw,
         limited_h=sum(sent.span.length_s for sent in turns) / HOUR_S,
         last_limited_s=max((sent.span.end_s for sent in turns), default=0),
     )

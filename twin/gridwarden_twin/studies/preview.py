@@ -11,11 +11,17 @@ from gridwarden_control.settings import DemandLimit
 from gridwarden_twin.config.locality import Locality
 from gridwarden_twin.fleet.targets import Percent, Recipient, share_of_rating_kw
 from gridwarden_twin.store.database import Db
-from gridwarden_twin.studies.subjects import LeftOut, Occasion, Subject, Subjects, subjects
+from gridwarden_twin.studies.studied_sites import (
+    LeftOut,
+    StudiedSite,
+    StudiedSites,
+    StudyWindow,
+    studied_sites,
+)
 from gridwarden_twin.studies.trial import outages
 
 
-class TrialWindow(Occasion, frozen=True, kw_only=True):
+class TrialWindow(StudyWindow, frozen=True, kw_only=True):
     """Give one of the four limits."""
 
     import_kw: DemandLimit | None = None
@@ -67,7 +73,7 @@ class Preview(msgspec.Struct, kw_only=True):
 
 async def preview(db: Db, window: TrialWindow, locality: Locality) -> Preview:
     way, limit_kw, percent = _only_limit(window)
-    studied = await subjects(db, window, way, locality)
+    studied = await studied_sites(db, window, way, locality)
     limits_kw = {}
     for one in studied.found:
         site = Recipient(one.id, False, one.row.rated_kw)
@@ -80,11 +86,11 @@ async def preview(db: Db, window: TrialWindow, locality: Locality) -> Preview:
     return preview_of(studied, limits_kw, way)
 
 
-def preview_of(studied: Subjects, limits_kw: dict[str, float], way: Direction) -> Preview:
+def preview_of(studied: StudiedSites, limits_kw: dict[str, float], way: Direction) -> Preview:
     span, steps = studied.span, studied.steps
     totals_kw, previews = np.zeros((3, steps)), []
-    for subject in studied.found:
-        site, profiles_kw = _try_site(subject, limits_kw[subject.id], way, steps)
+    for one in studied.found:
+        site, profiles_kw = _try_site(one, limits_kw[one.id], way, steps)
         previews.append(site)
         totals_kw += profiles_kw
     usual_kw, heeded_kw, unheeded_kw = totals_kw.mean(axis=1).tolist()
@@ -105,16 +111,16 @@ def preview_of(studied: Subjects, limits_kw: dict[str, float], way: Direction) -
 
 
 def _try_site(
-    subject: Subject, limit_kw: float, way: Direction, steps: int
+    studied: StudiedSite, limit_kw: float, way: Direction, steps: int
 ) -> tuple[SitePreview, Floats]:
-    loads, days = subject.loads, len(subject.loads)
-    off = [outages(load, limit_kw, way, subject.blci) for load in loads]
+    loads, days = studied.loads, len(studied.loads)
+    off = [outages(load, limit_kw, way, studied.blci) for load in loads]
     usual = np.array([load.means_kw(steps) for load in loads])
     unheeded = [load.means_kw(steps, spans) for load, spans in zip(loads, off, strict=True)]
     profiles_kw = np.array([usual, np.minimum(usual, limit_kw), unheeded]).mean(axis=1)
     usual_kw, heeded_kw, unheeded_kw = profiles_kw.mean(axis=1).tolist()
     site = SitePreview(
-        site=subject.id,
+        site=studied.id,
         limit_kw=limit_kw,
         usual_kw=round(usual_kw, 1),
         relief_kw=round(usual_kw - heeded_kw, 1),
@@ -124,7 +130,7 @@ def _try_site(
         trips=round(sum(map(len, off)) / days, 1),
         off_min=round(sum(span.length_s for spans in off for span in spans) / 60 / days, 1),
         first_trip_min=min((round(one[0].start_s / 60, 1) for one in off if one), default=None),
-        interval_min=subject.interval_min,
+        interval_min=studied.interval_min,
     )
     return site, profiles_kw
 

@@ -60,9 +60,9 @@ class _Queue:
                 pool.shutdown(wait=False)
 
 
-apart = _Queue("study", "studies", keeps_process=True).run
+run_study = _Queue("study", "studies", keeps_process=True).run
 # A file does not wait behind studies, and its memory is given back when it has been read.
-import_apart = _Queue("import", "imports", keeps_process=False).run
+run_import = _Queue("import", "imports", keeps_process=False).run
 
 
 def _carry_out(

@@ -23,8 +23,8 @@ from gridwarden_twin.orders import SETTLING_S
 from gridwarden_twin.store.database import Database, Db, Row
 from gridwarden_twin.store.schema import deliveries, sites
 from gridwarden_twin.studies.loads import as_series, load_blocks
-from gridwarden_twin.studies.process_pool import apart
-from gridwarden_twin.studies.windows import WINDOWS, Sent, windows_in
+from gridwarden_twin.studies.process_pool import run_study
+from gridwarden_twin.studies.windows import WINDOWS, ScheduledWindow, windows_in
 
 # Few, so that a preview never waits long for its turn.
 AT_ONCE = 10
@@ -55,7 +55,7 @@ class Measured(msgspec.Struct, kw_only=True):
 
 async def measure_due(database: Database, locality: Locality) -> None:
     while keys := await _claim(database):
-        results = await apart(database, _measure_all, keys, locality)
+        results = await run_study(database, _measure_all, keys, locality)
         async with database.writing() as db:
             await lock_sites(db, [site_id for _, site_id in keys])
             for key, (measured, again_s) in results.items():
@@ -93,7 +93,7 @@ async def _measure_all(
     heard = sa.select(sites.c.heard_s).where(sites.c.id == deliveries.c.site_id).scalar_subquery()
     query = WINDOWS.add_columns(heard.label("heard_s")).where(_one_of(keys))
     for row in (await db.execute(query)).all():
-        if sent := Sent.of(row):
+        if sent := ScheduledWindow.of(row):
             measured = await _measure(db, row, sent, locality.method(sent.span.start_s))
             results[row.id, row.site_id] = measured, _again_s(measured, sent.span.end_s)
     return results
@@ -109,7 +109,7 @@ def _again_s(measured: Measured, end_s: float) -> float | None:
     return now_s + min(now_s - end_s, 7 * DAY_S)
 
 
-async def _measure(db: Db, row: Row, sent: Sent, method: Method) -> Measured:
+async def _measure(db: Db, row: Row, sent: ScheduledWindow, method: Method) -> Measured:
     measured = Measured(direction=sent.direction, limit_kw=sent.limit_kw)
     if row.state != "applied":
         # A site with no gateway could not have heard, and says nothing of those that have one.

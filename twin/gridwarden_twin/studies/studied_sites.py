@@ -25,7 +25,7 @@ from gridwarden_twin.fleet.history import Span
 from gridwarden_twin.fleet.targets import Targets, named_sites
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.studies.loads import Block, load_blocks
-from gridwarden_twin.studies.trial import Load, bare
+from gridwarden_twin.studies.trial import Load, without_own_limits
 from gridwarden_twin.studies.windows import windows_in
 
 MOST_SITE_HOURS = 100_000
@@ -35,7 +35,7 @@ STEP_S = 300
 UNRATED_KW = 1_000_000
 
 
-class Occasion(Targets, frozen=True, kw_only=True):
+class StudyWindow(Targets, frozen=True, kw_only=True):
     """It is studied on the last `days` like days with readings, or on those `before` a date.
 
     `days` is 5, or fewer for a preview of more than 400 sites.
@@ -54,13 +54,13 @@ class Occasion(Targets, frozen=True, kw_only=True):
         """When it would run, after the warning that the customer is owed."""
         start_s, end_s = parse_time_s(self.start) // 1, parse_time_s(self.end) // 1
         if not 60 <= end_s - start_s <= DAY_S:
-            raise InputError("end must be from a minute to 24 hours after start.")
+            raise InputError("end must be from a minute to 24 hours after start.", "end")
         if self.before and self.before.year <= 1970:
-            raise InputError("before must be a date after 1970.")
+            raise InputError("before must be a date after 1970.", "before")
         now_s = clock.now_s() // 1
         span = Span(*span_with_notice("restricted", start_s, end_s, now_s, self.short_notice))
         if span.start_s >= span.end_s:
-            raise InputError("it would end before the hour's warning does. Move it later.")
+            raise InputError("it would end before the hour's warning does. Move it later.", "end")
         return span
 
 
@@ -70,7 +70,7 @@ class LeftOut(msgspec.Struct):
 
 
 @dataclass
-class Subject:
+class StudiedSite:
     row: Row
     blci: BlciSettings
     loads: list[Load] = field(default_factory=list)  # newest first
@@ -83,9 +83,9 @@ class Subject:
         return str(self.row.id)
 
 
-class Subjects(NamedTuple):
+class StudiedSites(NamedTuple):
     span: Span
-    found: list[Subject]
+    found: list[StudiedSite]
     left_out: list[LeftOut]
     locality: Locality
 
@@ -122,19 +122,23 @@ class Subjects(NamedTuple):
         ]
 
 
-async def subjects(db: Db, occasion: Occasion, way: Direction, locality: Locality) -> Subjects:
-    span, rows = occasion.span(), await named_sites(db, occasion)
-    days = occasion.days_for(len(rows))
+async def studied_sites(
+    db: Db, window: StudyWindow, way: Direction, locality: Locality
+) -> StudiedSites:
+    span, rows = window.span(), await named_sites(db, window)
+    days = window.days_for(len(rows))
     if len(rows) * days * span.length_s / HOUR_S > MOST_SITE_HOURS:
-        raise InputError(f"sites x days x hours may be at most {MOST_SITE_HOURS:,}. Lower days.")
-    found = [Subject(row, blci) for row in rows if (blci := _settings(row))]
-    await _find_loads(db, found, list(_like_days(span, occasion, locality)), days, way)
+        raise InputError(
+            f"sites x days x hours may be at most {MOST_SITE_HOURS:,}. Lower days.", "days"
+        )
+    found = [StudiedSite(row, blci) for row in rows if (blci := _settings(row))]
+    await _find_loads(db, found, list(_like_days(span, window, locality)), days, way)
     reasons = {row.id: "It has no load switch." for row in rows}
     reasons |= {one.id: f"No like day in {FURTHEST_DAYS} has readings." for one in found}
     found = [one for one in found if one.loads]
     for one in found:
         del reasons[one.id]
-    return Subjects(span, found, [LeftOut(*pair) for pair in reasons.items()], locality)
+    return StudiedSites(span, found, [LeftOut(*pair) for pair in reasons.items()], locality)
 
 
 def _settings(row: Row) -> BlciSettings | None:
@@ -143,16 +147,16 @@ def _settings(row: Row) -> BlciSettings | None:
     known = {*BlciSettings.__struct_fields__}  # a newer gateway may have more
     reported = {name: one for name, one in (row.status.get("blci") or {}).items() if name in known}
     try:
-        return bare(msgspec.convert(reported, BlciSettings))
+        return without_own_limits(msgspec.convert(reported, BlciSettings))
     except msgspec.ValidationError:
         return None
 
 
-def _like_days(span: Span, occasion: Occasion, locality: Locality) -> Iterator[tuple[date, Span]]:
+def _like_days(span: Span, window: StudyWindow, locality: Locality) -> Iterator[tuple[date, Span]]:
     """Newest first, each with the same time on the local clock."""
     own = locality.method(span.start_s)
     start, now_s = datetime.fromtimestamp(span.start_s, own.zone), clock.now_s()
-    before = occasion.before or min(start.date(), local_day(now_s, own.zone) + timedelta(1))
+    before = window.before or min(start.date(), local_day(now_s, own.zone) + timedelta(1))
     for day in (before - timedelta(back) for back in range(1, FURTHEST_DAYS + 1)):
         start_s = datetime.combine(day, start.timetz()).timestamp()
         is_like = locality.method(start_s).is_working(day) == own.is_working(start.date())
@@ -161,7 +165,7 @@ def _like_days(span: Span, occasion: Occasion, locality: Locality) -> Iterator[t
 
 
 async def _find_loads(
-    db: Db, found: list[Subject], like: list[tuple[date, Span]], days: int, way: Direction
+    db: Db, found: list[StudiedSite], like: list[tuple[date, Span]], days: int, way: Direction
 ) -> None:
     if not like:
         return
@@ -181,7 +185,7 @@ async def _find_loads(
             _add_day(one, day, span, recorded[one.id], way)
 
 
-def _add_day(subject: Subject, day: date, span: Span, found: list[Block], way: Direction) -> None:
+def _add_day(site: StudiedSite, day: date, span: Span, found: list[Block], way: Direction) -> None:
     """The last value holds through a short gap."""
     covered_s = sum(
         (min(one.end_s, span.end_s) - max(one.start_s, span.start_s)) * one.measured
@@ -190,8 +194,8 @@ def _add_day(subject: Subject, day: date, span: Span, found: list[Block], way: D
     if covered_s >= ENOUGH * span.length_s:
         edges_s = [0.0, *(one.start_s - span.start_s for one in found[1:]), span.length_s]
         kw = [one.import_kw if way == "import" else one.export_kw for one in found]
-        subject.loads.append(Load(edges_s, kw))
-        subject.days.append(day)
+        site.loads.append(Load(edges_s, kw))
+        site.days.append(day)
         longest_min = round(max(one.end_s - one.start_s for one in found) / 60)
-        subject.interval_min = max(subject.interval_min, longest_min)
-        subject.has_imports |= any(one.is_imported for one in found)
+        site.interval_min = max(site.interval_min, longest_min)
+        site.has_imports |= any(one.is_imported for one in found)

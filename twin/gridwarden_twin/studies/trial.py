@@ -46,7 +46,7 @@ class Load:
         return np.asarray(np.diff(totals_kws) / step_s)
 
 
-def bare(blci: BlciSettings) -> BlciSettings:
+def without_own_limits(blci: BlciSettings) -> BlciSettings:
     """Without the schedule and the thresholds, whose effect the recorded load already shows."""
     thresholds = dict.fromkeys(("threshold_a", "threshold_import_kw", "threshold_export_kw"))
     return structs.replace(blci, weekdays=(), weekends=(), random_delay_s=0, **thresholds)

@@ -21,7 +21,7 @@ WINDOWS = sa.select(
 )
 
 
-class Sent(NamedTuple):
+class ScheduledWindow(NamedTuple):
     """A window that limits both directions counts as one on import."""
 
     span: Span
@@ -29,7 +29,7 @@ class Sent(NamedTuple):
     limit_kw: float
 
     @classmethod
-    def of(cls, row: Row) -> "Sent | None":
+    def of(cls, row: Row) -> "ScheduledWindow | None":
         """Takes a row of WINDOWS. None for one that was refused, or had no time to run."""
         body = row.body | (row.own_fields or {})
         asked_s = parse_time_s(body["start"]), parse_time_s(body["end"])
@@ -45,12 +45,14 @@ class Sent(NamedTuple):
         return None
 
 
-async def windows_in(db: Db, site_ids: Sequence[str], span: Span) -> dict[str, list[Sent]]:
+async def windows_in(
+    db: Db, site_ids: Sequence[str], span: Span
+) -> dict[str, list[ScheduledWindow]]:
     """By site: those that it has taken, or has yet to answer."""
     query = WINDOWS.where(deliveries.c.site_id.in_(site_ids), deliveries.c.state != "expired")
     found = defaultdict(list)
     # An emergency that was warned of runs on beyond its order.
     for row in await db.execute(query.where(orders.c.expires_s > span.start_s - NOTICE_S)):
-        if (sent := Sent.of(row)) and sent.span.overlaps(span):
+        if (sent := ScheduledWindow.of(row)) and sent.span.overlaps(span):
             found[row.site_id].append(sent)
     return found

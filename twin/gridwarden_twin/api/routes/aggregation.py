@@ -5,7 +5,7 @@ from gridwarden_twin.api.framework.routing import INSTALLERS, STAFF, Call, Done,
 from gridwarden_twin.studies import aggregation
 from gridwarden_twin.studies.aggregation import Aggregation
 from gridwarden_twin.studies.half_hours import HalfHours, SettlementDays, half_hours
-from gridwarden_twin.studies.process_pool import apart
+from gridwarden_twin.studies.process_pool import run_study
 from gridwarden_webkit.http import Problem
 
 routes = Routes()
@@ -37,4 +37,4 @@ async def get_half_hours(call: Call, query: SettlementDays) -> HalfHours:
     site = await call.site()
     if not (described := await aggregation.stored_rules(call.db, site.id)):
         raise Problem(404, "no_aggregation", f"No rule is stored for {site.id}. Store one first.")
-    return await apart(call.twin.database, half_hours, site.id, described, query)
+    return await run_study(call.twin.database, half_hours, site.id, described, query)

@@ -10,7 +10,7 @@ from gridwarden_twin.store.paging import PagingById
 from gridwarden_twin.studies.dependable import Dependable, Doubts, dependable
 from gridwarden_twin.studies.plan import DispatchPlan, Need, plan
 from gridwarden_twin.studies.preview import Preview, TrialWindow, preview
-from gridwarden_twin.studies.process_pool import apart
+from gridwarden_twin.studies.process_pool import run_study
 from gridwarden_twin.studies.response_totals import SiteResponse, window_response
 
 routes = Routes()
@@ -33,13 +33,13 @@ class WindowResponse(msgspec.Struct, kw_only=True):
 @routes.on("GET", "/preview", STAFF)
 async def get_preview(call: Call, query: TrialWindow) -> Preview:
     """Run a window over each site's recorded load: the relief to expect, and who would trip."""
-    return await apart(call.twin.database, preview, query, call.twin.locality)
+    return await run_study(call.twin.database, preview, query, call.twin.locality)
 
 
 @routes.on("GET", "/dispatch", STAFF)
 async def plan_dispatch(call: Call, query: Need) -> DispatchPlan:
     """Choose sites, limits and staggered ends that meet a need with a given confidence."""
-    return await apart(call.twin.database, plan, query, call.twin.locality)
+    return await run_study(call.twin.database, plan, query, call.twin.locality)
 
 
 @routes.on("POST", "/dispatches", OPERATORS, 201)
@@ -62,4 +62,4 @@ async def get_response(call: Call, query: PagingById) -> WindowResponse:
 @routes.on("GET", "/dependable", STAFF)
 async def get_dependable(call: Call, query: Doubts) -> Dependable:
     """Work out the relief that these sites can be depended on for, from their past windows."""
-    return await apart(call.twin.database, dependable, query)
+    return await run_study(call.twin.database, dependable, query)

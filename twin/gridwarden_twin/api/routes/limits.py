@@ -32,7 +32,7 @@ class LimitsPeriod(Strict, frozen=True, kw_only=True):
         if not (
             0 <= start_s < end_s <= min(start_s + MOST_DAYS * DAY_S, clock.now_s() + 3650 * DAY_S)
         ):
-            raise InputError(f"end must be after start, by at most {MOST_DAYS} days.")
+            raise InputError(f"end must be after start, by at most {MOST_DAYS} days.", "end")
         return Span(start_s, end_s)
 
 

@@ -14,7 +14,7 @@ from gridwarden_control import InputError
 from gridwarden_control.limits.timetable import Levels
 from gridwarden_control.parsing import shown
 from gridwarden_control.readings import DIRECTIONS
-from gridwarden_twin.imports.table import MOST_TITLE_ROWS, bare, rows_below
+from gridwarden_twin.imports.table import MOST_TITLE_ROWS, normalised, rows_below
 
 SHAPES = "site,start,end,export_kw or site,date,direction,unit,00:00,00:30,..."
 SPELLINGS = {
@@ -172,7 +172,9 @@ class Columns:
                     raise InputError(f"{place} is not a time or a period. Write it like 17:00.")
             elif steps:
                 continue
-            elif ways := [way for way in DIRECTIONS if way in bare(heading) and way not in read]:
+            elif ways := [
+                way for way in DIRECTIONS if way in normalised(heading) and way not in read
+            ]:
                 raise InputError(
                     f"{place} is not a limit in kW or A. Name it {ways[0]}_kw or {ways[0]}_a "
                     "if it is one, or remove it."
@@ -184,8 +186,8 @@ class Columns:
 
     def _near(self, heading: str) -> str | None:
         lacking = [role for role in ("start", "end", "date", "direction") if role not in self.named]
-        names = {bare(name): name for name in (*Levels._fields, *lacking)}
-        near = difflib.get_close_matches(bare(heading)[:50], names, 1, cutoff=0.85)
+        names = {normalised(name): name for name in (*Levels._fields, *lacking)}
+        near = difflib.get_close_matches(normalised(heading)[:50], names, 1, cutoff=0.85)
         return names[near[0]] if near else None
 
 
@@ -196,7 +198,7 @@ def is_header(cells: Sequence[str]) -> bool:
 
 def quantity_in(text: str) -> Quantity | None:
     """None unless all of it is such as "export_kw", "Import limit (A)" or "limit"."""
-    found = WORD.findall(letters := bare(text[:100]))
+    found = WORD.findall(letters := normalised(text[:100]))
     ways = {way for way in DIRECTIONS if way in letters}
     units = {UNITS[word] for word in found if word in UNITS}
     if not letters or "".join(found) != letters or len(ways) > 1 or len(units) > 1:
@@ -222,7 +224,7 @@ def _with_units(header: Row, units: Row) -> Row:
 
 
 def _role(heading: str) -> str | None:
-    return ROLES.get(bare(ZONE.sub("", FORMAT.sub("", heading[:100]))))
+    return ROLES.get(normalised(ZONE.sub("", FORMAT.sub("", heading[:100]))))
 
 
 def _is_known(heading: str) -> bool:

@@ -57,4 +57,4 @@ def day_named(day: Day, zone: tzinfo, now_s: float) -> date:
         return local_day(now_s, zone) + timedelta(days=day == "tomorrow")
     if named := written_date(day).day("ymd"):
         return named
-    raise InputError(f"day = {day} is not a date in this century.")
+    raise InputError(f"day = {day} is not a date in this century.", "day")

@@ -24,7 +24,7 @@ from gridwarden_twin.orders.sending import Sent, send
 from gridwarden_twin.orders.store import observe
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import sites
-from gridwarden_twin.studies.process_pool import import_apart
+from gridwarden_twin.studies.process_pool import run_import
 
 # A smaller file is read in less time than a process takes to start.
 LARGEST_READ_IN_A_THREAD = 100_000
@@ -70,7 +70,7 @@ class SentEnvelope(Sent, kw_only=True):
 async def prepare_order(twin: Twin, content: bytes, options: EnvelopeOptions) -> EnvelopeOrder:
     given = content, options, twin.locality.timezone, clock.now_s()
     if len(content) > LARGEST_READ_IN_A_THREAD:
-        order = await import_apart(twin.database, _prepare, *given)
+        order = await run_import(twin.database, _prepare, *given)
     else:
         async with twin.database.reading() as db:
             order = await _prepare(db, *given)

@@ -91,7 +91,7 @@ async def send_command(db: Db, body: NewCommand, by: str) -> Sent:
 
 async def send_message(db: Db, body: NewMessage, by: str) -> Sent:
     if not body.text.strip():
-        raise InputError("text is blank. Write the message, in up to 160 characters.")
+        raise InputError("text is blank. Write the message, in up to 160 characters.", "text")
     fields = site_fields(body) | {"do": "message"}
     draft = Draft(fields, clock.now_s() + body.expires_in_s, by)
     sent = await send(db, draft, await recipients(db, body))

@@ -77,9 +77,11 @@ class _Party(NamedTuple):
 async def share_headroom(db: Db, body: NewHeadroom, by: str) -> SharedHeadroom:
     headrooms_kw = {way: kw for way in DIRECTIONS if (kw := getattr(body, f"{way}_kw")) is not None}
     if not headrooms_kw:
-        raise InputError("there is no headroom. Give import_kw, export_kw or both.")
+        raise InputError("there is no headroom. Give import_kw, export_kw or both.", "import_kw")
     if body.method == "last_in_first_off" and (body.groups or body.feeders):
-        raise InputError("last_in_first_off needs an order. List the sites, earliest first.")
+        raise InputError(
+            "last_in_first_off needs an order. List the sites, earliest first.", "sites"
+        )
     rows = await named_sites(db, body)
     to = await recipients(db, body)
     seen = await observe_all(db, to)

@@ -80,7 +80,7 @@ def draft_window(body: NewWindow, by: str) -> Draft:
     shares = {way: fields[f"{way}_percent"] for way in DIRECTIONS if f"{way}_percent" in fields}
     for way in shares:
         if f"{way}_kw" in fields:
-            raise InputError(f"{way}_kw and {way}_percent are both given. Keep one.")
+            raise InputError(f"{way}_kw and {way}_percent are both given. Keep one.", f"{way}_kw")
     any_limits = {f"{way}_kw": LARGEST_KW for way in shares}
     parse_command(as_told(fields | {"id": "new"}, any_limits))
 
