@@ -112,8 +112,8 @@ def run(listen: str, broker_listen: str, broker: str | None, **options: Any) -> 
 @click.option("--name", default="recovered admin", help="What the audit log calls its holder.")
 def admin_token(home: Path, database: str | None, name: str) -> None:
     """Print a new admin's token, when the others are lost. The twin may be running."""
-    from gridwarden_twin.api.framework.routing import Label
     from gridwarden_twin.runtime.home import recover_admin
+    from gridwarden_twin.store.paging import Label
 
     label: Any = Label
     click.echo(asyncio.run(recover_admin(home, database, parse(name, label, ("--name",)))))

@@ -1,7 +1,7 @@
 """How a route is declared. Its `body` and `query` parameters and its return type describe it."""
 
 import inspect
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar, get_type_hints
 
@@ -13,12 +13,7 @@ from gridwarden_twin.auth.principal import Principal, Role
 from gridwarden_twin.context import Twin
 from gridwarden_twin.errors import found
 from gridwarden_twin.store.database import Db, Row
-from gridwarden_twin.store.paging import Label as Label
-from gridwarden_twin.store.paging import Limit as Limit
 from gridwarden_twin.store.paging import Listing
-from gridwarden_twin.store.paging import Paging as Paging
-from gridwarden_twin.store.paging import PagingById as PagingById
-from gridwarden_twin.store.paging import Select as Select
 from gridwarden_twin.store.schema import sites
 from gridwarden_webkit.http import Problem, bearer_token
 
@@ -60,10 +55,6 @@ class Call:
     principal: Principal
 
     @property
-    def caller(self) -> Principal:
-        return self.principal
-
-    @property
     def id(self) -> str:
         return self.request.match_info["id"]
 
@@ -88,20 +79,11 @@ class Call:
             raise Problem(401, "bad_token", "The token has just been revoked.")
         return site
 
-    def found(self, row: T | None, noun: str) -> T:
-        return found(row, noun, self.request.match_info.get("id", ""))
-
     def paged(self, found: Listing[T]) -> Page[T]:
         return Page(found.items, self.link_after(found.after))
 
     def link_after(self, cursor: int | str | None) -> str | None:
         return None if cursor is None else str(self.request.rel_url.update_query(after=cursor))
-
-    def page(self, rows: Sequence[Row], limit: int, cursor: str, items: list[T]) -> Page[T]:
-        """`rows` were asked for with this limit, in the order of their `cursor` column."""
-        if len(rows) < limit:
-            return Page(items, None)
-        return Page(items, str(self.request.rel_url.update_query(after=getattr(rows[-1], cursor))))
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,13 @@ from gridwarden_twin.api.framework.routing import (
     Call,
     Done,
     Page,
-    Paging,
-    PagingById,
     Routes,
 )
 from gridwarden_twin.auth import audit, tokens
 from gridwarden_twin.auth.audit import AuditFilter
 from gridwarden_twin.auth.principal import Role
 from gridwarden_twin.auth.tokens import IssuedToken, NewToken, Token
+from gridwarden_twin.store.paging import Paging, PagingById
 
 routes = Routes()
 
