@@ -38,7 +38,7 @@ async def database_url(request):
 
 @pytest.fixture
 async def api(tmp_path, monkeypatch, database_url):
-    monkeypatch.setattr("gridwarden_twin.api.framework.pipeline.STRANGERS_PER_S", 1e6)
+    monkeypatch.setattr("gridwarden_twin.api.framework.pipeline.ANONYMOUS_PER_S", 1e6)
     async with twin_api(tmp_path / "twin", database_url) as api:
         yield api
 

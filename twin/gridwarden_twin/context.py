@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from gridwarden_twin.auth.keyring import Keyring
 from gridwarden_twin.config.locality import Locality
 from gridwarden_twin.config.retention import Retention
-from gridwarden_twin.config.webhook_reach import Reach
+from gridwarden_twin.config.webhook_reach import AddressPolicy
 from gridwarden_twin.store.database import Database
 
 
@@ -22,6 +22,6 @@ class Twin:
     messages: Counter[str] = field(default_factory=Counter)  # "accepted", or why they were not
     desired_changed: asyncio.Event = field(default_factory=asyncio.Event)
     gateways_changed: asyncio.Event = field(default_factory=asyncio.Event)
-    webhook_reach: Reach = field(default_factory=Reach)
+    webhook_reach: AddressPolicy = field(default_factory=AddressPolicy)
     locality: Locality = field(default_factory=Locality)
     retention: Retention = field(default_factory=Retention)

@@ -14,11 +14,11 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer
 
 from gridwarden_control import InputError
-from gridwarden_twin.config.webhook_reach import Reach
+from gridwarden_twin.config.webhook_reach import AddressPolicy
 from gridwarden_twin.webhooks import delivery
 from gridwarden_twin.webhooks.delivery import deliver_due
 
-OWN_HOST = Reach((ip_network("127.0.0.1/32"),))
+OWN_HOST = AddressPolicy((ip_network("127.0.0.1/32"),))
 
 
 @pytest.fixture
@@ -129,7 +129,7 @@ async def test_a_redirect_or_silence_is_a_failure(api, receiver, monkeypatch, pa
 @pytest.mark.parametrize("host", ["127.0.0.1", "localhost"])
 async def test_the_address_is_judged_again_as_it_is_dialled(api, receiver, host):
     hook = await receiver.add(200, host)
-    api.twin.webhook_reach = Reach()
+    api.twin.webhook_reach = AddressPolicy()
     await api.post(f"/webhooks/{hook['id']}/test", None)
 
     await deliver_due(api.twin)
@@ -142,10 +142,13 @@ async def test_the_address_is_judged_again_as_it_is_dialled(api, receiver, host)
 def test_only_public_addresses_over_https_and_named_networks_are_in_reach():
     private = ["127.0.0.1", "::1", "10.0.0.1", "100.64.0.1", "fd00::1", "::ffff:10.0.0.1"]
     for text in (*private, "64:ff9b::a00:1"):
-        assert not Reach().allows("https", ip_address(text))
+        assert not AddressPolicy().allows("https", ip_address(text))
     public = ip_address("11.0.0.1")
-    assert (Reach().allows("https", public), Reach().allows("http", public)) == (True, False)
-    anywhere = Reach((ip_network("0.0.0.0/0"), ip_network("::/0")))
+    assert (AddressPolicy().allows("https", public), AddressPolicy().allows("http", public)) == (
+        True,
+        False,
+    )
+    anywhere = AddressPolicy((ip_network("0.0.0.0/0"), ip_network("::/0")))
     assert all(anywhere.allows("http", ip_address(text)) for text in private)
     for text in ("169.254.0.1", "fe80::1", "0.0.0.0", "224.0.0.1"):
         assert not anywhere.allows("https", ip_address(text))
@@ -163,7 +166,7 @@ def test_only_public_addresses_over_https_and_named_networks_are_in_reach():
 )
 def test_a_url_that_cannot_work_is_refused_when_it_is_given(url, words):
     with pytest.raises(InputError, match=words):
-        Reach().check(url)
+        AddressPolicy().check(url)
 
 
 async def test_the_audit_log_names_a_webhooks_host_but_not_its_path(api):

@@ -18,7 +18,7 @@ TRANSLATED = tuple(map(IPv6Network, ("::/96", "64:ff9b::/96", "64:ff9b:1::/48", 
 ADVICE = "Use https:// and a public address, or start the twin with --webhook-network."
 
 
-class Reach(NamedTuple):
+class AddressPolicy(NamedTuple):
     """Public addresses over HTTPS, and the `networks` named on the twin's host over either."""
 
     networks: tuple[Network, ...] = ()

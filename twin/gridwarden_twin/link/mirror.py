@@ -50,7 +50,7 @@ class Mirror:
         try:
             report, by_next_key = self._open(sealed)
         except Replayed as replay:
-            self._say_how_far_we_have_heard(replay.message)
+            self._answer_replay(replay.message)
             raise
         signing = self._keyring.signing.get(report.twin_key)
         if signing is None:
@@ -70,7 +70,7 @@ class Mirror:
         stored = self._store_once(report, [*report.records, *intervals], samples, rows)
         self._follow(report, status if is_in_step else site["status"])
         self.channel.key = signing.key
-        own_time_s = self._time_to_leave_alone(report)
+        own_time_s = self._gateway_time_to_keep(report)
         site["sent_sequence"] = self.channel.sent + 1  # the reply is sealed after the commit
         is_behind = report.twin_key < self._keyring.generation
         self.reply = self._renew(
@@ -94,7 +94,7 @@ class Mirror:
             self.site.update(next_key=new.point, next_serial=new.serial)
             self.site.update(next_certificate=new.certificate)
 
-    def _time_to_leave_alone(self, report: Report) -> float | None:
+    def _gateway_time_to_keep(self, report: Report) -> float | None:
         """The gateway's own time, if that speaks against a gap which the twin doubts.
 
         Moved across the gap, it would drop what is booked. A gateway of the first release takes
@@ -121,7 +121,7 @@ class Mirror:
         site["streams"] = dict([*site["streams"].items(), (stream, stored)][-MOST_STREAMS:])
         return int(stored)
 
-    def _say_how_far_we_have_heard(self, report: Report) -> None:
+    def _answer_replay(self, report: Report) -> None:
         """What looks like a replay may come from a gateway whose clock has gone back."""
         if not self.reply and (signing := self._keyring.signing.get(report.twin_key)):
             self.channel.key = signing.key

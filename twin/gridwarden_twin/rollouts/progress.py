@@ -178,7 +178,7 @@ class RolloutRun:
 
 
 class RolloutScheduler:
-    """A worker's chore."""
+    """A worker's job."""
 
     def __init__(self, twin: Twin) -> None:
         self._twin = twin

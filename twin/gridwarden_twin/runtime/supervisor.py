@@ -13,9 +13,9 @@ from pathlib import Path
 log = logging.getLogger(__name__)
 
 PR_SET_PDEATHSIG = 1
-LOOK_EVERY_S = 0.05
+POLL_EVERY_S = 0.05
 RESTART_AFTER_S = 1
-PATIENCE_S = 20
+STOP_TIMEOUT_S = 20
 LARGEST_LOG = 5_000_000
 
 
@@ -52,7 +52,7 @@ class Child:
 
     async def ended(self) -> None:
         while self.pid:
-            await asyncio.sleep(LOOK_EVERY_S)
+            await asyncio.sleep(POLL_EVERY_S)
 
     async def supervise(self) -> None:
         while True:
@@ -69,7 +69,7 @@ class Child:
     async def stop(self, number: int = signal.SIGTERM) -> None:
         self.send(number)
         try:
-            await asyncio.wait_for(self.ended(), PATIENCE_S)
+            await asyncio.wait_for(self.ended(), STOP_TIMEOUT_S)
         except TimeoutError:
             self.send(signal.SIGKILL)
             await self.ended()

@@ -1,4 +1,4 @@
-"""One worker of the twin: the API, the link, and the chores."""
+"""One worker of the twin: the API, the link, and the background jobs."""
 
 import asyncio
 import gc
@@ -25,7 +25,7 @@ from gridwarden_twin import clock
 from gridwarden_twin.api.app import application
 from gridwarden_twin.config.locality import Locality
 from gridwarden_twin.config.retention import Retention
-from gridwarden_twin.config.webhook_reach import Network, Reach
+from gridwarden_twin.config.webhook_reach import AddressPolicy, Network
 from gridwarden_twin.context import Twin
 from gridwarden_twin.fleet.alerts import raise_offline
 from gridwarden_twin.link.exchange import Exchange
@@ -40,10 +40,10 @@ from gridwarden_twin.webpush.sender import send_due
 
 log = logging.getLogger(__name__)
 Address = tuple[str, int]
-Chore = Coroutine[Any, Any, None]
+Job = Coroutine[Any, Any, None]
 
 # After an outage of the twin's own, gateways have this long to come back before they are missed.
-FORBEARANCE_S = 120
+OFFLINE_GRACE_S = 120
 
 
 class Options(NamedTuple):
@@ -83,15 +83,15 @@ async def serve(options: Options, stop: asyncio.Event) -> None:
         where = f"[{host}]" if ":" in host else host
         url = options.public_url or f"http{'s' if tls else ''}://{where}:{options.listen[1]}"
         twin = Twin(database, keyring, url, options.broker or (host, options.broker_listen[1]))
-        twin.webhook_reach = Reach(options.webhook_networks)
+        twin.webhook_reach = AddressPolicy(options.webhook_networks)
         twin.locality, twin.retention = options.locality, options.retention
-        chores = await _start_link(stack, twin, options, files)
+        jobs = await _start_link(stack, twin, options, files)
         runner = web.AppRunner(
             application(twin, options.requests_per_s), access_log=None, shutdown_timeout=2
         )
         await runner.setup()
         stack.push_async_callback(runner.cleanup)
-        tasks = [asyncio.create_task(chore) for chore in (*chores, *_own_chores(twin, options))]
+        tasks = [asyncio.create_task(job) for job in (*jobs, *_background_jobs(twin, options))]
         stack.push_async_callback(_cancel, tasks)
         try:
             await web.TCPSite(runner, *options.listen, ssl_context=tls).start()
@@ -103,7 +103,7 @@ async def serve(options: Options, stop: asyncio.Event) -> None:
         await stop.wait()
 
 
-async def keep_doing(
+async def run_periodically(
     work: Callable[[], Awaitable[object]], every_s: float, sooner: asyncio.Event | None = None
 ) -> None:
     """Whatever fails is tried again: a twin outlasts its database and its broker."""
@@ -124,35 +124,35 @@ async def keep_doing(
 
 async def _start_link(
     stack: AsyncExitStack, twin: Twin, options: Options, files: ServerFiles
-) -> list[Chore]:
-    chores: list[Chore] = []
+) -> list[Job]:
+    jobs: list[Job] = []
     host, port = options.broker or options.broker_listen
     if not options.broker:
         broker = EmbeddedBroker(twin, options.home / "broker", host, port, files)
         stack.push_async_callback(broker.child.stop)
         await broker.start()
-        chores += [broker.child.supervise(), broker.follow_gateways()]
+        jobs += [broker.child.supervise(), broker.follow_gateways()]
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     exchange = Exchange(twin, twin.keyring.as_client_of(host, port), bool(options.broker))
     exchange.transport.open()
     stack.push_async_callback(exchange.transport.close)
     return [
-        *chores,
-        keep_doing(exchange.answer_reports, 0),
-        keep_doing(exchange.push_desired, 0.5, twin.desired_changed),
-        keep_doing(partial(asyncio.to_thread, twin.keyring.reload), 2),
+        *jobs,
+        run_periodically(exchange.answer_reports, 0),
+        run_periodically(exchange.push_desired, 0.5, twin.desired_changed),
+        run_periodically(partial(asyncio.to_thread, twin.keyring.reload), 2),
     ]
 
 
-def _own_chores(twin: Twin, options: Options) -> list[Chore]:
+def _background_jobs(twin: Twin, options: Options) -> list[Job]:
     return [
-        _watch_silence(twin),
-        keep_doing(partial(watch.look, twin.database), watch.LOOK_EVERY_S),
-        keep_doing(RolloutScheduler(twin).step, 1),
-        keep_doing(partial(deliver_due, twin), 1),
-        keep_doing(partial(send_due, twin), 1),
-        keep_doing(partial(prune, twin.database, options.retention), HOUR_S),
-        keep_doing(partial(_measure, twin), 60),
+        _watch_for_offline_sites(twin),
+        run_periodically(partial(watch.look, twin.database), watch.LOOK_EVERY_S),
+        run_periodically(RolloutScheduler(twin).step, 1),
+        run_periodically(partial(deliver_due, twin), 1),
+        run_periodically(partial(send_due, twin), 1),
+        run_periodically(partial(prune, twin.database, options.retention), HOUR_S),
+        run_periodically(partial(_measure, twin), 60),
     ]
 
 
@@ -161,7 +161,7 @@ async def _measure(twin: Twin) -> None:
         await measure_due(twin.database, twin.locality)
 
 
-async def _watch_silence(twin: Twin) -> None:
+async def _watch_for_offline_sites(twin: Twin) -> None:
     well_since_s = time.monotonic()
 
     async def look() -> None:
@@ -169,10 +169,10 @@ async def _watch_silence(twin: Twin) -> None:
         since_s, well_since_s = well_since_s, time.monotonic()
         async with twin.database.reading():  # if this fails, the wait starts again
             well_since_s = since_s if twin.broker_is_connected else well_since_s
-        if time.monotonic() - well_since_s > FORBEARANCE_S:
+        if time.monotonic() - well_since_s > OFFLINE_GRACE_S:
             await raise_offline(twin.database)
 
-    await keep_doing(look, 10)
+    await run_periodically(look, 10)
 
 
 async def _cancel(tasks: list[asyncio.Task[None]]) -> None:

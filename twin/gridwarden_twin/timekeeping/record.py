@@ -34,7 +34,7 @@ class Worker(msgspec.Struct):
     brief_jump_s: float = 0.0  # one since its last look, which may be over
 
 
-class WrongSpell(NamedTuple):
+class WrongClockPeriod(NamedTuple):
     """Times from `first_s` to `last_s` were read from a clock that was ahead by `error_s`."""
 
     first_s: float
@@ -67,14 +67,14 @@ class Record(msgspec.Struct):
         jump_s = self.jump_s
         return all(abs(one.jump_s - jump_s) <= LARGEST_STEP_S for one in self.workers.values())
 
-    def resume(self, now_s: float, is_alone: bool) -> WrongSpell | None:
+    def resume(self, now_s: float, is_alone: bool) -> WrongClockPeriod | None:
         """A start that takes the machine's clock as it is."""
         by_s = now_s - self.time_s
         if abs(by_s) > LARGEST_STEP_S or is_alone:
             self.workers = {}
         return self._move(by_s, is_start=True)
 
-    def follow_jump(self) -> WrongSpell | None:
+    def follow_jump(self) -> WrongClockPeriod | None:
         by_s = self.jump_s
         self.moved_s += by_s
         self.workers = {id: Worker(one.seen_s + by_s, 0.0) for id, one in self.workers.items()}
@@ -128,22 +128,22 @@ class Record(msgspec.Struct):
             )
         return standing
 
-    def _move(self, by_s: float, is_start: bool) -> WrongSpell | None:
-        spell, gap, length_s = None, self.gap, by_s
+    def _move(self, by_s: float, is_start: bool) -> WrongClockPeriod | None:
+        period, gap, length_s = None, self.gap, by_s
         if gap and gap.doubt_ends_s is not None:  # only running counts towards the hour
             gap.doubt_ends_s += by_s
         if gap and self.comes_back(by_s):
             # How long the twin was stopped is not known, so expiries err on the early side.
-            spell = WrongSpell(gap.ended_s, self.time_s, gap.length_s if is_start else -by_s)
+            period = WrongClockPeriod(gap.ended_s, self.time_s, gap.length_s if is_start else -by_s)
             length_s, self.gap = gap.length_s + by_s, None
             self.unconfirmed_s = max(0.0, self.unconfirmed_s - gap.length_s)
         self.time_s += by_s
         if abs(length_s) > LONGEST_PLAIN_MOVE_S:
             self.unconfirmed_s += length_s
-            is_doubted = is_start or spell or self.doubted_s
+            is_doubted = is_start or period or self.doubted_s
             doubt_ends_s = self.time_s + DOUBT_LASTS_S if is_doubted else None
             self.gap = Gap(length_s + self.doubted_s, self.time_s, doubt_ends_s)
-        return spell
+        return period
 
 
 def _distance(by_s: float) -> str:

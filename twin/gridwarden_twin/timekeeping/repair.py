@@ -22,7 +22,7 @@ from gridwarden_twin.store.schema import (
     tokens,
     webhook_calls,
 )
-from gridwarden_twin.timekeeping.record import WrongSpell
+from gridwarden_twin.timekeeping.record import WrongClockPeriod
 
 log = logging.getLogger(__name__)
 
@@ -50,32 +50,32 @@ STAMPS = (
 )
 
 
-async def after_move(db: Db, was_s: float, now_s: float, spell: WrongSpell | None) -> None:
+async def after_move(db: Db, was_s: float, now_s: float, period: WrongClockPeriod | None) -> None:
     went_back = now_s < was_s - LARGEST_STEP_S
-    if spell or went_back:
+    if period or went_back:
         await lock_sites(db, sa.select(sites.c.id))
-    if spell:
+    if period:
         log.warning("The clock has come back, to %s.", iso_time(now_s // 1))
-        await _restamp(db, spell)
+        await _restamp(db, period)
     if went_back:
         await _reschedule(db, now_s)
 
 
-async def _restamp(db: Db, spell: WrongSpell) -> None:
+async def _restamp(db: Db, period: WrongClockPeriod) -> None:
     """A clock that was a little behind gave times that cannot be told from true ones."""
-    if spell.error_s < 0 and spell.last_s > EARLIEST_S:
+    if period.error_s < 0 and period.last_s > EARLIEST_S:
         return
 
     def was_wrong(stamp: sa.Column[float]) -> sa.ColumnElement[bool]:
-        since = stamp >= spell.first_s - LARGEST_STEP_S
-        return since if spell.error_s > 0 else since & (stamp < EARLIEST_S)
+        since = stamp >= period.first_s - LARGEST_STEP_S
+        return since if period.error_s > 0 else since & (stamp < EARLIEST_S)
 
     lasting = orders.update().where(
         was_wrong(orders.c.issued_s), orders.c.kind.not_in(ENDS_ON_A_DATE)
     )
-    await db.execute(lasting.values(expires_s=orders.c.expires_s - spell.error_s))
+    await db.execute(lasting.values(expires_s=orders.c.expires_s - period.error_s))
     for columns in STAMPS:
-        corrected = {column: column - spell.error_s for column in columns}
+        corrected = {column: column - period.error_s for column in columns}
         await db.execute(columns[0].table.update().where(was_wrong(columns[0])).values(corrected))
 
 

@@ -50,7 +50,7 @@ async def start(database: Database, may_have_company: bool = False) -> None:
 
 
 async def look(database: Database) -> None:
-    """A worker's chore. Only here, and in `confirm`, does its time follow a jump."""
+    """A worker's job. Only here, and in `confirm`, does its time follow a jump."""
     if not (run := clock.run):
         return
     async with database.writing() as db:

@@ -11,7 +11,7 @@ from gridwarden_control import Refused
 from gridwarden_control.events import iso_time
 from gridwarden_control.parsing import Strict
 from gridwarden_twin import clock
-from gridwarden_twin.config.webhook_reach import Reach
+from gridwarden_twin.config.webhook_reach import AddressPolicy
 from gridwarden_twin.errors import found
 from gridwarden_twin.fleet.alerts import queue_calls
 from gridwarden_twin.store.database import Db, Row
@@ -43,7 +43,7 @@ class Webhook(msgspec.Struct, kw_only=True):
     last_error: str | None
 
 
-async def add(db: Db, new: NewWebhook, reach: Reach) -> AddedWebhook:
+async def add(db: Db, new: NewWebhook, reach: AddressPolicy) -> AddedWebhook:
     reach.check(new.url)
     if len((await db.scalars(sa.select(webhooks.c.id))).all()) >= MOST_WEBHOOKS:
         raise Refused("too_many_webhooks", f"There are {MOST_WEBHOOKS} already. Remove one first.")

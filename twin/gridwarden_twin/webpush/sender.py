@@ -26,7 +26,7 @@ from gridwarden_twin.webpush.subscriptions import allowed_origin
 
 Outcome = Literal["accepted", "queued", "failed", "gone"]
 AT_ONCE = 100
-PATIENCE_S = 10
+TIMEOUT_S = 10
 # Longer than an attempt can take, so that it also keeps other workers off one that is under way.
 FIRST_RETRY_S = 20
 KEPT_S = 7 * DAY_S
@@ -42,7 +42,7 @@ async def send_due(twin: Twin) -> None:
     while claimed := await _claim(twin):
         vapid, timeout = (
             Vapid(twin.keyring.push_key, conf={"no-strict": True}),
-            aiohttp.ClientTimeout(PATIENCE_S),
+            aiohttp.ClientTimeout(TIMEOUT_S),
         )
         jar = aiohttp.DummyCookieJar()
         async with aiohttp.ClientSession(timeout=timeout, cookie_jar=jar) as session:

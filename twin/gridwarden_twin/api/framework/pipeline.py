@@ -27,8 +27,8 @@ from gridwarden_twin.context import Twin
 from gridwarden_twin.errors import NotFound
 from gridwarden_webkit import http
 
-STRANGER = Principal("", "anyone", "customer", frozenset())
-STRANGERS_PER_S = 50
+ANONYMOUS = Principal("", "anyone", "customer", frozenset())
+ANONYMOUS_PER_S = 50
 UNAUDITED_FIELDS = ("secret", "subscription", "csr")
 UNESCAPED_PLUS = re.compile(r" (?=\d\d:?\d\d\Z)")  # a URL turns the + of an offset into a space
 
@@ -37,7 +37,7 @@ class Pipeline:
     def __init__(self, twin: Twin, requests_per_s: float) -> None:
         self._twin = twin
         self._by_principal = RateLimit(requests_per_s)
-        self._by_address = RateLimit(STRANGERS_PER_S)
+        self._by_address = RateLimit(ANONYMOUS_PER_S)
 
     async def serve(self, route: Route, request: web.Request) -> web.StreamResponse:
         try:
@@ -77,7 +77,7 @@ class Pipeline:
             self._by_address.spend(request.remote or "")
             if route.roles:
                 raise _bad_token()
-            return STRANGER
+            return ANONYMOUS
         self._by_principal.spend(principal.id)
         if route.roles and principal.role not in route.roles:
             detail = f"This needs the role {' or '.join(route.roles)}. Yours is {principal.role}."

@@ -10,7 +10,7 @@ MOST_TRACKED = 10_000
 BURST_S = 5
 
 
-class TooFast(Problem):
+class TooManyRequests(Problem):
     def response(self) -> web.Response:
         response = super().response()
         response.headers["Retry-After"] = "1"
@@ -33,4 +33,4 @@ class RateLimit:
             del self._full_at_s[next(iter(self._full_at_s))]
         if not allowed:
             detail = f"At most {self._per_second:g} such requests a second are taken. Slow down."
-            raise TooFast(429, "too_many_requests", detail)
+            raise TooManyRequests(429, "too_many_requests", detail)
