@@ -23,8 +23,8 @@ from hypothesis import strategies as st
 
 from gridwarden_agent.config.catalogue import SHIPPED, find_profile
 from gridwarden_agent.config.profile import Profile
-from gridwarden_agent.config.reload import load_wired
 from gridwarden_agent.config.site_file import SiteFile, load_site_file
+from gridwarden_agent.runtime.reload import load_wired
 from gridwarden_analytics.capacity import CapacityStudy
 from gridwarden_analytics.connection.charge_study import ChargeStudy
 from gridwarden_analytics.connection.comparison_study import ComparisonStudy

@@ -7,8 +7,8 @@ from unittest import mock
 
 from aiohttp.test_utils import TestClient, TestServer
 
-from gridwarden_agent.config.reload import load_wired
 from gridwarden_agent.runtime.gateway import Gateway
+from gridwarden_agent.runtime.reload import load_wired
 from tests.commands import run_here
 from tests.compatibility.story import RELEASES, SAVED_S
 from tests.local import Local

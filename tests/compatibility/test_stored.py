@@ -16,8 +16,8 @@ from gridwarden_agent.auth.credentials import Credentials
 from gridwarden_agent.auth.phones import Phones
 from gridwarden_agent.commissioning import drafts
 from gridwarden_agent.commissioning.signing import verify
-from gridwarden_agent.config.reload import load_wired
 from gridwarden_agent.config.site_file import load_site_file
+from gridwarden_agent.runtime.reload import load_wired
 from gridwarden_agent.storage.counters import Counters
 from gridwarden_agent.storage.outbox import Outbox
 from gridwarden_agent.updates.updater import Job

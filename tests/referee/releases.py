@@ -16,7 +16,7 @@ FIRST_RELEASE = "89940f1"
 FIRST_NAMES = {
     "agent.clock": "agent.timekeeper",
     "agent.config.site_file": "agent.sitefile",
-    "agent.config.wiring": "agent.wiring",
+    "agent.equipment.wiring_checks": "agent.wiring",
     "agent.link.session": "agent.link.conversation",
     "agent.runtime.gateway": "agent.gateway",
     "agent.storage.recovery": "agent.storage.salvage",
@@ -39,7 +39,8 @@ class Release:
 
     def __init__(self, is_first):
         self.is_first = is_first
-        import_module(f"gridwarden_{self._named('agent.runtime.gateway')}")
+        for name in ("agent.runtime.gateway", "agent.equipment.wiring_checks"):
+            import_module(f"gridwarden_{self._named(name)}")
         self.modules = _ours()
 
     def __getitem__(self, name):

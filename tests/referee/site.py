@@ -89,7 +89,7 @@ class Site(ExitStack):
         self.clock_error_s = 0
         (folder / "site.toml").write_text(SITE_FILE)
         self._site_file = release["agent.config.site_file"].load_site_file(folder / "site.toml")
-        self._wiring = release["agent.config.wiring"].wire(self._site_file)
+        self._wiring = release["agent.equipment.wiring_checks"].wire(self._site_file)
         clocks = SimpleNamespace(
             monotonic=lambda: world.now_s,
             time=lambda: world.now_s + self.clock_error_s,

@@ -1,15 +1,12 @@
 """Where equipment and the local API are found."""
 
 import ipaddress
-import re
+from dataclasses import dataclass
 from typing import NamedTuple
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import SplitResult, urlsplit
 
 from gridwarden_control import InputError
 from gridwarden_control.parsing import shown
-
-MODBUS_PORT = 502
-SERIAL_OPTIONS = {"baud": r"[1-9][0-9]{2,5}", "parity": "[NEO]", "stopbits": "[12]"}
 
 
 class TcpAddress(NamedTuple):
@@ -20,47 +17,31 @@ class TcpAddress(NamedTuple):
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
-class SerialAddress(NamedTuple):
-    path: str
-    baud: int
-    parity: str
-    stopbits: int
+@dataclass(frozen=True)
+class Address:
+    """Where equipment is: at a host, or at a path on the gateway. A driver may add fields."""
+
+    scheme: str
+    host: str = ""
+    port: int = 0
+    path: str = ""
 
     def __str__(self) -> str:
-        return self.path
+        return f"{self.line}{self.path}" if self.host else self.path
+
+    @property
+    def line(self) -> str:
+        """The same for any two addresses that share a port, and so could delay each other."""
+        return str(TcpAddress(self.host, self.port)) if self.host else self.path
 
 
-class GpioAddress(NamedTuple):
-    path: str
-
-    def __str__(self) -> str:
-        return self.path
-
-
-Address = TcpAddress | SerialAddress | GpioAddress
-
-
-def parse_address(text: str) -> Address:
-    try:
-        url = urlsplit(text)
-        plain = url.path in ("", "/") and not (url.query or url.username or url.fragment)
-        if url.scheme == "tcp" and url.hostname and plain and url.port != 0:
-            url.hostname.encode("idna")
-            return TcpAddress(url.hostname, url.port or MODBUS_PORT)
-        if url.scheme == "gpio" and url.path and not (url.netloc or url.query):
-            return GpioAddress(url.path)
-        given = dict(parse_qsl(url.query, keep_blank_values=True))
-        valid = all(re.fullmatch(SERIAL_OPTIONS.get(key, "(?!)"), given[key]) for key in given)
-        if url.scheme == "rtu" and url.path and not url.netloc and valid:
-            baud, stopbits = int(given.get("baud", 9600)), int(given.get("stopbits", 1))
-            return SerialAddress(url.path, baud, given.get("parity", "N"), stopbits)
-    except ValueError:
-        pass
-    raise InputError(
-        f"address = {shown(text)} cannot be used. Write it like "
-        '"tcp://192.168.1.20:502", "rtu:///dev/ttyUSB0?baud=9600&parity=N" or '
-        '"gpio:///dev/gpiochip0".'
-    )
+def network_address(url: SplitResult, usual_port: int) -> Address:
+    """Reads SCHEME://HOST[:PORT][/PATH], and raises ValueError for anything else."""
+    if not url.hostname or url.port == 0 or url.query or url.username or url.fragment:
+        raise ValueError(url)
+    url.hostname.encode("idna")
+    path = "" if url.path == "/" else url.path
+    return Address(url.scheme, url.hostname, url.port or usual_port, path)
 
 
 def parse_listen(text: str) -> TcpAddress:

@@ -31,6 +31,10 @@ class Meter(MeterSettings, frozen=True, kw_only=True):
     frozen_s: Annotated[float, Meta(ge=2, le=600)] = 8
     standing_load: bool = False
 
+    def channels_for(self, phases: int) -> tuple[int, ...]:
+        """The meter's own phases, in the order L1, L2, L3 of the site."""
+        return self.channels or (1, 2, 3)[:phases]
+
 
 class FeederMeter(Meter, frozen=True, kw_only=True):
     """Its phases and its voltage are the site's, unless it gives its own."""

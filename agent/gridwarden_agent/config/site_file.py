@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, structs
 
-from gridwarden_agent.config.addresses import parse_address, parse_listen
+from gridwarden_agent.config.addresses import parse_listen
 from gridwarden_agent.config.catalogue import UnknownProfile, find_profile
 from gridwarden_agent.config.entries import Device, Entry, FeederMeter, Meter, PathText, Relay
 from gridwarden_agent.config.profile import Kind
@@ -86,7 +86,7 @@ def kind_of(entry: Entry) -> Kind:
 
 
 def load_site_file(path: Path) -> SiteFile:
-    """A profile that is not known passes here, since `replay` opens no device."""
+    """An unknown profile or a bad address passes here, since `replay` opens no device."""
     folder = path.absolute().parent
     try:
         tables = read_toml(path)
@@ -94,7 +94,6 @@ def load_site_file(path: Path) -> SiteFile:
         as_written = parse(tables, SiteFile)
         for (role, entry), table in zip(as_written.entries(), entry_tables(tables), strict=True):
             try:
-                parse_address(entry.address)
                 _add_profile_defaults(table, entry, folder)
             except InputError as error:
                 raise error.at(place_of(role)) from None

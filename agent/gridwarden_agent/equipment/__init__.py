@@ -1,1 +1,1 @@
-"""Meters, devices and relays. A profile says where things are, and one driver reads any."""
+"""Meters, devices and relays. Start at polling.py, and at drivers/interface.py for a driver."""

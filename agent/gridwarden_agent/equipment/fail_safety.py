@@ -1,6 +1,5 @@
 """What each device does if the gateway dies, and whether the site then keeps its limits."""
 
-from gridwarden_agent.config.addresses import GpioAddress
 from gridwarden_agent.config.entries import Device, Relay
 from gridwarden_agent.config.site_file import SiteFile, isolator_role
 from gridwarden_agent.config.wiring import Wired, Wiring
@@ -27,7 +26,7 @@ def _switch_prospect(switch: Relay, wired: Wired) -> DeviceFailSafety:
     if switch.pulse_s:
         return DeviceFailSafety("switch", "yes", "It stays as it is.")
     remedy = "To keep its position, use a latching contactor and pulse_s."
-    on_gpio = isinstance(wired.address, GpioAddress)
+    on_gpio = wired.address.scheme == "gpio"
     behaviour = f"It {wired.profile.if_gateway_dies}."
     return DeviceFailSafety("switch", "yes", behaviour, remedy if on_gpio else None)
 

@@ -1,13 +1,27 @@
-"""Faults of a current transformer, which the meter itself reports as good readings."""
+"""Faults that a meter reports as good readings, whatever its driver.
+
+`CheckedMeter` judges the meter alone: impossible, stale and frozen values. `CtWatch` sets it
+against the devices, to find a current transformer (CT) that is open or reversed.
+"""
 
 import math
+import time
 from collections import deque
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
-from gridwarden_agent.config.entries import Device
-from gridwarden_control.readings import MeterReading
+from gridwarden_agent.config import entries
+from gridwarden_agent.equipment.drivers.faults import Fault
+from gridwarden_agent.equipment.drivers.interface import Meter, Sample
+from gridwarden_control.readings import MeterReading, Phase, is_valid
 from gridwarden_control.settings import SiteSettings
+
+# No supply is this far above nominal.
+HIGHEST_VOLTAGE = 1.5
+LEAST_CURRENT_A = 1.0
+# With no current only the voltage can change, and a stiff supply may hold its last digit for long.
+IDLE_FROZEN_S = 600
 
 OPEN_AFTER_S = 3
 # Devices that carry this share of their rating are never cancelled to the last digit.
@@ -26,6 +40,83 @@ MOST_WRONG_STEPS = 5
 CATCH_UP_S = 2
 # Long enough for slow devices to reach their safe levels.
 TRIAL_S = 25
+
+
+class CheckedMeter:
+    """Applies the site file's ratios. A reading that stands still ages, as if it were not new."""
+
+    def __init__(self, meter: Meter, entry: entries.Meter, site: SiteSettings) -> None:
+        self._meter = meter
+        self._entry = entry
+        self._nominal_v = site.nominal_voltage
+        self._channels = entry.channels_for(site.phases)
+        self._last: MeterReading = ()
+        self._changed_s = 0.0
+        self._still_hz: float | None = None  # as last read since the other values stood still
+
+    async def prepare(self) -> None:
+        await self._meter.prepare()
+
+    async def act(self) -> None:
+        await self._meter.act()
+
+    async def read(self) -> Sample[MeterReading]:
+        shown, age_s = await self._meter.read()
+        if not is_valid(shown, len(self._channels)):
+            raise Fault("It does not give a number for every phase. Check [site] phases.")
+        reading = tuple(map(self._scaled, self._channels, shown))
+        still_s = await self._still_s(reading)
+        if any(phase.current_a for phase in reading):
+            age_s = max(age_s, still_s)
+        elif still_s > IDLE_FROZEN_S:
+            raise _frozen(IDLE_FROZEN_S)
+        if age_s > self._entry.frozen_s:
+            raise _frozen(self._entry.frozen_s)
+        return Sample(reading, age_s)
+
+    def _scaled(self, channel: int, shown: Phase) -> Phase:
+        volts, amperes, watts = shown
+        entry = self._entry
+        sign = -1 if channel in entry.reversed_cts else 1
+        phase = Phase(
+            volts * entry.vt_ratio,
+            abs(amperes) * entry.ct_ratio,
+            sign * watts * entry.ct_ratio * entry.vt_ratio,
+        )
+        if not 0 <= phase.voltage_v <= HIGHEST_VOLTAGE * self._nominal_v:
+            raise Fault(
+                f"Its phase {channel} shows an impossible voltage. "
+                "Check the profile, word_order, vt_ratio and [site] nominal_voltage."
+            )
+        if phase.is_dead(self._nominal_v) and abs(amperes) > LEAST_CURRENT_A:
+            raise Fault(
+                f"Its phase {channel} shows current but no voltage. "
+                "Check its voltage fuse, vt_ratio, and that it is not in 3-wire mode."
+            )
+        return phase
+
+    async def _still_s(self, reading: MeterReading) -> float:
+        """A live supply is never still to the last digit, however steady its load."""
+        now_s = time.monotonic()
+        if reading != self._last or all(phase.is_dead(self._nominal_v) for phase in reading):
+            self._last, self._changed_s, self._still_hz = reading, now_s, None
+        elif now_s - self._changed_s > self._entry.lag_s and await self._frequency_has_moved():
+            self._changed_s = now_s
+        return now_s - self._changed_s
+
+    async def _frequency_has_moved(self) -> bool:
+        """It costs a request of its own, which some meters refuse or ignore."""
+        before_hz = self._still_hz
+        with suppress(Fault):
+            self._still_hz = await self._meter.frequency_hz()
+        return None not in (before_hz, self._still_hz) and before_hz != self._still_hz
+
+
+def _frozen(after_s: float) -> Fault:
+    return Fault(
+        f"It is frozen: no value has changed for {after_s:g} s. "
+        "Restart it, or whatever relays its readings."
+    )
 
 
 class OpenCircuit:
@@ -117,7 +208,9 @@ class Reversal:
 class CtWatch:
     """Sets the meter against what the devices measure for themselves."""
 
-    def __init__(self, site: SiteSettings, devices: Sequence[Device], standing_load: bool) -> None:
+    def __init__(
+        self, site: SiteSettings, devices: Sequence[entries.Device], standing_load: bool
+    ) -> None:
         self._nominal_v = site.nominal_voltage
         self._standing_load = standing_load
         self._on_phase = [

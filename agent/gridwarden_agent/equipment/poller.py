@@ -6,12 +6,13 @@ import math
 import time
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, TypeVar
 
-from gridwarden_agent.equipment.drivers.modbus.bus import Bus
-from gridwarden_agent.equipment.faults import Fault
+from gridwarden_agent.equipment.drivers.faults import Fault
+from gridwarden_agent.equipment.drivers.interface import Polled, Sample
+from gridwarden_agent.equipment.drivers.registry import Drivers
 
-Sample = TypeVar("Sample", covariant=True)
+Value = TypeVar("Value")
 log = logging.getLogger(__name__)
 
 QUICK_S = 0.1
@@ -19,30 +20,20 @@ PREPARE_AGAIN_AFTER_FAILURES = 2
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.1, 2.0
 
 
-class Driver(Protocol[Sample]):
-    async def prepare(self) -> None:
-        """On first contact, and again after a silence: the device may have restarted."""
-
-    async def act(self) -> None:
-        """Makes whatever write is due."""
-
-    async def read(self) -> Sample | None: ...
-
-
-class Poller(Generic[Sample]):
+class Poller(Generic[Value]):
     """It acts only when the cycle wakes it, so a stalled cycle feeds no device's watchdog.
 
     A device that takes no write is not read either, and so counts as silent.
     """
 
-    def __init__(self, role: str, driver: Driver[Sample], poll_s: float) -> None:
+    def __init__(self, role: str, driver: Polled[Value], poll_s: float) -> None:
         self._role = role
         self.fault: str | None = None
         self.idle = asyncio.Event()
         self._driver = driver
         self._poll_s = poll_s
         self._wake = asyncio.Event()
-        self._sample: Sample | None = None
+        self._sample: Sample[Value] | None = None
         self._read_is_due = self._prepared = self._quick = False
         self._asked_s = self._retry_s = -math.inf
         self._failures = 0
@@ -61,14 +52,14 @@ class Poller(Generic[Sample]):
             self.idle.clear()
             self._wake.set()
 
-    def take(self) -> Sample | None:
+    def take(self) -> Sample[Value] | None:
         """Each sample is given once, so that none is mistaken for a new one."""
         sample, self._sample = self._sample, None
         return sample
 
     async def run(self) -> None:
         task = asyncio.current_task()
-        # In Python 3.11, wait_for drops a cancellation that meets the reply, and pymodbus uses it.
+        # A driver may use wait_for, which in Python 3.11 drops a cancellation that meets a reply.
         while not (task and task.cancelling()):
             await self._wake.wait()
             self._wake.clear()
@@ -105,8 +96,8 @@ class Poller(Generic[Sample]):
 
 
 @asynccontextmanager
-async def at_work(pollers: Iterable[Poller[Any]], buses: Iterable[Bus]) -> AsyncIterator[None]:
-    """The buses close only once their stations have stopped, or one would connect again."""
+async def run_pollers(pollers: Iterable[Poller[Any]], drivers: Drivers) -> AsyncIterator[None]:
+    """The drivers close only once the pollers have stopped, or one would connect again."""
     tasks = [asyncio.create_task(poller.run()) for poller in pollers]
     try:
         yield
@@ -114,5 +105,4 @@ async def at_work(pollers: Iterable[Poller[Any]], buses: Iterable[Bus]) -> Async
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
-        for bus in buses:
-            bus.close()
+        await drivers.close()

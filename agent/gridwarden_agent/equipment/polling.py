@@ -7,28 +7,19 @@ from contextlib import asynccontextmanager
 from functools import partial
 from typing import Any, Self, TypeVar
 
-from gridwarden_agent.config.addresses import Address, GpioAddress
-from gridwarden_agent.config.entries import Device, Relay
+from gridwarden_agent.config import entries
 from gridwarden_agent.config.site_file import SiteFile, isolator_role
 from gridwarden_agent.config.wiring import Wiring
-from gridwarden_agent.equipment.drivers.modbus.bus import Bus, Unit
-from gridwarden_agent.equipment.drivers.modbus.device import DeviceDriver
-from gridwarden_agent.equipment.drivers.modbus.meter import MeterDriver
-from gridwarden_agent.equipment.drivers.modbus.relay import (
-    HeldRelay,
-    ModbusTerminals,
-    OnOffLoad,
-    PulsedBreaker,
-    Terminals,
-)
-from gridwarden_agent.equipment.drivers.modbus.setup import Log
-from gridwarden_agent.equipment.plausibility import CtWatch
-from gridwarden_agent.equipment.poller import QUICK_S, Driver, Poller, at_work
+from gridwarden_agent.equipment.drivers.interface import Device, Log, Polled, Relay
+from gridwarden_agent.equipment.drivers.registry import Drivers
+from gridwarden_agent.equipment.plausibility import CheckedMeter, CtWatch
+from gridwarden_agent.equipment.poller import QUICK_S, Poller, run_pollers
+from gridwarden_agent.equipment.relays import HeldRelay, OnOffLoad, PulsedBreaker
 from gridwarden_control import Outputs, Readings
 from gridwarden_control.readings import MeterReading
 from gridwarden_protocol.status import Health
 
-AnyDriver = TypeVar("AnyDriver", bound=Driver[Any])
+AnyDriver = TypeVar("AnyDriver", bound=Polled[Any])
 
 
 class Equipment:
@@ -42,48 +33,52 @@ class Equipment:
         self._site = site = site_file.site
         self._wiring = wiring
         self._logs = {role: Log(partial(note, role)) for role in wiring}
-        self._buses: dict[Address, Bus] = {}
+        self._drivers = Drivers()
         self._pollers: dict[str, Poller[Any]] = {}
         # A load on a relay is not measured, and its thermostat may have turned it off.
-        measured = [one for one in site_file.device if not wiring[one.name].profile.is_relay]
+        measured = [one for one in site_file.device if wiring[one.name].interface == "device"]
         self._ct_watch = CtWatch(site, measured, site_file.meter.standing_load)
         self._switch_is_open = False
         self._ct_fault: str | None = None
         self._latest_a: dict[str, float] = {}
         self._phases = {one.name: one.phase_indexes(site.phases) for one in site_file.device}
-        profile, log = wiring["meter"].profile, self._logs["meter"]
-        meter = MeterDriver(site_file.meter, profile, site, self._unit("meter"), log)
-        self._meter = self._add("meter", meter)
+        self._meter_lag_s, self._meter_is_stale = site_file.meter.lag_s, False
+        self._add_meter(site_file.meter)
         switch = site_file.switch
-        self._switch = self._relay("switch", switch, switch_was_closed) if switch else None
+        self._switch = self._contactor("switch", switch, switch_was_closed) if switch else None
         self._devices = {device.name: self._device(device) for device in site_file.device}
         self._isolators = {
-            device.name: self._relay(isolator_role(device.name), device.isolator)
+            device.name: self._contactor(isolator_role(device.name), device.isolator)
             for device in site_file.device
             if device.isolator
         }
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[Self]:
-        async with at_work(self._pollers.values(), self._buses.values()):
+        async with run_pollers(self._pollers.values(), self._drivers):
             yield self
 
     async def read(self) -> Readings:
         """Waits briefly for those that answer quickly. A slower answer joins a later cycle."""
         await _until_idle([one for one in self._pollers.values() if one.ask()], QUICK_S)
-        samples = {role: poller.take() for role, poller in self._pollers.items()}
-        fresh = {role: sample for role, sample in samples.items() if sample is not None}
+        samples = {role: one for role, poller in self._pollers.items() if (one := poller.take())}
+        fresh = {role: sample.value for role, sample in samples.items()}
         devices_a = {name: fresh[name] for name in self._devices if name in fresh}
         isolators = {name: fresh.get(isolator_role(name)) for name in self._isolators}
         self._latest_a |= devices_a
+        for name in devices_a:
+            if samples[name].age_s > self._meter_lag_s:  # too old to set against the meter
+                del self._latest_a[name]
+        if "meter" in samples:
+            self._meter_is_stale = samples["meter"].age_s > self._meter_lag_s
         if "switch" in fresh:
             self._switch_is_open = not fresh["switch"]
         return Readings(
-            self._believed(samples["meter"]),
+            self._plausible(fresh.get("meter")),
             devices_a,
             {name: closed for name, closed in isolators.items() if closed is not None},
-            samples.get("switch"),
-            meter_is_stale=self._meter.is_stale,
+            fresh.get("switch"),
+            meter_is_stale=self._meter_is_stale,
             unsteered={name for name, device in self._devices.items() if device.is_unsteered},
             meter_is_suspect=self._ct_watch.suspects_reversal,
         )
@@ -125,7 +120,7 @@ class Equipment:
         }
         return {role for role, driver in drivers.items() if not driver.is_written}
 
-    def _believed(self, reading: MeterReading | None) -> MeterReading | None:
+    def _plausible(self, reading: MeterReading | None) -> MeterReading | None:
         if reading is None:
             return None
         devices_a = {name: a for name, a in self._latest_a.items() if not self._pollers[name].fault}
@@ -141,34 +136,27 @@ class Equipment:
             relay.closed = closed
             self._pollers[role].wake()
 
-    def _device(self, entry: Device) -> DeviceDriver | OnOffLoad:
-        role = entry.name
-        profile = self._wiring[role].profile
-        if profile.is_relay:
-            return self._add(role, OnOffLoad(entry, self._terminals(role), profile))
-        driver = DeviceDriver(entry, profile, self._site, self._unit(role), self._logs[role])
-        return self._add(role, driver)
+    def _add_meter(self, entry: entries.Meter) -> None:
+        wired, channels = self._wiring["meter"], entry.channels_for(self._site.phases)
+        meter = self._drivers.of(wired).meter(wired, channels, self._logs["meter"])
+        self._add("meter", CheckedMeter(meter, entry, self._site))
 
-    def _relay(
-        self, role: str, entry: Relay, was_closed: bool | None = None
+    def _device(self, entry: entries.Device) -> Device:
+        role, wired = entry.name, self._wiring[entry.name]
+        if wired.interface == "relay":
+            return self._add(role, OnOffLoad(entry, self._relay(role), wired.profile))
+        return self._add(role, self._drivers.of(wired).device(wired, self._site, self._logs[role]))
+
+    def _contactor(
+        self, role: str, entry: entries.Relay, was_closed: bool | None = None
     ) -> HeldRelay | PulsedBreaker:
         if entry.pulse_s:
-            return self._add(role, PulsedBreaker(entry, self._terminals(role), was_closed))
-        return self._add(role, HeldRelay(entry, self._terminals(role), self._wiring[role].profile))
+            return self._add(role, PulsedBreaker(entry, self._relay(role), was_closed))
+        return self._add(role, HeldRelay(entry, self._relay(role), self._wiring[role].profile))
 
-    def _terminals(self, role: str) -> Terminals:
+    def _relay(self, role: str) -> Relay:
         wired = self._wiring[role]
-        if isinstance(wired.address, GpioAddress):
-            from gridwarden_agent.equipment.drivers.gpio import GpioTerminals  # Linux only
-
-            return GpioTerminals(wired.address.path)
-        return ModbusTerminals(self._unit(role), wired.profile, self._logs[role])
-
-    def _unit(self, role: str) -> Unit:
-        entry, address, _, link = self._wiring[role]
-        assert not isinstance(address, GpioAddress)
-        bus = self._buses.setdefault(address, Bus(address))
-        return Unit(bus, entry.unit, link, urgent=role == "meter")
+        return self._drivers.of(wired).relay(wired, self._logs[role])
 
     def _add(self, role: str, driver: AnyDriver) -> AnyDriver:
         self._pollers[role] = Poller(role, driver, self._wiring[role].link.poll_s)

@@ -8,15 +8,13 @@ import msgspec
 from msgspec import structs
 
 from gridwarden_agent.clock import WallClock
-from gridwarden_agent.config.addresses import Address, GpioAddress
 from gridwarden_agent.config.entries import FeederMeter
-from gridwarden_agent.config.profile import Profile
 from gridwarden_agent.config.site_file import SiteFile
-from gridwarden_agent.config.wiring import wire_feeder_meters
-from gridwarden_agent.equipment.drivers.modbus.bus import Bus, Unit
-from gridwarden_agent.equipment.drivers.modbus.meter import MeterDriver
-from gridwarden_agent.equipment.drivers.modbus.setup import Log
-from gridwarden_agent.equipment.poller import Poller, at_work
+from gridwarden_agent.equipment.drivers.interface import Log
+from gridwarden_agent.equipment.drivers.registry import Drivers
+from gridwarden_agent.equipment.plausibility import CheckedMeter
+from gridwarden_agent.equipment.poller import Poller, run_pollers
+from gridwarden_agent.equipment.wiring_checks import wire_feeder_meters
 from gridwarden_agent.storage.event_log import EventLog
 from gridwarden_agent.storage.state_store import StateStore
 from gridwarden_control import Now
@@ -62,23 +60,23 @@ class FeederMeters:
         self._state_store = state_store
         self._wall_clock = wall_clock
         self._event_log = EventLog(state_store, wall_clock)
-        self._buses: dict[Address, Bus] = {}
+        self._drivers = Drivers()
         self._pollers: dict[str, Poller[MeterReading]] = {}
         self._half_hours: dict[str, HalfHours] = {}
-        for name, (entry, address, profile, link) in wire_feeder_meters(site_file).items():
+        for name, wired in wire_feeder_meters(site_file).items():
+            entry = wired.entry
             assert isinstance(entry, FeederMeter)
-            assert not isinstance(address, GpioAddress)
             site = site_file.at_feeder(entry).site
-            unit = Unit(self._buses.setdefault(address, Bus(address)), entry.unit, link)
-            driver = MeterDriver(entry, _read_only(profile), site, unit, Log(log.info))
-            self._pollers[name] = Poller(name, driver, link.poll_s)
+            channels = entry.channels_for(site.phases)
+            meter = self._drivers.of(wired).meter(wired, channels, Log(log.info))
+            self._pollers[name] = Poller(name, CheckedMeter(meter, entry, site), wired.link.poll_s)
             self._half_hours[name] = HalfHours(site, wall_clock.now())
 
     def status(self) -> list[FeederMeterStatus]:
         return [FeederMeterStatus(name, one.fault) for name, one in self._pollers.items()]
 
     async def run(self) -> None:
-        async with at_work(self._pollers.values(), self._buses.values()):
+        async with run_pollers(self._pollers.values(), self._drivers):
             try:
                 while True:
                     self._visit()
@@ -91,23 +89,10 @@ class FeederMeters:
     def _visit(self) -> None:
         now = self._wall_clock.now()
         for name, poller in self._pollers.items():
-            for interval in self._half_hours[name].add(now, poller.take()):
+            sample = poller.take()
+            for interval in self._half_hours[name].add(now, sample.value if sample else None):
                 self._state_store.add("feeder", msgspec.to_builtins(FeederReading(name, interval)))
             poller.ask()
         self._event_log.watch(
             lambda: [Health(f"feeder meter {one.name}", one.fault, 0) for one in self.status()]
         )
-
-
-def _read_only(profile: Profile) -> Profile:
-    """A setting that is wrong is reported, and left for a person to change."""
-    setups = [
-        structs.replace(
-            setup,
-            want=tuple(structs.replace(one, read_only=True) for one in setup.want),
-            before=(),
-            after=(),
-        )
-        for setup in profile.setup
-    ]
-    return structs.replace(profile, setup=tuple(setups))

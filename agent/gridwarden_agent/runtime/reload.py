@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gridwarden_agent.config.site_file import SiteFile, load_site_file
-from gridwarden_agent.config.wiring import Wiring, wire
+from gridwarden_agent.config.wiring import Wiring
+from gridwarden_agent.equipment.wiring_checks import wire
 from gridwarden_control import InputError
 
 

@@ -11,10 +11,10 @@ import msgspec
 from aiohttp import web
 
 from gridwarden_agent.config.addresses import TcpAddress, parse_listen
-from gridwarden_agent.config.reload import load_again, load_wired
 from gridwarden_agent.config.site_file import SiteFile
 from gridwarden_agent.runtime.footprint import keep_sweeping
 from gridwarden_agent.runtime.gateway import Gateway
+from gridwarden_agent.runtime.reload import load_again, load_wired
 from gridwarden_agent.runtime.watchdog import feed_watchdog, notify
 from gridwarden_agent.updates.installation import find_installation, guard_state
 from gridwarden_control import InputError

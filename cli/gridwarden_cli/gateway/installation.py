@@ -6,8 +6,8 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from gridwarden_agent.config.reload import load_wired
 from gridwarden_agent.config.site_file import load_site_file
+from gridwarden_agent.runtime.reload import load_wired
 from gridwarden_agent.tools import enrolment
 from gridwarden_control import InputError
 from gridwarden_control.errors import Unreachable

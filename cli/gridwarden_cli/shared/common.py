@@ -37,7 +37,7 @@ def token_option(whose: str) -> Callable[[Callable[..., None]], Callable[..., No
 
 
 def load_wired(path: Path) -> tuple["SiteFile", "Wiring"]:
-    from gridwarden_agent.config import reload
+    from gridwarden_agent.runtime import reload
 
     return reload.load_wired(path)
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from gridwarden_agent.commissioning import ports
-from gridwarden_agent.config.reload import load_wired
 from gridwarden_agent.config.site_file import SiteFile, load_site_file
 from gridwarden_agent.config.toml_file import read_toml
 from gridwarden_agent.config.wiring import Wiring
 from gridwarden_agent.runtime.gateway import Gateway
+from gridwarden_agent.runtime.reload import load_wired
 from gridwarden_cli.shared.terminal import Unattended
 from gridwarden_cli.simulation.simulated_installer import SimulatedActions
 from gridwarden_cli.simulation.site import (

@@ -5,9 +5,9 @@ import json
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager
 from pathlib import Path
-from typing import Any, TypeGuard
+from typing import Any
 
-from gridwarden_agent.config.addresses import Address, TcpAddress
+from gridwarden_agent.config.addresses import Address
 from gridwarden_agent.config.entries import Entry
 from gridwarden_agent.config.site_file import (
     SiteFile,
@@ -83,8 +83,8 @@ def rig_at_own_addresses(site_file: SiteFile, wiring: Wiring) -> Rig:
     return rig
 
 
-def can_be_served(address: Address) -> TypeGuard[TcpAddress]:
-    return isinstance(address, TcpAddress) and address.host == HOST
+def can_be_served(address: Address) -> bool:
+    return address.scheme == "tcp" and address.host == HOST
 
 
 def check_modelled(site_file: SiteFile) -> None:

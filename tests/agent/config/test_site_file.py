@@ -4,7 +4,9 @@ import codecs
 
 import pytest
 
-from gridwarden_agent.config.addresses import SerialAddress, TcpAddress, parse_address
+from gridwarden_agent.config.addresses import Address
+from gridwarden_agent.equipment.drivers.modbus.addresses import SerialAddress
+from gridwarden_agent.equipment.drivers.registry import parse_address
 from gridwarden_cli.shared.common import load_wired
 from gridwarden_cli.simulation.site import as_toml
 from gridwarden_control import InputError
@@ -73,6 +75,8 @@ def load(tmp_path):
             "shares a line",
         ),
         (home(INVERTER | {"isolator": RELAY | {"profile": "gpio"}}), "only with each other"),
+        (home(INVERTER | {"isolator": GPIO | {"profile": "wago-750"}}), "only with each other"),
+        (home(INVERTER | GPIO), "a device cannot be at a gpio:// address"),
         (home(blci={"rated_kw": 20}), r"Add a \[switch\]"),
         (home(switch=RELAY), r"Add a \[blci\]"),
         (home(local={"listen": "8080"}), r"\[local\].*IP address and port"),
@@ -136,13 +140,25 @@ def test_a_profile_gives_defaults_and_the_site_file_outranks_them(load, tmp_path
 
 
 def test_addresses_have_the_usual_defaults():
-    assert parse_address("tcp://[::1]") == TcpAddress("::1", 502)
-    assert parse_address(f"{LINE}?parity=E") == SerialAddress("/dev/ttyUSB0", 9600, "E", 1)
+    assert parse_address("tcp://[::1]") == Address("tcp", "::1", 502)
+    assert parse_address(f"{LINE}?parity=E") == SerialAddress(
+        "rtu", path="/dev/ttyUSB0", baud=9600, parity="E", stopbits=1
+    )
 
 
 @pytest.mark.parametrize(
     "text",
-    ["tcp://:1", "tcp://a:70000", "tcp://a:0", f"{LINE}?baud=0", f"{LINE}?buad=1", "rtu://x"],
+    [
+        "tcp://:1",
+        "tcp://a:70000",
+        "tcp://a:0",
+        f"{LINE}?baud=0",
+        f"{LINE}?buad=1",
+        "rtu://x",
+        "tcp://a/b",
+        "gpio://x",
+        "udp://a:1",
+    ],
 )
 def test_an_address_that_cannot_work_is_refused(text):
     with pytest.raises(InputError, match="cannot be used"):

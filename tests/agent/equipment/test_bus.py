@@ -6,10 +6,10 @@ from contextlib import closing
 
 import pytest
 
-from gridwarden_agent.config.addresses import parse_address
 from gridwarden_agent.config.profile import Link
+from gridwarden_agent.equipment.drivers.faults import Declined, Fault, NoAnswer
 from gridwarden_agent.equipment.drivers.modbus.bus import Bus, Unit
-from gridwarden_agent.equipment.faults import Declined, Fault, NoAnswer
+from gridwarden_agent.equipment.drivers.registry import parse_address
 from gridwarden_simulator import rig
 from tests.agent.equipment.installation import car, excursions_s, garage, solar
 from tests.agent.equipment.simulated_time import in_simulated_time

@@ -4,8 +4,8 @@ import math
 
 import pytest
 
+from gridwarden_agent.equipment.drivers.faults import Fault
 from gridwarden_agent.equipment.drivers.modbus import values
-from gridwarden_agent.equipment.faults import Fault
 from gridwarden_simulator.rig import Bus
 from tests.agent.equipment.installation import WATCHDOG, car, excursions_s, garage, solar
 from tests.agent.equipment.simulated_time import in_simulated_time

@@ -1,7 +1,7 @@
 """An inverter is limited, or is known not to be, however its first contact goes."""
 
+from gridwarden_agent.equipment.drivers.faults import Declined
 from gridwarden_agent.equipment.drivers.modbus.bus import Unit
-from gridwarden_agent.equipment.faults import Declined
 from gridwarden_simulator.equipment import solaredge
 from tests.agent.equipment.installation import solar
 from tests.agent.equipment.simulated_time import in_simulated_time

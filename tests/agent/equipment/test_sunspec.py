@@ -4,11 +4,11 @@ from contextlib import asynccontextmanager, closing
 
 import pytest
 
-from gridwarden_agent.config.addresses import parse_address
 from gridwarden_agent.config.catalogue import find_profile
+from gridwarden_agent.equipment.drivers.faults import Fault
 from gridwarden_agent.equipment.drivers.modbus.bus import Bus, Unit
 from gridwarden_agent.equipment.drivers.modbus.registers import Registers
-from gridwarden_agent.equipment.faults import Fault
+from gridwarden_agent.equipment.drivers.registry import parse_address
 from gridwarden_simulator.equipment.dump import serve_dump
 from tests.simulator.equipment.dumps import measured_dump
 

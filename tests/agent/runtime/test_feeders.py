@@ -3,6 +3,7 @@ import asyncio
 import pytest
 
 from gridwarden_agent.config.profile import Profile, Setting, Setup
+from gridwarden_agent.equipment.drivers.modbus.meter import read_only
 from gridwarden_agent.runtime import feeders
 from gridwarden_agent.runtime.feeders import HalfHours
 from gridwarden_cli.shared.common import load_wired
@@ -31,7 +32,7 @@ def test_power_is_added_up_by_half_hours_and_silence_is_not_measured():
 def test_a_feeder_meters_settings_are_checked_and_never_written():
     mode = Setting(at=7, value=1)
     writing = Profile(title="x", tested="no", setup=(Setup(want=(mode,), after=(mode,)),))
-    [setup] = feeders._read_only(writing).setup
+    [setup] = read_only(writing).setup
     assert (setup.want[0].read_only, setup.after) == (True, ())
 
 

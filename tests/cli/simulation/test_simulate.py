@@ -13,9 +13,9 @@ from click.testing import CliRunner
 from gridwarden_agent.auth.credentials import Credentials
 from gridwarden_agent.commissioning.ports import Cut, Inject
 from gridwarden_agent.commissioning.signing import verify
-from gridwarden_agent.config.reload import load_wired
 from gridwarden_agent.config.site_file import load_site_file
 from gridwarden_agent.runtime.gateway import Gateway
+from gridwarden_agent.runtime.reload import load_wired
 from gridwarden_cli.demo.processes import GRIDWARDEN, HOST, LocalAgent, free_ports
 from gridwarden_cli.simulation.command import simulate
 from gridwarden_cli.simulation.fast_time import run_in_fast_time

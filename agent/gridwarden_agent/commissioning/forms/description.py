@@ -4,8 +4,7 @@ from gridwarden_agent.commissioning.forms.diagram import diagram
 from gridwarden_agent.commissioning.forms.markup import Markup, joined, paragraphs, table
 from gridwarden_agent.commissioning.forms.parts import Case, amperes
 from gridwarden_agent.commissioning.limits import in_words
-from gridwarden_agent.config.addresses import GpioAddress, SerialAddress
-from gridwarden_agent.config.wiring import Wired
+from gridwarden_agent.equipment.drivers.registry import driver_for
 from gridwarden_agent.equipment.fail_safety import assess
 
 FAIL_SAFE = {"yes": "Yes", "declared": "As declared by the installer", "no": "NO"}
@@ -63,19 +62,13 @@ def failures(case: Case) -> Markup:
 
 
 def media(case: Case) -> Markup:
-    rows = [(role, one.profile.title, _medium(one)) for role, one in case.wiring.items()]
+    rows = [
+        (role, one.profile.title, driver_for(one.address.scheme).describe(one))
+        for role, one in case.wiring.items()
+    ]
     text = paragraphs(
         "Every answer is checked against its request, and a missing or implausible one counts as "
         "silence. Modbus has no authentication, so these links must be on a private network. "
         "The scheme needs no internet connection."
     )
     return joined([table(("Component or device", "Profile", "Link"), rows), text])
-
-
-def _medium(wired: Wired) -> str:
-    address, unit = wired.address, wired.entry.unit
-    if isinstance(address, GpioAddress):
-        return f"Hard-wired, {address}"
-    if isinstance(address, SerialAddress):
-        return f"Modbus RTU, {address}, {address.baud} baud, unit {unit}"
-    return f"Modbus TCP, {address}, unit {unit}"

@@ -10,4 +10,4 @@ class NoAnswer(Fault):
 
 
 class Declined(Fault):
-    """The device answered with a Modbus exception."""
+    """The equipment answered, and refused the request."""

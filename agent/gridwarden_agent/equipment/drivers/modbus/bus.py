@@ -13,15 +13,16 @@ from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient, Modbu
 from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import ModbusPDU
 
-from gridwarden_agent.config.addresses import SerialAddress, TcpAddress
+from gridwarden_agent.config.addresses import Address
 from gridwarden_agent.config.profile import Link
-from gridwarden_agent.equipment.faults import Declined, NoAnswer
+from gridwarden_agent.equipment.drivers.faults import Declined, NoAnswer
+from gridwarden_agent.equipment.drivers.modbus.addresses import SerialAddress
 
 Area = Literal["holding", "input", "coil", "contact"]
 Request = Callable[[ModbusBaseClient], Awaitable[ModbusPDU]]
 Fits = Callable[[ModbusPDU], bool]
 
-# Each try at a dead unit holds a shared line for a timeout, so all the dead take turns at it.
+# Each try at an unresponsive unit holds a shared line for a timeout, so they are retried in turn.
 DEAD_AFTER_FAILURES = 2
 TIMEOUTS_BETWEEN_TRIES = 4
 # RTU frames are told apart by a silence of 3.5 characters, each of 11 bits.
@@ -42,11 +43,11 @@ class UnitState:
 
 
 class Bus:
-    def __init__(self, address: TcpAddress | SerialAddress) -> None:
+    def __init__(self, address: Address) -> None:
         self.address = address
         self.units: dict[int, UnitState] = defaultdict(UnitState)
-        self._line, self._queue, self._queue_of_the_dead = (asyncio.Lock() for _ in range(3))
-        self._quiet_until_s = self._dead_wait_until_s = -math.inf
+        self._line, self._queue, self._retry_queue = (asyncio.Lock() for _ in range(3))
+        self._quiet_until_s = self._next_retry_s = -math.inf
         self._client: ModbusBaseClient | None = None
 
     async def exchange(self, request: Request, timeout_s: float, urgent: bool) -> ModbusPDU | None:
@@ -68,14 +69,14 @@ class Bus:
                     self._quiet_until_s = time.monotonic() + gap_s
 
     @asynccontextmanager
-    async def turn_of_the_dead(self, timeout_s: float) -> AsyncIterator[None]:
+    async def retry_turn(self, timeout_s: float) -> AsyncIterator[None]:
         """Only a try that fails makes the next wait, so all return at once with their cable."""
-        async with self._queue_of_the_dead:
-            await _sleep_until(self._dead_wait_until_s)
+        async with self._retry_queue:
+            await _sleep_until(self._next_retry_s)
             try:
                 yield
             except NoAnswer:
-                self._dead_wait_until_s = time.monotonic() + TIMEOUTS_BETWEEN_TRIES * timeout_s
+                self._next_retry_s = time.monotonic() + TIMEOUTS_BETWEEN_TRIES * timeout_s
                 raise
 
     def close(self) -> None:
@@ -89,7 +90,7 @@ class Bus:
         self.close()
         address = self.address
         client: ModbusBaseClient
-        if isinstance(address, TcpAddress):
+        if not isinstance(address, SerialAddress):
             client = AsyncModbusTcpClient(
                 address.host, port=address.port, timeout=timeout_s, retries=0, reconnect_delay=0
             )
@@ -119,16 +120,16 @@ class Unit:
         self._bus = bus
         self._number = number
         self._urgent = urgent
-        self._talk = bus.units[number]
+        self._state = bus.units[number]
 
     @property
     def may_write(self) -> bool:
         """Whether a write would go out without waiting for the device's gap between writes."""
-        return time.monotonic() >= self._talk.written_s + self.link.write_gap_s
+        return time.monotonic() >= self._state.written_s + self.link.write_gap_s
 
     async def read(self, area: Area, address: int, count: int) -> list[int]:
-        async with self._talk.turn:
-            if (area, count) in self._talk.unanswered:
+        async with self._state.turn:
+            if (area, count) in self._state.unanswered:
                 await self._get_in_step(area, address, count)
             return await self._read(area, address, count)
 
@@ -148,12 +149,12 @@ class Unit:
         )
 
     async def _write(self, request: Request, fits: Fits, what: str) -> None:
-        await _sleep_until(self._talk.written_s + self.link.write_gap_s)
-        async with self._talk.turn:
+        await _sleep_until(self._state.written_s + self.link.write_gap_s)
+        async with self._state.turn:
             try:
                 await self._ask(request, fits, what)
             finally:
-                self._talk.written_s = time.monotonic()
+                self._state.written_s = time.monotonic()
 
     async def _get_in_step(self, area: Area, address: int, count: int) -> None:
         """A reply says how long it is, but not what was asked, so a late one could pass for this.
@@ -167,7 +168,7 @@ class Unit:
         except Declined:
             pass
         finally:
-            self._talk.unanswered.discard((area, other))
+            self._state.unanswered.discard((area, other))
 
     async def _read(self, area: Area, address: int, count: int) -> list[int]:
         is_bits = area in ("coil", "contact")
@@ -186,7 +187,7 @@ class Unit:
                 return len(reply.bits) == 8 * math.ceil(count / 8)
             return len(reply.registers) == count
 
-        unanswered = self._talk.unanswered
+        unanswered = self._state.unanswered
         was_in_step = not unanswered
         unanswered.add((area, count))
         try:
@@ -199,17 +200,19 @@ class Unit:
         return [int(bit) for bit in reply.bits[:count]] if is_bits else list(reply.registers)
 
     async def _ask(self, request: Request, fits: Fits, what: str) -> ModbusPDU:
-        bus, talk, timeout_s = self._bus, self._talk, self.link.timeout_s
-        await _sleep_until(talk.heard_s + self.link.gap_s)
-        must_wait = talk.failures >= DEAD_AFTER_FAILURES and len(bus.units) > 1 and not self._urgent
-        async with bus.turn_of_the_dead(timeout_s) if must_wait else nullcontext():
+        bus, state, timeout_s = self._bus, self._state, self.link.timeout_s
+        await _sleep_until(state.heard_s + self.link.gap_s)
+        must_wait = (
+            state.failures >= DEAD_AFTER_FAILURES and len(bus.units) > 1 and not self._urgent
+        )
+        async with bus.retry_turn(timeout_s) if must_wait else nullcontext():
             reply = await bus.exchange(request, timeout_s, self._urgent)
-            talk.heard_s = time.monotonic()
+            state.heard_s = time.monotonic()
             code = reply.exception_code if reply and reply.isError() else None
             if reply is None or code in GATEWAY_EXCEPTIONS or not (code or fits(reply)):
-                talk.failures += 1
+                state.failures += 1
                 raise NoAnswer(self._silence())
-        talk.failures = 0
+        state.failures = 0
         if code:
             raise Declined(
                 f"Unit {self._number} at {self._bus.address} refused {what}: "

@@ -4,13 +4,14 @@ import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
-from gridwarden_agent.config.entries import Device
+from gridwarden_agent.config import entries
 from gridwarden_agent.config.profile import Profile
+from gridwarden_agent.equipment.drivers.faults import Declined, Fault, NoAnswer
+from gridwarden_agent.equipment.drivers.interface import Device, Log, Sample
 from gridwarden_agent.equipment.drivers.modbus.bus import Unit
 from gridwarden_agent.equipment.drivers.modbus.registers import Registers
 from gridwarden_agent.equipment.drivers.modbus.setpoint import Setpoint
-from gridwarden_agent.equipment.drivers.modbus.setup import Log, SetupEnforcer
-from gridwarden_agent.equipment.faults import Declined, Fault, NoAnswer
+from gridwarden_agent.equipment.drivers.modbus.setup import SetupEnforcer
 from gridwarden_control.settings import SiteSettings
 
 # A reading this many times the rating is a wrong scale, not a measurement.
@@ -20,9 +21,9 @@ DOUBT_S = 2
 RUNNING = 0.02
 
 
-class DeviceDriver:
+class ModbusDevice(Device):
     def __init__(
-        self, entry: Device, profile: Profile, site: SiteSettings, unit: Unit, log: Log
+        self, entry: entries.Device, profile: Profile, site: SiteSettings, unit: Unit, log: Log
     ) -> None:
         self._entry = entry
         self._profile = profile
@@ -66,7 +67,11 @@ class DeviceDriver:
             await self._setpoint.hold(self.level_a, self.volts)
         self.is_unsteered &= self._setpoint.is_doubtful
 
-    async def read(self) -> float | None:
+    async def read(self) -> Sample[float] | None:
+        amperes = await self._amperes()
+        return None if amperes is None else Sample(amperes)
+
+    async def _amperes(self) -> float | None:
         """Amperes per phase. None is a reading that is not yet to be believed."""
         reading = self._reading
         by_current = self._entry.kind == "load" and reading.current_a
@@ -93,6 +98,6 @@ class DeviceDriver:
             raise
         except Fault:
             with suppress(Fault):
-                running = abs(await self.read() or 0.0) > RUNNING * self._entry.rating_a
+                running = abs(await self._amperes() or 0.0) > RUNNING * self._entry.rating_a
                 self.is_unsteered |= running
             raise

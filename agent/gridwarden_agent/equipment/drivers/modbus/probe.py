@@ -5,13 +5,14 @@ from collections.abc import Sequence
 
 import msgspec
 
-from gridwarden_agent.config.addresses import GpioAddress, parse_address
 from gridwarden_agent.config.catalogue import find_profile
 from gridwarden_agent.config.profile import Link, Point, Reading
+from gridwarden_agent.equipment.drivers.faults import Declined, Fault
 from gridwarden_agent.equipment.drivers.modbus.bus import Bus, Unit
+from gridwarden_agent.equipment.drivers.modbus.driver import ModbusDriver
 from gridwarden_agent.equipment.drivers.modbus.registers import Registers
 from gridwarden_agent.equipment.drivers.modbus.sunspec import Nameplate, discover
-from gridwarden_agent.equipment.faults import Declined, Fault
+from gridwarden_agent.equipment.drivers.registry import driver_for, parse_address
 from gridwarden_control import InputError
 from gridwarden_control.errors import Unreachable
 
@@ -53,8 +54,10 @@ class Finding(msgspec.Struct, kw_only=True):
 
 async def probe(address_text: str, unit_number: int, nominal_v: float = 230) -> Finding:
     address = parse_address(address_text)
-    if isinstance(address, GpioAddress):
-        raise InputError("a gpio:// address has nothing to probe. Give a tcp:// or rtu:// one.")
+    if driver_for(address.scheme) is not ModbusDriver:
+        raise InputError(
+            f"a {address.scheme}:// address has nothing to probe. Give a tcp:// or rtu:// one."
+        )
     bus = Bus(address)
     try:
         unit = Unit(bus, unit_number, Link())

@@ -6,9 +6,9 @@ from typing import NamedTuple, TypeVar
 from msgspec import structs
 
 from gridwarden_agent.config.profile import Point, Profile, Setting, Table, Variant, WordOrder
+from gridwarden_agent.equipment.drivers.faults import Fault
 from gridwarden_agent.equipment.drivers.modbus import sunspec, values
 from gridwarden_agent.equipment.drivers.modbus.bus import Unit
-from gridwarden_agent.equipment.faults import Fault
 
 V = TypeVar("V", bound=Variant)
 

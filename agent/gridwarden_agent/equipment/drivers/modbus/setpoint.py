@@ -5,17 +5,15 @@ import time
 from contextlib import suppress
 
 from gridwarden_agent.config.profile import Control, Point
+from gridwarden_agent.equipment.drivers.faults import Declined, Fault
+from gridwarden_agent.equipment.drivers.interface import REFRESHES_PER_TIMEOUT, Log
 from gridwarden_agent.equipment.drivers.modbus.registers import Registers
-from gridwarden_agent.equipment.drivers.modbus.setup import Log
-from gridwarden_agent.equipment.faults import Declined, Fault
 
 READ_BACK_S = 3
 # Shares of the rating. A smaller change is not worth a write.
 DEAD_BAND = 0.001
 FLASH_STEP = 0.05
 FLASH_RISE_GAP_S = 300
-# Three tries fit inside the device's own timeout.
-REFRESHES_PER_TIMEOUT = 3
 
 
 class Setpoint:

@@ -4,23 +4,16 @@ import asyncio
 import math
 import time
 from collections import defaultdict, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from gridwarden_agent.config.profile import Setting, Setup
+from gridwarden_agent.equipment.drivers.faults import Fault, NoAnswer
+from gridwarden_agent.equipment.drivers.interface import Log
 from gridwarden_agent.equipment.drivers.modbus.registers import Registers
-from gridwarden_agent.equipment.faults import Fault, NoAnswer
 from gridwarden_control.durations import DAY_S
 
 RECHECK_S = 60
 MOST_FLASH_WRITES_A_DAY = 5
-
-
-class Log:
-    """What a driver has to tell, beyond its readings."""
-
-    def __init__(self, note: Callable[[str], None]) -> None:
-        self.note = note
-        self.flash_writes = 0
 
 
 class SetupEnforcer:

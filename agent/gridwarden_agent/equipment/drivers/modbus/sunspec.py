@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
+from gridwarden_agent.equipment.drivers.faults import Declined, Fault, NoAnswer
 from gridwarden_agent.equipment.drivers.modbus.bus import Unit
 from gridwarden_agent.equipment.drivers.modbus.values import decode_text
-from gridwarden_agent.equipment.faults import Declined, Fault, NoAnswer
 
 BASES = (40000, 50000, 0)
 MARKER = [0x5375, 0x6E53]

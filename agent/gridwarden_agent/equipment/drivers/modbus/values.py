@@ -5,7 +5,7 @@ import struct
 from collections.abc import Sequence
 
 from gridwarden_agent.config.profile import ValueType, WordOrder
-from gridwarden_agent.equipment.faults import Fault
+from gridwarden_agent.equipment.drivers.faults import Fault
 
 FORMATS = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32": ">f"}
 # What devices send for "no value". The top of int32 is Carlo Gavazzi's overflow.
