@@ -11,7 +11,7 @@ from gridwarden_firmware.repository import Repository
 from tests.support import ROOT
 
 
-class Shop:
+class ReleaseRepository:
     def __init__(self, folder, repository=None):
         self.folder, self.keys = folder, folder / "keys"
         self.repository = Repository(repository or folder / "repository")

@@ -17,7 +17,7 @@ import zstandard
 from msgspec import Meta
 from packaging.version import Version
 
-from gridwarden_firmware.errors import Unfit
+from gridwarden_firmware.errors import UpdateFailed
 from gridwarden_protocol.formats import TooNew, decode_stored
 from gridwarden_protocol.updates import VersionText
 
@@ -94,9 +94,11 @@ def expand(source: Path, tar_path: Path, base: Path | None = None) -> str:
                 digest.update(chunk)
                 tar.write(chunk)
             if tar.tell() < size:
-                raise Unfit("truncated", "The bundle is cut short. Copy it again.")
+                raise UpdateFailed("truncated", "The bundle is cut short. Copy it again.")
     except zstandard.ZstdError as error:
-        raise Unfit("changed", f"The file is damaged, or is not a bundle ({error}).") from None
+        raise UpdateFailed(
+            "changed", f"The file is damaged, or is not a bundle ({error})."
+        ) from None
     return digest.hexdigest()
 
 
@@ -106,7 +108,7 @@ def inspect(tar_path: Path) -> Release:
         files, folders = set[str](), set[str]()
         for count, member in enumerate(tar):
             if count > MOST_FILES:
-                raise Unfit("unsafe_path", f"The bundle holds over {MOST_FILES} files.")
+                raise UpdateFailed("unsafe_path", f"The bundle holds over {MOST_FILES} files.")
             first, *rest = parts = member.name.split("/")
             is_inside = first == "lib" and rest and not {"", ".", ".."} & set(parts)
             is_plain = member.isreg() and not member.issparse()
@@ -123,7 +125,7 @@ def inspect(tar_path: Path) -> Release:
             return decode_stored(manifest.read(CHUNK), Release, FORMAT)
         except TooNew:
             detail = "The bundle is in a newer format. Update to a release between the two first."
-            raise Unfit("does_not_run", detail) from None
+            raise UpdateFailed("does_not_run", detail) from None
 
 
 def extract(tar_path: Path, slot: Path) -> None:
@@ -137,8 +139,10 @@ def extract(tar_path: Path, slot: Path) -> None:
                 shutil.copyfileobj(content, file)
 
 
-def _misplaced(name: str) -> Unfit:
-    return Unfit("unsafe_path", f"The bundle holds {name[:80]!r}, which has no place in a slot.")
+def _misplaced(name: str) -> UpdateFailed:
+    return UpdateFailed(
+        "unsafe_path", f"The bundle holds {name[:80]!r}, which has no place in a slot."
+    )
 
 
 class _InChunks(io.BufferedReader):
@@ -156,7 +160,9 @@ def _opened(tar_path: Path) -> Iterator[tarfile.TarFile]:
         with _InChunks(io.FileIO(tar_path)) as file, tarfile.open(fileobj=file, mode="r:") as tar:
             yield tar
     except (tarfile.TarError, KeyError, ValueError, RecursionError) as error:
-        raise Unfit("changed", f"The file is not a bundle from `release build`: {error}.") from None
+        raise UpdateFailed(
+            "changed", f"The file is not a bundle from `release build`: {error}."
+        ) from None
 
 
 def _dictionary(base: bytes) -> zstandard.ZstdCompressionDict:

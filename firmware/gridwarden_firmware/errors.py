@@ -20,7 +20,7 @@ Reason = Literal[
 ]
 
 
-class Unfit(InputError):
+class UpdateFailed(InputError):
     """Only `unreachable` is worth another try."""
 
     def __init__(self, reason: Reason, detail: str) -> None:

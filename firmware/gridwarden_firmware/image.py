@@ -41,7 +41,7 @@ class Image:
 
 
 def fill(slots: Slots, bundle_path: Path) -> tuple[Path, bundle.Release, str]:
-    """Unpacks a bundle that its installer vouches for into the idle slot, which is not sealed."""
+    """Unpacks a bundle that its installer vouches for into the idle slot, not yet marked ready."""
     idle = slots.idle
     slot.clear(idle)
     try:
@@ -69,7 +69,7 @@ def add_software(slots: Slots, bundle_path: Path, root: bytes) -> None:
     idle, _, sha256 = fill(slots, bundle_path)
     shutil.rmtree(slots.folder / "metadata", ignore_errors=True)  # it may be another repository's
     put(slots.folder / TRUST, root)
-    slot.seal(idle, sha256)
+    slot.mark_ready(idle, sha256)
     slots.make_current(idle)
 
 

@@ -8,6 +8,21 @@ standard library. What it shares with every release, past and future, is FOLDER:
     a/, b/       the slots. One counts only while it holds `ready`, which is written last.
     current      a link to the slot that has proved itself
     trial.json   present from the switch until the outcome is known
+
+The agent drives an update, and the launcher only chooses which slot to start:
+
+1. The agent fills the idle slot, writes trial.json, and exits with `START_AGAIN`.
+2. The launcher finds the trial, counts a start in that file, and starts the idle slot.
+3. Once the new agent has shown that it is healthy, it points `current` at its own slot. That one
+   rename passes the trial.
+4. If instead it exits, hangs or runs out of time, the launcher notes why and tries again. After
+   `MOST_STARTS` it starts `current`, whose agent reports the rollback and removes trial.json.
+
+A rollback therefore undoes nothing, since `current` never moved. Each start is counted on disk
+before it is made, so a power cut at any point leads to another counted start or to the old release.
+
+The agent sends its sd_notify messages to the launcher, which passes them on to systemd and kills an
+agent that falls silent. Outside a trial, the launcher exits with the agent and systemd restarts it.
 """
 
 import json
@@ -29,7 +44,7 @@ MOST_STARTS = 3
 HANG_S = 15.0
 SLOW_PHASE = 3  # starting, reloading and stopping may be silent for this many times as long
 LOOK_EVERY_S = 0.1
-EXCUSE_EVERY_S = 5
+KEEP_ALIVE_S = 5
 
 
 class Trial(NamedTuple):
@@ -106,13 +121,13 @@ def sync_folder(folder: Path) -> None:
 
 def python_in(slot: Path, python: str = sys.executable) -> tuple[list[str], dict[str, str]]:
     """The start of a command, and an environment, that see this slot's packages and no others."""
-    kept = {
+    inherited = {
         name: value
         for name, value in os.environ.items()
         if not name.startswith(("PYTHON", "NOTIFY_SOCKET", "WATCHDOG_", PULSE_VARIABLE))
     }
     own = {"PYTHONPATH": str(slot / "lib"), SLOT_VARIABLE: str(slot)}
-    return [python, "-S", "-P", "-m"], kept | own
+    return [python, "-S", "-P", "-m"], inherited | own
 
 
 def tell_systemd(message: str) -> None:
@@ -123,32 +138,32 @@ def tell_systemd(message: str) -> None:
             sender.sendto(message.encode(), socket.MSG_DONTWAIT, address)
 
 
-class Run:
+class AgentProcess:
     """One start of the agent. What it would tell systemd, it tells the launcher."""
 
     def __init__(self, slot: Path, site: str, hang_s: float) -> None:
-        self._ear, mouth = socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM)
-        self._ear.settimeout(LOOK_EVERY_S)
+        self._listener, agents_end = socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM)
+        self._listener.settimeout(LOOK_EVERY_S)
         command, environment = python_in(slot)
-        with mouth:
+        with agents_end:
             self.process = subprocess.Popen(
                 [*command, "gridwarden_cli", "agent", site],
-                env=environment | {PULSE_VARIABLE: str(mouth.fileno())},
-                pass_fds=[mouth.fileno()],
+                env=environment | {PULSE_VARIABLE: str(agents_end.fileno())},
+                pass_fds=[agents_end.fileno()],
                 start_new_session=True,
             )
         self._hang_s = hang_s
-        self._heard_s, self._excused_s = time.monotonic(), 0.0
+        self._heard_s, self._kept_alive_s = time.monotonic(), 0.0
         self._is_cycling = False
         self.status = ""
 
     def listen(self) -> None:
         try:
-            message = self._ear.recv(4096).decode(errors="replace")
+            message = self._listener.recv(4096).decode(errors="replace")
         except TimeoutError:
             # Starts and stops may outlast systemd's watchdog, and have a deadline here instead.
-            if not self._is_cycling and time.monotonic() - self._excused_s > EXCUSE_EVERY_S:
-                self._excused_s = time.monotonic()
+            if not self._is_cycling and time.monotonic() - self._kept_alive_s > KEEP_ALIVE_S:
+                self._kept_alive_s = time.monotonic()
                 tell_systemd("WATCHDOG=1")
             return
         if message.startswith("STATUS="):
@@ -168,7 +183,7 @@ class Run:
         """Ends whatever is left of it, such as a download."""
         with suppress(ProcessLookupError):
             os.killpg(self.process.pid, signal.SIGKILL)
-        self._ear.close()
+        self._listener.close()
         return self.process.wait()
 
 
@@ -212,24 +227,24 @@ class Launcher:
 
     def _watch(self, slot: Path, trial: Trial | None) -> tuple[int, str]:
         """Returns the agent's exit status, and why it ended."""
-        run = Run(slot, self._site, trial.hang_s if trial else HANG_S)
+        agent = AgentProcess(slot, self._site, trial.hang_s if trial else HANG_S)
         due_s = time.monotonic() + trial.limit_s if trial else None
         kill_at_s, why = None, ""
-        while run.process.poll() is None:
-            run.listen()
+        while agent.process.poll() is None:
+            agent.listen()
             now_s = time.monotonic()
-            while self._signals and (run.status or self._stop_by_s):  # SIGHUP would kill a start
-                run.process.send_signal(self._signals.pop(0))
+            while self._signals and (agent.status or self._stop_by_s):  # SIGHUP would kill a start
+                agent.process.send_signal(self._signals.pop(0))
             if due_s and now_s > due_s:
                 due_s = None
                 if self._slots.current != slot:
-                    why = f"It did not prove itself in time. {run.status}".strip()
+                    why = f"It did not prove itself in time. {agent.status}".strip()
                     kill_at_s = now_s + SLOW_PHASE * HANG_S
-                    run.process.terminate()
-            if run.is_hung or any(at_s and now_s > at_s for at_s in (kill_at_s, self._stop_by_s)):
+                    agent.process.terminate()
+            if agent.is_hung or any(at_s and now_s > at_s for at_s in (kill_at_s, self._stop_by_s)):
                 why = why or "It hung."
                 break
-        status = run.end()
+        status = agent.end()
         return status, why or f"It ended with status {status}."
 
     def _on_signal(self, number: int, _frame: object) -> None:

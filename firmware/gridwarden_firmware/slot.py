@@ -7,7 +7,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from gridwarden_firmware.errors import Unfit
+from gridwarden_firmware.errors import UpdateFailed
 from gridwarden_firmware.launcher import python_in, sync_folder, write_durably
 
 TAR = "bundle.tar"  # kept as the base of the next delta
@@ -37,15 +37,15 @@ def rehearse(slot: Path, site: Path, python: str = sys.executable) -> None:
     except subprocess.SubprocessError as error:
         said = (getattr(error, "stderr", None) or b"").decode(errors="replace").strip()
         last_words = said.splitlines()[-1] if said else "it did not finish."
-        raise Unfit("does_not_run", f"It does not run here: {last_words[:300]}") from None
+        raise UpdateFailed("does_not_run", f"It does not run here: {last_words[:300]}") from None
 
 
-def seal(slot: Path, tar_sha256: str) -> None:
+def mark_ready(slot: Path, tar_sha256: str) -> None:
     os.sync()
     write_durably(slot / "ready", tar_sha256.encode())
 
 
-def sealed_sha256(slot: Path) -> str | None:
+def ready_sha256(slot: Path) -> str | None:
     with suppress(OSError, ValueError):
         return (slot / "ready").read_text("ascii")
     return None

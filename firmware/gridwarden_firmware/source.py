@@ -14,7 +14,7 @@ from tuf.api.exceptions import DownloadHTTPError, LengthOrHashMismatchError
 from tuf.api.metadata import TargetFile
 from tuf.ngclient import FetcherInterface
 
-from gridwarden_firmware.errors import Unfit
+from gridwarden_firmware.errors import UpdateFailed
 from gridwarden_firmware.launcher import write_durably
 from gridwarden_firmware.repository import stored_name
 
@@ -38,7 +38,7 @@ class Budget:
 
     def check(self, count: int) -> None:
         if self._spent + count > self._most_bytes:
-            raise Unfit(
+            raise UpdateFailed(
                 "over_budget",
                 f"It needs {count / 1e6:.2f} MB more, and {self._spent / 1e6:.2f} of this month's "
                 f"{self._most_bytes / 1e6:g} MB are used. Raise [updates] month_mb.",
@@ -81,10 +81,12 @@ class Source(FetcherInterface):
                 return self.download(target, folder)
             if size < target.length:
                 detail = f"{target.path} has {size} of its {target.length} signed bytes."
-                raise Unfit("truncated", detail) from None
-            raise Unfit("changed", f"{target.path} is not the file that was signed.") from None
+                raise UpdateFailed("truncated", detail) from None
+            raise UpdateFailed(
+                "changed", f"{target.path} is not the file that was signed."
+            ) from None
         except DownloadHTTPError:
-            raise Unfit("not_published", f"{target.path} is signed, but missing.") from None
+            raise UpdateFailed("not_published", f"{target.path} is signed, but missing.") from None
         return path
 
     def _complete(self, target: TargetFile, path: Path) -> None:
@@ -107,7 +109,7 @@ class Source(FetcherInterface):
             if isinstance(error, urllib.error.HTTPError) and error.code == HTTPStatus.NOT_FOUND:
                 raise DownloadHTTPError(f"{url} is missing", error.code) from None
             cause = getattr(error, "reason", error)
-            raise Unfit("unreachable", f"{self.place} cannot be read: {cause}.") from None
+            raise UpdateFailed("unreachable", f"{self.place} cannot be read: {cause}.") from None
 
     def _from_server(self, url: str, start: int) -> Iterator[bytes]:
         request = urllib.request.Request(url, headers={"Range": f"bytes={start}-"} if start else {})

@@ -18,7 +18,7 @@ from tuf.api.metadata import TargetFile
 from tuf.ngclient import Updater
 
 from gridwarden_firmware import bundle, slot
-from gridwarden_firmware.errors import Unfit
+from gridwarden_firmware.errors import UpdateFailed
 from gridwarden_firmware.launcher import Slots
 from gridwarden_firmware.repository import Published, stored_name
 from gridwarden_firmware.request import Answer, Request
@@ -49,18 +49,20 @@ class Staging:
             except OSError as error:
                 if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS):
                     raise
-                raise Unfit("no_space", f"The disk takes no more: {error.strerror}.") from None
-        except Unfit as unfit:
-            if unfit.reason not in ("unreachable", "over_budget"):
+                raise UpdateFailed(
+                    "no_space", f"The disk takes no more: {error.strerror}."
+                ) from None
+        except UpdateFailed as failure:
+            if failure.reason not in ("unreachable", "over_budget"):
                 self._give_room_back()
-            return Answer(str(unfit), unfit.reason)
+            return Answer(str(failure), failure.reason)
         finally:
             with suppress(OSError):
                 self._budget.save()
 
     def _stage(self) -> str:
         release, full, delta = self._look_up()
-        if slot.sealed_sha256(self._idle) == release.tar_sha256:
+        if slot.ready_sha256(self._idle) == release.tar_sha256:
             slot.rehearse(self._idle, Path(self._request.site))
             return "It was already on the gateway."
         slot.clear(self._idle)
@@ -69,10 +71,12 @@ class Staging:
         if not is_patched:
             self._expand(release, full)
         if bundle.inspect(self._idle / slot.TAR).target != release.target:
-            raise Unfit("wrong_platform", "The bundle is not for the platform and version signed.")
+            raise UpdateFailed(
+                "wrong_platform", "The bundle is not for the platform and version signed."
+            )
         bundle.extract(self._idle / slot.TAR, self._idle)
         slot.rehearse(self._idle, Path(self._request.site))
-        slot.seal(self._idle, release.tar_sha256)
+        slot.mark_ready(self._idle, release.tar_sha256)
         shutil.rmtree(self._downloads)
         form = "a delta" if is_patched else "a full bundle"
         return f"It came as {form}, with {self._source.received} bytes downloaded."
@@ -84,20 +88,24 @@ class Staging:
             if any(
                 one.custom and one.custom["version"] == wanted.version for one in targets.values()
             ):
-                raise Unfit("wrong_platform", f"It is not published for {wanted.platform}.")
-            raise Unfit("not_published", f"{wanted.version} is not in the repository.")
+                raise UpdateFailed("wrong_platform", f"It is not published for {wanted.platform}.")
+            raise UpdateFailed("not_published", f"{wanted.version} is not in the repository.")
         release = msgspec.convert(full.custom, Published)
         manifest = (self._current / bundle.MANIFEST).read_bytes()
         running = msgspec.json.decode(manifest, type=bundle.Release).version
         if not release.may_follow(running):
-            raise Unfit("older", f"It is not newer than {running}, and going back is not signed.")
-        base_sha256 = slot.sealed_sha256(self._current) or ""
+            raise UpdateFailed(
+                "older", f"It is not newer than {running}, and going back is not signed."
+            )
+        base_sha256 = slot.ready_sha256(self._current) or ""
         return release, full, targets.get(wanted.delta_target(base_sha256))
 
     def _trusted_targets(self) -> dict[str, TargetFile]:
         folder, place = self._slots.folder, self._source.place
         if not (folder / TRUST).exists():
-            raise Unfit("untrusted", "This gateway trusts no repository. Install it with --trust.")
+            raise UpdateFailed(
+                "untrusted", "This gateway trusts no repository. Install it with --trust."
+            )
         (cache := folder / "metadata").mkdir(exist_ok=True)
         try:
             updater = Updater(
@@ -111,15 +119,15 @@ class Staging:
             trusted.reference_time = datetime.fromtimestamp(self._request.now_s, UTC)
             updater.refresh()
         except exceptions.ExpiredMetadataError as error:
-            raise Unfit("expired", f"The repository's {error}. Renew it.") from None
+            raise UpdateFailed("expired", f"The repository's {error}. Renew it.") from None
         except exceptions.BadVersionNumberError as error:
-            raise Unfit(
+            raise UpdateFailed(
                 "older", f"The repository is older than one seen before: {error}."
             ) from None
         except exceptions.DownloadHTTPError as error:
-            raise Unfit("not_published", f"The repository is not whole: {error}.") from None
+            raise UpdateFailed("not_published", f"The repository is not whole: {error}.") from None
         except (exceptions.RepositoryError, exceptions.DownloadError) as error:
-            raise Unfit("untrusted", f"The repository's signatures fail: {error}.") from None
+            raise UpdateFailed("untrusted", f"The repository's signatures fail: {error}.") from None
         return trusted.targets.targets
 
     def _make_room(self, release: Published, targets: list[TargetFile]) -> None:
@@ -130,13 +138,13 @@ class Staging:
         needed = targets[0].length + SLOT_TO_TAR * release.tar_bytes + RESERVE_BYTES
         if (free := shutil.disk_usage(self._idle).free) < needed:
             detail = f"It needs {needed / 1e6:.0f} MB of disk, and {free / 1e6:.0f} MB are free."
-            raise Unfit("no_space", detail)
+            raise UpdateFailed("no_space", detail)
 
     def _try_delta(self, release: Published, delta: TargetFile) -> bool:
         try:
             self._expand(release, delta, self._current / slot.TAR)
-        except Unfit as unfit:
-            if unfit.reason == "unreachable":
+        except UpdateFailed as failure:
+            if failure.reason == "unreachable":
                 raise
             return False
         except (FileNotFoundError, MemoryError):  # the base is missing, or too large to hold
@@ -146,11 +154,11 @@ class Staging:
     def _expand(self, release: Published, target: TargetFile, base: Path | None = None) -> None:
         path = self._source.download(target, self._downloads)
         if bundle.expand(path, self._idle / slot.TAR, base) != release.tar_sha256:
-            raise Unfit("changed", f"{target.path} does not unpack to what was signed.")
+            raise UpdateFailed("changed", f"{target.path} does not unpack to what was signed.")
 
     def _give_room_back(self) -> None:
         shutil.rmtree(self._downloads, ignore_errors=True)
-        if not slot.sealed_sha256(self._idle):
+        if not slot.ready_sha256(self._idle):
             shutil.rmtree(self._idle, ignore_errors=True)
 
 

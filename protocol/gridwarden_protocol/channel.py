@@ -1,4 +1,4 @@
-"""One end of the conversation between a site and the twin."""
+"""One end of the signed channel between a site and the twin."""
 
 import time
 from typing import Any, Literal

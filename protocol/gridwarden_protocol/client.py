@@ -11,7 +11,7 @@ from gridwarden_protocol.envelope import LARGEST_PACKET
 log = logging.getLogger(__name__)
 
 
-class SturdyClient(Client):
+class HardenedClient(Client):
     _is_stopping = False
 
     def loop_forever(

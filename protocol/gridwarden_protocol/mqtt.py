@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
-from gridwarden_protocol.client import SturdyClient
+from gridwarden_protocol.client import HardenedClient
 from gridwarden_protocol.traffic import wire_bytes
 
 log = logging.getLogger(__name__)
@@ -53,7 +53,7 @@ class MqttTransport:
         self._loop = asyncio.get_running_loop()
         self._tls = ssl.create_default_context(cafile=broker.authority)
         self._tls.load_cert_chain(broker.certificate, broker.key)
-        self._client: SturdyClient | None = None
+        self._client: HardenedClient | None = None
         self._closed_bytes = 0
         self._room = threading.Semaphore(most_waiting)
         self._inbox: deque[tuple[str, bytes]] = deque()
@@ -70,7 +70,7 @@ class MqttTransport:
 
     def open(self) -> None:
         # Whoever connects with a client's id disconnects it, so the id must not be guessable.
-        client = SturdyClient(
+        client = HardenedClient(
             CallbackAPIVersion.VERSION2,
             secrets.token_hex(11),
             protocol=MQTTProtocolVersion.MQTTv311,

@@ -38,7 +38,7 @@ class Identity:
     def __init__(self, state_dir: Path, site_id: str) -> None:
         self._site_id = site_id
         self._folder = state_dir / "identity"
-        self._papers_path = self._folder / "enrolment.json"
+        self._record_path = self._folder / "enrolment.json"
 
     def key(self) -> PrivateKey:
         """The one in use; or, before enrolment, the one that it will use."""
@@ -55,7 +55,7 @@ class Identity:
         )
         number = self._keep_certificate(enrolment)
         write_atomically(self._folder / "authority.pem", enrolment.authority.encode())
-        write_atomically(self._papers_path, msgspec.json.encode(EnrolmentRecord(enrolment, number)))
+        write_atomically(self._record_path, msgspec.json.encode(EnrolmentRecord(enrolment, number)))
         for suffix in ("key", "pem"):
             self._path(number - 1, suffix).unlink(missing_ok=True)
 
@@ -80,7 +80,7 @@ class Identity:
         if new.serial_number > certificates.read(old.twin_certificate).serial_number:
             enrolment = structs.replace(old, twin_certificate=twin_certificate)
             content = msgspec.json.encode(EnrolmentRecord(enrolment, record.key_number))
-            write_atomically(self._papers_path, content)
+            write_atomically(self._record_path, content)
 
     def _enrolment(self) -> Enrolment:
         record = self._record()
@@ -90,7 +90,7 @@ class Identity:
     def _enrolled(self, record: EnrolmentRecord) -> Enrolled:
         enrolment, key_path = record.enrolment, self._path(record.key_number, "key")
         if enrolment.id != self._site_id:
-            raise InputError(f"{self._papers_path}: it is for {enrolment.id}. Enrol again.")
+            raise InputError(f"{self._record_path}: it is for {enrolment.id}. Enrol again.")
         files = self._folder / "authority.pem", self._path(record.key_number, "pem"), key_path
         twin = certificates.read(enrolment.twin_certificate)
         return Enrolled(
@@ -122,12 +122,12 @@ class Identity:
 
     def _record(self) -> EnrolmentRecord | None:
         try:
-            return decode_stored(self._papers_path.read_bytes(), EnrolmentRecord, FORMAT)
+            return decode_stored(self._record_path.read_bytes(), EnrolmentRecord, FORMAT)
         except FileNotFoundError:
             return None
         except TooNew as error:
-            raise error.at(self._papers_path) from None
+            raise error.at(self._record_path) from None
         except (OSError, ValueError) as error:
             raise InputError(
-                f"{self._papers_path}: cannot be read ({error}). Remove it, and enrol again."
+                f"{self._record_path}: cannot be read ({error}). Remove it, and enrol again."
             ) from None

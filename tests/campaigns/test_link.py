@@ -113,10 +113,10 @@ async def site_behind_proxy(twin, folder, site_id, **uplink):
         direct = Identity(site_file.state_dir, site_id).load().broker
         async with subscribed_pipe(direct, topic(site_id, "down")):
             pass
-        papers_path = site_file.state_dir / "identity" / "enrolment.json"
-        papers = msgspec.json.decode(papers_path.read_bytes(), type=EnrolmentRecord)
-        enrolment = msgspec.structs.replace(papers.enrolment, broker_port=proxy.port)
-        papers_path.write_bytes(msgspec.json.encode(EnrolmentRecord(enrolment, papers.key_number)))
+        record_path = site_file.state_dir / "identity" / "enrolment.json"
+        record = msgspec.json.decode(record_path.read_bytes(), type=EnrolmentRecord)
+        enrolment = msgspec.structs.replace(record.enrolment, broker_port=proxy.port)
+        record_path.write_bytes(msgspec.json.encode(EnrolmentRecord(enrolment, record.key_number)))
         yield (site := Site(path, proxy))
     assert (await stored(twin))[site_id] == site.made
     print(f"{sum(map(len, site.made.values()))} records, over {proxy.connections} connections")

@@ -22,7 +22,7 @@ from gridwarden_cli.simulation.site import as_toml, simulated_site
 from gridwarden_control import InputError
 from gridwarden_control.errors import Unreachable
 from gridwarden_firmware import bundle
-from gridwarden_firmware.errors import Unfit
+from gridwarden_firmware.errors import UpdateFailed
 from gridwarden_firmware.launcher import Slots
 from gridwarden_provisioning.identity import Identity
 from gridwarden_provisioning.invitation import Invitation
@@ -109,7 +109,7 @@ def test_a_bundle(tmp_path, monkeypatch):
         newer.setattr(bundle, "FORMAT", 99)
         tar = bundle.as_tar(bundle.Release("9.0.0", "aarch64-cp311"), {"lib/a": b""})
     (tmp_path / "tar").write_bytes(tar)
-    with pytest.raises(Unfit, match="newer format"):
+    with pytest.raises(UpdateFailed, match="newer format"):
         bundle.extract(tmp_path / "tar", tmp_path / "slot")
     assert not (tmp_path / "slot").exists()
 

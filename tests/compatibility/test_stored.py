@@ -25,7 +25,7 @@ from gridwarden_cli.shared.results import read_study
 from gridwarden_control import Controller, Now, Phase, Readings, Start
 from gridwarden_control.saved import restore
 from gridwarden_firmware import bundle
-from gridwarden_firmware.errors import Unfit
+from gridwarden_firmware.errors import UpdateFailed
 from gridwarden_firmware.launcher import Slots, Trial
 from gridwarden_firmware.source import Budget
 from gridwarden_protocol.channel import Channel
@@ -213,7 +213,7 @@ def test_the_trial_and_the_months_downloads(stored):
     assert Slots(stored / "software").trial == Trial("a", 600, 15, ["meter"], starts=2)
     budget = Budget(stored / "software/spent.json", "2026-01", most_bytes=1234)
     budget.check(0)
-    with pytest.raises(Unfit, match="month_mb"):
+    with pytest.raises(UpdateFailed, match="month_mb"):
         budget.check(1)
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from gridwarden_firmware import image, launcher, slot
 from gridwarden_firmware.launcher import Trial
-from tests.releases import Shop, toy
+from tests.releases import ReleaseRepository, toy
 
 SAY = """import os, signal, time
 print(os.path.basename(os.environ["GRIDWARDEN_SLOT"]), flush=True)
@@ -26,12 +26,12 @@ def on_trial(tmp_path):
     """Slot a holds a sound release, and slot b this one."""
 
     def prepare(agent, limit_s=600, hang_s=600):
-        shop = Shop(tmp_path)
-        shop.publish("1", toy(SAY))
-        shop.publish("2", toy(SAY + agent))
-        slots = shop.install("1", tmp_path / "software")
-        idle, _, sha256 = image.fill(slots, shop.bundle("2"))
-        slot.seal(idle, sha256)
+        repo = ReleaseRepository(tmp_path)
+        repo.publish("1", toy(SAY))
+        repo.publish("2", toy(SAY + agent))
+        slots = repo.install("1", tmp_path / "software")
+        idle, _, sha256 = image.fill(slots, repo.bundle("2"))
+        slot.mark_ready(idle, sha256)
         slots.record(Trial("b", limit_s, hang_s, []))
         return slots
 

@@ -23,7 +23,7 @@ from gridwarden_firmware.request import Request
 from gridwarden_firmware.stage import Staging
 from gridwarden_protocol import InputError
 from gridwarden_twin.auth.keyring import Keyring
-from tests.releases import Shop, toy
+from tests.releases import ReleaseRepository, toy
 
 BULK = random.Random(1).randbytes(300_000)
 DAY_S = 86_400
@@ -34,12 +34,12 @@ class Scene:
     """A gateway on 1.0, and a repository that also has 2.0."""
 
     def __init__(self, folder):
-        self.shop = Shop(folder)
-        self.shop.publish("1.0", toy(bulk=BULK, note=b"one"))
-        self.shop.publish("2.0", toy(bulk=BULK, note=b"two"))
-        self.slots = self.shop.install("1.0", folder / "software")
-        self.source = str(self.shop.repository.folder)
-        self.targets = self.shop.repository.folder / "targets"
+        self.repo = ReleaseRepository(folder)
+        self.repo.publish("1.0", toy(bulk=BULK, note=b"one"))
+        self.repo.publish("2.0", toy(bulk=BULK, note=b"two"))
+        self.slots = self.repo.install("1.0", folder / "software")
+        self.source = str(self.repo.repository.folder)
+        self.targets = self.repo.repository.folder / "targets"
         [self.delta] = self.targets.glob("*2.0*from*")
         [self.full] = self.targets.glob("*-2.0-*.tar.zst")
 
@@ -82,7 +82,7 @@ def server(scene):
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
-            path = scene.shop.repository.folder / self.path[1:]
+            path = scene.repo.repository.folder / self.path[1:]
             if not path.exists():
                 return self.send_error(404)
             start = int(self.headers.get("Range", "bytes=0-")[6:-1]) * server.has_ranges
@@ -147,7 +147,7 @@ def test_a_download_that_cannot_resume_starts_again(scene, server, trouble):
 def test_the_budget_holds_across_attempts_and_is_kept_by_the_month(scene, server):
     limits = {"month_bytes": 400_000, "may_use_delta": False}
     scene.update(**limits)
-    scene.shop.publish("3.0", toy(bulk=BULK, note=b"three"))
+    scene.repo.publish("3.0", toy(bulk=BULK, note=b"three"))
     sent = server.sent
     assert scene.refusal("3.0", **limits) == "over_budget"
     assert server.sent == sent
@@ -195,13 +195,13 @@ def test_a_bundle_that_is_not_as_signed_is_refused(scene, server, spoil, reason)
 
 
 def test_a_repository_with_other_keys_is_refused(scene, tmp_path):
-    other = Shop(tmp_path / "other")
+    other = ReleaseRepository(tmp_path / "other")
     other.publish("2.0", toy())
     assert scene.refusal(source=str(other.repository.folder)) == "untrusted"
 
 
 def test_a_changed_list_of_releases_is_refused(scene):
-    listing = scene.shop.repository.metadata_dir / "3.targets.json"
+    listing = scene.repo.repository.metadata_dir / "3.targets.json"
     listing.write_bytes(listing.read_bytes().replace(b'"replaces":[]', b'"replaces":[1]'))
     assert scene.refusal() == "untrusted"
 
@@ -213,7 +213,7 @@ def test_expiry_is_judged_by_the_time_that_the_agent_gives(scene):
 
 def test_an_old_copy_of_the_repository_is_refused(scene, tmp_path):
     old = shutil.copytree(scene.source, tmp_path / "old")
-    scene.shop.publisher.revert("2.0", "1.0")
+    scene.repo.publisher.revert("2.0", "1.0")
     assert scene.refusal() == "not_published"
     assert scene.refusal(source=str(old)) == "older"
 
@@ -221,20 +221,20 @@ def test_an_old_copy_of_the_repository_is_refused(scene, tmp_path):
 def test_going_back_needs_a_signed_decision(scene):
     scene.update()
     assert scene.stage("1.0").reason == "older"
-    scene.shop.publisher.revert("2.0", "1.0")
+    scene.repo.publisher.revert("2.0", "1.0")
     assert "already on the gateway" in scene.update("1.0")
     assert scene.note == b"one"
 
 
 def test_a_mistyped_version_is_not_said_to_be_withdrawn(scene):
     with pytest.raises(InputError, match="never published"):
-        scene.shop.publisher.revert("2.0.1", "1.0")
+        scene.repo.publisher.revert("2.0.1", "1.0")
     for _ in range(2):  # the right one can be withdrawn again
-        scene.shop.publisher.revert("2.0", "1.0")
+        scene.repo.publisher.revert("2.0", "1.0")
 
 
 def test_a_release_for_another_platform_is_refused(scene):
-    scene.shop.publish("3.0", toy(), platform="riscv64-cp311")
+    scene.repo.publish("3.0", toy(), platform="riscv64-cp311")
     assert scene.refusal("3.0") == "wrong_platform"
 
 
@@ -250,13 +250,13 @@ def test_even_a_signed_bundle_cannot_write_outside_its_place(scene, monkeypatch,
     with monkeypatch.context() as careless:
         careless.setattr(tarfile.TarFile, "addfile", add)
         careless.setattr(bundle, "inspect", lambda _: bundle.Release("3", bundle.this_platform()))
-        scene.shop.publish("3", toy() | {name.replace("ABSOLUTE", str(outside)): b""})
+        scene.repo.publish("3", toy() | {name.replace("ABSOLUTE", str(outside)): b""})
     assert scene.refusal("3") == "unsafe_path"
     assert not outside.exists()
 
 
 def test_a_release_that_cannot_run_the_site_is_refused_before_any_switch(scene):
-    scene.shop.publish("3.0", {"lib/gridwarden_cli/__main__.py": b"import pytest"})
+    scene.repo.publish("3.0", {"lib/gridwarden_cli/__main__.py": b"import pytest"})
     assert scene.refusal("3.0") == "does_not_run"
     assert "No module named 'pytest'" in scene.stage("3.0").detail
 
@@ -264,7 +264,7 @@ def test_a_release_that_cannot_run_the_site_is_refused_before_any_switch(scene):
 def test_a_late_gateway_follows_the_chain_of_keys_and_drops_the_old_ones(scene, tmp_path):
     stolen = shutil.copytree(tmp_path, tmp_path.with_name(f"{tmp_path.name}-stolen"))
     for role in ("root", "targets", "timestamp", "root", "snapshot"):
-        scene.shop.publisher.rotate(role)
+        scene.repo.publisher.rotate(role)
     scene.update()
     assert scene.stage("3.0", source=str(stolen / "repository")).reason == "untrusted"
 
@@ -313,8 +313,8 @@ def test_at_every_change_to_the_disk_a_whole_release_is_left_and_the_update_can_
 ):
     monkeypatch.setattr("gridwarden_firmware.slot.rehearse", lambda *_: None)  # it only reads
     monkeypatch.setattr(os, "fsync", lambda _: None)
-    scene.shop.install("1.0", scene.slots.folder)  # so that the idle slot has to be cleared
-    whole = [files_of(scene.slots.current), files_of(scene.shop.install("2.0", tmp_path).current)]
+    scene.repo.install("1.0", scene.slots.folder)  # so that the idle slot has to be cleared
+    whole = [files_of(scene.slots.current), files_of(scene.repo.install("2.0", tmp_path).current)]
     fresh = shutil.copytree(scene.slots.folder, tmp_path / "fresh", symlinks=True)
     for step in count():
         shutil.rmtree(scene.slots.folder)

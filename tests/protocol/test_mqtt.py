@@ -9,7 +9,7 @@ import pytest
 
 from gridwarden_agent.config.uplink import UplinkSettings
 from gridwarden_cli.demo.processes import HOST
-from gridwarden_protocol.client import SturdyClient
+from gridwarden_protocol.client import HardenedClient
 from gridwarden_twin.auth.keyring import Keyring
 from tests.links import open_pipe
 from tests.support import until
@@ -67,14 +67,14 @@ async def broker(tmp_path):
 
 
 async def test_f12_an_exception_on_the_network_thread_does_not_end_it(broker, monkeypatch):
-    reconnect, faults = SturdyClient.reconnect, [RuntimeError("not an OSError")]
+    reconnect, faults = HardenedClient.reconnect, [RuntimeError("not an OSError")]
 
     def fail_once(client):
         if faults:
             raise faults.pop()
         return reconnect(client)
 
-    monkeypatch.setattr(SturdyClient, "reconnect", fail_once)
+    monkeypatch.setattr(HardenedClient, "reconnect", fail_once)
     async with open_pipe(broker.address, "down") as pipe:
         await until(lambda: pipe.connected)
     assert not faults
@@ -137,7 +137,7 @@ async def test_f5_nothing_is_queued_in_memory_while_the_link_is_down(broker):
 
 async def test_clients_that_lose_one_broker_do_not_all_come_back_at_once(broker, monkeypatch):
     waits_s = []
-    monkeypatch.setattr(SturdyClient, "reconnect_delay_set", lambda _, s, __: waits_s.append(s))
+    monkeypatch.setattr(HardenedClient, "reconnect_delay_set", lambda _, s, __: waits_s.append(s))
     for _ in range(3):
         async with open_pipe(broker.address, "down") as pipe:
             await until(lambda: pipe.connected)

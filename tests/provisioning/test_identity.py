@@ -80,7 +80,7 @@ def test_f15_f16_what_a_gateway_checks_is_in_date_in_any_year(keyring, tmp_path)
         assert (read.not_valid_before_utc.year, read.not_valid_after_utc.year) == (1970, 9999)
 
 
-def test_damaged_papers_say_what_to_do(identity, tmp_path):
+def test_a_damaged_enrolment_says_what_to_do(identity, tmp_path):
     (tmp_path / "identity" / "enrolment.json").write_text("{", "ascii")
     with pytest.raises(InputError, match="enrol again"):
         identity.load()

@@ -25,6 +25,7 @@ FIRST_NAMES = {
     "MqttTransport": "Pipe",
     "PersistentState": "Kept",
     "Session": "Conversation",
+    "_context": "_parts",
     "state": "kept",
     "state_store": "keeper",
     "status_json": "status",

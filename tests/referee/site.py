@@ -119,7 +119,9 @@ class Site(ExitStack):
         self._store.written = SimpleNamespace(is_set=lambda: True, clear=lambda: None)
         enrolled = SimpleNamespace(twin_generation=1, certificate="", broker=None, **self._keys)
         session = self.release.get(self.release["agent.link.session"], "Session")
-        self._session = session(self.gateway._uplink._parts, enrolled, False, None)
+        self._session = session(
+            self.release.get(self.gateway._uplink, "_context"), enrolled, False, None
+        )
         self._transport = self.release.get(self._session, "transport")
         await self.step()
 

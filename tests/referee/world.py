@@ -27,7 +27,7 @@ START_S = parse_time_s("2027-03-01T09:00:00+00:00")
 UP = "gw1/farm/up"
 
 
-class Letter(NamedTuple):
+class Packet(NamedTuple):
     sealed: bytes
     # Going up, what the site was doing as it wrote. Going down, the orders that were then dead.
     context: object
@@ -75,16 +75,16 @@ class World(AsyncExitStack):
         await watch.look(self.database)
 
     async def send_report(self):
-        self.up.append(Letter(await self.site.report(), self.site.truth()))
+        self.up.append(Packet(await self.site.report(), self.site.truth()))
 
     async def send_push(self):
         for _, sealed in await due_pushes(self.api.twin) or ():
-            self.down.append(Letter(sealed, self.model.dead(self.now_s)))
+            self.down.append(Packet(sealed, self.model.dead(self.now_s)))
 
     async def deliver_up(self, index=0):
         letter = self.up.pop(index)
         for _, sealed in await ingest(self.api.twin, [(UP, letter.sealed)]):
-            self.down.append(Letter(sealed, self.model.dead(self.now_s)))
+            self.down.append(Packet(sealed, self.model.dead(self.now_s)))
             if (reply := _read(sealed, Reply)).answers:
                 records = _read(letter.sealed, Report).records
                 self.model.acknowledged({str(one.body.get("id")) for one in records})

@@ -8,7 +8,7 @@ from gridwarden_control import Phase
 from gridwarden_control.events import iso_time
 from gridwarden_protocol.samples import Sample, pack
 from gridwarden_twin.rollouts.releases import repository_of
-from tests.releases import Shop, toy
+from tests.releases import ReleaseRepository, toy
 from tests.statuses import STATE_3, TRIPPED, status
 from tests.twins import event, twin_api
 
@@ -75,8 +75,8 @@ class ControlRoom:
         peak = {"start": "17:00", "end": "20:00", "import_kw": 120}
         await self.api.post("/schedules", south | {"weekdays": [peak]})
         await self.api.post("/webhooks", {"url": "https://alerts.example/gridwarden"})
-        shop = Shop(folder, repository_of(self.api.twin).folder)
-        shop.publish("2.0", toy(), "aarch64-cp311")
+        repo = ReleaseRepository(folder, repository_of(self.api.twin).folder)
+        repo.publish("2.0", toy(), "aarch64-cp311")
         self.rollout = (await self.api.post("/rollouts", south | {"version": "2.0"}))["id"]
 
     async def _give_a_past(self, site):

@@ -16,11 +16,11 @@ from tests.twins import Api
 
 @asynccontextmanager
 async def agent(path, installer_token):
-    stop, door_path = asyncio.Event(), load_site_file(path).door_path
+    stop, local_api_path = asyncio.Event(), load_site_file(path).local_api_path
     serving = asyncio.create_task(Service(path, stop).run())
     try:
-        await until(door_path.exists)
-        async with aiohttp.ClientSession(json.loads(door_path.read_bytes())["url"]) as client:
+        await until(local_api_path.exists)
+        async with aiohttp.ClientSession(json.loads(local_api_path.read_bytes())["url"]) as client:
             yield Api(None, client, installer_token)
     finally:
         stop.set()

@@ -20,7 +20,7 @@ from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_control import InputError
 from gridwarden_control.errors import Unreachable
 from gridwarden_firmware.image import SYSTEM_FILES, Image
-from tests.releases import Shop, borrowed, toy
+from tests.releases import ReleaseRepository, borrowed, toy
 from tests.sites import house
 from tests.support import ROOT, gridwarden, system_program, until
 
@@ -104,10 +104,10 @@ async def test_systemd_hears_the_agent_start_reload_and_stop_through_the_launche
         with suppress(Unreachable):
             return words in json.dumps(await agent.call(route))
 
-    shop = Shop(tmp_path)
-    shop.publish("1", borrowed())
+    repo = ReleaseRepository(tmp_path)
+    repo.publish("1", borrowed())
     async with simulated_site(path := tmp_path / "site.toml", house()):
-        agent = SlottedAgent(path, load_site_file(path), shop.install("1", tmp_path).folder)
+        agent = SlottedAgent(path, load_site_file(path), repo.install("1", tmp_path).folder)
         agent.child.start()
         try:
             await until(lambda: systemd.count("READY=1"))
@@ -164,26 +164,26 @@ async def test_the_doctor_names_a_silent_device_and_the_journal_gets_priorities(
 
 
 @pytest.fixture
-def shop(tmp_path):
+def repo(tmp_path):
     own = {name: ROOT / name for name in SYSTEM_FILES}
     own["launcher.py"] = ROOT / "firmware/gridwarden_firmware/launcher.py"
-    shop = Shop(tmp_path / "shop")
+    repo = ReleaseRepository(tmp_path / "repo")
     files = {f"lib/gridwarden_firmware/{name}": path.read_bytes() for name, path in own.items()}
-    shop.publish("1", toy() | files, platform="aarch64-cp311")
-    return shop
+    repo.publish("1", toy() | files, platform="aarch64-cp311")
+    return repo
 
 
-def install(shop, image, **changes):
-    usual = {"bundle_path": shop.bundle("1"), "site": FARM, "token": None, "root": image.root}
-    trust = shop.repository.metadata_dir / "1.root.json"
+def install(repo, image, **changes):
+    usual = {"bundle_path": repo.bundle("1"), "site": FARM, "token": None, "root": image.root}
+    trust = repo.repository.metadata_dir / "1.root.json"
     return installation.install(**usual | {"trust": trust} | changes)
 
 
-def test_an_image_has_all_that_its_unit_names_and_can_be_installed_again(shop, tmp_path):
+def test_an_image_has_all_that_its_unit_names_and_can_be_installed_again(repo, tmp_path):
     image = Image(tmp_path / "image")
-    install(shop, image)
+    install(repo, image)
     (image.state_dir / "counters.json").write_text("kept")
-    install(shop, image)
+    install(repo, image)
     unit = image.root / "etc/systemd/system/multi-user.target.wants/gridwarden-agent.service"
     _, *paths = re.findall(r"/\S+", re.search(r"^ExecStart=(.*)", unit.read_text(), re.M)[1])
     assert [(image.root / path[1:]).exists() for path in paths] == [True] * 3
@@ -191,17 +191,17 @@ def test_an_image_has_all_that_its_unit_names_and_can_be_installed_again(shop, t
     assert os.access(image.root / "usr/local/bin/gridwarden", os.X_OK)
 
 
-def test_an_install_that_cannot_work_says_why_and_writes_nothing(shop, tmp_path):
+def test_an_install_that_cannot_work_says_why_and_writes_nothing(repo, tmp_path):
     image, moved = Image(tmp_path / "image"), tmp_path / "moved.toml"
     moved.write_text(re.sub(r"(?m)^state_dir.*$", "", FARM.read_text()))
     moved.write_text(moved.read_text().replace("[site]", '[site]\nstate_dir = "/srv"'))
     for change, words in [
         ({"trust": None}, "could never be updated"),
-        ({"trust": shop.repository.metadata_dir / "1.targets.json"}, "N.root.json"),
+        ({"trust": repo.repository.metadata_dir / "1.targets.json"}, "N.root.json"),
         ({"trust": FARM}, "N.root.json"),
         ({"bundle_path": FARM}, "not a bundle"),
         ({"site": moved}, "Remove state_dir"),
     ]:
         with pytest.raises(InputError, match=words):
-            install(shop, image, **change)
+            install(repo, image, **change)
     assert not image.root.exists()

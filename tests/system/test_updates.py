@@ -24,7 +24,7 @@ from gridwarden_firmware.build import gather
 from gridwarden_firmware.image import Image
 from gridwarden_firmware.launcher import Trial, is_ready
 from gridwarden_simulator.plant import Conditions
-from tests.releases import Shop, borrowed
+from tests.releases import ReleaseRepository, borrowed
 from tests.sites import RELAY, house, works
 from tests.support import ROOT, are_gone, gridwarden, until
 
@@ -47,8 +47,7 @@ BAD_RELEASES = {
     "hangs": ("2.2", IN_THE_CYCLE.format("time.sleep(600)"), {"hang_s": 1}, "It hung."),
     "is-deaf": (
         "2.3",
-        "from gridwarden_protocol.mqtt import MqttTransport\n"
-        "MqttTransport.send = lambda *_: None",
+        "from gridwarden_protocol.mqtt import MqttTransport\nMqttTransport.send = lambda *_: None",
         {"trial_s": 2},
         "It did not prove itself in time.",
     ),
@@ -80,19 +79,19 @@ def _idle_rig(monkeypatch):
 
 
 @pytest.fixture(scope="module")
-def shop(tmp_path_factory):
+def repo(tmp_path_factory):
     folder = tmp_path_factory.mktemp("updates")
-    shop = Shop(folder / "offline", folder / "twin/releases")
-    shop.publish("2.0", borrowed())
-    return shop
+    repo = ReleaseRepository(folder / "offline", folder / "twin/releases")
+    repo.publish("2.0", borrowed())
+    return repo
 
 
 @pytest_asyncio.fixture(scope="module", loop_scope="module")
-async def twin(shop):
-    twin = LocalTwin(shop.repository.folder.parent)
+async def twin(repo):
+    twin = LocalTwin(repo.repository.folder.parent)
     try:
         await twin.start()
-        shutil.copy(next(shop.keys.glob("timestamp-*")), twin.home / "keys")
+        shutil.copy(next(repo.keys.glob("timestamp-*")), twin.home / "keys")
         yield twin
     finally:
         await twin.child.stop()
@@ -135,18 +134,18 @@ async def events_at(twin, site_id, kind):
     return [one for one in items if one["type"] == kind]
 
 
-async def test_an_installed_gateway_goes_from_one_real_bundle_to_the_next(twin, shop, tmp_path):
+async def test_an_installed_gateway_goes_from_one_real_bundle_to_the_next(twin, repo, tmp_path):
     files = await asyncio.to_thread(gather, ROOT, bundle.Release("1.0", bundle.this_platform()))
-    await asyncio.to_thread(shop.publish, "1.0", files)
+    await asyncio.to_thread(repo.publish, "1.0", files)
     files["lib/gridwarden_agent/runtime/cycle.py"] += b"# The one change.\n"
-    await asyncio.to_thread(shop.publish, "1.1", files)
+    await asyncio.to_thread(repo.publish, "1.1", files)
     async with simulated_site(tmp_path / "site.toml", home("real")) as rig:
         rig.plant.set_conditions(Conditions(load_kw=2, pv_kw=4))
         await twin.call("/sites", {"id": "real"})
         token = (await twin.call("/sites/real/invitations", {}))["token"]
         image = Image(tmp_path / "image")
         options = "--token", token, "--root", image.root
-        done = await gridwarden("install", shop.bundle("1.0"), tmp_path / "site.toml", *options)
+        done = await gridwarden("install", repo.bundle("1.0"), tmp_path / "site.toml", *options)
         assert done.returncode == 0, done.stderr
         agent = SlottedAgent(image.site_path, load_site_file(image.site_path), image.slots.folder)
         async with started(agent):
@@ -190,12 +189,12 @@ def allow_one_start(agent, folder):
 
 @pytest.mark.parametrize("fault", BAD_RELEASES)
 async def test_a_bad_release_rolls_back_unaided_and_halts_at_the_canary(
-    twin, shop, tmp_path, fault
+    twin, repo, tmp_path, fault
 ):
     version, change, limits, why = BAD_RELEASES[fault]
-    shop.publish(version, borrowed(change))
+    repo.publish(version, borrowed(change))
     async with simulated_site(path := tmp_path / "site.toml", home(fault, **limits)) as rig:
-        agent = SlottedAgent(path, load_site_file(path), shop.install("2.0", tmp_path).folder)
+        agent = SlottedAgent(path, load_site_file(path), repo.install("2.0", tmp_path).folder)
         if fault != "crashes":  # which shows that the state outlasts all three
             allow_one_start(agent, tmp_path)
         await twin.enrol(agent.site_file)
@@ -219,12 +218,12 @@ async def test_a_bad_release_rolls_back_unaided_and_halts_at_the_canary(
             await until(lambda: not is_ready(agent.slots.idle))
 
 
-async def test_a_refusal_reaches_the_twin_and_the_agent_never_stops(twin, shop, tmp_path):
-    shop.publish("2.4", borrowed())
-    for target in (shop.repository.folder / "targets").glob("*-2.4-*"):
+async def test_a_refusal_reaches_the_twin_and_the_agent_never_stops(twin, repo, tmp_path):
+    repo.publish("2.4", borrowed())
+    for target in (repo.repository.folder / "targets").glob("*-2.4-*"):
         target.write_bytes(target.read_bytes()[:-1])
     async with simulated_site(path := tmp_path / "site.toml", home("refuses")):
-        agent = SlottedAgent(path, load_site_file(path), shop.install("2.0", tmp_path).folder)
+        agent = SlottedAgent(path, load_site_file(path), repo.install("2.0", tmp_path).folder)
         await twin.enrol(agent.site_file)
         async with started(agent):
             await reported(twin, "refuses")
@@ -237,7 +236,7 @@ async def test_a_refusal_reaches_the_twin_and_the_agent_never_stops(twin, shop, 
 @asynccontextmanager
 async def lone_gateway(folder, change=""):
     """With no twin, and a stick that has a newer release."""
-    stick = Shop(folder / "stick")
+    stick = ReleaseRepository(folder / "stick")
     for version in ("1", "2"):
         stick.publish(version, borrowed(change))
     local = {"listen": f"127.0.0.1:{free_ports(1)[0]}"}
@@ -246,23 +245,23 @@ async def lone_gateway(folder, change=""):
         agent = SlottedAgent(
             path, load_site_file(path), stick.install("1", folder / "slots").folder
         )
-        door = ApiClient(
+        client = ApiClient(
             f"http://{local['listen']}", Credentials(agent.site_file).issue("installer")
         )
-        yield agent, rig, door, stick
+        yield agent, rig, client, stick
 
 
-async def show_control(door, rig):
+async def show_control(client, rig):
     """Moves the contactor, and returns the status."""
 
     async def status():
         with suppress(Unreachable):
-            return (seen := await asyncio.to_thread(door.call, "/status"))["phases"] and seen
+            return (seen := await asyncio.to_thread(client.call, "/status"))["phases"] and seen
 
     await until(status, PATIENCE_S)
     was_closed = rig.plant.switch_closed
     command = {"do": "disconnect" if was_closed else "reconnect"}
-    await asyncio.to_thread(door.call, "/commands", command)
+    await asyncio.to_thread(client.call, "/commands", command)
     await until(lambda: rig.plant.switch_closed != was_closed)
     return await status()
 
@@ -279,21 +278,21 @@ async def cut_the_power(agent):
 
 async def test_an_update_from_a_stick_outlasts_a_kill_at_each_of_its_steps(tmp_path):
     mark = tmp_path / "pause"
-    async with lone_gateway(tmp_path, PAUSES.format(str(mark))) as (agent, rig, door, stick):
+    async with lone_gateway(tmp_path, PAUSES.format(str(mark))) as (agent, rig, client, stick):
         try:
             for step in STEPS:
                 mark.symlink_to(step)
                 agent.child.start()
                 if step == STEPS[0]:
-                    await show_control(door, rig)
+                    await show_control(client, rig)
                     arguments = tmp_path / "site.toml", stick.repository.folder
-                    done = await gridwarden("update", *arguments, "--token", door.token)
+                    done = await gridwarden("update", *arguments, "--token", client.token)
                     assert done.returncode == 0, done.stderr
                 await until(lambda: not mark.is_symlink(), PATIENCE_S)
-                await show_control(door, rig)
+                await show_control(client, rig)
                 await cut_the_power(agent)
             agent.child.start()
-            software = (await show_control(door, rig))["software"]
+            software = (await show_control(client, rig))["software"]
             assert (software["version"], software["update"]["stage"]) == ("2", "updated")
         finally:
             await agent.child.stop()
@@ -303,12 +302,12 @@ async def test_a_disk_that_fills_at_the_switch_leaves_the_old_release_in_control
     def fill_the_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
 
-    async with lone_gateway(tmp_path) as (agent, rig, door, stick):
+    async with lone_gateway(tmp_path) as (agent, rig, client, stick):
         stick.install("2", agent.slots.folder).make_current(agent.slots.folder / "a")
         agent.slots.record(Trial("b", 600, 15, []))
         parent = subprocess.Popen(agent.command, preexec_fn=fill_the_disk)
         try:
-            assert (await show_control(door, rig))["software"]["version"] == "1"
+            assert (await show_control(client, rig))["software"]["version"] == "1"
         finally:
             [process] = psutil.Process(parent.pid).children()
             process.kill()

@@ -28,7 +28,7 @@ class LocalAuth:
 
     def admit_installer(self, request: web.Request) -> None:
         token = http.bearer_token(request)
-        check_patience(self._installer_guesses)
+        refuse_if_guessing(self._installer_guesses)
         if not self._credentials.accepts("installer", token):
             self._installer_guesses.add()
             raise _bad_token("installer")
@@ -47,12 +47,12 @@ class LocalAuth:
             return None
         if phone := self.phones.holding(token):
             return phone.id
-        check_patience(self._customer_guesses)
+        refuse_if_guessing(self._customer_guesses)
         self._customer_guesses.add()
         raise _bad_token("customer")
 
 
-def check_patience(guesses: Guesses) -> None:
+def refuse_if_guessing(guesses: Guesses) -> None:
     if wait_s := math.ceil(guesses.wait_s):
         raise http.Problem(429, "too_many_guesses", f"Too many wrong tries. Wait {wait_s} s.")
 

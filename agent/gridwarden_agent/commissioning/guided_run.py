@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from gridwarden_agent.commissioning import drafts, ports
-from gridwarden_agent.commissioning.forms import papers
-from gridwarden_agent.commissioning.forms.parts import REHEARSAL
+from gridwarden_agent.commissioning.forms import documents
+from gridwarden_agent.commissioning.forms.common import REHEARSAL
 from gridwarden_agent.commissioning.record import Check, Record
 from gridwarden_agent.commissioning.sequence import Commissioning
 from gridwarden_agent.config.site_file import SiteFile
@@ -161,8 +161,8 @@ class GuidedRun:
     def _finish(self, record: Record) -> None:
         try:
             if record.ended:
-                make_folder(folder := self._papers_folder(record))
-                for name, content in papers(record, self._site_file, self._wiring).items():
+                make_folder(folder := self._documents_folder(record))
+                for name, content in documents(record, self._site_file, self._wiring).items():
                     write_atomically(folder / name, content)
         except (OSError, InputError) as error:
             self.installer.warn(f"The forms cannot be saved: {error}")
@@ -175,10 +175,10 @@ class GuidedRun:
         with suppress(OSError, ValueError, InputError):
             record = self._record = drafts.read(self._site_file)
             if record.ended:
-                self.files = {one.name: one for one in self._papers_folder(record).glob("*")}
+                self.files = {one.name: one for one in self._documents_folder(record).glob("*")}
             self._can_resume = bool(drafts.load(self._site_file))
 
-    def _papers_folder(self, record: Record) -> Path:
+    def _documents_folder(self, record: Record) -> Path:
         return drafts.folder(self._site_file) / record.started[:19].replace(":", "")
 
 

@@ -3,9 +3,14 @@
 import time
 from typing import NamedTuple
 
-from gridwarden_agent.commissioning.bench import AT_ONCE_S, RESTART_S, TOLERANCE, Bench
 from gridwarden_agent.commissioning.ports import Inject, Reconnect
 from gridwarden_agent.commissioning.record import Abandoned, Check
+from gridwarden_agent.commissioning.site_under_test import (
+    AT_ONCE_S,
+    RESTART_S,
+    TOLERANCE,
+    SiteUnderTest,
+)
 from gridwarden_agent.commissioning.watch import Sample
 from gridwarden_control.readings import Direction
 
@@ -30,38 +35,38 @@ class Scale(NamedTuple):
     base_a: float
 
     @classmethod
-    def of(cls, bench: Bench, direction: Direction) -> "Scale":
-        limit_a = bench.test_limits_a[direction]
-        ratings_a = max(one.rating_a for one in bench.causing(direction))
-        others_a = [other_a for other_a in bench.test_limits_a.values() if other_a]
+    def of(cls, site: SiteUnderTest, direction: Direction) -> "Scale":
+        limit_a = site.test_limits_a[direction]
+        ratings_a = max(one.rating_a for one in site.causing(direction))
+        others_a = [other_a for other_a in site.test_limits_a.values() if other_a]
         return cls(limit_a, limit_a or min([ratings_a, *others_a]) / 2)
 
     def level_a(self, share: float) -> float:
         return round(self.limit_a + (share - 1) * self.base_a, 2)
 
 
-async def hold_within_response_time(step: Step, bench: Bench, check: Check) -> None:
+async def hold_within_response_time(step: Step, site: SiteUnderTest, check: Check) -> None:
     """Test A."""
-    hold_s = bench.cls.response_time_s - MARGIN_S
-    began, ended = await _apply(step, hold_s, bench, check)
-    await bench.watch.wait(LEAD_IN_S)
-    held = [now for now in bench.watch.since(began.time_s) if now.time_s < ended.time_s]
+    hold_s = site.cls.response_time_s - MARGIN_S
+    began, ended = await _apply(step, hold_s, site, check)
+    await site.watch.wait(LEAD_IN_S)
+    held = [now for now in site.watch.since(began.time_s) if now.time_s < ended.time_s]
     strays = [now for now in held if now.state != 2]
     if strays:
         after_s = strays[0].time_s - began.time_s
         check.failures.append(f"It was not in state 2 at {after_s:.1f} s. {strays[0].troubles()}")
-    latest = bench.watch.latest
+    latest = site.watch.latest
     check.require(latest.state == 1, f"It did not return to state 1. {latest.troubles()}")
-    _judge_response(step, held, bench, check)
-    bench.plot(check, began.time_s, step.direction)
+    _judge_response(step, held, site, check)
+    site.plot(check, began.time_s, step.direction)
 
 
-async def hold_past_response_time(step: Step, bench: Bench, check: Check) -> None:
+async def hold_past_response_time(step: Step, site: SiteUnderTest, check: Check) -> None:
     """Test B."""
-    watch, response_s = bench.watch, bench.cls.response_time_s
-    began, _ = await _apply(step, response_s + MARGIN_S, bench, check)
+    watch, response_s = site.watch, site.cls.response_time_s
+    began, _ = await _apply(step, response_s + MARGIN_S, site, check)
     check.require(began.state == 2, f"The step did not give state 2. {began.troubles()}")
-    _judge_response(step, watch.since(began.time_s), bench, check)
+    _judge_response(step, watch.since(began.time_s), site, check)
     failed = await watch.until(lambda now: now.state == 3, response_s + MARGIN_S, began.time_s)
     if failed is None:
         check.failures.append(f"It was not in state 3 after {response_s + MARGIN_S} s.")
@@ -71,21 +76,23 @@ async def hold_past_response_time(step: Step, bench: Bench, check: Check) -> Non
             failed.cause == "excursion_too_long",
             f"It failed for another cause. {failed.troubles()}",
         )
-        await _confirm_latch(step, failed, bench, check)
-        await bench.confirm_reset(check)
-    bench.plot(check, began.time_s, step.direction)
+        await _confirm_latch(step, failed, site, check)
+        await site.confirm_reset(check)
+    site.plot(check, began.time_s, step.direction)
 
 
-async def _apply(step: Step, hold_s: float, bench: Bench, check: Check) -> tuple[Sample, Sample]:
+async def _apply(
+    step: Step, hold_s: float, site: SiteUnderTest, check: Check
+) -> tuple[Sample, Sample]:
     """Returns the first samples that show the step, and its end."""
-    way, watch = step.direction, bench.watch
-    scale = Scale.of(bench, way)
+    way, watch = step.direction, site.watch
+    scale = Scale.of(site, way)
     start_a, step_a = scale.level_a(STARTING), scale.level_a(step.share)
     check.measure("start_a", start_a)
     check.measure("step_a", step_a)
-    await _rest(way, scale, bench)
+    await _rest(way, scale, site)
     from_s = time.monotonic()
-    await bench.installer.do(
+    await site.installer.do(
         Inject(way, ((start_a, LEAD_IN_S), (step_a, hold_s)), start_a),
         f"Start this timed sequence on the test set: {_amperes(start_a, way)} for {LEAD_IN_S} s, "
         f"{_amperes(step_a, way)} for {hold_s:g} s, then {_amperes(start_a, way)} and hold.",
@@ -115,48 +122,48 @@ async def _apply(step: Step, hold_s: float, bench: Bench, check: Check) -> tuple
     registered_a = seen_a[len(seen_a) // 2]
     check.measure("registered_a", registered_a)
     check.require(
-        abs(registered_a - step_a) <= bench.tolerance_a,
+        abs(registered_a - step_a) <= site.tolerance_a,
         f"A step to {step_a:g} A was measured as {registered_a:g} A, which is outside the "
-        f"tolerance of {bench.tolerance_a:g} A.",
+        f"tolerance of {site.tolerance_a:g} A.",
     )
     return began, ended
 
 
-async def _rest(way: Direction, scale: Scale, bench: Bench) -> None:
+async def _rest(way: Direction, scale: Scale, site: SiteUnderTest) -> None:
     """Just under the limit there is no room for a stopped device to start, so first give some."""
     rest_a = scale.level_a(RESTING)
     words = f"Set the test set to nominal voltage, and {_amperes(rest_a, way)} on each phase."
-    if RECONNECT not in bench.owed:
-        bench.owed.append(RECONNECT)
+    if RECONNECT not in site.to_undo:
+        site.to_undo.append(RECONNECT)
         words = (
             "The CLS is about to lose sight of the real current. Restrict the devices, or add "
             "load, so that the real limits cannot be passed. Short the CTs, and connect the test "
             f"set in their place. {words}"
         )
-    await bench.start_test_mode()
-    await bench.installer.do(Inject(way, (), rest_a), words)
-    await bench.make_ready()
-    if all(one.kind == "storage" for one in bench.causing(way)):
+    await site.start_test_mode()
+    await site.installer.do(Inject(way, (), rest_a), words)
+    await site.make_ready()
+    if all(one.kind == "storage" for one in site.causing(way)):
         return
-    running = await bench.let_run(bench.causing(way))
-    if bench.push_a(running, way) < LEAST_RESPONSE * scale.base_a and not await bench.watch.until(
-        lambda now: bench.push_a(now, way) >= LEAST_RESPONSE * scale.base_a, RESTART_S
+    running = await site.let_run(site.causing(way))
+    if site.push_a(running, way) < LEAST_RESPONSE * scale.base_a and not await site.watch.until(
+        lambda now: site.push_a(now, way) >= LEAST_RESPONSE * scale.base_a, RESTART_S
     ):
         raise Abandoned(
             f"No device would {way}, so no response can be shown. Give them sun or a car."
         )
 
 
-def _judge_response(step: Step, held: list[Sample], bench: Bench, check: Check) -> None:
+def _judge_response(step: Step, held: list[Sample], site: SiteUnderTest, check: Check) -> None:
     """The devices must fall by 5%, and to 5% under the limit, in the response time (14.6.3.1)."""
-    way, scale, began = step.direction, Scale.of(bench, step.direction), held[0]
-    from_a = bench.push_a(began, way)
+    way, scale, began = step.direction, Scale.of(site, step.direction), held[0]
+    from_a = site.push_a(began, way)
     goal_a = min(from_a, scale.limit_a) - LEAST_RESPONSE * scale.base_a
     goal_a = max(goal_a, TOLERANCE * scale.base_a) if from_a > TOLERANCE * scale.base_a else goal_a
-    in_time = [now for now in held if now.time_s - began.time_s <= bench.cls.response_time_s]
-    names = {one.name for one in bench.causing(way)}
+    in_time = [now for now in held if now.time_s - began.time_s <= site.cls.response_time_s]
+    names = {one.name for one in site.causing(way)}
     met = [
-        now for now in in_time if not names & now.faults.keys() and bench.push_a(now, way) <= goal_a
+        now for now in in_time if not names & now.faults.keys() and site.push_a(now, way) <= goal_a
     ]
     check.measure("devices_before_a", from_a)
     if met:
@@ -166,23 +173,23 @@ def _judge_response(step: Step, held: list[Sample], bench: Bench, check: Check) 
     if late := ", ".join(sorted(last.cut_off)):
         check.failures.append(f"{late} was too slow to obey, and its isolator cut it off.")
         return
-    slowest = max(bench.causing(way), key=lambda one: abs(last.devices_a.get(one.name, 0.0)))
+    slowest = max(site.causing(way), key=lambda one: abs(last.devices_a.get(one.name, 0.0)))
     check.failures.append(
         f"{slowest.name} was too slow to obey: {last.time_s - began.time_s:.0f} s after the step, "
-        f"the devices were at {bench.push_a(last, way):.1f} A, and had to be at {goal_a:.1f} A "
+        f"the devices were at {site.push_a(last, way):.1f} A, and had to be at {goal_a:.1f} A "
         "or less."
     )
 
 
-async def _confirm_latch(step: Step, failed: Sample, bench: Bench, check: Check) -> None:
-    watch = bench.watch
+async def _confirm_latch(step: Step, failed: Sample, site: SiteUnderTest, check: Check) -> None:
+    watch = site.watch
 
     def unsafe(now: Sample) -> list[str]:
         """Storage is held back only in the direction that failed."""
-        phases = bench.site_file.site.phases
+        phases = site.site_file.site.phases
         return [
             one.name
-            for one in bench.above_safe(now, bench.causing(step.direction))
+            for one in site.above_safe(now, site.causing(step.direction))
             if now.push_a([one], step.direction, phases) > 0
         ]
 

@@ -3,16 +3,16 @@
 import time
 from collections.abc import Callable, Sequence
 
-from gridwarden_agent.commissioning.bench import (
+from gridwarden_agent.commissioning.ports import GATEWAY, Action, Cut, StoppingTime
+from gridwarden_agent.commissioning.record import Abandoned, Check, Record
+from gridwarden_agent.commissioning.site_under_test import (
     AT_ONCE_S,
     RESTART_S,
     TOLERANCE,
-    Bench,
+    SiteUnderTest,
     is_running,
     safe_ceiling_a,
 )
-from gridwarden_agent.commissioning.ports import GATEWAY, Action, Cut, StoppingTime
-from gridwarden_agent.commissioning.record import Abandoned, Check, Record
 from gridwarden_agent.commissioning.watch import Sample
 from gridwarden_agent.config.entries import Device
 from gridwarden_agent.config.site_file import isolator_role
@@ -23,12 +23,12 @@ from gridwarden_protocol.messages import Json
 CT_WARNING = " Never open a live CT circuit: short it first."
 
 
-async def interrupt(cut: Cut, wiring: Wiring, bench: Bench, check: Check) -> None:
+async def interrupt(cut: Cut, wiring: Wiring, site: SiteUnderTest, check: Check) -> None:
     """Tests 1 and 3 to 8."""
-    await bench.make_ready()
-    before = await bench.let_run(bench.devices)
-    watch, is_hub = bench.watch, cut.target not in wiring
-    async with bench.meanwhile(*_instructions(cut)):
+    await site.make_ready()
+    before = await site.let_run(site.devices)
+    watch, is_hub = site.watch, cut.target not in wiring
+    async with site.meanwhile(*_instructions(cut)):
         done_s = time.monotonic()
         silence = await watch.until(
             lambda now: cut.target in now.faults or (is_hub and bool(now.faults)),
@@ -41,41 +41,41 @@ async def interrupt(cut: Cut, wiring: Wiring, bench: Bench, check: Check) -> Non
         timeout_s = max(wiring[role].link.timeout_s for role in silence.faults)
         zero_s = min(done_s, silence.time_s - timeout_s)
         before = watch.before(zero_s - 1)  # however long the installer took
-        stoppers = await _await_state_3(bench, check, zero_s)
-        await _await_safe_levels(bench, check, stoppers, before, zero_s, wiring)
-    if not await watch.until(lambda now: _is_back(bench, now), RESTART_S):
+        stoppers = await _await_state_3(site, check, zero_s)
+        await _await_safe_levels(site, check, stoppers, before, zero_s, wiring)
+    if not await watch.until(lambda now: _is_back(site, now), RESTART_S):
         check.failures.append(f"It did not come back. {watch.latest.troubles()}")
     elif "state_3_s" in check.measured:
-        await bench.confirm_reset(check)
+        await site.confirm_reset(check)
     if names := ", ".join(sorted(watch.latest.cut_off)):
         check.notes.append(f"Restarted without a limit, and was cut off by its isolator: {names}.")
-    bench.require_no_long_excursion(check, watch.since(zero_s))
-    bench.plot(check, zero_s)
+    site.require_no_long_excursion(check, watch.since(zero_s))
+    site.plot(check, zero_s)
 
 
 async def cut_gateway_power(
-    record: Record, save: Callable[[], None], wiring: Wiring, bench: Bench, check: Check
+    record: Record, save: Callable[[], None], wiring: Wiring, site: SiteUnderTest, check: Check
 ) -> None:
     """Test 2. A sequence that runs on the gateway dies here, and is resumed from what it saved."""
-    devices = bench.causing(*bench.real_limits_a)
+    devices = site.causing(*site.real_limits_a)
     if record.start_before_power_cut is None:
-        await bench.make_ready()
-        await bench.let_run(devices)
-        record.start_before_power_cut = _last_start(await bench.agent.events())[0].get("time", "")
+        await site.make_ready()
+        await site.let_run(devices)
+        record.start_before_power_cut = _last_start(await site.agent.events())[0].get("time", "")
         save()
         cut, mend = _instructions(Cut(GATEWAY, power=True))
         words = (
             "Cut the gateway's power, and time how long the devices take to fall to their safe "
-            f"levels. Wait up to {bench.cls.response_time_s} s, then restore it. If that ends "
+            f"levels. Wait up to {site.cls.response_time_s} s, then restore it. If that ends "
             "this command, run it again with --resume."
         )
-        async with bench.meanwhile((cut[0], words), mend):
-            await _ask_stopping_time(bench, check, devices, wiring)
+        async with site.meanwhile((cut[0], words), mend):
+            await _ask_stopping_time(site, check, devices, wiring)
     else:
-        await _ask_stopping_time(bench, check, devices, wiring)
-    await bench.watch.until(lambda now: now.state is not None, RESTART_S)
-    await bench.watch.wait(2)
-    started, *since = _last_start(await bench.agent.events())
+        await _ask_stopping_time(site, check, devices, wiring)
+    await site.watch.until(lambda now: now.state is not None, RESTART_S)
+    await site.watch.wait(2)
+    started, *since = _last_start(await site.agent.events())
     started_before, record.start_before_power_cut = record.start_before_power_cut, None
     if started.get("time", started_before) == started_before or started["after_clean_stop"]:
         raise Abandoned("The agent did not lose power: it ran on, or was shut down in good order.")
@@ -83,24 +83,24 @@ async def cut_gateway_power(
         any(event["type"] == "cls_state" and event["state"] == 3 for event in since),
         "The CLS did not start again in state 3.",
     )
-    await bench.start_test_mode()
-    await bench.confirm_reset(check, RESTART_S)
+    await site.start_test_mode()
+    await site.confirm_reset(check, RESTART_S)
 
 
-async def fail_internally(wiring: Wiring, bench: Bench, check: Check) -> None:
+async def fail_internally(wiring: Wiring, site: SiteUnderTest, check: Check) -> None:
     """Test 9."""
-    await bench.make_ready()
-    before = await bench.let_run(bench.devices)
+    await site.make_ready()
+    before = await site.let_run(site.devices)
     zero_s = time.monotonic()
-    await bench.agent.drill()
-    devices = await _await_state_3(bench, check, zero_s)
-    await _await_safe_levels(bench, check, devices, before, zero_s, wiring)
-    await bench.watch.wait(AT_ONCE_S)
-    latest = bench.watch.latest
+    await site.agent.drill()
+    devices = await _await_state_3(site, check, zero_s)
+    await _await_safe_levels(site, check, devices, before, zero_s, wiring)
+    await site.watch.wait(AT_ONCE_S)
+    latest = site.watch.latest
     check.require(latest.cause == "internal", f"It did not wait for a reset. {latest.troubles()}")
-    await bench.confirm_reset(check)
-    bench.require_no_long_excursion(check, bench.watch.since(zero_s))
-    bench.plot(check, zero_s)
+    await site.confirm_reset(check)
+    site.require_no_long_excursion(check, site.watch.since(zero_s))
+    site.plot(check, zero_s)
 
 
 def _instructions(cut: Cut) -> tuple[tuple[Action, str], tuple[Action, str]]:
@@ -113,20 +113,20 @@ def _instructions(cut: Cut) -> tuple[tuple[Action, str], tuple[Action, str]]:
     return (cut, words[0] + warning), (Cut(cut.target, cut.power, mend=True), words[1])
 
 
-def _is_back(bench: Bench, now: Sample) -> bool:
+def _is_back(site: SiteUnderTest, now: Sample) -> bool:
     """Apart from any device that its isolator keeps silent."""
-    isolated = {one.name for one in bench.devices if one.isolator and now.state == 3}
+    isolated = {one.name for one in site.devices if one.isolator and now.state == 3}
     return now.state is not None and now.faults.keys() <= isolated | now.cut_off
 
 
-async def _await_state_3(bench: Bench, check: Check, zero_s: float) -> list[Device]:
+async def _await_state_3(site: SiteUnderTest, check: Check, zero_s: float) -> list[Device]:
     """Returns the devices that must now be at their safe levels."""
-    failed = await bench.watch.until(lambda now: now.state == 3, AT_ONCE_S, zero_s)
+    failed = await site.watch.until(lambda now: now.state == 3, AT_ONCE_S, zero_s)
     if failed:
         check.measure("state_3_s", failed.time_s - zero_s)
-        return bench.causing(*bench.real_limits_a)
-    silent = bench.watch.latest.faults.keys()
-    stoppers = [one for one in bench.devices if one.name in silent and one.stops_when_silent]
+        return site.causing(*site.real_limits_a)
+    silent = site.watch.latest.faults.keys()
+    stoppers = [one for one in site.devices if one.name in silent and one.stops_when_silent]
     if not stoppers or len(stoppers) < len(silent):
         raise Abandoned(f"The CLS did not enter state 3 within {AT_ONCE_S} s.")
     check.notes.append("State 3 is not needed, as the device stops by itself (11.5.1.2).")
@@ -134,28 +134,28 @@ async def _await_state_3(bench: Bench, check: Check, zero_s: float) -> list[Devi
 
 
 async def _await_safe_levels(
-    bench: Bench,
+    site: SiteUnderTest,
     check: Check,
     devices: Sequence[Device],
     before: Sample,
     zero_s: float,
     wiring: Wiring,
 ) -> None:
-    latest = bench.watch.latest
+    latest = site.watch.latest
     if not latest.phases and _unseen(latest, devices):
-        await _ask_stopping_time(bench, check, devices, wiring)
+        await _ask_stopping_time(site, check, devices, wiring)
         return
-    _note_idle(bench, check, devices, before)
-    within_s = bench.cls.response_time_s
-    safe = await bench.watch.until(
-        lambda now: now.state is not None and not _unsafe(bench, now, devices, before),
+    _note_idle(site, check, devices, before)
+    within_s = site.cls.response_time_s
+    safe = await site.watch.until(
+        lambda now: now.state is not None and not _unsafe(site, now, devices, before),
         within_s,
         zero_s,
     )
     if safe and any(is_running(before, one) for one in devices):
         check.measure("safe_s", safe.time_s - zero_s)
     if not safe:
-        late = _unsafe(bench, bench.watch.latest, devices, before) or ["The agent was down"]
+        late = _unsafe(site, site.watch.latest, devices, before) or ["The agent was down"]
         check.failures += [f"{words} after {within_s} s, the response time." for words in late]
 
 
@@ -171,12 +171,14 @@ def _unseen(sample: Sample, devices: Sequence[Device]) -> list[Device]:
     ]
 
 
-def _unsafe(bench: Bench, now: Sample, devices: Sequence[Device], before: Sample) -> list[str]:
+def _unsafe(
+    site: SiteUnderTest, now: Sample, devices: Sequence[Device], before: Sample
+) -> list[str]:
     """The current of a silent device is what the meter shows beyond the rest of the site."""
     unsafe = [
         f"{one.name} was too slow to obey: told to fall to {now.setpoints_a[one.name]:g} A, "
         f"it was still at {now.devices_a[one.name]:.1f} A"
-        for one in bench.above_safe(now, devices)
+        for one in site.above_safe(now, devices)
     ]
     unseen = _unseen(now, devices)
     if unseen and not (now.phases and before.phases):
@@ -184,15 +186,15 @@ def _unsafe(bench: Bench, now: Sample, devices: Sequence[Device], before: Sample
     doubt_a = TOLERANCE * sum(map(abs, before.devices_a.values()))  # of the devices' own readings
     for index in range(len(now.phases)):
         on_phase = [one for one in unseen if index in one.phase_indexes(len(now.phases))]
-        left_a = now.unexplained_a(bench.devices, index) - before.unexplained_a(
-            bench.devices, index
-        )
+        left_a = now.unexplained_a(site.devices, index) - before.unexplained_a(site.devices, index)
         if on_phase and abs(left_a) > sum(map(safe_ceiling_a, on_phase)) + doubt_a:
             return [*unsafe, f"By the meter, {_names(on_phase)} still carried {abs(left_a):.1f} A"]
     return unsafe
 
 
-def _note_idle(bench: Bench, check: Check, devices: Sequence[Device], before: Sample) -> None:
+def _note_idle(
+    site: SiteUnderTest, check: Check, devices: Sequence[Device], before: Sample
+) -> None:
     if idle := [one for one in devices if not is_running(before, one)]:
         check.notes.append(f"Idle beforehand, and so not seen to stop: {_names(idle)}.")
         check.require(
@@ -202,23 +204,23 @@ def _note_idle(bench: Bench, check: Check, devices: Sequence[Device], before: Sa
 
 
 async def _ask_stopping_time(
-    bench: Bench, check: Check, devices: Sequence[Device], wiring: Wiring
+    site: SiteUnderTest, check: Check, devices: Sequence[Device], wiring: Wiring
 ) -> None:
     words = (
         f"By your clamp meter, how many seconds after the cut were these at their safe levels: "
         f"{_names(devices)}?"
     )
     names = tuple(one.name for one in devices)
-    safe_s = await bench.installer.measure(StoppingTime(names), words)
+    safe_s = await site.installer.measure(StoppingTime(names), words)
     check.measure("safe_s", safe_s)
     check.notes.append("The time to safe levels is the installer's reading.")
-    if safe_s is None or safe_s > bench.cls.response_time_s:
+    if safe_s is None or safe_s > site.cls.response_time_s:
         check.failures.append(
-            f"The devices were not at their safe levels within {bench.cls.response_time_s} s."
+            f"The devices were not at their safe levels within {site.cls.response_time_s} s."
         )
         check.failures += [
             f"{one.name}: {one.if_gateway_dies} {one.remedy}"
-            for one in assess(bench.site_file, wiring).devices
+            for one in assess(site.site_file, wiring).devices
             if one.fail_safe == "no"
         ]
 

@@ -3,11 +3,11 @@
 import time
 from itertools import groupby, pairwise
 
-from gridwarden_agent.commissioning.bench import Bench
 from gridwarden_agent.commissioning.injection import RECONNECT
 from gridwarden_agent.commissioning.orientation import check_orientation
 from gridwarden_agent.commissioning.ports import Prepare
 from gridwarden_agent.commissioning.record import Check, Limits
+from gridwarden_agent.commissioning.site_under_test import SiteUnderTest
 from gridwarden_control.readings import DIRECTIONS
 
 SETTLE_S, WATCH_S = 20, 60
@@ -15,8 +15,8 @@ SETTLE_S, WATCH_S = 20, 60
 SWING, MOST_SWINGS, MOST_EXCURSIONS = 0.1, 4, 3
 
 
-async def limits_in_force(bench: Bench) -> Limits:
-    cls = (await bench.agent.status())["cls"]
+async def limits_in_force(site: SiteUnderTest) -> Limits:
+    cls = (await site.agent.status())["cls"]
     return {way: a for way in DIRECTIONS if (a := cls[f"{way}_limit_a"]) is not None}
 
 
@@ -24,33 +24,33 @@ def in_words(limits_a: Limits) -> str:
     return " and ".join(f"{limit_a:g} A of {way}" for way, limit_a in limits_a.items())
 
 
-async def reduce_limits(bench: Bench, check: Check) -> None:
-    await bench.installer.do(
+async def reduce_limits(site: SiteUnderTest, check: Check) -> None:
+    await site.installer.do(
         Prepare(),
-        f"The limits will be lowered to {in_words(bench.test_limits_a)}. Commission every device "
+        f"The limits will be lowered to {in_words(site.test_limits_a)}. Commission every device "
         "first. See that each can run (sun, a car), and keep other loads low and steady.",
     )
-    await bench.start_test_mode()
-    await _verify(bench, check, bench.test_limits_a)
-    await bench.make_ready()
+    await site.start_test_mode()
+    await _verify(site, check, site.test_limits_a)
+    await site.make_ready()
 
 
-async def recheck_orientation(bench: Bench, check: Check) -> None:
-    if RECONNECT not in bench.owed:  # the run was resumed
-        bench.owed.append(RECONNECT)
-    await bench.put_back(RECONNECT)
-    await check_orientation(bench, check)
+async def recheck_orientation(site: SiteUnderTest, check: Check) -> None:
+    if RECONNECT not in site.to_undo:  # the run was resumed
+        site.to_undo.append(RECONNECT)
+    await site.put_back(RECONNECT)
+    await check_orientation(site, check)
 
 
-async def restore_limits(bench: Bench, check: Check) -> None:
-    await bench.agent.order("end_test_mode")
-    await _verify(bench, check, bench.real_limits_a)
+async def restore_limits(site: SiteUnderTest, check: Check) -> None:
+    await site.agent.order("end_test_mode")
+    await _verify(site, check, site.real_limits_a)
 
 
-async def check_no_hunting(bench: Bench, check: Check) -> None:
-    await bench.watch.wait(SETTLE_S)
+async def check_no_hunting(site: SiteUnderTest, check: Check) -> None:
+    await site.watch.wait(SETTLE_S)
     zero_s = time.monotonic()
-    samples = await bench.watch.wait(WATCH_S)
+    samples = await site.watch.wait(WATCH_S)
     check.measure("watched_s", WATCH_S)
     if troubled := [now for now in samples if now.state not in (1, 2)]:
         check.failures.append(f"It did not run normally. {troubled[0].troubles()}")
@@ -62,7 +62,7 @@ async def check_no_hunting(bench: Bench, check: Check) -> None:
     )
     swings = {
         one.name: count_swings([now.setpoints_a[one.name] for now in samples], SWING * one.rating_a)
-        for one in bench.devices
+        for one in site.devices
     }
     check.measure("swings", max(swings.values()))
     check.failures += [
@@ -70,8 +70,8 @@ async def check_no_hunting(bench: Bench, check: Check) -> None:
         for name, count in swings.items()
         if count > MOST_SWINGS
     ]
-    bench.plot(check, zero_s)
-    check.limit_a = bench.real_limits_a.get(check.direction or "export")
+    site.plot(check, zero_s)
+    check.limit_a = site.real_limits_a.get(check.direction or "export")
 
 
 def count_swings(levels_a: list[float], least_a: float) -> int:
@@ -85,8 +85,8 @@ def count_swings(levels_a: list[float], least_a: float) -> int:
     return max(0, len(list(groupby(rises))) - 1)
 
 
-async def _verify(bench: Bench, check: Check, wanted_a: Limits) -> None:
-    found_a = await limits_in_force(bench)
+async def _verify(site: SiteUnderTest, check: Check, wanted_a: Limits) -> None:
+    found_a = await limits_in_force(site)
     for way, limit_a in found_a.items():
         check.measure(f"{way}_limit_a", limit_a)
     check.require(

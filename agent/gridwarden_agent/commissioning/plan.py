@@ -5,16 +5,16 @@ from functools import partial
 from typing import NamedTuple
 
 from gridwarden_agent.commissioning import injection, interruptions, limits
-from gridwarden_agent.commissioning.bench import Bench
 from gridwarden_agent.commissioning.injection import Step
 from gridwarden_agent.commissioning.orientation import check_orientation
 from gridwarden_agent.commissioning.ports import GATEWAY, Cut
 from gridwarden_agent.commissioning.record import Check, Record, Stage
 from gridwarden_agent.commissioning.resets import check_resets
+from gridwarden_agent.commissioning.site_under_test import SiteUnderTest
 from gridwarden_agent.config.site_file import isolator_role
 from gridwarden_agent.config.wiring import Wiring
 
-Procedure = Callable[[Bench, Check], Awaitable[None]]
+Procedure = Callable[[SiteUnderTest, Check], Awaitable[None]]
 
 POWER_TESTS = {"generation": 3, "storage": 4, "load": 5}
 TABLE_3 = (
@@ -45,12 +45,14 @@ def cut_id(cut: Cut) -> str:
     return f"{'power' if cut.power else 'link'}: {cut.target}"
 
 
-def plan(bench: Bench, wiring: Wiring, record: Record, save: Callable[[], None]) -> list[Item]:
+def plan(
+    site: SiteUnderTest, wiring: Wiring, record: Record, save: Callable[[], None]
+) -> list[Item]:
     return [
         Item("reduce", "precautions", "Limits reduced", "14.4", limits.reduce_limits),
         Item("orientation", "precautions", "CT direction", "14.6", check_orientation),
-        *_table_2(bench, wiring, record, save),
-        *_table_3(bench),
+        *_table_2(site, wiring, record, save),
+        *_table_3(site),
         Item("resets", "operation", "Resets, in simulated time", "14.6.3.3", check_resets),
         Item(
             "orientation again",
@@ -67,12 +69,12 @@ def plan(bench: Bench, wiring: Wiring, record: Record, save: Callable[[], None])
 
 
 def _table_2(
-    bench: Bench, wiring: Wiring, record: Record, save: Callable[[], None]
+    site: SiteUnderTest, wiring: Wiring, record: Record, save: Callable[[], None]
 ) -> Iterator[Item]:
     cuts = [(1, Cut("meter", power=True)), (2, Cut(GATEWAY, power=True))]
     cuts += [(6, Cut(hub, power=True)) for hub in record.hubs]
     cuts.append((7, Cut("meter", power=False)))
-    for device in bench.devices:
+    for device in site.devices:
         number = POWER_TESTS[device.kind]
         cuts += [(number, Cut(device.name, power=True)), (8, Cut(device.name, power=False))]
         if device.isolator:
@@ -88,14 +90,14 @@ def _table_2(
     yield Item("internal", "fail_safe", "Internal failure", "Table 2, no. 9", procedure)
 
 
-def _table_3(bench: Bench) -> Iterator[Item]:
+def _table_3(site: SiteUnderTest) -> Iterator[Item]:
     for number, step in enumerate(TABLE_3, 1):
         letter, hold = (
             ("A", injection.hold_within_response_time)
             if number <= LAST_OF_TEST_A
             else ("B", injection.hold_past_response_time)
         )
-        applies = step.direction in bench.real_limits_a and bench.causing(step.direction)
+        applies = step.direction in site.real_limits_a and site.causing(step.direction)
         yield Item(
             f"step {number}",
             "operation",

@@ -9,7 +9,7 @@ import msgspec
 from gridwarden_agent.commissioning.record import Check
 from gridwarden_agent.config.site_file import SiteFile
 from gridwarden_agent.control_loop import ControlLoop
-from gridwarden_agent.tools.client import local_door
+from gridwarden_agent.tools.client import local_client
 from gridwarden_control import Order, parse_command
 from gridwarden_control.readings import Direction
 from gridwarden_protocol.messages import Json
@@ -116,7 +116,7 @@ class AgentOverHttp:
         await self._call("/drill", {})
 
     async def _call(self, route: str, body: Json | None = None) -> Json:
-        client = local_door(self._site_file, self._token)  # its port may change at a restart
+        client = local_client(self._site_file, self._token)  # its port may change at a restart
         call = asyncio.ensure_future(asyncio.to_thread(client.call, route, body))
         try:
             answer: Json = await asyncio.shield(call)

@@ -14,7 +14,7 @@ Verdict = Literal["passed", "failed", "interrupted", "unfinished"]
 Limits = dict[Direction, float]
 
 
-class Moment(msgspec.Struct, frozen=True, array_like=True):
+class TracePoint(msgspec.Struct, frozen=True, array_like=True):
     """A point of a plot. Currents are positive in the direction that the check is about."""
 
     time_s: float
@@ -37,7 +37,7 @@ class Check(msgspec.Struct, kw_only=True):
     notes: list[str] = []
     direction: Direction | None = None
     limit_a: float | None = None
-    trace: list[Moment] = []
+    trace: list[TracePoint] = []
 
     def require(self, holds: bool, otherwise: str) -> None:
         if not holds:

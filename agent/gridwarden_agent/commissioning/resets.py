@@ -11,8 +11,8 @@ from pathlib import Path
 
 from msgspec import structs
 
-from gridwarden_agent.commissioning.bench import Bench
 from gridwarden_agent.commissioning.record import Abandoned, Check
+from gridwarden_agent.commissioning.site_under_test import SiteUnderTest
 from gridwarden_agent.storage.counters import Counters
 from gridwarden_control import Controller, Now, Order, Phase, Readings, Refused, Start
 from gridwarden_control.commands import Party, Reset
@@ -27,12 +27,12 @@ SETTLE_S = 20
 JUST_BEFORE_S = 60
 
 
-class Copy:
+class CoreCopy:
     """The control core with this site's settings, fed with made-up readings."""
 
-    def __init__(self, bench: Bench, saved: Snapshot) -> None:
-        self._settings = structs.replace(bench.site_file, blci=None)
-        self._direction, self._limit_a = next(iter(bench.real_limits_a.items()))
+    def __init__(self, site: SiteUnderTest, saved: Snapshot) -> None:
+        self._settings = structs.replace(site.site_file, blci=None)
+        self._direction, self._limit_a = next(iter(site.real_limits_a.items()))
         # Late enough for earlier excursions and resets to have aged out.
         self.time_s = time.time() + G100.reset_period_s + DAY_S
         self._start(saved)
@@ -90,13 +90,13 @@ class Copy:
         return outputs.refusals[0] if order else None
 
 
-async def check_resets(bench: Bench, check: Check) -> None:
+async def check_resets(site: SiteUnderTest, check: Check) -> None:
     check.notes.append(LABEL)
-    await asyncio.to_thread(_check_on_copy, bench, check)
+    await asyncio.to_thread(_check_on_copy, site, check)
 
 
-def _check_on_copy(bench: Bench, check: Check) -> None:
-    copy = Copy(bench, _saved_counters(bench.site_file.state_dir))
+def _check_on_copy(site: SiteUnderTest, check: Check) -> None:
+    copy = CoreCopy(site, _saved_counters(site.site_file.state_dir))
     copy.run(int(G100.counts_after_s) + 5, over=True)
     copy.run(1)
     copy.cut_power()
@@ -105,13 +105,13 @@ def _check_on_copy(bench: Bench, check: Check) -> None:
     tripped_s = copy.trip()
     copy.cut_power()
     check.require(copy.status.state == 3, "A power cut ended state 3.")
-    if bench.cls.installation == "domestic":
-        _check_domestic(copy, bench.cls.customer_resets, check)
+    if site.cls.installation == "domestic":
+        _check_domestic(copy, site.cls.customer_resets, check)
     else:
         _check_non_domestic(copy, tripped_s, check)
 
 
-def _check_domestic(copy: Copy, allowed: int, check: Check) -> None:
+def _check_domestic(copy: CoreCopy, allowed: int, check: Check) -> None:
     accepted = 0
     while accepted <= allowed and not copy.reset("customer"):
         accepted += 1
@@ -124,7 +124,7 @@ def _check_domestic(copy: Copy, allowed: int, check: Check) -> None:
     check.require(copy.status.state == 1, "The installer could not release the lockout.")
 
 
-def _check_non_domestic(copy: Copy, tripped_s: float, check: Check) -> None:
+def _check_non_domestic(copy: CoreCopy, tripped_s: float, check: Check) -> None:
     free_s = tripped_s + G100.non_domestic_wait_s
     copy.skip_to(free_s - JUST_BEFORE_S)
     if not (copy.reset("customer") and copy.reset("installer")):

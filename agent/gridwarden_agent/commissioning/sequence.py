@@ -8,11 +8,11 @@ from importlib.metadata import version
 from zoneinfo import ZoneInfo
 
 from gridwarden_agent.commissioning import drafts
-from gridwarden_agent.commissioning.bench import Bench
 from gridwarden_agent.commissioning.limits import in_words, limits_in_force
 from gridwarden_agent.commissioning.plan import Item, plan
 from gridwarden_agent.commissioning.ports import GATEWAY, Agent, Installer
 from gridwarden_agent.commissioning.record import Abandoned, Check, Record
+from gridwarden_agent.commissioning.site_under_test import SiteUnderTest
 from gridwarden_agent.config.site_file import SiteFile
 from gridwarden_agent.config.wiring import Wiring
 from gridwarden_control import InputError, Refused
@@ -44,7 +44,7 @@ class Commissioning:
     ) -> None:
         _check_hubs(hubs, wiring)
         self._site_file = site_file
-        bench = self._bench = Bench(site_file, agent, installer)
+        site = self._site = SiteUnderTest(site_file, agent, installer)
         record = Record(
             site_id=site_file.site.id,
             software=f"Gridwarden {version('gridwarden')}",
@@ -52,9 +52,9 @@ class Commissioning:
             simulated=simulated,
             settings=drafts.settings_of(site_file),
             hubs=list(hubs),
-            real_limits_a=bench.real_limits_a,
-            test_limits_a=bench.test_limits_a,
-            tolerance_a=round(bench.tolerance_a, 2),
+            real_limits_a=site.real_limits_a,
+            test_limits_a=site.test_limits_a,
+            tolerance_a=round(site.tolerance_a, 2),
             started=self._now(),
         )
         if resume:
@@ -62,18 +62,18 @@ class Commissioning:
             record.resumed.append(self._now())
             record.simulated |= simulated
         self.record = record
-        self._items = plan(bench, wiring, record, self._save)
+        self._items = plan(site, wiring, record, self._save)
         record.checks = record.checks or [item.blank() for item in self._items]
 
     async def run(self) -> None:
         """Until the agent has accepted the installer, an error leaves everything as it was."""
         await self._check_it_can_start()
-        watching = asyncio.create_task(self._bench.watch.run())
+        watching = asyncio.create_task(self._site.watch.run())
         self.record.verdict = "interrupted"
         try:
             self.record.verdict = "passed" if await self._run_checks() else "failed"
-            for undo in self._bench.owed[::-1]:
-                await self._bench.put_back(undo)
+            for undo in self._site.to_undo[::-1]:
+                await self._site.put_back(undo)
         finally:
             await self._leave_test_mode()
             watching.cancel()
@@ -81,28 +81,28 @@ class Commissioning:
             self._save()
 
     async def _check_it_can_start(self) -> None:
-        bench = self._bench
-        status = await bench.agent.status()
+        site = self._site
+        status = await site.agent.status()
         names = [one["name"] for one in status["devices"]]
-        if not status["cls"] or names != [one.name for one in bench.devices]:
+        if not status["cls"] or names != [one.name for one in site.devices]:
             raise Refused("other_settings", "The agent runs on other settings. Restart it.")
         if status["cls"]["state"] == 4:
             raise Refused("state_4", "The site is in state 4. End that first.")
-        await bench.agent.order("end_test_mode")
-        if (found_a := await limits_in_force(bench)) != bench.real_limits_a:
+        await site.agent.order("end_test_mode")
+        if (found_a := await limits_in_force(site)) != site.real_limits_a:
             raise Refused(
                 "other_limits",
                 f"The limits in force are {in_words(found_a)}, unlike those in the site file. "
                 "Restart the agent if the file has changed, or have the remote limit lifted.",
             )
-        await bench.start_test_mode()  # refused while a real failure awaits its reset
+        await site.start_test_mode()  # refused while a real failure awaits its reset
 
     async def _run_checks(self) -> bool:
         checks = self.record.checks
         for index, item in enumerate(self._items):
             while checks[index].outcome in ("not_run", "failed"):
                 if checks[index].outcome == "failed":
-                    if not await self._bench.installer.will_repeat(checks[index]):
+                    if not await self._site.installer.will_repeat(checks[index]):
                         return False
                     self.record.earlier_attempts.append(checks[index])
                 checks[index] = item.blank()
@@ -111,43 +111,43 @@ class Commissioning:
         return True
 
     async def _attempt(self, item: Item) -> Check:
-        bench, check = self._bench, item.blank()
+        site, check = self._site, item.blank()
         assert item.procedure
         check.started = self._now()
-        bench.installer.begin(check)
-        bench.watch.forget()
+        site.installer.begin(check)
+        site.watch.forget()
         try:
-            await item.procedure(bench, check)
+            await item.procedure(site, check)
         except (Abandoned, Refused, Unreachable) as error:
             check.failures.append(str(error))
         check.outcome = "failed" if check.failures else "passed"
-        bench.installer.end(check)
+        site.installer.end(check)
         return check
 
     async def _leave_test_mode(self) -> None:
-        bench = self._bench
+        site = self._site
         with suppress(Refused, Unreachable, InputError):
             # Only in test mode is every latched failure sure to be of the tests' own making.
-            if (await bench.agent.status())["cls"]["test_mode"]:
+            if (await site.agent.status())["cls"]["test_mode"]:
                 with suppress(Refused):
-                    await bench.agent.order("reset")
-            await bench.agent.order("end_test_mode")
-            self.record.limits_restored = await limits_in_force(bench) == bench.real_limits_a
-            if (await bench.agent.status())["cls"]["state"] == 3:
-                bench.installer.warn(
+                    await site.agent.order("reset")
+            await site.agent.order("end_test_mode")
+            self.record.limits_restored = await limits_in_force(site) == site.real_limits_a
+            if (await site.agent.status())["cls"]["state"] == 3:
+                site.installer.warn(
                     "The site is in state 3. Once all is put back, reset it if it needs that, "
                     "with `gridwarden send SITE reset`."
                 )
         if not self.record.limits_restored:
-            bench.installer.warn(NOT_RESTORED)
-        for _, words in reversed(bench.owed):
-            bench.installer.warn(f"Still to do: {words}")
+            site.installer.warn(NOT_RESTORED)
+        for _, words in reversed(site.to_undo):
+            site.installer.warn(f"Still to do: {words}")
 
     def _save(self) -> None:
         try:
             drafts.save(self._site_file, self.record)
         except OSError as error:
-            self._bench.installer.warn(f"Progress cannot be saved: {error.strerror}.")
+            self._site.installer.warn(f"Progress cannot be saved: {error.strerror}.")
 
     def _now(self) -> str:
         return iso_time(round(time.time()), ZoneInfo(self._site_file.site.timezone))

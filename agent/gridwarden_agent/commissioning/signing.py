@@ -22,7 +22,7 @@ LARGEST_FILE = 50_000_000
 TOO_LARGE = "it is larger than 50 MB, so it is not a commissioning record."
 
 
-class Seal(NamedTuple):
+class Fingerprints(NamedTuple):
     """Both are printed on the forms, which ties the signed paper to the file."""
 
     key_sha256: str
@@ -35,14 +35,14 @@ class _Signed(msgspec.Struct, forbid_unknown_fields=True):
     signature: bytes
 
 
-def sign(record: Record, key: PrivateKey) -> tuple[bytes, Seal]:
+def sign(record: Record, key: PrivateKey) -> tuple[bytes, Fingerprints]:
     fields = msgspec.json.decode(msgspec.json.encode(record))
     point, message = as_point(key.public_key()), _message(fields)
     signed = _Signed(fields, point, key.sign(message, ECDSA))
-    return msgspec.json.encode(signed) + b"\n", _seal(point, message)
+    return msgspec.json.encode(signed) + b"\n", _fingerprints(point, message)
 
 
-def verify(path: Path, key_sha256: str | None = None) -> tuple[Record, Seal]:
+def verify(path: Path, key_sha256: str | None = None) -> tuple[Record, Fingerprints]:
     """Anyone can sign a record with a key of their own, so the key must be compared too."""
     try:
         raw = read_bounded(path, LARGEST_FILE, TOO_LARGE)
@@ -57,10 +57,12 @@ def verify(path: Path, key_sha256: str | None = None) -> tuple[Record, Seal]:
         record = parse(signed.record, Record)
     except InputError as error:
         raise error.at(path) from None
-    seal = _seal(signed.public_key, message)
-    if key_sha256 is not None and "".join(key_sha256.lower().split()) != seal.key_sha256:
-        raise Refused("other_key", f"{path}: it was signed by another key, {seal.key_sha256}.")
-    return record, seal
+    fingerprints = _fingerprints(signed.public_key, message)
+    if key_sha256 is not None and "".join(key_sha256.lower().split()) != fingerprints.key_sha256:
+        raise Refused(
+            "other_key", f"{path}: it was signed by another key, {fingerprints.key_sha256}."
+        )
+    return record, fingerprints
 
 
 def _message(fields: dict[str, Any]) -> bytes:
@@ -68,5 +70,5 @@ def _message(fields: dict[str, Any]) -> bytes:
     return PURPOSE + json.dumps(fields, sort_keys=True, separators=(",", ":")).encode()
 
 
-def _seal(point: bytes, message: bytes) -> Seal:
-    return Seal(hashlib.sha256(point).hexdigest(), hashlib.sha256(message).hexdigest())
+def _fingerprints(point: bytes, message: bytes) -> Fingerprints:
+    return Fingerprints(hashlib.sha256(point).hexdigest(), hashlib.sha256(message).hexdigest())

@@ -1,4 +1,4 @@
-"""What every check works with: the site under its test limits, and the installer's hands."""
+"""What every check works with: the site under its test limits, and the installer."""
 
 import math
 import time
@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager, suppress
 from itertools import groupby
 
 from gridwarden_agent.commissioning.ports import Action, Agent, Installer
-from gridwarden_agent.commissioning.record import Abandoned, Check, Limits, Moment
+from gridwarden_agent.commissioning.record import Abandoned, Check, Limits, TracePoint
 from gridwarden_agent.commissioning.watch import Sample, Watch
 from gridwarden_agent.config.entries import Device
 from gridwarden_agent.config.site_file import SiteFile
@@ -24,7 +24,7 @@ RENEW_TEST_MODE_S = 900
 STEADY_S, MOST_SETTLING_S = 5, 60
 
 
-class Bench:
+class SiteUnderTest:
     def __init__(self, site_file: SiteFile, agent: Agent, installer: Installer) -> None:
         if site_file.cls is None or not site_file.device:
             raise InputError("there is no CLS to commission. It needs [cls] and a [[device]].")
@@ -42,7 +42,7 @@ class Bench:
         }
         self.tolerance_a = max(LEAST_TOLERANCE_A, TOLERANCE * max(self.real_limits_a.values()))
         # What the installer has still to put back, latest last.
-        self.owed: list[tuple[Action, str]] = []
+        self.to_undo: list[tuple[Action, str]] = []
         self._testing_from_s = -math.inf
 
     def causing(self, *directions: Direction) -> list[Device]:
@@ -125,8 +125,8 @@ class Bench:
     async def meanwhile(
         self, do: tuple[Action, str], undo: tuple[Action, str]
     ) -> AsyncIterator[None]:
-        """If the run is interrupted, the undoing stays owed."""
-        self.owed.append(undo)
+        """If the run is interrupted, the undoing stays in `to_undo`."""
+        self.to_undo.append(undo)
         await self.installer.do(*do)
         try:
             yield
@@ -136,9 +136,9 @@ class Bench:
         await self.put_back(undo)
 
     async def put_back(self, undo: tuple[Action, str]) -> None:
-        if undo in self.owed:
+        if undo in self.to_undo:
             await self.installer.do(*undo)
-            self.owed.remove(undo)
+            self.to_undo.remove(undo)
 
     def require_no_long_excursion(self, check: Check, samples: list[Sample]) -> None:
         """G100 14.5. Only the time for which the meter answered can be judged."""
@@ -169,8 +169,8 @@ class Bench:
             now = next(run)
             heard = all(one.name in now.devices_a for one in self.causing(way))
             devices_a = round(self.push_a(now, way), 2) if heard else None
-            moment = Moment(round(now.time_s - zero_s, 2), now.state, now.flow_a(way), devices_a)
-            check.trace.append(moment)
+            point = TracePoint(round(now.time_s - zero_s, 2), now.state, now.flow_a(way), devices_a)
+            check.trace.append(point)
 
 
 def safe_ceiling_a(device: Device) -> float:

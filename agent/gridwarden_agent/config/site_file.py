@@ -49,7 +49,7 @@ class SiteFile(Settings, frozen=True, kw_only=True):
         return Path(self.site.state_dir)
 
     @property
-    def door_path(self) -> Path:
+    def local_api_path(self) -> Path:
         """Where the running agent says how to reach it."""
         return self.state_dir / "local.json"
 

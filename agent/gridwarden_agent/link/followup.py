@@ -9,14 +9,21 @@ import math
 from gridwarden_protocol.messages import Json
 
 # The events after which the power is expected to move.
-UPSETS = ("switch", "switch_seen", "demand_alarm", "failure", "failure_cleared", "device_isolated")
+DISTURBANCES = (
+    "switch",
+    "switch_seen",
+    "demand_alarm",
+    "failure",
+    "failure_cleared",
+    "device_isolated",
+)
 SETTLES_WITHIN_S = 15  # beyond the meter's own lag
 SAME_WITHIN_KW, SAME_WITHIN_SHARE = 0.1, 0.05
 MOST_IN_A_BURST = 10
 
 
-class Allowance:
-    """A token bucket."""
+class TokenBucket:
+    """Allows a burst, and then one in each `refill_s`."""
 
     def __init__(self, refill_s: float) -> None:
         self._refill_s = refill_s
@@ -36,12 +43,12 @@ class FollowUp:
     def __init__(self, report_s: float, meter_lag_s: float) -> None:
         self._watch_s = meter_lag_s + SETTLES_WITHIN_S
         # Apart, so that a busy timetable cannot use up the report that follows a trip.
-        self._for_changes, self._for_power = Allowance(report_s), Allowance(report_s)
+        self._for_changes, self._for_power = TokenBucket(report_s), TokenBucket(report_s)
         self._watch_until_s: float | None = None
         self._last_kw: float | None = None
 
     def note_event(self, event: Json, now_s: float) -> None:
-        if event["type"] in UPSETS:
+        if event["type"] in DISTURBANCES:
             self._watch_until_s, self._last_kw = now_s + self._watch_s, None
 
     def is_due(self, status: Json, sent: Json, now_s: float) -> bool:

@@ -73,13 +73,15 @@ class Inbox:
             id: at_s for id, at_s in self._answered_s.items() if monotonic_s - at_s < REPEAT_AFTER_S
         }
         for instruction in desired.instructions:
-            dealt = self._state.done.get(instruction.id)
-            if dealt and instruction.pending and instruction.id not in self._answered_s:
-                self._answer(dealt[1])
+            outcome = self._state.done.get(instruction.id)
+            if outcome and instruction.pending and instruction.id not in self._answered_s:
+                self._answer(outcome[1])
 
-    def _answer(self, dealt: Json) -> None:
-        self._answered_s[dealt["id"]] = self._wall_clock.now().monotonic_s
-        self._state_store.add("outcome", {key: dealt[key] for key in dealt if key != "issued_s"})
+    def _answer(self, outcome: Json) -> None:
+        self._answered_s[outcome["id"]] = self._wall_clock.now().monotonic_s
+        self._state_store.add(
+            "outcome", {key: outcome[key] for key in outcome if key != "issued_s"}
+        )
 
     def _begin(self, instruction: Instruction, wall_s: float) -> None:
         fields = dict(instruction.body)
@@ -126,9 +128,9 @@ class Inbox:
 
     def _conclude(self, instruction: Instruction, state: str, **why: str) -> None:
         self._under_way.discard(instruction.id)
-        dealt = {"id": instruction.id, "state": state, "issued_s": instruction.issued_s, **why}
-        self._state.done[instruction.id] = instruction.expires_s, dealt
-        self._answer(dealt)
+        outcome = {"id": instruction.id, "state": state, "issued_s": instruction.issued_s, **why}
+        self._state.done[instruction.id] = instruction.expires_s, outcome
+        self._answer(outcome)
 
     def _complete(self, desired: Desired, wall_s: float, _: Refusals) -> None:
         listed = {instruction.id for instruction in desired.instructions}
@@ -136,13 +138,13 @@ class Inbox:
         self.on_applied()
         # The extra day allows for a clock that is later put back.
         live = [
-            (id, dealt)
-            for id, dealt in self._state.done.items()
-            if id in listed or wall_s < dealt[0] + DAY_S
+            (id, outcome)
+            for id, outcome in self._state.done.items()
+            if id in listed or wall_s < outcome[0] + DAY_S
         ]
         self._state.done = dict(live[-MOST_REMEMBERED:])
         if forgotten := live[:-MOST_REMEMBERED]:
-            self._note_forgotten(max(dealt.get("issued_s", 0) for _, (_, dealt) in forgotten))
+            self._note_forgotten(max(outcome.get("issued_s", 0) for _, (_, outcome) in forgotten))
 
     def _note_forgotten(self, issued_s: float) -> None:
         """Never past the newest that is kept, or a twin's wrong clock would bar new orders."""

@@ -1,4 +1,28 @@
-"""Reports and replies over one connection, with one key."""
+"""Reports and replies over one MQTT connection, with one key. `uplink.py` makes the sessions.
+
+The gateway sends a `Report`, and the twin sends a `Reply` that names the report which it answers.
+The twin may also push a reply that answers none, when the desired state changes. Nothing rests on
+the broker: only a signed reply shows that a report arrived.
+
+Two tasks share a session. `report` sends, when `due` is set or `report_s` has passed, and then
+waits for the answer. `next_answer` receives. What a report holds depends on the session's state:
+
+    State        Known by               The next report holds
+    new          `_is_new`              the whole status, a request for desired state, no records
+    in step      no report in flight    what changed in the status, and the oldest records
+    unanswered   reports in flight      the same as when new, and its answer is awaited for longer
+
+An answer to any report in flight settles them all, and puts the session in step. Connecting to the
+broker makes it new again. After `MOST_UNANSWERED` reports, `report` returns and the session ends.
+
+Any message may be lost, late or repeated, and these rules make that harmless:
+
+- A record leaves the outbox only when a reply says that the twin has stored it.
+- Changes alone are sent only if the twin is known to hold the status in the previous report.
+- `Channel` rejects a sequence that it has passed, and a reply must name this run of the agent.
+- Only an answer sets the clock, since only its delay is known. While a reply puts the clock in
+  doubt, its desired state is left alone, or orders might wrongly be found to have expired.
+"""
 
 import asyncio
 import logging
@@ -34,8 +58,8 @@ LEAST_GAP_S = 0.1
 LONGEST_WAIT_FOR_DISK_S = 2
 
 
-class Parts(NamedTuple):
-    """What outlasts any one conversation."""
+class SessionContext(NamedTuple):
+    """What the uplink lends to each session in turn, and so outlasts any one of them."""
 
     site_id: str
     pace: Pace
@@ -50,6 +74,8 @@ class Parts(NamedTuple):
 
 
 class InFlight(NamedTuple):
+    """A report that has not been answered."""
+
     sent_s: float
     asks_for_all: bool
     holds_records_back: bool
@@ -60,13 +86,13 @@ class Session:
     """One report is in flight at a time, so a backlog drains at the pace of the link."""
 
     def __init__(
-        self, parts: Parts, enrolled: Enrolled, on_trial: bool, earlier: "Session | None"
+        self, context: SessionContext, enrolled: Enrolled, on_trial: bool, earlier: "Session | None"
     ) -> None:
-        self._parts = parts
-        self._state_store = parts.state_store
+        self._context = context
+        self._state_store = context.state_store
         self._twin_generation = enrolled.twin_generation
         self._on_trial = on_trial
-        self._channel = Channel(parts.site_id, "up", enrolled.key, enrolled.twin_key)
+        self._channel = Channel(context.site_id, "up", enrolled.key, enrolled.twin_key)
         if earlier:  # or what was said in that one could be played again in this
             self._channel.sent = earlier._channel.sent
             self._channel.received = earlier._channel.received
@@ -75,8 +101,8 @@ class Session:
             enrolled.broker,
             self._channel.topic_in,
             self._on_connect,
-            keepalive_s=parts.pace.keepalive_s,
-            retry_s=parts.pace.retry_s,
+            keepalive_s=context.pace.keepalive_s,
+            retry_s=context.pace.retry_s,
             most_waiting=8,
         )
         self.due = asyncio.Event()
@@ -91,7 +117,7 @@ class Session:
 
     async def report(self) -> None:
         """Returns when the twin has stopped answering."""
-        pace = self._parts.pace
+        pace = self._context.pace
         while len(self._in_flight) < MOST_UNANSWERED:
             await _wait(self.due, pace.report_s)
             await asyncio.sleep(LEAST_GAP_S)
@@ -112,10 +138,10 @@ class Session:
                 reply = self._channel.open(sealed, Reply)
                 if self._channel.sent > last_sent:  # our clock had gone back, so we went unheard
                     self._start_afresh()
-                if await self._hear(reply):
+                if await self._handle(reply):
                     return reply
             except Rejected as rejection:
-                self._parts.rejected[rejection.reason] += 1
+                self._context.rejected[rejection.reason] += 1
             await asyncio.sleep(0)  # so that a flood leaves the cycle its turn
 
     def _on_connect(self) -> None:
@@ -124,21 +150,21 @@ class Session:
 
     def _start_afresh(self) -> None:
         self._is_new = True
-        self._parts.reporter.answered(0)
+        self._context.reporter.answered(0)
         self._in_flight.clear()
         self.due.set()
         self._answered.set()
 
     async def _send(self) -> None:
-        parts, outbox = self._parts, self._state_store.outbox
+        context, outbox = self._context, self._state_store.outbox
         # Live state goes first, and a backlog only to a twin that is answering.
         holds_back = self._is_new or bool(self._in_flight)
         records = [] if holds_back else await self._next_records(outbox)
-        customer_sha256 = await asyncio.to_thread(parts.credentials.sha256, "customer")
+        customer_sha256 = await asyncio.to_thread(context.credentials.sha256, "customer")
         report = structs.replace(
-            parts.reporter.compose(
+            context.reporter.compose(
                 self._state_store.state.applied,
-                parts.status(),
+                context.status(),
                 customer_sha256,
                 outbox.stream,
                 records,
@@ -156,34 +182,34 @@ class Session:
 
     async def _next_records(self, outbox: Outbox) -> list[Record]:
         """A failed disk must not keep the twin from hearing about it."""
-        state_store, batcher = self._state_store, self._parts.batcher
+        state_store, batcher = self._state_store, self._context.batcher
         with suppress(TimeoutError, sqlite3.Error):
             if outbox.waiting and not state_store.is_hung:
                 reading = state_store.on_disk(lambda: batcher.choose(outbox.oldest()))
                 return await asyncio.wait_for(reading, LONGEST_WAIT_FOR_DISK_S)
         return []
 
-    async def _hear(self, reply: Reply) -> bool:
-        parts = self._parts
-        if reply.run != parts.reporter.run:
+    async def _handle(self, reply: Reply) -> bool:
+        context = self._context
+        if reply.run != context.reporter.run:
             raise Rejected("earlier_run")
         report = self._in_flight.get(reply.answers)
         if report and not reply.withholds_time:
-            parts.wall_clock.hear_twin(reply.time_s, time.monotonic() - report.sent_s)
+            context.wall_clock.hear_twin(reply.time_s, time.monotonic() - report.sent_s)
         # A wrong clock would find orders expired. They come again with an answer that sets it.
-        if reply.desired and not parts.wall_clock.is_put_in_doubt_by(reply.time_s):
-            parts.inbox.take(reply.desired, is_whole=bool(report and report.asks_for_all))
+        if reply.desired and not context.wall_clock.is_put_in_doubt_by(reply.time_s):
+            context.inbox.take(reply.desired, is_whole=bool(report and report.asks_for_all))
         if report:
             await self._settle(reply, report.outbox)
         return report is not None
 
     async def _settle(self, reply: Reply, outbox: Outbox) -> None:
-        parts = self._parts
+        context = self._context
         is_in_step = reply.answers == max(self._in_flight) and not reply.wants_all_status
         # Without the time, the desired state was left alone, so all of it must come again.
-        knows_time = parts.wall_clock.now().trusted
-        parts.reporter.answered(reply.answers if is_in_step and knows_time else 0)
-        parts.batcher.answered(reply.stored_up_to)
+        knows_time = context.wall_clock.now().trusted
+        context.reporter.answered(reply.answers if is_in_step and knows_time else 0)
+        context.batcher.answered(reply.stored_up_to)
         taken = 0
         with suppress(sqlite3.Error):  # they are then sent again, and the twin knows them
             if outbox.waiting and not self._state_store.is_hung:

@@ -1,4 +1,4 @@
-"""Keeps a conversation with the twin going, through outages and changes of key."""
+"""Keeps a session with the twin going, through outages and changes of key."""
 
 import asyncio
 import logging
@@ -15,7 +15,7 @@ from gridwarden_agent.link.batching import Batcher
 from gridwarden_agent.link.followup import FollowUp
 from gridwarden_agent.link.inbox import Inbox
 from gridwarden_agent.link.reporter import Reporter
-from gridwarden_agent.link.session import Parts, Session
+from gridwarden_agent.link.session import Session, SessionContext
 from gridwarden_agent.storage.counters import Entry
 from gridwarden_agent.storage.event_log import EventLog
 from gridwarden_agent.storage.outbox import READING_KINDS
@@ -47,7 +47,7 @@ class Uplink:
         status: Callable[[], Json],
     ) -> None:
         site_id, pace = site_file.site.id, site_file.uplink.pace
-        self._parts = Parts(
+        self._context = SessionContext(
             site_id,
             pace,
             state_store,
@@ -71,7 +71,7 @@ class Uplink:
     def status(self) -> LinkStatus | None:
         if self._session is None:
             return None
-        rejected = self._parts.rejected + Counter(expired=self._parts.inbox.expired)
+        rejected = self._context.rejected + Counter(expired=self._context.inbox.expired)
         return LinkStatus(self._session.is_live, dict(rejected), self._count_traffic())
 
     async def run(self) -> None:
@@ -117,12 +117,12 @@ class Uplink:
                 session.due.set()
 
     async def _follow_status(self, session: Session) -> None:
-        parts = self._parts
+        context = self._context
         while True:
             await asyncio.sleep(LOOK_AT_STATUS_S)
             if session.is_live and not session.due.is_set():
-                sent = parts.reporter.sent_status
-                if self._follow_up.is_due(parts.status(), sent, time.monotonic()):
+                sent = context.reporter.sent_status
+                if self._follow_up.is_due(context.status(), sent, time.monotonic()):
                     session.due.set()
 
     async def _until_enrolled_anew(self, session: Session, enrolled: Enrolled) -> None:
@@ -138,7 +138,7 @@ class Uplink:
         try:
             candidate = await asyncio.to_thread(self._identity.on_trial, certificate)
             async with self._in_session(candidate, on_trial=True) as (session, _):
-                patience_s = TRIAL_PATIENCES * self._parts.pace.patience_s
+                patience_s = TRIAL_PATIENCES * self._context.pace.patience_s
                 await asyncio.wait_for(session.next_answer(), patience_s)
             await asyncio.to_thread(self._identity.adopt, certificate)
         except (OSError, InputError):  # a timeout is one of the first
@@ -151,7 +151,7 @@ class Uplink:
     async def _in_session(
         self, enrolled: Enrolled, on_trial: bool = False
     ) -> AsyncIterator[tuple[Session, asyncio.Task[None]]]:
-        session = Session(self._parts, enrolled, on_trial, self._session)
+        session = Session(self._context, enrolled, on_trial, self._session)
         self._session, self._counted_bytes = session, 0
         session.transport.open()
         reporting = asyncio.create_task(session.report())
@@ -167,7 +167,7 @@ class Uplink:
         for kind, body in entries:
             if kind == "event":
                 self._follow_up.note_event(body, time.monotonic())
-        patient = not self._parts.pace.reports_excursions
+        patient = not self._context.pace.reports_excursions
         if not all(
             kind in READING_KINDS or (kind == "event" and patient and is_routine(body))
             for kind, body in entries
@@ -179,8 +179,8 @@ class Uplink:
             self._session.due.set()
 
     def _count_traffic(self) -> int:
-        state = self._parts.state_store.state
-        month = iso_time(self._parts.wall_clock.now().wall_s)[:7]
+        state = self._context.state_store.state
+        month = iso_time(self._context.wall_clock.now().wall_s)[:7]
         total = self._session.transport.wire_bytes if self._session else 0
         added = max(0, total - self._counted_bytes)
         self._counted_bytes += added

@@ -82,7 +82,7 @@ class Service:
             await asyncio.wait(tasks)
             await runner.cleanup()
             with suppress(OSError):
-                site_file.door_path.unlink()
+                site_file.local_api_path.unlink()
 
     def _reload(self, gateway: Gateway) -> None:
         try:
@@ -118,7 +118,7 @@ async def _serve_local_api(runner: web.AppRunner, site_file: SiteFile, reader_to
         try:
             url = urls[address] = urls.get(address) or await _listen(runner, address)
             content = msgspec.json.encode({"url": url, "token": reader_token})
-            await asyncio.to_thread(write_atomically, site_file.door_path, content, FOR_GROUP)
+            await asyncio.to_thread(write_atomically, site_file.local_api_path, content, FOR_GROUP)
         except OSError as error:
             log.error("The local API on %s is not ready: %s.", address, error.strerror)
             return False

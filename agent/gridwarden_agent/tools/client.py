@@ -66,9 +66,9 @@ class ApiClient(msgspec.Struct, frozen=True):
         return Refused(reason, detail) if error.code in (409, 429) else InputError(detail)
 
 
-def local_door(site_file: SiteFile, token: str | None = None) -> ApiClient:
-    """With no token of its own, the door is for reading only."""
-    path = site_file.door_path
+def local_client(site_file: SiteFile, token: str | None = None) -> ApiClient:
+    """With no token given, the client may only read."""
+    path = site_file.local_api_path
     try:
         client = msgspec.json.decode(path.read_bytes(), type=ApiClient)
     except PermissionError:

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from gridwarden_agent.clock import EARLIEST_S, has_network_time
 from gridwarden_agent.config.site_file import SiteFile
-from gridwarden_agent.tools.client import local_door
+from gridwarden_agent.tools.client import local_client
 from gridwarden_ciu.words import UPDATES
 from gridwarden_control import InputError
 from gridwarden_control.errors import Unreachable
@@ -37,7 +37,7 @@ class Finding(NamedTuple):
 def examine(site_file: SiteFile) -> list[Finding]:
     status = enrolled = None
     try:
-        status = local_door(site_file).call("/status")
+        status = local_client(site_file).call("/status")
         agent = Finding("agent", "ok", "It is running.")
     except (Unreachable, InputError) as error:
         agent = Finding("agent", "fault", str(error), "See `journalctl -u gridwarden-agent`.")

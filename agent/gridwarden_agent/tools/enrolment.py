@@ -32,7 +32,7 @@ def enrol(site_file: SiteFile, token: str) -> None:
     identity.install(msgspec.structs.replace(enrolment, authority=authority))
 
 
-def twin_door(token: str) -> ApiClient:
+def twin_client(token: str) -> ApiClient:
     """The twin that made this token. The token is not spent."""
     invitation = Invitation.from_token(token)
     return _client(invitation, _pinned_authority(invitation))

@@ -72,7 +72,7 @@ def _can_read_counters(state_dir: Path) -> bool:
 
 def _outbox_is_too_new(state_dir: Path) -> bool:
     try:
-        with suppress(sqlite3.Error):  # the keeper deals with damage
+        with suppress(sqlite3.Error):  # the state store deals with damage
             Outbox(state_dir / OUTBOX, most_records=1).close()
     except InputError:
         return True

@@ -6,7 +6,7 @@ from functools import partial
 from aiohttp import web
 
 from gridwarden_agent.auth.credentials import Guesses
-from gridwarden_agent.auth.local_auth import LocalAuth, check_patience
+from gridwarden_agent.auth.local_auth import LocalAuth, refuse_if_guessing
 from gridwarden_agent.clock import WallClock
 from gridwarden_agent.storage.state_store import StateStore
 from gridwarden_ciu.pairing import NewPhone
@@ -52,7 +52,7 @@ class PhonesApi:
 
     async def _pair(self, request: web.Request) -> web.Response:
         new = parse(await http.json_body(request), NewPhone)
-        check_patience(self._guesses)
+        refuse_if_guessing(self._guesses)
         self._guesses.add()  # before the wait for the disk, which many could enter at once
         when = iso_time(self._wall_clock.now().wall_s // 1)
         paired = await self._state_store.on_disk(self._auth.phones.pair, new, when)

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 from gridwarden_agent.config.site_file import SiteFile
 from gridwarden_agent.tools import enrolment
-from gridwarden_agent.tools.client import ApiClient, local_door
+from gridwarden_agent.tools.client import ApiClient, local_client
 from gridwarden_control import Refused
 from gridwarden_control.errors import Unreachable
 from gridwarden_firmware import launcher
@@ -77,11 +77,11 @@ class LocalAgent:
 
     async def start(self) -> None:
         self.child.start()
-        await when_ready(self.child, lambda: local_door(self.site_file).call("/status"))
-        self.url = local_door(self.site_file).url
+        await when_ready(self.child, lambda: local_client(self.site_file).call("/status"))
+        self.url = local_client(self.site_file).url
 
     async def call(self, route: str, token: str | None = None, body: Any = None) -> Any:
-        return await asyncio.to_thread(local_door(self.site_file, token).call, route, body)
+        return await asyncio.to_thread(local_client(self.site_file, token).call, route, body)
 
 
 class SlottedAgent(LocalAgent):

@@ -82,9 +82,9 @@ def check(site: Path, as_json: bool) -> None:
 def status(site: Path, as_json: bool) -> None:
     """Show the running agent's state."""
     from gridwarden_agent.config.site_file import load_site_file
-    from gridwarden_agent.tools.client import local_door
+    from gridwarden_agent.tools.client import local_client
 
-    state = local_door(load_site_file(site)).call("/status")
+    state = local_client(load_site_file(site)).call("/status")
     if as_json:
         print_json(state)
     else:
@@ -113,11 +113,11 @@ def send(site: Path, do: str, fields: tuple[str, ...], token: str) -> None:
     A disconnect or reconnect exits 1 unless the switch is seen to do as it was told.
     """
     from gridwarden_agent.config.site_file import load_site_file
-    from gridwarden_agent.tools.client import local_door
+    from gridwarden_agent.tools.client import local_client
 
     body = {"do": do, **dict(map(parse_field, fields))}
     site_file = load_site_file(site)
-    client = local_door(site_file, token)
+    client = local_client(site_file, token)
     is_saved = client.call("/commands", body).get("saved", True)
     if do not in ("disconnect", "reconnect"):
         click.echo("Done." if is_saved else NOT_SAVED)

@@ -1,4 +1,4 @@
-"""Runs the commissioning sequence from the command line, and writes its papers."""
+"""Runs the commissioning sequence from the command line, and writes its documents."""
 
 import asyncio
 import signal
@@ -11,7 +11,7 @@ from pathlib import Path
 import click
 
 from gridwarden_agent.commissioning import drafts
-from gridwarden_agent.commissioning.forms import papers
+from gridwarden_agent.commissioning.forms import documents
 from gridwarden_agent.commissioning.ports import AgentOverHttp
 from gridwarden_agent.commissioning.record import Record
 from gridwarden_agent.commissioning.sequence import Commissioning
@@ -96,7 +96,7 @@ async def _run_and_write(
         asyncio.get_running_loop().add_signal_handler(number, interrupt)
     await asyncio.wait([task])
     if run.record.ended:
-        _write(papers(run.record, site_file, wiring), out)
+        _write(documents(run.record, site_file, wiring), out)
     else:
         if is_new:
             out.rmdir()

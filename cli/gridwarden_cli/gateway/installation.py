@@ -70,7 +70,7 @@ def _trusted_root(token: str | None, trust: Path | None) -> bytes:
     if trust:
         content = trust.read_bytes()
     elif token:
-        content = enrolment.twin_door(token).fetch("/releases/root")
+        content = enrolment.twin_client(token).fetch("/releases/root")
     else:
         raise InputError("It could never be updated. Give --token, or --trust with a root.json.")
     try:

@@ -135,14 +135,15 @@ def verify_record(record_file: Path, key: str | None, as_json: bool) -> None:
     """Check a commissioning record's signature. Exits 1 if the record was changed."""
     from gridwarden_agent.commissioning.signing import verify
 
-    record, seal = verify(record_file, key)
+    record, fingerprints = verify(record_file, key)
     found = {"id": record.site_id, "verdict": record.verdict, "simulated": record.simulated}
     if as_json:
-        print_json(found | seal._asdict() | {"key_checked": key is not None})
+        print_json(found | fingerprints._asdict() | {"key_checked": key is not None})
         return
     what = "a REHEARSAL" if record.simulated else "commissioning"
     click.echo(f"The signature holds. It records {what} of {record.site_id!r}: {record.verdict}.")
-    click.echo(f"Record SHA-256       {seal.record_sha256}\nGateway key SHA-256  {seal.key_sha256}")
+    click.echo(f"Record SHA-256       {fingerprints.record_sha256}")
+    click.echo(f"Gateway key SHA-256  {fingerprints.key_sha256}")
     if key is None:
         click.echo("Anyone can make a key. Compare both lines with the signed forms.")
 

@@ -43,13 +43,13 @@ def install(
 def update(site: Path, repository: Path, version: str | None, token: str) -> None:
     """Have the running agent update itself from a copy of the repository, as on a USB stick."""
     from gridwarden_agent.config.site_file import load_site_file
-    from gridwarden_agent.tools.client import local_door
+    from gridwarden_agent.tools.client import local_client
     from gridwarden_firmware.repository import Repository
 
     if not (releases := Repository(repository).releases()):
         raise InputError(f"{repository}: nothing is published there.")
     order = {"version": version or releases[-1].version, "source": str(repository.absolute())}
-    local_door(load_site_file(site), token).call("/update", order)
+    local_client(load_site_file(site), token).call("/update", order)
     click.echo(f"Updating to {order['version']}. Follow it with: gridwarden doctor {site}")
 
 

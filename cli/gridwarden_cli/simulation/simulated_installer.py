@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from gridwarden_agent.commissioning import ports
-from gridwarden_agent.commissioning.bench import safe_ceiling_a
+from gridwarden_agent.commissioning.site_under_test import safe_ceiling_a
 from gridwarden_agent.config.site_file import SiteFile
 from gridwarden_control.readings import SIGN
 from gridwarden_simulator.equipment.relays import Relay

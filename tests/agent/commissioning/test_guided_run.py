@@ -19,8 +19,8 @@ SITE = house(site={"cycle_s": 0.5}, device=[PV | {"profile": "sunspec-704"}])
 class Visit:
     """An installer who does what the page says, and answers it."""
 
-    def __init__(self, hands, monkeypatch):
-        self.hands, self.words, self.asked = hands, [], None
+    def __init__(self, installer, monkeypatch):
+        self.installer, self.words, self.asked = installer, [], None
         for name in ("do", "measure"):
             monkeypatch.setattr(
                 PageInstaller, name, self._overhearing(getattr(PageInstaller, name))
@@ -34,7 +34,7 @@ class Visit:
         return overhear
 
     def power_on(self):
-        gateway = Gateway(self.hands.gateway.site_file, self.hands.gateway.wiring)
+        gateway = Gateway(self.installer.gateway.site_file, self.installer.gateway.wiring)
         self.running, self.page = (
             asyncio.create_task(gateway.run(asyncio.Event())),
             gateway.guided_run(),
@@ -55,17 +55,19 @@ class Visit:
             if self.asked == ports.Cut(ports.GATEWAY, power=True):
                 return
             if prompt["kind"] == "do":
-                await self.hands.do(self.asked, "")
+                await self.installer.do(self.asked, "")
                 self.page.installer.answer(prompt["id"], True)
             else:
-                self.page.installer.answer(prompt["id"], await self.hands.measure(self.asked, ""))
+                self.page.installer.answer(
+                    prompt["id"], await self.installer.measure(self.asked, "")
+                )
 
 
-def test_a_run_is_resumed_after_the_power_cut_and_ends_with_signed_papers(tmp_path, monkeypatch):
+def test_a_run_is_resumed_after_the_power_cut_and_ends_with_signed_documents(tmp_path, monkeypatch):
     async def commission():
-        async with rehearsal(tmp_path, SITE) as hands:
-            await hands.gateway.power_off()  # the page needs a gateway of its own to talk to
-            visit = Visit(hands, monkeypatch)
+        async with rehearsal(tmp_path, SITE) as installer:
+            await installer.gateway.power_off()  # the page needs a gateway of its own to talk to
+            visit = Visit(installer, monkeypatch)
             visit.power_on()
             await asyncio.sleep(20)
             visit.page.start([], resume=False)
@@ -75,7 +77,7 @@ def test_a_run_is_resumed_after_the_power_cut_and_ends_with_signed_papers(tmp_pa
 
             draft = tmp_path / "state" / "commissioning" / "draft.json"
             at_the_cut = draft.read_bytes()
-            await hands.do(visit.asked, "")
+            await installer.do(visit.asked, "")
             await visit.power_off()
             await visit.page.abandon()
             draft.write_bytes(at_the_cut)  # with no power, it would have written nothing more

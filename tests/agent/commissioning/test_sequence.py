@@ -41,12 +41,12 @@ def test_an_inverter_that_takes_a_minute_to_react_fails_test_a(tmp_path):
     def slow_from_the_step(installer):
         do = installer.do
 
-        async def hands(action, words):
+        async def act(action, words):
             if isinstance(action, Inject) and action.timed:
                 installer.rig.equipment["pv"].dead_time_s = 70
             await do(action, words)
 
-        installer.do = hands
+        installer.do = act
 
     result = commission(tmp_path, safe_house(), slow_from_the_step, only={"step 1"})
     [why] = result.failed.failures
@@ -105,11 +105,11 @@ def test_pressing_enter_without_doing_the_work_passes_nothing(tmp_path, id, why)
     def idle_hands(installer):
         do = installer.do
 
-        async def hands(action, words):
+        async def act(action, words):
             if isinstance(action, Inject) and not action.timed:
                 await do(action, words)
 
-        installer.do = hands
+        installer.do = act
 
     result = commission(tmp_path, safe_house(), idle_hands, only={id})
     assert why in " ".join(result.failed.failures)
@@ -119,7 +119,7 @@ def test_a_failed_attempt_stays_on_the_forms_after_a_repeat_passes(tmp_path):
     def slip_once(installer):
         do, slips = installer.do, [True]
 
-        async def hands(action, words):
+        async def act(action, words):
             if isinstance(action, Inject) and action.timed and slips:
                 lead_in, (step_a, _) = action.timed
                 action = Inject(action.direction, (lead_in, (step_a, 30)), action.then_a)
@@ -128,7 +128,7 @@ def test_a_failed_attempt_stays_on_the_forms_after_a_repeat_passes(tmp_path):
         async def will_repeat(check):
             return slips.pop()
 
-        installer.do, installer.will_repeat = hands, will_repeat
+        installer.do, installer.will_repeat = act, will_repeat
 
     result = commission(tmp_path, safe_house(), slip_once, only={"step 1"})
     assert result.record.verdict == "passed"

@@ -1,4 +1,4 @@
-"""One whole run on a sound site, and the papers that it leaves."""
+"""One whole run on a sound site, and the documents that it leaves."""
 
 import json
 
@@ -65,17 +65,17 @@ def test_the_customer_loses_no_reset_and_gains_no_excursion(sound):
 
 
 def test_the_record_verifies_and_the_forms_carry_its_seal(sound, saved):
-    record, seal = verify(saved)
+    record, fingerprints = verify(saved)
     assert record == sound.record
     for letter in "abc":
-        assert seal.key_sha256 in sound.words(letter)
-        assert seal.record_sha256 in sound.words(letter)
+        assert fingerprints.key_sha256 in sound.words(letter)
+        assert fingerprints.record_sha256 in sound.words(letter)
 
 
 def test_an_editors_spacing_order_and_encoding_do_not_matter(saved):
-    _, seal = verify(saved)
+    _, fingerprints = verify(saved)
     saved.write_text(json.dumps(json.loads(saved.read_text()), indent=3, sort_keys=True), "utf-16")
-    assert verify(saved, seal.key_sha256.upper())[1] == seal
+    assert verify(saved, fingerprints.key_sha256.upper())[1] == fingerprints
 
 
 def test_a_changed_figure_is_noticed(saved):
@@ -87,11 +87,11 @@ def test_a_changed_figure_is_noticed(saved):
 
 
 def test_a_record_signed_again_with_another_key_is_noticed(saved):
-    record, seal = verify(saved)
+    record, fingerprints = verify(saved)
     record.simulated = False
     saved.write_bytes(sign(record, ec.generate_private_key(ec.SECP256R1()))[0])
     with pytest.raises(Refused, match="another key"):
-        verify(saved, seal.key_sha256)
+        verify(saved, fingerprints.key_sha256)
 
 
 @pytest.mark.parametrize("text", ["", "[]", "{}", '{"record": {}, "record": {}}', "[" * 10_000])

@@ -75,7 +75,7 @@ async def exporting_agent(path):
         stop = asyncio.Event()
         agent = asyncio.create_task(serve(path, stop))
         try:
-            await until(load_site_file(path).door_path.exists)
+            await until(load_site_file(path).local_api_path.exists)
             await until(lambda: site_current_a(rig) < -2)
             yield rig, meter
         finally:

@@ -1,4 +1,4 @@
-"""The gateway's own door: who gets in, and what bad input gets."""
+"""The gateway's own API: who gets in, and what bad input gets."""
 
 import re
 import time
@@ -59,7 +59,7 @@ async def test_every_route_takes_only_its_own_token_and_checks_it_before_the_bod
         assert (await local.client.request(method, f"/api/v1{route}")).status == 401, route
 
 
-async def test_guessing_shuts_the_installers_door_but_cannot_blind_the_customer(local):
+async def test_guessing_shuts_the_installer_out_but_cannot_blind_the_customer(local):
     phone = (await pair(local))["token"]
     for route in ("/status", "/ciu"):
         tries = [await status_of(local, route, "guess") for _ in range(MOST_WRONG + 1)]

@@ -15,7 +15,7 @@ from gridwarden_agent.auth.credentials import MOST_WRONG, Credentials
 from gridwarden_agent.commissioning.ports import AgentOverHttp
 from gridwarden_agent.commissioning.signing import sign, verify
 from gridwarden_agent.runtime.service import serve
-from gridwarden_agent.tools.client import local_door
+from gridwarden_agent.tools.client import local_client
 from gridwarden_cli.demo.processes import free_ports
 from gridwarden_cli.main import gridwarden
 from gridwarden_cli.shared.common import load_wired
@@ -135,7 +135,7 @@ async def live(tmp_path):
         site_file = load_wired(path)[0]
         token = Credentials(site_file).issue("installer")
         agent = asyncio.create_task(serve(path, stop))
-        await until(site_file.door_path.exists)
+        await until(site_file.local_api_path.exists)
         yield path, token
         stop.set()
         await agent
@@ -149,10 +149,12 @@ async def test_the_status_can_be_read_while_the_agents_port_is_taken(tmp_path, m
             wanted = f"127.0.0.1:{other.getsockname()[1]}"
             path.write_text(re.sub(r'listen = ".*"', f'listen = "{wanted}"', path.read_text()))
             site_file, agent = load_wired(path)[0], asyncio.create_task(serve(path, stop))
-            await until(site_file.door_path.exists)
-            assert wanted not in local_door(site_file).url
-            assert (await asyncio.to_thread(local_door(site_file).call, "/status"))["id"] == "house"
-        await until(lambda: wanted in local_door(site_file).url)
+            await until(site_file.local_api_path.exists)
+            assert wanted not in local_client(site_file).url
+            assert (await asyncio.to_thread(local_client(site_file).call, "/status"))[
+                "id"
+            ] == "house"
+        await until(lambda: wanted in local_client(site_file).url)
         stop.set()
         await agent
 
@@ -185,7 +187,7 @@ async def test_only_this_gateways_installer_gets_in_and_guessing_is_slowed(live)
     kept = b"".join(one.read_bytes() for one in site_file.state_dir.glob("*.sha256"))
     assert kept
     assert token.encode() not in kept
-    others = [Credentials(site_file).issue("customer"), local_door(site_file).token]
+    others = [Credentials(site_file).issue("customer"), local_client(site_file).token]
     for wrong in [*others, *[f"{token}x"] * (MOST_WRONG - len(others))]:
         with pytest.raises(InputError, match="needs the installer's token"):
             await AgentOverHttp(site_file, wrong).order("test_mode")

@@ -15,7 +15,7 @@ from gridwarden_twin.runtime.backup import back_up, restore
 from gridwarden_twin.store.schema import webhook_calls
 from gridwarden_twin.timekeeping import watch
 from tests.commands import run_here
-from tests.releases import Shop, toy
+from tests.releases import ReleaseRepository, toy
 from tests.statuses import CLS, STATE_3
 from tests.twins import twin_api
 
@@ -28,8 +28,8 @@ on_sqlite = pytest.mark.sqlite_only
 class Fleet:
     """Five sites on 1.0: the canary a, then b and c, then d and e."""
 
-    def __init__(self, api, shop):
-        self.api, self.shop = api, shop
+    def __init__(self, api, repo):
+        self.api, self.repo = api, repo
         self.scheduler = RolloutScheduler(api.twin)
         self.gateways, self.orders, self.software = {}, {}, {}
 
@@ -92,16 +92,16 @@ class Fleet:
 
 
 @pytest.fixture
-def shop(api, tmp_path):
-    shop = Shop(tmp_path / "offline", repository_of(api.twin).folder)
+def repo(api, tmp_path):
+    repo = ReleaseRepository(tmp_path / "offline", repository_of(api.twin).folder)
     for version in ("1.0", "2.0"):
-        shop.publish(version, toy(), PLATFORM)
-    return shop
+        repo.publish(version, toy(), PLATFORM)
+    return repo
 
 
 @pytest.fixture
-async def fleet(api, shop):
-    fleet = Fleet(api, shop)
+async def fleet(api, repo):
+    fleet = Fleet(api, repo)
     for site in "abcde":
         await fleet.add(site)
     return fleet
@@ -293,9 +293,9 @@ async def test_the_restore_command_says_what_it_did(fleet, api, tmp_path):
 
 @on_sqlite
 async def test_a_wrong_clock_fails_no_rollout_and_leaves_no_timestamp_ahead(
-    fleet, api, shop, monkeypatch
+    fleet, api, repo, monkeypatch
 ):
-    shutil.copy(next(shop.keys.glob("timestamp-*")), api.twin.keyring.folder)
+    shutil.copy(next(repo.keys.glob("timestamp-*")), api.twin.keyring.folder)
     await fleet.start()
     monkeypatch.setattr(clock, "run", None)  # so that the run ends with the test
     await watch.start(api.twin.database)
@@ -320,8 +320,8 @@ async def test_sites_that_cannot_take_it_are_left_out_with_the_reason(fleet, api
     why = {one["site"]: one["detail"] for one in await fleet.sites() if one["state"] == "skipped"}
     assert why.keys() == {"has", "newer", "intel", "unheard"}
     assert "release revert" in why["newer"]
-    fleet.shop.publish("3.0", toy(), PLATFORM)
-    fleet.shop.publisher.revert("3.0", "2.0")
+    fleet.repo.publish("3.0", toy(), PLATFORM)
+    fleet.repo.publisher.revert("3.0", "2.0")
     assert (await fleet.start(groups=[], sites=["newer"]))["states"] == {"sent": 1}
 
 
@@ -369,15 +369,15 @@ async def test_a_plan_that_cannot_work_is_refused(fleet, api):
 
 
 @on_sqlite
-async def test_the_twin_keeps_the_timestamp_fresh_with_a_key_that_signs_nothing_else(api, shop):
+async def test_the_twin_keeps_the_timestamp_fresh_with_a_key_that_signs_nothing_else(api, repo):
     async def timestamp():
         response = await api.client.get("/releases/metadata/timestamp.json")
         return Metadata.from_bytes(await response.read())
 
     published = await timestamp()
-    [key] = shop.keys.glob("timestamp-*")
+    [key] = repo.keys.glob("timestamp-*")
     shutil.copy(key, api.twin.keyring.folder)
-    fresh, root = await timestamp(), shop.repository.root()
+    fresh, root = await timestamp(), repo.repository.root()
     root.verify_delegate("timestamp", fresh.signed_bytes, fresh.signatures)
     assert fresh.signed.version > published.signed.version
     assert fresh.signed.snapshot_meta == published.signed.snapshot_meta
@@ -387,8 +387,8 @@ async def test_the_twin_keeps_the_timestamp_fresh_with_a_key_that_signs_nothing_
 
 
 @on_sqlite
-async def test_the_twin_serves_parts_of_targets_and_nothing_outside_the_repository(api, shop):
-    target = next((shop.repository.folder / "targets").iterdir())
+async def test_the_twin_serves_parts_of_targets_and_nothing_outside_the_repository(api, repo):
+    target = next((repo.repository.folder / "targets").iterdir())
     part = await api.client.get(f"/releases/targets/{target.name}", headers={"Range": "bytes=9-"})
     assert (part.status, await part.read()) == (206, target.read_bytes()[9:])
     for path in ("targets/none", "targets/..%2F..%2Ftwin.db", "keys/authority.pem"):

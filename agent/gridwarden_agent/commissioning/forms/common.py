@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gridwarden_agent.commissioning.forms.markup import Markup, fields, joined, section, tag
 from gridwarden_agent.commissioning.record import Check, Record
-from gridwarden_agent.commissioning.signing import Seal
+from gridwarden_agent.commissioning.signing import Fingerprints
 from gridwarden_agent.config.site_file import SiteFile
 from gridwarden_agent.config.wiring import Wiring
 
@@ -26,15 +26,15 @@ VERDICTS = {
 REHEARSAL = "Rehearsal on simulated equipment. Nothing was measured on a site. Not for submission."
 
 
-class Case(NamedTuple):
+class FormData(NamedTuple):
     record: Record
-    seal: Seal
+    fingerprints: Fingerprints
     site_file: SiteFile
     wiring: Wiring
 
 
-def page(case: Case, letter: str, title: str, *sections: str) -> str:
-    record = case.record
+def page(data: FormData, letter: str, title: str, *sections: str) -> str:
+    record = data.record
     name = f"G100/2 Form {letter}"
     # A site's id holds only letters, digits, - and _, so it is safe inside a style sheet.
     foot = f"{'REHEARSAL, ' if record.simulated else ''}{name}, {record.site_id}"
@@ -51,7 +51,7 @@ def page(case: Case, letter: str, title: str, *sections: str) -> str:
         tag("p", REHEARSAL, class_="rehearsal") if record.simulated else "",
         tag("header", tag("p", f"{name} · {record.site_id}"), tag("h1", title)),
         *sections,
-        _provenance(case),
+        _provenance(data),
     )
     return f"<!doctype html>\n{tag('html', head, body, lang='en-GB')}\n"
 
@@ -104,13 +104,13 @@ def customer() -> Markup:
     return section("Customer", fields(*labels, "E-mail address", "MPAN(s)", "Customer signature"))
 
 
-def _provenance(case: Case) -> Markup:
-    record, seal = case.record, case.seal
+def _provenance(data: FormData) -> Markup:
+    record, fingerprints = data.record, data.fingerprints
     resumed = "".join(f", resumed {time}" for time in record.resumed)
     return tag(
         "footer",
         tag("p", f"{record.software}, to {record.standard}. It is not type-tested."),
         tag("p", f"Tests began {record.started}{resumed}, and ended {record.ended}."),
-        tag("p", "Record SHA-256 ", tag("code", seal.record_sha256)),
-        tag("p", "Gateway key SHA-256 ", tag("code", seal.key_sha256)),
+        tag("p", "Record SHA-256 ", tag("code", fingerprints.record_sha256)),
+        tag("p", "Gateway key SHA-256 ", tag("code", fingerprints.key_sha256)),
     )

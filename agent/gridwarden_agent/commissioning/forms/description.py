@@ -1,8 +1,8 @@
 """The scheme in words, from its settings."""
 
+from gridwarden_agent.commissioning.forms.common import FormData, amperes
 from gridwarden_agent.commissioning.forms.diagram import diagram
 from gridwarden_agent.commissioning.forms.markup import Markup, joined, paragraphs, table
-from gridwarden_agent.commissioning.forms.parts import Case, amperes
 from gridwarden_agent.commissioning.limits import in_words
 from gridwarden_agent.equipment.drivers.registry import driver_for
 from gridwarden_agent.equipment.fail_safety import assess
@@ -15,35 +15,35 @@ INTERNAL_FAILURE = (
 )
 
 
-def operation(case: Case) -> Markup:
-    cls, site = case.site_file.cls, case.site_file.site
+def operation(data: FormData) -> Markup:
+    cls, site = data.site_file.cls, data.site_file.site
     assert cls
     text = paragraphs(
         f"A gateway reads the meter at the connection point, in a cycle of {site.cycle_s:g} s, "
-        f"and steers the devices to keep each phase within {in_words(case.record.real_limits_a)} "
+        f"and steers the devices to keep each phase within {in_words(data.record.real_limits_a)} "
         f"(state 1). Above a limit (state 2) it cuts them at once. An excursion of more than "
         f"{cls.response_time_s} s, or too many shorter ones, gives state 3: the devices that "
         "could cause it go to their safe levels, and their isolators open.",
-        tolerance(case),
+        tolerance(data),
         "The limits are in a file on the gateway, and no command can raise them. Test mode needs "
         "the installer's token, can only lower the limits, and ends by itself within an hour and "
         "at any restart.",
     )
-    return joined([text, diagram(case.site_file, case.wiring)])
+    return joined([text, diagram(data.site_file, data.wiring)])
 
 
-def tolerance(case: Case) -> str:
+def tolerance(data: FormData) -> str:
     return (
-        f"The tolerance around zero is {amperes(case.site_file.tolerance_a)}. A current within it "
+        f"The tolerance around zero is {amperes(data.site_file.tolerance_a)}. A current within it "
         "counts as none, and a phase exports only when its active current is beyond it. It raises "
         "no limit that is above it."
     )
 
 
-def failures(case: Case) -> Markup:
-    site_file = case.site_file
+def failures(data: FormData) -> Markup:
+    site_file = data.site_file
     assert site_file.cls
-    prospects = {one.name: one for one in assess(site_file, case.wiring).devices}
+    prospects = {one.name: one for one in assess(site_file, data.wiring).devices}
     text = paragraphs(
         f"If the meter, an isolator or a device loses its power or its link, state 3 follows after "
         f"{site_file.cls.dropout_s:g} s of silence. A device that stops by itself when its link is "
@@ -61,10 +61,10 @@ def failures(case: Case) -> Markup:
     return joined([text, table(("Device", "Safe level", "Without the gateway", "Fail-safe"), rows)])
 
 
-def media(case: Case) -> Markup:
+def media(data: FormData) -> Markup:
     rows = [
         (role, one.profile.title, driver_for(one.address.scheme).describe(one))
-        for role, one in case.wiring.items()
+        for role, one in data.wiring.items()
     ]
     text = paragraphs(
         "Every answer is checked against its request, and a missing or implausible one counts as "

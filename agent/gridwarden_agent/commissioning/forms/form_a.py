@@ -1,14 +1,14 @@
 """Form A: the application."""
 
 from gridwarden_agent.commissioning.forms import description
+from gridwarden_agent.commissioning.forms.common import FormData, addressee, amperes, customer, page
 from gridwarden_agent.commissioning.forms.markup import fields, paragraphs, section
-from gridwarden_agent.commissioning.forms.parts import Case, addressee, amperes, customer, page
 from gridwarden_agent.config.site_file import SiteFile
 from gridwarden_control.readings import Direction
 
 
-def form_a(case: Case) -> str:
-    limits_a, site_file = case.record.real_limits_a, case.site_file
+def form_a(data: FormData) -> str:
+    limits_a, site_file = data.record.real_limits_a, data.site_file
     capacities = fields(
         ("Requested maximum export limit", amperes(limits_a.get("export"))),
         ("Requested maximum import limit", amperes(limits_a.get("import"))),
@@ -18,20 +18,20 @@ def form_a(case: Case) -> str:
         ("Loads, including storage, controlled by the CLS", _controlled(site_file, "import")),
     )
     return page(
-        case,
+        data,
         "A",
         "CLS application information",
         addressee(),
         customer(),
         section("Capacities, on the most loaded phase", capacities),
         section("Type test", fields(("ENA Type Test Register reference", "None"))),
-        section("How the CLS operates", description.operation(case)),
+        section("How the CLS operates", description.operation(data)),
         section(
             "How it fails safe",
-            description.failures(case),
+            description.failures(data),
             paragraphs(description.INTERNAL_FAILURE),
         ),
-        section("Communications media", description.media(case)),
+        section("Communications media", description.media(data)),
     )
 
 

@@ -1,6 +1,15 @@
 """Form B: the tests, and what they measured."""
 
 from gridwarden_agent.commissioning.forms import description
+from gridwarden_agent.commissioning.forms.common import (
+    FormData,
+    amperes,
+    figure,
+    outcome,
+    page,
+    remarks,
+    verdict,
+)
 from gridwarden_agent.commissioning.forms.markup import (
     Markup,
     fields,
@@ -9,15 +18,6 @@ from gridwarden_agent.commissioning.forms.markup import (
     section,
     table,
     tag,
-)
-from gridwarden_agent.commissioning.forms.parts import (
-    Case,
-    amperes,
-    figure,
-    outcome,
-    page,
-    remarks,
-    verdict,
 )
 from gridwarden_agent.commissioning.forms.plots import plots
 from gridwarden_agent.commissioning.limits import in_words
@@ -39,10 +39,10 @@ RESET_FINDINGS = {
 }
 
 
-def form_b(case: Case) -> str:
-    record = case.record
+def form_b(data: FormData) -> str:
+    record = data.record
     steered = {
-        way for way in record.real_limits_a for one in case.site_file.device if one.can_cause(way)
+        way for way in record.real_limits_a for one in data.site_file.device if one.can_cause(way)
     }
     identity = fields(
         ("CLS designation", record.software),
@@ -55,16 +55,16 @@ def form_b(case: Case) -> str:
         ("Controls import", "Yes" if "import" in steered else "No"),
     )
     return page(
-        case,
+        data,
         "B",
         "Compliance verification report",
         verdict(record),
         section("The scheme", identity),
-        section("Description of operation", description.operation(case)),
-        section("Communications media", description.media(case)),
+        section("Description of operation", description.operation(data)),
+        section("Communications media", description.media(data)),
         section("Cyber security", fields("Statement provided (Yes / No)")),
         section("Power quality", paragraphs(POWER_QUALITY)),
-        section("Fail-safe", paragraphs(description.INTERNAL_FAILURE), description.failures(case)),
+        section("Fail-safe", paragraphs(description.INTERNAL_FAILURE), description.failures(data)),
         section("Fail-safe tests (Table 2)", _table_2(record)),
         section("Test A (Table 3)", _steps(record, "Test A")),
         section("Test B (Table 3)", _steps(record, "Test B")),

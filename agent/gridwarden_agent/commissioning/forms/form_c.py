@@ -1,5 +1,16 @@
 """Form C: the installation document."""
 
+from gridwarden_agent.commissioning.forms.common import (
+    FormData,
+    addressee,
+    all_passed,
+    amperes,
+    customer,
+    outcome,
+    page,
+    remarks,
+    verdict,
+)
 from gridwarden_agent.commissioning.forms.description import tolerance
 from gridwarden_agent.commissioning.forms.markup import (
     Markup,
@@ -10,17 +21,6 @@ from gridwarden_agent.commissioning.forms.markup import (
     table,
     tag,
 )
-from gridwarden_agent.commissioning.forms.parts import (
-    Case,
-    addressee,
-    all_passed,
-    amperes,
-    customer,
-    outcome,
-    page,
-    remarks,
-    verdict,
-)
 from gridwarden_agent.commissioning.forms.plots import plots
 from gridwarden_agent.commissioning.record import Check, Record
 
@@ -30,15 +30,15 @@ PROTECTION = ("Settings, if fitted", "What it trips", "Test results")
 TO_CIRCLE = "Yes / No"
 
 
-def form_c(case: Case) -> str:
-    record = case.record
+def form_c(data: FormData) -> str:
+    record = data.record
     declaration = paragraphs(
         "I declare that this CLS and installation comply with EREC G100, and that the "
         "commissioning checks in this form have been completed successfully."
     )
     witness = paragraphs("I confirm that I witnessed the commissioning checks in this form.")
     return page(
-        case,
+        data,
         "C",
         "Installation document",
         verdict(record),
@@ -46,9 +46,9 @@ def form_c(case: Case) -> str:
         customer(),
         section("Installer", fields(*INSTALLER, "Telephone number", "E-mail address", "Signature")),
         section("Installation", fields("Address", "Post code", "Location within the installation")),
-        section("Devices, with their capacities", _devices(case)),
+        section("Devices, with their capacities", _devices(data)),
         section("Part 2: commissioning checks", _confirmations(record)),
-        section("Before and after the tests", _other_checks(record), paragraphs(tolerance(case))),
+        section("Before and after the tests", _other_checks(record), paragraphs(tolerance(data))),
         section("Overload or reverse power protection", fields(*PROTECTION)),
         section("Comments and observations", tag("div", class_="blank")),
         section(
@@ -60,12 +60,12 @@ def form_c(case: Case) -> str:
     )
 
 
-def _devices(case: Case) -> Markup:
+def _devices(data: FormData) -> Markup:
     rows = []
-    for device in case.site_file.device:
-        phases, rating = device.phase_indexes(case.site_file.site.phases), amperes(device.rating_a)
+    for device in data.site_file.device:
+        phases, rating = device.phase_indexes(data.site_file.site.phases), amperes(device.rating_a)
         single = [rating if len(phases) < 3 and index in phases else "" for index in range(3)]
-        nature = f"{device.kind.capitalize()}: {case.wiring[device.name].profile.title}"
+        nature = f"{device.kind.capitalize()}: {data.wiring[device.name].profile.title}"
         rows.append((device.name, "", "", nature, rating if len(phases) == 3 else "", *single))
     heads = ("Device", "Manufacturer and type test reference", "Date installed", "Nature")
     return table((*heads, "3\u2011phase", "PH1", "PH2", "PH3"), rows)
