@@ -14,14 +14,14 @@ ADD_ISOLATOR = 'add an isolator that a watchdog holds in (profile = "wago-750")'
 
 
 def assess(site_file: SiteFile, wiring: Wiring) -> FailSafety:
-    prospects = [_prospect(device, site_file, wiring) for device in site_file.device]
+    devices = [_assess_device(device, site_file, wiring) for device in site_file.device]
     if site_file.switch:
-        prospects.append(_switch_prospect(site_file.switch, wiring["switch"]))
-    verdicts = [prospect.fail_safe for prospect in prospects]
-    return FailSafety(min(verdicts, key=WORST_FIRST.index, default="yes"), prospects)
+        devices.append(_assess_switch(site_file.switch, wiring["switch"]))
+    verdicts = [one.fail_safe for one in devices]
+    return FailSafety(min(verdicts, key=WORST_FIRST.index, default="yes"), devices)
 
 
-def _switch_prospect(switch: Relay, wired: Wired) -> DeviceFailSafety:
+def _assess_switch(switch: Relay, wired: Wired) -> DeviceFailSafety:
     """It cannot break a limit by moving, but it should not move."""
     if switch.pulse_s:
         return DeviceFailSafety("switch", "yes", "It stays as it is.")
@@ -31,7 +31,7 @@ def _switch_prospect(switch: Relay, wired: Wired) -> DeviceFailSafety:
     return DeviceFailSafety("switch", "yes", behaviour, remedy if on_gpio else None)
 
 
-def _prospect(device: Device, site_file: SiteFile, wiring: Wiring) -> DeviceFailSafety:
+def _assess_device(device: Device, site_file: SiteFile, wiring: Wiring) -> DeviceFailSafety:
     name, profile, cls = device.name, wiring[device.name].profile, site_file.cls
     isolator = wiring.get(isolator_role(name))
     in_time_s = G100.counts_after_s

@@ -123,6 +123,7 @@ class Driver(Protocol):
 
     provides: ClassVar[tuple[Interface, ...]]
     # For equipment that needs no register map. The site file gives the scheme as its name.
+    # Only a profile in config/profiles/ can give defaults to the site file.
     profile: ClassVar[Profile | None] = None
 
     @staticmethod

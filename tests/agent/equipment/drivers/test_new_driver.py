@@ -28,7 +28,7 @@ INVERTER = PV | {"profile": "sunspec-704", "address": "tcp://127.0.0.1:5021"}
 
 @pytest.fixture(autouse=True)
 def one_line(monkeypatch):
-    line = ("tests.agent.equipment.json_meter:JsonDriver", "json://192.168.1.30/now")
+    line = ("tests.agent.equipment.drivers.json_meter:JsonDriver", "json://192.168.1.30/now")
     monkeypatch.setitem(DRIVERS, "json", line)
 
 
