@@ -10,7 +10,6 @@ import pytest
 from gridwarden_agent.auth.credentials import Credentials
 from gridwarden_agent.auth.phones import Phones
 from gridwarden_agent.commissioning import drafts
-from gridwarden_agent.commissioning.guided_run import GuidedRun
 from gridwarden_agent.commissioning.signing import verify
 from gridwarden_agent.config.site_file import load_site_file
 from gridwarden_agent.storage.counters import Counters
@@ -155,5 +154,5 @@ async def test_no_side_file_stops_a_site_from_being_controlled(tmp_path, content
         await until(lambda: gateway.status_json()["devices"][0]["setpoint_a"] > 0)
         await until(lambda: -16 < site_current_a(rig) < 15)
         assert Phones(gateway.site_file, Credentials(gateway.site_file)).paired() == []
-        assert not GuidedRun(gateway).state()["can_resume"]
+        assert not gateway.guided_run().state()["can_resume"]
     assert {(state / name).read_bytes() for name in names} == {content}
