@@ -1,0 +1,121 @@
+"""What headings and labels mean: the trade's words in several languages, and no vendor's layout."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+from gridwarden_analytics.meter.options import Direction, Edge
+
+
+def _any_of(words: str) -> re.Pattern[str]:
+    """Matches at the start of a word. In `words`, _ is a space and $ ends the word."""
+    choices = (word.replace("_", " ").replace("$", r"(?![a-z])") for word in words.split())
+    return re.compile(f"(?<![a-z])(?:{'|'.join(choices)})")
+
+
+IMPORT = _any_of(
+    r"import offtake from_(the_)?grid purchase bought afname levering (netz)?bezug prelev preliev "
+    r"soutir ai$ a\+ 1\.8\.\d 1\.29\.\d"
+)
+EXPORT = _any_of(
+    r"export inject to_(the_)?grid feed_?in fed$ return sold terug (netz)?einspeis immess immiss "
+    r"vertid exceden ae$ a- 2\.8\.\d 2\.29\.\d"
+)
+USE = _any_of("consum conso usage used load demand verbruik verbrauch forbruk")
+GENERATION = _any_of("produ generat pv$ solar yield opwek erzeug batter")
+POWER = _any_of("power vermogen (wirk)?leistung puissance poten")
+AMOUNT = _any_of("energ value volume quantity reading wert waarde val(eu|o)r")
+NOT_ENERGY = _any_of(
+    "[km]?var(h)?$ [km]?va(h)?$ reactiv apparent blind cost price tariff$ charge$ co2 carbon "
+    "factor temp(erature)?$ volt frequen eur$ gbp$ usd$ pence gas$ m3 ri$ re$"
+)
+OTHER_FLOW = re.compile(f"{GENERATION.pattern}|{NOT_ENERGY.pattern}")
+IDENTITY = _any_of("id$ mpan msid ean$ serial account number no$ code$ status flag quality")
+STATUS = _any_of("status quality valid")
+RUNNING = _any_of("cumul accumul running today (meter|zahler)stand")
+REGISTER = _any_of("register index counter reading")  # some call each interval a reading
+DATE = _any_of("dat[eua] time day$ tag$ zeit giorno fecha jour stamp epoch start end$ from$")
+TIME = _any_of("time tijd (uhr)?zeit heure h?ora hour start end from$ to$ von$ bis$ period")
+PERIOD = _any_of("period sp$ hh$ half_hour interval slot hour$ h?ora$")
+VOLTS, AMPS = _any_of("volt"), _any_of("current intensity amp")
+ESTIMATE = _any_of("estimat estime geschat stimat ersatzwert substitut")
+SUMMARY = _any_of("total totaal sum gesamt average mean$ max min$ minimum subtotal grand")
+UTC = _any_of("utc$ gmt$")
+EDGES: dict[Edge, re.Pattern[str]] = {
+    "start": _any_of("start from$ begin van$ von$ debut inizio inicio"),
+    "end": _any_of("end until to$ tot$ bis$ fin$ fine$ eind"),
+}
+UNIT = re.compile(r"(?<![a-z])(kilo|mega|k|m)? ?(?:w|watts?) ?(h|hours?|hrs?)?(?![a-z])")
+MONTHS = [
+    _any_of(names.replace(",", " "))
+    for names in re.findall(
+        r"\S+",
+        "jan,ene,gen feb,fev mar,maa,mrt,mrz apr,avr,abr may,mai,mei,mag jun,juin,giu "
+        "jul,juil,lug aug,aou,ago sep,set oct,okt,ott nov dec,dez,dic",
+    )
+]
+
+
+class Unit(NamedTuple):
+    name: str
+    to_kilo: float
+    is_power: bool
+
+
+class Role(NamedTuple):
+    """Of several columns for one direction, those of the highest rank are the meter's."""
+
+    direction: Direction
+    rank: int
+
+
+UNITS = {
+    (prefix + base).lower(): Unit(prefix + base, factor, base == "W")
+    for prefix, factor in (("", 0.001), ("k", 1.0), ("M", 1000.0))
+    for base in ("W", "Wh")
+}
+LETTERS = {"i": Role("import", 4), "e": Role("export", 4)}
+
+
+def plain(text: str) -> str:
+    """Lower case, without accents, and with the words of `gridImport_kWh` apart."""
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text[:200])
+    letters = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    return " ".join(re.split(r"[\s_]+|(?<=\w\w)-(?=\w)", letters.lower())).strip()
+
+
+def says(pattern: re.Pattern[str], text: str) -> bool:
+    return bool(pattern.search(plain(text)))
+
+
+def units_in(text: str) -> set[Unit]:
+    found = UNIT.findall(plain(text))
+    return {UNITS[f"{prefix[:1]}w{hours[:1]}"] for prefix, hours in found}
+
+
+def role_of(heading: str) -> Role | None:
+    """None for what is plainly not active energy at the connection."""
+    imports, exports = says(IMPORT, heading), says(EXPORT, heading)
+    if says(NOT_ENERGY, heading) and not units_in(heading):
+        return None
+    if re.search(r"(/ ?|per )[km]?wh|reactiv|\bgas\b", plain(heading)):  # whatever its unit
+        return None
+    if imports != exports:
+        return Role("import" if imports else "export", 4)
+    if says(GENERATION, heading):
+        return None
+    if says(USE, heading):
+        return Role("import", 3)
+    if units_in(heading) or says(POWER, heading):
+        return Role("import", 2)
+    return None if says(IDENTITY, heading) else Role("import", int(says(AMOUNT, heading)))
+
+
+def edge_of(heading: str) -> Edge | None:
+    edges = [edge for edge, pattern in EDGES.items() if says(pattern, heading)]
+    return edges[0] if len(edges) == 1 else None
+
+
+def month_named(name: str) -> int:
+    """0 if it is not a month."""
+    return next((n for n, names in enumerate(MONTHS, 1) if names.match(plain(name))), 0)
