@@ -19,7 +19,7 @@ from gridwarden_cli.demo.fault_injection import CellularLink
 from gridwarden_cli.demo.processes import LocalAgent, LocalTwin
 from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_simulator.rig import Rig
-from gridwarden_simulator.weather import Character, generate
+from gridwarden_simulator.weather import SiteModel, generate
 from tests.sites import RELAY, house
 
 LASTS_S = 1800
@@ -31,7 +31,7 @@ SITE = house(
     switch=RELAY,
     uplink={"sample_s": 1, "report_s": 0.5, "retry_s": 0.1},
 )
-WEATHER = Character(base_kw=0.5, appliances_kw=(2, 3), pv_kw=10)
+WEATHER = SiteModel(base_kw=0.5, appliances_kw=(2, 3), pv_kw=10)
 PAGES = {
     "customer": ("/ciu", "/ciu/events", "/ciu/usage"),
     "installer": ("/overview", "/events", "/readings"),

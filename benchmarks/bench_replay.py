@@ -16,12 +16,12 @@ from gridwarden_agent.config.site_file import load_site_file
 from gridwarden_control.events import iso_time
 from gridwarden_simulator.plant import Plant
 from gridwarden_simulator.trace import Trace
-from gridwarden_simulator.weather import Character, generate
+from gridwarden_simulator.weather import SiteModel, generate
 
 DAY_S = 86_400
 START_S = 1_780_000_000
 # Harder than any real day: the sun never sets, and something changes about every ten seconds.
-WEATHER = Character(base_kw=0.6, appliances_kw=(2, 3), pv_kw=10)
+WEATHER = SiteModel(base_kw=0.6, appliances_kw=(2, 3), pv_kw=10)
 HOUSE = """
 site = { id = "house" }
 cls = { installation = "domestic", export_limit_a = 16, import_limit_a = 80 }

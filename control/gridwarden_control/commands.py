@@ -164,7 +164,7 @@ WHO_MAY: dict[type[Command], tuple[Party, ...]] = {
 
 
 class Order(NamedTuple):
-    """A command, with what the door that it came through knows about its sender."""
+    """A command, with what the interface that received it knows about its sender."""
 
     command: Command
     by: Party

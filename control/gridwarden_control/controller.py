@@ -89,7 +89,7 @@ class Controller:
         """`limits` apply beside those that orders have stored. Pass them again in every step."""
         was_settled = self._clock.is_settled
         self._report_clock_step(self._clock.tick(now))
-        readings = readings.without_nonsense(self._settings.site.phases)
+        readings = readings.without_invalid(self._settings.site.phases)
         held = self._links.meter
         self._links.update(readings)
         intervals = self._recorder.add(held)

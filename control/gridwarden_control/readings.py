@@ -77,7 +77,7 @@ class Readings(NamedTuple):
     # A save is overdue, and has neither succeeded nor failed.
     save_is_late: bool = False
 
-    def without_nonsense(self, phases: int) -> "Readings":
+    def without_invalid(self, phases: int) -> "Readings":
         """NaN compares as under every limit, so a reading that holds one counts as missing."""
         readings = self
         if self.meter is not None and not is_valid(self.meter, phases):

@@ -26,7 +26,7 @@ class Interval(msgspec.Struct, frozen=True):
     peak_a: list[float]
 
 
-class Tally(msgspec.Struct):
+class IntervalTotals(msgspec.Struct):
     start_s: float
     end_s: float
     ampere_seconds: list[float]
@@ -62,7 +62,7 @@ class Tally(msgspec.Struct):
 
 
 class RecorderState(msgspec.Struct):
-    tally: Tally | None = None
+    tally: IntervalTotals | None = None
 
 
 class Recorder:
@@ -91,12 +91,12 @@ class Recorder:
             if tally.measured_s:
                 ended.append(tally.close())
 
-    def _open(self, wall_s: float) -> Tally:
+    def _open(self, wall_s: float) -> IntervalTotals:
         # Aligned to local time, since some zones are not a whole hour from UTC.
         offset = datetime.fromtimestamp(wall_s, ZoneInfo(self._site.timezone)).utcoffset()
         length_s = self._site.recording_min * 60
         whole_s = wall_s // 1
         start_s = whole_s - (whole_s + (offset.total_seconds() if offset else 0)) % length_s
         zeros = [0.0] * self._site.phases
-        self._state.tally = Tally(start_s, start_s + length_s, zeros, zeros.copy())
+        self._state.tally = IntervalTotals(start_s, start_s + length_s, zeros, zeros.copy())
         return self._state.tally

@@ -11,7 +11,7 @@ from gridwarden_control.parsing import parse
 from gridwarden_simulator.actions import LinkLost, PowerCut
 from gridwarden_simulator.plant import Physics, Plant
 from gridwarden_simulator.site import SimulatedSite
-from gridwarden_simulator.weather import Character, generate
+from gridwarden_simulator.weather import SiteModel, generate
 from tests.campaigns.size import sized
 
 SITES, LIFE_S = sized((4, 6 * 3600), (73, 5 * 86_400))
@@ -50,8 +50,8 @@ class Life:
         self.plant = Plant(self.settings, Physics(power_factor=chance.choice([1, 0.8]), seed=seed))
         self.site = SimulatedSite(self.settings, self.plant, START_S)
         self.kw_per_a = 0.23 * self.settings.site.phases
-        character = Character(3 * self.kw_per_a, (10 * self.kw_per_a,) * 2, 60 * self.kw_per_a)
-        self.weather = generate(character, seed)
+        site_model = SiteModel(3 * self.kw_per_a, (10 * self.kw_per_a,) * 2, 60 * self.kw_per_a)
+        self.weather = generate(site_model, seed)
         self.surge = self.stuck = 0, -math.inf  # what, and until when
         self.state, self.over_s, self.blind_until_s = 1, 0, -math.inf
         self.seen, self.step_s = Counter(), 1

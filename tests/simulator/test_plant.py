@@ -7,7 +7,7 @@ from statistics import fmean, stdev
 import pytest
 
 from gridwarden_simulator.plant import Conditions, Physics, Plant
-from gridwarden_simulator.weather import Character, generate
+from gridwarden_simulator.weather import SiteModel, generate
 from tests.control.steering.loop import battery, load, pv, site
 
 
@@ -112,8 +112,8 @@ def test_devices_do_not_change_an_injected_current():
 
 
 def test_generated_weather_has_sun_cloud_and_appliances_and_repeats_with_its_seed():
-    character = Character(base_kw=0.5, appliances_kw=(3,), pv_kw=10)
-    rows, again, other = (list(islice(generate(character, seed), 300)) for seed in (1, 1, 2))
+    site_model = SiteModel(base_kw=0.5, appliances_kw=(3,), pv_kw=10)
+    rows, again, other = (list(islice(generate(site_model, seed), 300)) for seed in (1, 1, 2))
     assert rows == again != other
     loads_kw, suns_kw, _ = zip(*(row.conditions for row in rows), strict=True)
     assert (min(loads_kw), max(loads_kw)) == pytest.approx((0.5, 3.5), abs=0.1)

@@ -10,7 +10,7 @@ from gridwarden_simulator.plant import Conditions
 from gridwarden_simulator.replay import replay
 from gridwarden_simulator.sampling import COLUMNS, MOST_BRIEF_LISTED, Highlights, Sampler
 from gridwarden_simulator.trace import Row
-from gridwarden_simulator.weather import Character, generate
+from gridwarden_simulator.weather import SiteModel, generate
 from tests.control.steering.loop import START_S, pv, site
 
 HOUSE = site(pv(), installation="domestic", export_limit_a=16)
@@ -89,7 +89,7 @@ def test_150_kw_against_100_kw_trips_after_four_minutes_of_six():
 
 @pytest.mark.parametrize(("limit_a", "least_share"), [(16, 0.92), (0, 0.85)])
 def test_restless_weather_costs_little_energy_and_counts_no_excursion(limit_a, least_share):
-    rows = list(islice(generate(Character(0.6, (2, 3), 10), 1, START_S), 1801))
+    rows = list(islice(generate(SiteModel(0.6, (2, 3), 10), 1, START_S), 1801))
     perfect_kwh = sum(min(pv, load + limit_a * 0.23) for _, (load, pv, _) in rows[:-1]) / 3600
     summary = replay(site(pv(), export_limit_a=limit_a), rows).summary
     assert summary["longest_excursion_s"] <= 5

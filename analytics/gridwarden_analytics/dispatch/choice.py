@@ -27,15 +27,15 @@ class Candidate:
     limited_h: float = 0.0  # of late
     last_limited_s: float = 0.0
 
-    def ask(self, cut_percent: int) -> "Ask":
+    def ask(self, cut_percent: int) -> "SiteRequest":
         usual_kw = float(self.load_kw.mean())
         wanted_kw = min(usual_kw * (100 - cut_percent) / 100, self.rated_kw)
         limit_kw = max(LEAST_LIMIT_KW, math.floor(round(2 * wanted_kw, 6)) / 2)
         by_day_kw = np.maximum(self.load_kw - limit_kw, 0).mean(axis=1)
-        return Ask(self, usual_kw, limit_kw, by_day_kw.tolist())
+        return SiteRequest(self, usual_kw, limit_kw, by_day_kw.tolist())
 
 
-class Ask(NamedTuple):
+class SiteRequest(NamedTuple):
     site: Candidate
     usual_kw: float
     limit_kw: float
@@ -49,7 +49,7 @@ class Ask(NamedTuple):
 class Choice(NamedTuple):
     """Where the need cannot be met, it holds all that can be had."""
 
-    asks: list[Ask]
+    asks: list[SiteRequest]
     cut_percent: int
     dependable_kw: float
     is_enough: bool
@@ -91,7 +91,7 @@ def choose(
     return Choice(asks, cut, dependable_kw(count, cut), is_enough)
 
 
-def _on_weakest_day(asks: Sequence[Ask]) -> list[float]:
+def _on_weakest_day(asks: Sequence[SiteRequest]) -> list[float]:
     """Weather moves loads together, so their days are not independent draws."""
     if not asks:
         return []

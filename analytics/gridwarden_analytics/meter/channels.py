@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridwarden_analytics.errors import DataError, quoted
-from gridwarden_analytics.meter import words
+from gridwarden_analytics.meter import vocabulary
 from gridwarden_analytics.meter.layout import Source
 from gridwarden_analytics.meter.numbers import is_number, parse_number, settle_decimal
 from gridwarden_analytics.meter.options import Direction, MeterOptions
 from gridwarden_analytics.meter.sheet import Sheet
 from gridwarden_analytics.meter.stamps import Stamps
 from gridwarden_analytics.meter.units import settle_unit, unit_column
-from gridwarden_analytics.meter.words import Role, Unit
+from gridwarden_analytics.meter.vocabulary import Role, Unit
 from gridwarden_analytics.series import Floats, Mask
 
 MOST_LABELS = 40
@@ -87,7 +87,7 @@ def _named(sheet: Sheet, sources: list[Source], options: MeterOptions) -> list[t
 
 
 def _recognised(sources: list[Source]) -> list[tuple[Source, Role]]:
-    roles = [(source, role) for source in sources if (role := words.role_of(source.heading))]
+    roles = [(source, role) for source in sources if (role := vocabulary.role_of(source.heading))]
     if any(role.direction == "export" for _, role in roles):
         roles = [(source, role) for source, role in roles if role.rank]
     chosen = []
@@ -114,7 +114,7 @@ def _recognised(sources: list[Source]) -> list[tuple[Source, Role]]:
 def _standing(rival: tuple[Source, Role]) -> tuple[int, bool]:
     """Energy is exact, where a column of power may be a peak or a sample."""
     source, role = rival
-    return role.rank, any(not unit.is_power for unit in words.units_in(source.heading))
+    return role.rank, any(not unit.is_power for unit in vocabulary.units_in(source.heading))
 
 
 def _values(sheet: Sheet, cells: list[str], rows: Places, decimal: str) -> Floats:
@@ -145,10 +145,12 @@ def _row_groups(
             other and other.direction == found.direction and other.rank > found.rank
             for other in roles.values()
         )
-        is_active = not unit or words.units_in(unit)
+        is_active = not unit or vocabulary.units_in(unit)
         if found and is_active and not outranked:
             yield label, unit, found.direction, rows
-        elif label and is_active and not found and not words.says(words.OTHER_FLOW, label):
+        elif (
+            label and is_active and not found and not vocabulary.says(vocabulary.OTHER_FLOW, label)
+        ):
             raise DataError(
                 f"line {sheet.rows[rows[0]].line}: {quoted(label)} is neither import nor export. "
                 "Rename it, or read one kind of row with --where."
@@ -158,7 +160,7 @@ def _row_groups(
 
 
 def _label_role(label: str) -> Role | None:
-    role = words.LETTERS.get(label.lower()) or words.role_of(label)
+    role = vocabulary.LETTERS.get(label.lower()) or vocabulary.role_of(label)
     return role if role and role.rank >= 3 else None
 
 
@@ -174,16 +176,20 @@ def _label_column(sheet: Sheet) -> int | None:
             share = sum(roles[cell] is not None for cell in cells) / len(cells)
             # "Light load" and "Peak load" describe a row. They set no kind of row against another.
             decisive = any(
-                role.rank == 4 if role else words.says(words.OTHER_FLOW, label)
+                role.rank == 4 if role else vocabulary.says(vocabulary.OTHER_FLOW, label)
                 for label, role in roles.items()
             )
-            if decisive and share >= 0.2 and not words.says(words.STATUS, sheet.headings[column]):
+            if (
+                decisive
+                and share >= 0.2
+                and not vocabulary.says(vocabulary.STATUS, sheet.headings[column])
+            ):
                 shares[column] = (len(directions), share)
     return max(shares, key=shares.__getitem__, default=None)
 
 
 def _estimated_rows(sheet: Sheet) -> Mask:
-    marked = cache(lambda cell: words.says(words.ESTIMATE, cell))
+    marked = cache(lambda cell: vocabulary.says(vocabulary.ESTIMATE, cell))
     found = np.zeros(len(sheet.rows), dtype=bool)
     for column in _text_columns(sheet):
         found |= np.array([marked(cell) for cell in sheet.cells(column)])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from gridwarden_analytics.errors import DataError, quoted
 from gridwarden_analytics.meter.options import DateOrder
-from gridwarden_analytics.meter.words import month_named
+from gridwarden_analytics.meter.vocabulary import month_named
 
 EPOCH, SPREADSHEET_EPOCH = date(1970, 1, 1), date(1899, 12, 30)
 YEARS = range(1980, 2100)
@@ -35,7 +35,7 @@ UNIX = re.compile(r"(\d{9,10}|\d{12,13})([.,]\d+)?")
 SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?")
 
 
-class Written(NamedTuple):
+class DateParts(NamedTuple):
     """A date's three parts as they stand, and their order where the spelling shows it."""
 
     parts: tuple[int, int, int]
@@ -72,17 +72,17 @@ def split_date(cell: str) -> tuple[str, str] | None:
     return found[0], cell[found.end() :]
 
 
-def written_date(text: str) -> Written:
+def written_date(text: str) -> DateParts:
     found = DATE.match(text)
     if not found:  # it only looked like a date with what came after it
-        return Written((0, 0, 0), "ymd")
+        return DateParts((0, 0, 0), "ymd")
     first, mark, second, third = [part for part in found.groups() if part is not None][:4]
     if not first.isdigit():
-        return Written((month_named(first), int(second), int(third)), "mdy")
+        return DateParts((month_named(first), int(second), int(third)), "mdy")
     month = int(second) if second.isdigit() else month_named(second)
     day_first = not second.isdigit() or (mark == "." and len(third) == 4)
     order: DateOrder | None = "ymd" if len(first) == 4 else "dmy" if day_first else None
-    return Written((int(first), month, int(third)), order)
+    return DateParts((int(first), month, int(third)), order)
 
 
 def unix_s(cell: str) -> float | None:
@@ -118,7 +118,7 @@ def time_of_day(text: str) -> TimeOfDay | None:
     return TimeOfDay(total_s, 3600 * ZONES_H.get(zone, math.nan))
 
 
-def settle_order(dates: Collection[Written], whole_days: bool, notes: list[str]) -> DateOrder:
+def settle_order(dates: Collection[DateParts], whole_days: bool, notes: list[str]) -> DateOrder:
     """Whether 01/02/2024 is in January or February. `whole_days`: a date has many readings."""
     open_dates = [written for written in dates if written.order is None]
     if not open_dates:

@@ -10,7 +10,7 @@ from functools import cache, partial
 import numpy as np
 
 from gridwarden_analytics.errors import DataError
-from gridwarden_analytics.meter import dates, stamps, words
+from gridwarden_analytics.meter import dates, stamps, vocabulary
 from gridwarden_analytics.meter.numbers import NO_VALUE, is_number
 from gridwarden_analytics.meter.options import MeterOptions
 from gridwarden_analytics.meter.sheet import Sheet
@@ -64,7 +64,7 @@ def find_sources(
 def _holds_numbers(sheet: Sheet, column: int) -> bool:
     """A column that is named as energy counts whatever it holds, so that its faults are told."""
     sample = [cell for cell in sheet.sample(column) if cell.lower() not in NO_VALUE]
-    if words.units_in(sheet.headings[column]) and any(sheet.cells(column)):
+    if vocabulary.units_in(sheet.headings[column]) and any(sheet.cells(column)):
         return True
     if not sample:
         return any(is_number(cell) for cell in set(sheet.cells(column)))
@@ -117,7 +117,7 @@ def _period_column(sheet: Sheet) -> int | None:
     ):
         return None
     for column, heading in enumerate(sheet.headings):
-        named = words.says(words.PERIOD, heading) and not words.units_in(heading)
+        named = vocabulary.says(vocabulary.PERIOD, heading) and not vocabulary.units_in(heading)
         sample = sheet.sample(column) if named else []
         if len(set(sample)) > 1 and (sample[0].isdigit() or all(map(WHOLE.fullmatch, sample))):
             return column

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import groupby, zip_longest
 
 from gridwarden_analytics.errors import DataError, quoted
-from gridwarden_analytics.meter import words
+from gridwarden_analytics.meter import vocabulary
 from gridwarden_analytics.meter.cells import MOST_CELLS, SAMPLE_ROWS, Row
 from gridwarden_analytics.meter.dates import is_dated, serial_as_text, unix_s
 from gridwarden_analytics.meter.numbers import is_number
@@ -73,7 +73,7 @@ def find_table(rows: list[Row], separator: str, notes: list[str]) -> Sheet:
 def _date_column(rows: list[Row]) -> int:
     """A long number or a count of days is taken as a time only where nothing else is a date."""
     cells = [(n, cell) for row in rows for n, cell in enumerate(row.cells)]
-    named = {n for n, cell in cells if words.says(words.DATE, cell)}
+    named = {n for n, cell in cells if vocabulary.says(vocabulary.DATE, cell)}
     kinds = (
         Counter(n for n, cell in cells if is_dated(cell) and unix_s(cell) is None),
         Counter(n for n, cell in set(cells) if unix_s(cell) and (n in named or not named)),
@@ -121,7 +121,7 @@ def _header_top(rows: list[Row], last: int, column: int) -> int:
     others = [cell for n, cell in enumerate(rows[last].cells) if cell and n != column]
     only_units = all(len(cell) <= 7 and not any(map(str.isdigit, cell)) for cell in others)
     names_above = last > 0 and len(rows[last - 1].cells) >= len(rows[last].cells)
-    dates_named = last > 0 and words.says(words.DATE, rows[last - 1].cell(column))
+    dates_named = last > 0 and vocabulary.says(vocabulary.DATE, rows[last - 1].cell(column))
     return last - 1 if only_units and names_above and dates_named else last
 
 
@@ -150,7 +150,7 @@ def _body(rows: list[Row], top: list[Row], column: int, notes: list[str]) -> Ite
 
 def _is_remark(row: Row, below_the_table: bool) -> bool:
     filled = [cell for cell in row.cells if cell]
-    if filled[0].startswith("#") or words.says(words.SUMMARY, filled[0]):
+    if filled[0].startswith("#") or vocabulary.says(vocabulary.SUMMARY, filled[0]):
         return True
     return (below_the_table or len(filled) == 1) and not any(map(is_number, filled))
 

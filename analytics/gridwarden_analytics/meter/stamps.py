@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridwarden_analytics.errors import DataError, quoted
-from gridwarden_analytics.meter import dates, words
+from gridwarden_analytics.meter import dates, vocabulary
 from gridwarden_analytics.meter.options import Edge, MeterOptions
 from gridwarden_analytics.meter.sheet import Sheet
 from gridwarden_analytics.series import DAY_S, Floats
@@ -34,7 +34,7 @@ class Stamps:
 def date_columns(sheet: Sheet) -> list[int]:
     def holds_dates(column: int) -> bool:
         heading = sheet.headings[column]  # a count of days is a date only where that says so
-        named = words.says(words.DATE, heading) and not words.units_in(heading)
+        named = vocabulary.says(vocabulary.DATE, heading) and not vocabulary.units_in(heading)
         spelled = dates.serial_as_text if named else str
         return _mostly(sheet, column, lambda cell: _is_written_date(spelled(cell)))
 
@@ -54,7 +54,7 @@ def time_columns(sheet: Sheet) -> list[tuple[int, ...]]:
 
 def read_stamps(sheet: Sheet, options: MeterOptions, notes: list[str]) -> Stamps:
     found = time_columns(sheet)
-    edges = [words.edge_of(sheet.headings[columns[-1]]) for columns in found]
+    edges = [vocabulary.edge_of(sheet.headings[columns[-1]]) for columns in found]
     chosen = edges.index("start") if "start" in edges else 0
     stamps = column_stamps(sheet, found[chosen], options, notes)
     if edges[chosen] == "start" and "end" in edges:
@@ -143,7 +143,7 @@ def clock_time(text: str) -> tuple[float, float, float]:
 
 def zone_in_heading(heading: str) -> dates.TimeOfDay | None:
     """As in "Time (UTC)" or "Time UTC+01:00". "GMT/BST" is the local clock."""
-    found = words.UTC.search(text := words.plain(heading))
+    found = vocabulary.UTC.search(text := vocabulary.plain(heading))
     if not found or "bst" in text:
         return None
     return dates.time_of_day("0 " + text[found.start() :].strip(")] ")) or dates.TimeOfDay(0, 0)
@@ -168,7 +168,7 @@ def _holds_times_of_day(sheet: Sheet, column: int) -> bool:
     if _mostly(sheet, column, lambda cell: ":" in cell[:3] and cell[0].isdigit()):
         return True
     heading = sheet.headings[column]  # 13.30 and 1330 are times only where the heading says so
-    named = words.says(words.TIME, heading) and not words.units_in(heading)
+    named = vocabulary.says(vocabulary.TIME, heading) and not vocabulary.units_in(heading)
     return named and _mostly(sheet, column, lambda cell: cell[2:] and dates.time_of_day(cell))
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridwarden_analytics.errors import DataError
-from gridwarden_analytics.meter import words
+from gridwarden_analytics.meter import vocabulary
 from gridwarden_analytics.meter.channels import Channel
 from gridwarden_analytics.meter.sheet import Sheet
 from gridwarden_analytics.meter.spans import Spans
@@ -54,10 +54,10 @@ def _is_total(channel: Channel, notes: list[str]) -> bool | None:
     values = _without_dropouts(channel.take(np.flatnonzero(~np.isnan(channel.values)))).values
     steps = np.diff(values)
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-    named = words.says(words.RUNNING, channel.name)
+    named = vocabulary.says(vocabulary.RUNNING, channel.name)
     if not rises or falls > rises / (2 if named else 10):
         return False if falls else None
-    named |= not falls and words.says(words.REGISTER, channel.name)
+    named |= not falls and vocabulary.says(vocabulary.REGISTER, channel.name)
     far_from_zero = np.median(values) > 50 * np.median(steps[steps > 0])
     if named or (rises >= 3 and far_from_zero) or (rises >= MANY_RISES and not falls):
         return True

@@ -5,11 +5,11 @@ import re
 from statistics import median
 
 from gridwarden_analytics.errors import DataError
-from gridwarden_analytics.meter import words
+from gridwarden_analytics.meter import vocabulary
 from gridwarden_analytics.meter.layout import Source
 from gridwarden_analytics.meter.options import MeterOptions
 from gridwarden_analytics.meter.sheet import Sheet
-from gridwarden_analytics.meter.words import UNITS, Unit
+from gridwarden_analytics.meter.vocabulary import UNITS, Unit
 
 RATING = re.compile(r"\d[\s_-]*[km]?wh?p?(?![a-z])", re.IGNORECASE)
 
@@ -25,7 +25,7 @@ def settle_unit(
     sheet: Sheet, source: Source, said: str, options: MeterOptions, name: str, notes: list[str]
 ) -> Unit:
     """`said` is the heading and the row's own labels. `name` is the file's."""
-    stated = words.units_in(said)
+    stated = vocabulary.units_in(said)
     if options.unit:
         unit = UNITS[options.unit.lower()]
         if stated and unit not in stated:
@@ -34,9 +34,9 @@ def settle_unit(
     if len(stated) == 1:
         return stated.pop()
     clues = {
-        "the title": words.units_in(RATING.sub("", " ".join(sheet.titles))),
+        "the title": vocabulary.units_in(RATING.sub("", " ".join(sheet.titles))),
         "its volts and amps": _from_volts_and_amps(sheet, source),
-        "the file's name": words.units_in(RATING.sub("", name)),
+        "the file's name": vocabulary.units_in(RATING.sub("", name)),
     }
     for clue, units in clues.items():
         if len(units) == 1 and not stated:
@@ -52,10 +52,10 @@ def settle_unit(
 def _from_volts_and_amps(sheet: Sheet, source: Source) -> set[Unit]:
     """The units are a thousand apart, so neither power factor nor phases can mislead."""
     volts, amps = (
-        [n for n, heading in enumerate(sheet.headings) if words.says(pattern, heading)]
-        for pattern in (words.VOLTS, words.AMPS)
+        [n for n, heading in enumerate(sheet.headings) if vocabulary.says(pattern, heading)]
+        for pattern in (vocabulary.VOLTS, vocabulary.AMPS)
     )
-    if not (volts and amps and words.says(words.POWER, source.heading)):
+    if not (volts and amps and vocabulary.says(vocabulary.POWER, source.heading)):
         return set()
     apparent_kva = _typical(sheet, volts[0]) * _typical(sheet, amps[0]) / 1000
     power = _typical(sheet, source.columns[0])

@@ -8,7 +8,7 @@ from datetime import tzinfo
 import numpy as np
 
 from gridwarden_analytics.errors import DataError, quoted
-from gridwarden_analytics.meter import MeterOptions, stamps, words
+from gridwarden_analytics.meter import MeterOptions, stamps, vocabulary
 from gridwarden_analytics.meter.cells import SAMPLE_ROWS, Row, read_rows
 from gridwarden_analytics.meter.clock import true_times_s
 from gridwarden_analytics.meter.numbers import parse_number, settle_decimal
@@ -124,7 +124,7 @@ def _time_places(sheet: Sheet) -> dict[str, tuple[int, ...]]:
     others = [place for place in places if place not in notices]
     if len(others) != 2:
         raise DataError("each row needs one start and one end, like 2026-01-31 17:00.")
-    others.sort(key=lambda place: words.edge_of(sheet.headings[place[-1]]) == "end")
+    others.sort(key=lambda place: vocabulary.edge_of(sheet.headings[place[-1]]) == "end")
     return dict(zip(("start", "end", "notified"), others + notices, strict=False))
 
 

@@ -38,11 +38,11 @@ class CellularLink:
         """Points the enrolled gateway at the mast."""
         server = await asyncio.start_server(self._connect, HOST, 0)
         path = site_file.state_dir / "identity" / "enrolment.json"
-        papers = msgspec.json.decode(path.read_bytes(), type=EnrolmentRecord)
+        record = msgspec.json.decode(path.read_bytes(), type=EnrolmentRecord)
         enrolment = structs.replace(
-            papers.enrolment, broker_port=server.sockets[0].getsockname()[1]
+            record.enrolment, broker_port=server.sockets[0].getsockname()[1]
         )
-        write_atomically(path, msgspec.json.encode(structs.replace(papers, enrolment=enrolment)))
+        write_atomically(path, msgspec.json.encode(structs.replace(record, enrolment=enrolment)))
         return server
 
     def switch(self, up: bool) -> None:

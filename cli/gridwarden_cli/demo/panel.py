@@ -30,7 +30,7 @@ class Panel:
         app.router.add_get("/", pages.page(STATIC / "index.html"))
         app.router.add_get("/api/v1/sites", self._list)
         for method in ("POST", "DELETE"):
-            app.router.add_route(method, "/api/v1/sites/{id}/{upset}", self._press)
+            app.router.add_route(method, "/api/v1/sites/{id}/{fault}", self._press)
         pages.add_files(app, "/demo", STATIC)
         pages.add_kit(app)
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
@@ -52,7 +52,7 @@ class Panel:
 
     async def _press(self, request: web.Request) -> web.Response:
         self._admit(request)
-        site, name = self._sites.get(request.match_info["id"]), request.match_info["upset"]
+        site, name = self._sites.get(request.match_info["id"]), request.match_info["fault"]
         if site is None or name not in site[1].offered:
             raise http.Problem(404, "no_such_upset", "That site has no such button.")
         faults = site[1]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from gridwarden_cli.simulation.site import Tables
 from gridwarden_simulator.trace import Row, Trace
-from gridwarden_simulator.weather import Character, generate
+from gridwarden_simulator.weather import SiteModel, generate
 
 METER = {"profile": "eastron-sdm630"}
 SWITCH = {"profile": "modbus-relay"}
@@ -43,7 +43,7 @@ def _business_park(number: int) -> DemoSite:
         "switch": SWITCH,
         "device": [_array(220), *chargers],
     }
-    rows = generate(Character(base_kw=22, appliances_kw=(12, 9), pv_kw=150), seed=number)
+    rows = generate(SiteModel(base_kw=22, appliances_kw=(12, 9), pv_kw=150), seed=number)
     site = _site("park", number, "Business park with solar and chargers", 3, tables, rows)
     return site._replace(step_kw=20)
 
@@ -51,14 +51,14 @@ def _business_park(number: int) -> DemoSite:
 def _solar_home(number: int) -> DemoSite:
     cls = {"installation": "domestic", "export_limit_a": 16, "import_limit_a": 80}
     # Even under a passing cloud it has more to export than its envelope allows.
-    rows = generate(Character(base_kw=0.4, appliances_kw=(0.2,), pv_kw=13), seed=number)
+    rows = generate(SiteModel(base_kw=0.4, appliances_kw=(0.2,), pv_kw=13), seed=number)
     site = _site("home", number, "Solar home", 1, {"cls": cls, "device": [_array(43.5)]}, rows)
     return site._replace(step_kw=7, envelope_kw=3.2)
 
 
 def _bulk_supply(number: int) -> DemoSite:
     blci = {"rated_kw": 500, "averaging_min": 1, "open_min": 1, "open_increment_min": 0}
-    rows = generate(Character(base_kw=230, appliances_kw=(90, 60)), seed=number)
+    rows = generate(SiteModel(base_kw=230, appliances_kw=(90, 60)), seed=number)
     site = _site("works", number, "Bulk supply point", 3, {"blci": blci, "switch": SWITCH}, rows)
     return site._replace(window_kw=290, step_kw=120)
 

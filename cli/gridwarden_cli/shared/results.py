@@ -22,7 +22,7 @@ OUTPUT = click.Path(dir_okay=False, path_type=Path)
 report_option = click.option("--report", type=OUTPUT, help="Write an HTML report with plots.")
 
 
-class Between(click.FloatRange):
+class FiniteRange(click.FloatRange):
     """Click's own range lets "nan" through."""
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
@@ -32,7 +32,7 @@ class Between(click.FloatRange):
 
 
 @contextmanager
-def blaming(path: Path) -> Iterator[None]:
+def errors_in(path: Path) -> Iterator[None]:
     """Puts the file's name in front of whatever is found wrong with it."""
     try:
         yield
@@ -46,7 +46,7 @@ def read_study(path: Path, kind: type[T]) -> T:
     from gridwarden_analytics.inputs import FORMAT
     from gridwarden_protocol.formats import check_format
 
-    with blaming(path):
+    with errors_in(path):
         tables = read_toml(path)
         check_format(tables, FORMAT)
         return parse(tables, kind)

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 import click
 
 from gridwarden_cli.shared.common import load_wired, run_service, site_argument
-from gridwarden_cli.shared.results import Between
+from gridwarden_cli.shared.results import FiniteRange
 from gridwarden_control import InputError
 
 if TYPE_CHECKING:
     from gridwarden_simulator.rig import Rig
 
-KW = Between(0, 1_000_000)
+KW = FiniteRange(0, 1_000_000)
 
 
 @click.command()
@@ -25,7 +25,7 @@ KW = Between(0, 1_000_000)
 @click.option("--pv-kw", type=KW, help="What the generation could give.  [default: its rating]")
 def simulate(site: Path, load_kw: float, pv_kw: float | None) -> None:
     """Serve a site file's equipment on the simulator, for your own agent, until Ctrl-C."""
-    from gridwarden_cli.simulation.remote_installer import offering_hands
+    from gridwarden_cli.simulation.remote_installer import serving_installer
     from gridwarden_cli.simulation.site import rig_at_own_addresses
     from gridwarden_simulator.plant import Conditions
 
@@ -41,12 +41,12 @@ def simulate(site: Path, load_kw: float, pv_kw: float | None) -> None:
     lines = [f"{role}: {one.entry.profile} at {one.entry.address}" for role, one in wiring.items()]
     lines += [f"{one.name}: a feeder meter, which is not served" for one in site_file.feeder_meter]
     lines += [f"Simulating {load_kw:g} kW of load and {pv_kw:.1f} kW of sun. Ctrl-C stops it."]
-    hands = offering_hands(rig, site_file, wiring)
-    run_service(partial(_serve, rig, hands, "\n".join(lines)))
+    installer = serving_installer(rig, site_file, wiring)
+    run_service(partial(_serve, rig, installer, "\n".join(lines)))
 
 
 async def _serve(
-    rig: "Rig", hands: AbstractAsyncContextManager[None], welcome: str, stop: asyncio.Event
+    rig: "Rig", installer: AbstractAsyncContextManager[None], welcome: str, stop: asyncio.Event
 ) -> None:
     for role in rig.equipment:  # one by one, to say whose port is taken
         try:
@@ -56,6 +56,6 @@ async def _serve(
                 f"{role} cannot be served at {rig.address(role)}: "
                 f"{os.strerror(error.errno or 0)}. Give it another port in the site file."
             ) from None
-    async with rig, hands:
+    async with rig, installer:
         click.echo(welcome)
         await stop.wait()

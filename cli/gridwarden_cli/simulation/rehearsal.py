@@ -1,4 +1,4 @@
-"""Commissioning with nobody there: the real agent, on simulated equipment, and simulated hands."""
+"""Unattended commissioning: the real agent, with simulated equipment and a simulated installer."""
 
 import asyncio
 from collections.abc import AsyncIterator

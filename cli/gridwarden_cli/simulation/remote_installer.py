@@ -30,21 +30,21 @@ CREDENTIALS = struct.Struct("iII")  # process, user, group
 
 
 @asynccontextmanager
-async def offering_hands(rig: Rig, site_file: SiteFile, wiring: Wiring) -> AsyncIterator[None]:
+async def serving_installer(rig: Rig, site_file: SiteFile, wiring: Wiring) -> AsyncIterator[None]:
     one_at_a_time = asyncio.Lock()
 
     async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        hands = SimulatedActions(rig, site_file)
+        actions = SimulatedActions(rig, site_file)
         with closing(writer), suppress(OSError, ValueError, asyncio.CancelledError):
             if not _is_same_user(writer.get_extra_info("socket")):
                 return
-            async with one_at_a_time, hands.at_work():
+            async with one_at_a_time, actions.at_work():
                 async for line in reader:
                     request, reading = REQUESTS.decode(line), None
                     if isinstance(request, ports.Question):
-                        reading = await hands.measure(request, "")
+                        reading = await actions.measure(request, "")
                     else:
-                        await hands.do(request, "")
+                        await actions.do(request, "")
                     writer.write(msgspec.json.encode(reading) + b"\n")
 
     try:

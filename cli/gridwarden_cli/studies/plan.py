@@ -8,7 +8,7 @@ import click
 from msgspec import to_builtins
 
 from gridwarden_cli.shared.common import FILE, json_option, need_extra, site_argument
-from gridwarden_cli.shared.results import blaming, check_output, read_study, report_option, show
+from gridwarden_cli.shared.results import check_output, errors_in, read_study, report_option, show
 from gridwarden_control import InputError
 
 # A longer step would let an ordinary excursion last the 15 s after which it counts.
@@ -33,7 +33,7 @@ def capacity(path: Path, report: Path | None, as_json: bool) -> None:
 
     check_output("--report", report, [path])
     study = read_study(path, CapacityStudy)
-    with blaming(path):
+    with errors_in(path):
         result = capacity_credit(study)
     page = capacity_page(f"Capacity credit: {path.name}", result)
     show(to_builtins(result), page, as_json, report)
@@ -51,7 +51,7 @@ def charge(path: Path, report: Path | None, as_json: bool) -> None:
 
     check_output("--report", report, [path])
     study = read_study(path, ChargeStudy)
-    with blaming(path):
+    with errors_in(path):
         result = connection_charge(study)
     page = charge_page(f"Connection charge: {path.name}", result)
     show(to_builtins(result), page, as_json, report)
@@ -69,7 +69,7 @@ def design(path: Path, report: Path | None, as_json: bool) -> None:
 
     check_output("--report", report, [path])
     study = read_study(path, DesignStudy)
-    with blaming(path):
+    with errors_in(path):
         result = assess_design(study)
     page = design_page(f"G100 design assessment: {path.name}", result)
     show(to_builtins(result), page, as_json, report)
@@ -99,18 +99,18 @@ def compare(
     study = read_study(path, ComparisonStudy)
     settings, direction = load_site_file(site), study.design.direction
     trace = Trace(trace_file, settings.site.phases)
-    with blaming(trace_file):
+    with errors_in(trace_file):
         plan_replays.check_trace(trace, direction, step_s)
-    with blaming(site):
+    with errors_in(site):
         ratings = plan_replays.ratings(settings, trace, direction)
-    with blaming(path):
+    with errors_in(path):
         comparison.check_comparable(study, ratings)
 
     free, limited = (
         plan_replays.run(one, trace, step_s, wants_bar=sys.stderr.isatty())
         for one in (plan_replays.without_limit(settings, direction), settings)
     )
-    with blaming(trace_file):
+    with errors_in(trace_file):
         result = comparison.compare(study, ratings, free, limited)
     title = f"Reinforce or limit: {settings.site.id}, on {trace_file.name}"
     page = comparison_page(title, result, ZoneInfo(settings.site.timezone))

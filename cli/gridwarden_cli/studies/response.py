@@ -9,9 +9,9 @@ import click
 from gridwarden_cli.shared.common import FILE, json_option, need_extra
 from gridwarden_cli.shared.results import (
     OUTPUT,
-    Between,
-    blaming,
+    FiniteRange,
     check_output,
+    errors_in,
     report_option,
     show,
     write_output,
@@ -20,7 +20,7 @@ from gridwarden_cli.studies import tariff
 from gridwarden_cli.studies.meter import DAY, reading_options, site_zone
 from gridwarden_control import InputError
 
-KW, PERCENT, MINUTES = Between(0.001, 1e7), Between(0, 100), click.IntRange(0, 1440)
+KW, PERCENT, MINUTES = FiniteRange(0.001, 1e7), FiniteRange(0, 100), click.IntRange(0, 1440)
 COUNT = click.IntRange(1, 10_000)
 
 
@@ -70,7 +70,7 @@ def events(
     check_output("--out", out, [file, events_file])
     check_output("--report", report, [file, events_file, out])
     options, zone = MeterOptions(**said), site_zone(said["timezone"])
-    with blaming(events_file):
+    with errors_in(events_file):
         listed, notes = files.read_events(file_bytes(events_file), zone, options, contracted_kw)
     if out and not all(event.contracted_kw for event in listed):
         raise InputError("--out writes shares of a contract. Give its size with --contracted-kw.")
@@ -99,7 +99,7 @@ def events(
 @click.option(
     "--confidence",
     "confidences",
-    type=Between(50, 99.9999),
+    type=FiniteRange(50, 99.9999),
     multiple=True,
     default=(90, 99, 99.9),
     show_default=True,
@@ -134,7 +134,7 @@ def dependable(
     check_output("--report", report, paths)
     pooled: dict[str, tuple[float, ...]] = {"unclipped": (), "clipped": ()}
     for path in paths:
-        with blaming(path):
+        with errors_in(path):
             for view, found in zip(pooled, read_responses(file_bytes(path)), strict=True):
                 pooled[view] += found.shares
     views = {view: Responses(shares) for view, shares in pooled.items()}

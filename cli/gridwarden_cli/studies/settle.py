@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from gridwarden_cli.shared.common import json_option, need_extra, site_argument
-from gridwarden_cli.shared.results import blaming, check_output, read_study, report_option, show
+from gridwarden_cli.shared.results import check_output, errors_in, read_study, report_option, show
 
 if TYPE_CHECKING:
     from gridwarden_analytics.settlement.site import ComplexSite
@@ -28,7 +28,7 @@ def run(site: Path, periods: bool, report: Path | None, as_json: bool) -> None:
     from gridwarden_analytics.settlement import aggregate, files
     from gridwarden_analytics.settlement.page import settlement_report
 
-    with blaming(site):
+    with errors_in(site):
         readings, assumed = files.read_channel_files(described, site.parent)
         found = aggregate.settle(described, readings)
     found.warnings.extend(assumed)
@@ -44,7 +44,7 @@ def form(site: Path, report: Path | None, as_json: bool) -> None:
     described = _load(site, report)
     from gridwarden_analytics.settlement.form import form_json, form_report
 
-    with blaming(site):
+    with errors_in(site):
         page = form_report(described)
     show(form_json(page), page, as_json, report)
 

@@ -8,9 +8,9 @@ import click
 from gridwarden_cli.shared.common import FILE, json_option, need_extra
 from gridwarden_cli.shared.results import (
     OUTPUT,
-    Between,
-    blaming,
+    FiniteRange,
     check_output,
+    errors_in,
     report_option,
     show,
     write_output,
@@ -28,12 +28,16 @@ MOST_HOUSEHOLDS = 2000
 
 @click.command()
 @click.argument("results", metavar="[RESULTS]", type=FILE, required=False)
-@click.option("--baseline-w", type=Between(1, 1e5), help="A household's usual demand then.")
-@click.option("--temperature", type=Between(-40, 50), help="In °C. Instead of --baseline-w.")
+@click.option("--baseline-w", type=FiniteRange(1, 1e5), help="A household's usual demand then.")
+@click.option("--temperature", type=FiniteRange(-40, 50), help="In °C. Instead of --baseline-w.")
 @click.option("--households", type=click.IntRange(1, 10**8), default=1000, show_default=True)
-@click.option("--deviation-drop-w", type=Between(-1e4, 1e4), default=0, help="Between households.")
-@click.option("--confidence", type=Between(50, 99.9999), default=99, help="Percent; default 99.")
-@click.option("--need-kw", type=Between(0.001, 1e7), help="Find how many households free this.")
+@click.option(
+    "--deviation-drop-w", type=FiniteRange(-1e4, 1e4), default=0, help="Between households."
+)
+@click.option(
+    "--confidence", type=FiniteRange(50, 99.9999), default=99, help="Percent; default 99."
+)
+@click.option("--need-kw", type=FiniteRange(0.001, 1e7), help="Find how many households free this.")
 @report_option
 @json_option
 def tariff(
@@ -93,12 +97,12 @@ def trial(
     check_output("--out", out, [events_file, *on_tariff, *on_flat])
     check_output("--report", report, [events_file, out, *on_tariff, *on_flat])
     options, zone = MeterOptions(**said), site_zone(said["timezone"])
-    with blaming(events_file):
+    with errors_in(events_file):
         events, notes = read_events(file_bytes(events_file), zone, options)
     series, first_with = {}, dict.fromkeys(notes, events_file)
     for path in on_tariff + on_flat:
         reading = read_meter_file(path, options)
-        with blaming(path):
+        with errors_in(path):
             series[path] = reading.series.resampled(PERIOD_S)
         for warning in reading.warnings:
             first_with.setdefault(warning, path)
@@ -117,7 +121,7 @@ def _fitted(path: Path, by_demand: bool) -> tuple["Model", "Chart"]:
     from gridwarden_analytics.response.tariff_page import fit_chart
 
     names = ["baseline_w" if by_demand else "temperature_c", "response_w", "error_w"]
-    with blaming(path):
+    with errors_in(path):
         x, response_w, error_w = read_columns(file_bytes(path), names).values()
         model = fit_model("demand" if by_demand else "temperature", x, response_w, error_w)
     return model, fit_chart(model, x, response_w)

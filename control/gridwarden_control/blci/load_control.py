@@ -82,10 +82,10 @@ class LoadControl:
                 self._planner.cancel(command.id, order.by, at_once=order.again or not order.group)
             case commands.Disconnect():
                 self.switch.disconnect(order, self._delay_s(order))
-                self._watch.look_again()
+                self._watch.recheck()
             case commands.Reconnect():
                 self.switch.reconnect(order, command.release, self._delay_s(order))
-                self._watch.look_again()
+                self._watch.recheck()
             case commands.Configure():
                 self._overrides.change(command.blci, order.by)
 

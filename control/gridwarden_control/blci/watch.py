@@ -37,7 +37,7 @@ class SwitchWatch:
         self.seen_closed: bool | None = None
         self.faults: list[str] = []
 
-    def look_again(self) -> None:
+    def recheck(self) -> None:
         """An answer from before an order says nothing of what followed it."""
         self.seen_closed = None
 
@@ -50,7 +50,7 @@ class SwitchWatch:
     ) -> None:
         if commanded_closed != self._commanded_closed:
             self._commanded_closed, self._logged_s = commanded_closed, None
-            self.look_again()
+            self.recheck()
         is_stale = self._silence.has_held(contact_closed is None, min(ANSWER_LASTS_S, travel_s))
         if contact_closed is not None or is_stale:
             self.seen_closed = contact_closed

@@ -9,10 +9,10 @@ from gridwarden_control.steering.device import DeviceState, approach
 from gridwarden_control.steering.direction_loop import DirectionLoop
 from gridwarden_control.steering.headroom import Targets
 from gridwarden_control.steering.safe_levels import SafeLevels
-from gridwarden_control.steering.storage import Outlook, steer_storage
+from gridwarden_control.steering.storage import LoopHeadroom, steer_storage
 
 # After a silence, the first reading is not taken to stand for all of it.
-LONGEST_PACE_S = 2.0
+LONGEST_STEP_S = 2.0
 
 
 class Allocator:
@@ -41,7 +41,7 @@ class Allocator:
     def observe(self, devices_a: Mapping[str, float], stopped: Collection[str]) -> None:
         for device in self.devices:
             if device.name in devices_a:
-                device.measured_a, device.heard = devices_a[device.name], True
+                device.measured_a, device.is_fresh = devices_a[device.name], True
             elif device.name in stopped:
                 device.measured_a = 0.0
 
@@ -72,24 +72,24 @@ class Allocator:
     def steer(self, reading: MeterReading, targets: Targets) -> None:
         """Call this with each new meter reading, and never with an old one."""
         clock = self._clock
-        longest_s = max(clock.step_s, LONGEST_PACE_S)
+        longest_s = max(clock.step_s, LONGEST_STEP_S)
         seconds = min(clock.now_s - self._steered_s, longest_s)
         self._steered_s, self.has_steered = clock.now_s, True
         settling = approach(seconds, self._usual_time_s)
         for device in self.devices:
             device.remember(clock.now_s, settling)
             device.waited_s = min(device.waited_s + seconds, longest_s)
-        outlooks: dict[Direction, Outlook] = {}
+        headrooms: dict[Direction, LoopHeadroom] = {}
         self.overloads = set()
         for direction, loop in self._loops.items():
             enforced = loop.headroom.of(reading, targets)
             rooms = loop.headroom.under_sources(enforced, reading, targets, steers_only=True)
             loop.steer(rooms, seconds)
-            outlooks[direction] = Outlook(loop, rooms, enforced)
+            headrooms[direction] = LoopHeadroom(loop, rooms, enforced)
             for phase, room in enumerate(enforced):
                 if room.excess_a > 0:
                     self.overloads.add((direction, phase))
-        steer_storage(self._stores, outlooks, reading)
+        steer_storage(self._stores, headrooms, reading)
         for device in self.devices:
-            if device.heard:
-                device.heard, device.waited_s = False, 0.0
+            if device.is_fresh:
+                device.is_fresh, device.waited_s = False, 0.0

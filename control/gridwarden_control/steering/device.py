@@ -15,7 +15,7 @@ RESTART_MARGIN_A = 1.0
 # Meters are often slower than the site file says. A rise must be right for a reading this old.
 OLDEST_READING_S = 5.0
 # What a device takes beyond its level for this long is no late report: it does not obey.
-STUBBORN_S = 20.0
+LASTING_OVERRUN_S = 20.0
 
 
 class DeviceState:
@@ -35,10 +35,10 @@ class DeviceState:
         self.measured_a = 0.0
         # What it is measured to do, less what it will not give up, which is like any other load.
         self.steerable_a = 0.0
-        self._stubborn_a = self._least_overrun_a = 0.0
+        self._lasting_a = self._least_overrun_a = 0.0
         self._watched_from_s: float | None = None
-        self.heard = False  # since the last meter reading
-        self.waited_s = 0.0  # since it was last heard, and so could last be raised
+        self.is_fresh = False  # has reported since the last meter reading
+        self.waited_s = 0.0  # since it last reported, and so could last be raised
         self.stopped_s: float | None = None
         self.started_s = -math.inf
         self.usual_a = 0.0
@@ -95,11 +95,11 @@ class DeviceState:
     def _lasting_overrun_a(self, now_s: float) -> float:
         """The least by which it has passed its level since the last whole watch began."""
         overrun_a = self.measured_a - self.level_a
-        if self._watched_from_s is None or now_s - self._watched_from_s >= STUBBORN_S:
-            self._stubborn_a = 0.0 if self._watched_from_s is None else self._least_overrun_a
+        if self._watched_from_s is None or now_s - self._watched_from_s >= LASTING_OVERRUN_S:
+            self._lasting_a = 0.0 if self._watched_from_s is None else self._least_overrun_a
             self._watched_from_s, self._least_overrun_a = now_s, overrun_a
         self._least_overrun_a = min(self._least_overrun_a, overrun_a)
-        return min(self._stubborn_a, self._least_overrun_a)
+        return min(self._lasting_a, self._least_overrun_a)
 
 
 def approach(seconds: float, time_constant_s: float) -> float:

@@ -14,7 +14,7 @@ from gridwarden_control.steering.sharing import Shares, share
 OVERDRIVE = 0.5
 # When the meter does not follow, every level runs down in this time, and then all are stopped.
 RUN_DOWN_S = 5.0
-LONGEST_PATIENCE_S = 20.0
+LONGEST_TIMEOUT_S = 20.0
 # A stop costs a device its whole minimum off time, so storage has this long to make room first.
 GRACE_S = 3.0
 # The meter shows a start before the device reports it, and it then looks like somebody else's load.
@@ -53,7 +53,7 @@ class DirectionLoop:
             if one.settings.min_a and any(self._stores_on_phase[p] for p in one.phases)
         }
         lag_s = max(one.settings.lag_s for one in devices)
-        self._patience_s = min(LONGEST_PATIENCE_S, settings.meter.lag_s + 1.5 * lag_s + 2)
+        self._timeout_s = min(LONGEST_TIMEOUT_S, settings.meter.lag_s + 1.5 * lag_s + 2)
         self._over = [Timer(clock) for _ in phases]
         self._budget_a = [0.0 for _ in phases]
         self._shares: Shares = {}
@@ -61,7 +61,7 @@ class DirectionLoop:
         self.headroom = Headroom(settings, direction)
         self.dead_band_a = self.headroom.margin_a / 4
         self.overdrive_a = [0.0 for _ in phases]
-        self.unheeded = [False for _ in phases]
+        self.cuts_ignored = [False for _ in phases]
 
     def steer(self, rooms: list[Room], seconds: float) -> None:
         """`seconds` is the time since the last meter reading."""
@@ -70,11 +70,13 @@ class DirectionLoop:
             self._watch_excess(phase, room.excess_a)
         shares = self._shares = share(self._tiers, self._budget_a, self._clock.now_s)
         for device in self._devices:
-            self._lower(device, self._spared_a(device, shares[device], rooms), seconds)
+            self._lower(device, self._starting_share_a(device, shares[device], rooms), seconds)
         self._raise(rooms)
         for device in self._devices:
             setpoint_a = self._overdriven_a(device) if any(self.overdrive_a) else device.level_a
-            device.setpoint_a = setpoint_a if device.heard else min(setpoint_a, device.setpoint_a)
+            device.setpoint_a = (
+                setpoint_a if device.is_fresh else min(setpoint_a, device.setpoint_a)
+            )
 
     def unmet_a(self, phase: int) -> float:
         """The room that the devices on this phase claim beyond what they use."""
@@ -109,10 +111,10 @@ class DirectionLoop:
         elif self.overdrive_a[phase]:  # quick devices must not come back before slow ones are down
             behind_a = sum(max(0.0, one.steerable_a - one.level_a) for one in self._on_phase[phase])
             self.overdrive_a[phase] = min(self.overdrive_a[phase], behind_a)
-        self.unheeded[phase] = timer.has_held(over, self._patience_s)
-        self._must_stop[phase] = over and timer.has_held(over, self._patience_s + RUN_DOWN_S)
+        self.cuts_ignored[phase] = timer.has_held(over, self._timeout_s)
+        self._must_stop[phase] = over and timer.has_held(over, self._timeout_s + RUN_DOWN_S)
 
-    def _spared_a(self, device: DeviceState, share_a: float, rooms: list[Room]) -> float:
+    def _starting_share_a(self, device: DeviceState, share_a: float, rooms: list[Room]) -> float:
         """One that has just started is stopped only when the meter itself shows no room."""
         min_a = device.settings.min_a
         if not share_a < min_a <= device.level_a:
@@ -127,7 +129,7 @@ class DirectionLoop:
             has_no_room = share_a < min_a <= device.level_a
             if not grace.has_held(has_no_room, GRACE_S) and has_no_room:
                 share_a = min_a
-        if any(self.unheeded) and any(self.unheeded[phase] for phase in device.phases):
+        if any(self.cuts_ignored) and any(self.cuts_ignored[phase] for phase in device.phases):
             least_a = 0.0 if any(self._must_stop[phase] for phase in device.phases) else min_a
             run_down_a = device.level_a - device.rating_a * seconds / RUN_DOWN_S
             share_a = min(share_a, max(least_a, run_down_a))
@@ -136,7 +138,7 @@ class DirectionLoop:
     def _raise(self, rooms: list[Room]) -> None:
         """Spends only room that the meter shows, and that no device holds or has been promised."""
         shares = self._shares
-        wanting = [one for one in self._devices if one.heard and shares[one] > one.level_a]
+        wanting = [one for one in self._devices if one.is_fresh and shares[one] > one.level_a]
         if not wanting:
             return
         free_a = [

@@ -10,21 +10,21 @@ from gridwarden_control.steering.direction_loop import RUN_DOWN_S, DirectionLoop
 from gridwarden_control.steering.headroom import Room
 
 
-class Outlook(NamedTuple):
+class LoopHeadroom(NamedTuple):
     loop: DirectionLoop
     rooms: list[Room]
     enforced: list[Room]  # without the limits that only steer
 
 
 def steer_storage(
-    stores: list[DeviceState], outlooks: Mapping[Direction, Outlook], reading: MeterReading
+    stores: list[DeviceState], headrooms: Mapping[Direction, LoopHeadroom], reading: MeterReading
 ) -> None:
     """Each store works from what it is measured to do, so a full or flat one holds nobody up."""
     for store in stores:
-        if not store.heard:
+        if not store.is_fresh:
             continue
-        may_charge_a, most_charge_a = _charge_bounds_a(store, stores, outlooks["import"], reading)
-        loop, rooms, _ = outlooks["export"]
+        may_charge_a, most_charge_a = _charge_bounds_a(store, stores, headrooms["import"], reading)
+        loop, rooms, _ = headrooms["export"]
         may_discharge_a, most_discharge_a = _bounds_a(store, stores, "export", loop, rooms)
         level_a = min(max(store.settings.resting_a, -may_discharge_a), may_charge_a)
         if -most_discharge_a <= most_charge_a:
@@ -35,14 +35,14 @@ def steer_storage(
 
 
 def _charge_bounds_a(
-    store: DeviceState, stores: list[DeviceState], outlook: Outlook, reading: MeterReading
+    store: DeviceState, stores: list[DeviceState], headroom: LoopHeadroom, reading: MeterReading
 ) -> tuple[float, float]:
     """An import limit discharges a store only until the import is gone, and never into export.
 
     With unequal phases, one may still import when the site as a whole does not. Only a limit
     that does more than steer is worth an export on the others.
     """
-    loop, rooms, enforced = outlook
+    loop, rooms, enforced = headroom
     imports_a = [phase.power_w / max(phase.voltage_v, 1.0) for phase in reading]
     all_ratings_a = sum(one.rating_a * len(one.phases) for one in stores)
     net_a = sum(imports_a) * store.rating_a / all_ratings_a
@@ -82,7 +82,7 @@ def _bounds_a(
         spare_a = rooms[phase].to_raise_a - kept_a - loop.unseen_a(phase) - loop.dead_band_a
         surely_a = min(surely_a, least_a + part * spare_a)
         at_most_a = min(at_most_a, most_a + part * (rooms[phase].to_cut_a - kept_a))
-        if loop.unheeded[phase] and rooms[phase].excess_a > 0:
+        if loop.cuts_ignored[phase] and rooms[phase].excess_a > 0:
             at_most_a = min(at_most_a, level_a - store.rating_a * store.waited_s / RUN_DOWN_S)
     surely_a = max(surely_a, min(0.0, least_a - flow_a))
     at_most_a = max(at_most_a, min(0.0, most_a - flow_a))

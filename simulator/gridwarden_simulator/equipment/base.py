@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from pymodbus.constants import ExcCodes
 
+from gridwarden_simulator.equipment.registers import Image
 from gridwarden_simulator.equipment.timeline import Action, Timeline
-from gridwarden_simulator.equipment.words import Image
 
 GAPS_KEPT = 10_000
 

@@ -5,13 +5,13 @@ import math
 from pymodbus.constants import ExcCodes
 
 from gridwarden_simulator.equipment.base import Request, require
-from gridwarden_simulator.equipment.steered import Steered
-from gridwarden_simulator.equipment.words import Image, pack, text, unpack, zeros
+from gridwarden_simulator.equipment.controllable import ControllableEquipment
+from gridwarden_simulator.equipment.registers import Image, pack, text, unpack, zeros
 
 MINIMUM_A = 6
 
 
-class Charger(Steered):
+class Charger(ControllableEquipment):
     rounds_up_to_minimum = False  # an offer below 6 A draws 6 A, where it should pause
     _has_car = True
     _timed_out = False

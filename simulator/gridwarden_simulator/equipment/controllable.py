@@ -8,7 +8,7 @@ from gridwarden_simulator.equipment.timeline import Timeline
 from gridwarden_simulator.plant import Device, Plant
 
 
-class Steered(Equipment):
+class ControllableEquipment(Equipment):
     dead_time_s = 0.0
     ignores_limit = False  # though it stores the limit, and reads it back
     second_writer_s: float | None = None

@@ -5,9 +5,9 @@ from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 
 from gridwarden_simulator.equipment.base import Equipment
+from gridwarden_simulator.equipment.registers import Image
 from gridwarden_simulator.equipment.tcp import TcpEndpoint
 from gridwarden_simulator.equipment.timeline import Timeline
-from gridwarden_simulator.equipment.words import Image
 
 
 class Dump(Equipment):

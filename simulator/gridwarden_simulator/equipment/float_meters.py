@@ -4,7 +4,7 @@ from pymodbus.constants import ExcCodes
 
 from gridwarden_simulator.equipment.base import Request, require
 from gridwarden_simulator.equipment.meter import SERIAL, Meter, Sample
-from gridwarden_simulator.equipment.words import Image, pack, text, zeros
+from gridwarden_simulator.equipment.registers import Image, pack, text, zeros
 
 
 class Sdm120(Meter):

@@ -3,8 +3,8 @@
 import math
 
 from gridwarden_simulator.equipment.meter import SERIAL, Meter, Sample
+from gridwarden_simulator.equipment.registers import Image, pack, text, zeros
 from gridwarden_simulator.equipment.timeline import Timeline
-from gridwarden_simulator.equipment.words import Image, pack, text, zeros
 from gridwarden_simulator.plant import Plant
 
 

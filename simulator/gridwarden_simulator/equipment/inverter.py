@@ -5,10 +5,10 @@ from enum import IntEnum
 from functools import cached_property
 
 from gridwarden_simulator.equipment.base import require
+from gridwarden_simulator.equipment.controllable import ControllableEquipment
 from gridwarden_simulator.equipment.meter import SUPPLY_HZ
-from gridwarden_simulator.equipment.steered import Steered
+from gridwarden_simulator.equipment.registers import Image, pack, zeros
 from gridwarden_simulator.equipment.sunspec import Chain, Runs, autoranged, scale_factor, scaled
-from gridwarden_simulator.equipment.words import Image, pack, zeros
 
 
 class State(IntEnum):
@@ -20,7 +20,7 @@ class State(IntEnum):
     FAULT = 7
 
 
-class Inverter(Steered):
+class Inverter(ControllableEquipment):
     """As it leaves the factory, it has no limit."""
 
     accepts_any_limit = False  # so that a negative one, wrapped around, removes the limit

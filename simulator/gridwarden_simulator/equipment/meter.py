@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from gridwarden_control import Phase
 from gridwarden_simulator.equipment.base import Equipment
+from gridwarden_simulator.equipment.registers import Image
 from gridwarden_simulator.equipment.timeline import Timeline
-from gridwarden_simulator.equipment.words import Image
 from gridwarden_simulator.plant import Plant
 
 SUPPLY_HZ = 50.0

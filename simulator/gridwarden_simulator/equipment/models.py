@@ -4,13 +4,13 @@ from collections.abc import Callable
 from functools import partial
 
 from gridwarden_simulator.equipment.chargers import Alfen, Heidelberg, KebaP30, KebaP40
+from gridwarden_simulator.equipment.controllable import ControllableEquipment
 from gridwarden_simulator.equipment.float_meters import Iem3000, Sdm120, Sdm630, Umg96rm
 from gridwarden_simulator.equipment.gavazzi import Em24, Em24Ethernet, Em340
 from gridwarden_simulator.equipment.meter import Meter
 from gridwarden_simulator.equipment.relays import MotorisedBreaker, Relay, Wago750
 from gridwarden_simulator.equipment.sma import Sma
 from gridwarden_simulator.equipment.solaredge import SolarEdge
-from gridwarden_simulator.equipment.steered import Steered
 from gridwarden_simulator.equipment.sunspec_100 import Inverter103, Inverter113, Storage124
 from gridwarden_simulator.equipment.sunspec_700 import Inverter701, Storage704
 from gridwarden_simulator.equipment.sunspec_meters import SunSpecMeter
@@ -32,7 +32,7 @@ METERS: dict[str, Callable[[Timeline, Plant, int], Meter]] = {
     },
 }
 
-DEVICES: dict[str, dict[str, type[Steered]]] = {
+DEVICES: dict[str, dict[str, type[ControllableEquipment]]] = {
     "generation": {
         "sunspec-103": Inverter103,
         "sunspec-113": Inverter113,

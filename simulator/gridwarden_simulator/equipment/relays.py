@@ -6,8 +6,8 @@ from typing import NamedTuple
 from pymodbus.constants import ExcCodes
 
 from gridwarden_simulator.equipment.base import Equipment, Request, require
+from gridwarden_simulator.equipment.registers import Image, zeros
 from gridwarden_simulator.equipment.timeline import Timeline
-from gridwarden_simulator.equipment.words import Image, zeros
 
 CHANNELS = 16
 

@@ -4,7 +4,7 @@ import math
 
 from gridwarden_simulator.equipment.base import Request, require
 from gridwarden_simulator.equipment.inverter import Inverter, State
-from gridwarden_simulator.equipment.words import Image, pack, unpack
+from gridwarden_simulator.equipment.registers import Image, pack, unpack
 
 POWER_W = 30775
 PERCENT, FINE_PERCENT = 40016, 40023

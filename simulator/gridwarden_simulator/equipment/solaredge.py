@@ -4,11 +4,11 @@ from functools import partial
 
 from pymodbus.constants import ExcCodes
 
-from gridwarden_simulator.equipment import words
+from gridwarden_simulator.equipment import registers
 from gridwarden_simulator.equipment.base import Request, require
 from gridwarden_simulator.equipment.inverter import SunSpecInverter
+from gridwarden_simulator.equipment.registers import Image, zeros
 from gridwarden_simulator.equipment.sunspec import Chain
-from gridwarden_simulator.equipment.words import Image, zeros
 
 SIMPLE_LIMIT = 0xF001
 COMMIT, REACTIVE_MODE, ADVANCED = 0xF100, 0xF104, 0xF142
@@ -16,8 +16,8 @@ ENHANCED, RATING_W, TIMEOUT_S, FALLBACK = 0xF300, 0xF304, 0xF310, 0xF312
 RAMP_UP, RAMP_DOWN, LIMIT = 0xF318, 0xF31A, 0xF322
 RAMP_STEP_S = 1.0
 
-pack = partial(words.pack, low_first=True)
-unpack = partial(words.unpack, low_first=True)
+pack = partial(registers.pack, low_first=True)
+unpack = partial(registers.unpack, low_first=True)
 
 
 class SolarEdge(SunSpecInverter):

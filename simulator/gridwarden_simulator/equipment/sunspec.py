@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from gridwarden_simulator.equipment.words import MARKERS, Image, pack, text
+from gridwarden_simulator.equipment.registers import MARKERS, Image, pack, text
 
 Runs = dict[int, Sequence[float]]  # offset: the values that start there
 

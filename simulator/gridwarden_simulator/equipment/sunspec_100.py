@@ -2,8 +2,8 @@
 
 from gridwarden_simulator.equipment.base import Request, require
 from gridwarden_simulator.equipment.inverter import SunSpecInverter
+from gridwarden_simulator.equipment.registers import Image, pack, unpack, zeros
 from gridwarden_simulator.equipment.sunspec import Chain, autoranged, scaled
-from gridwarden_simulator.equipment.words import Image, pack, unpack, zeros
 
 PERCENT_SF = -2
 PER_PERCENT = 100

@@ -3,9 +3,9 @@
 from gridwarden_simulator.equipment.base import Request, require
 from gridwarden_simulator.equipment.inverter import State, SunSpecInverter
 from gridwarden_simulator.equipment.meter import SUPPLY_HZ
+from gridwarden_simulator.equipment.registers import Image, pack, unpack, zeros
 from gridwarden_simulator.equipment.sunspec import Chain, Runs, autoranged, scaled
 from gridwarden_simulator.equipment.timeline import Action
-from gridwarden_simulator.equipment.words import Image, pack, unpack, zeros
 
 # Unlike model 123's here, so that a driver which assumes the factor is found out.
 PERCENT_SF = -1

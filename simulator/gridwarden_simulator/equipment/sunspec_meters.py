@@ -4,9 +4,9 @@ import math
 from statistics import fmean
 
 from gridwarden_simulator.equipment.meter import Meter, Sample
+from gridwarden_simulator.equipment.registers import Image, pack
 from gridwarden_simulator.equipment.sunspec import Chain, autoranged
 from gridwarden_simulator.equipment.timeline import Timeline
-from gridwarden_simulator.equipment.words import Image, pack
 from gridwarden_simulator.plant import Plant
 
 

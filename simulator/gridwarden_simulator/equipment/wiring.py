@@ -5,9 +5,9 @@ from functools import partial
 
 from gridwarden_control import Settings
 from gridwarden_simulator.equipment.base import Equipment
+from gridwarden_simulator.equipment.controllable import ControllableEquipment
 from gridwarden_simulator.equipment.models import DEVICES, METERS, RELAYS
 from gridwarden_simulator.equipment.relays import Contact
-from gridwarden_simulator.equipment.steered import Steered
 from gridwarden_simulator.equipment.timeline import Timeline
 from gridwarden_simulator.plant import Device, Plant
 
@@ -56,7 +56,7 @@ def _on_off(load: Device) -> Contact:
 def _isolator(plant: Plant, name: str, behind: Equipment) -> Contact:
     def move(closed: bool) -> None:
         plant.isolated = {*plant.isolated} - {name} if closed else {*plant.isolated, name}
-        if closed and isinstance(behind, Steered):
+        if closed and isinstance(behind, ControllableEquipment):
             behind.restart()
 
     return Contact(lambda: name not in plant.isolated, move)

@@ -23,7 +23,7 @@ from gridwarden_cli.simulation.rehearsal import SimulatedGateway
 from gridwarden_cli.simulation.remote_installer import (
     RemoteInstaller,
     find_simulator,
-    offering_hands,
+    serving_installer,
 )
 from gridwarden_cli.simulation.site import as_toml, rig_at_own_addresses
 from gridwarden_control import InputError
@@ -88,10 +88,10 @@ async def begin_commissioning(path, token):
 
 
 @asynccontextmanager
-async def served_with_hands(path):
+async def simulating(path):
     site_file, wiring = load_wired(path)
     rig, gateway = rig_at_own_addresses(site_file, wiring), SimulatedGateway(site_file, wiring)
-    async with rig, offering_hands(rig, site_file, wiring):
+    async with rig, serving_installer(rig, site_file, wiring):
         gateway.power_on()
         with find_simulator(wiring) as connection:
             yield rig, gateway, connection
@@ -102,7 +102,11 @@ def test_the_simulator_does_all_the_work_but_for_killing_the_agent(tmp_path, mon
     only = "orientation", "power: the gateway", "link: pv", "step 1"
 
     async def commission():
-        async with served_with_hands(write_site(tmp_path, *free_ports(1))) as (_, gateway, link):
+        async with simulating(write_site(tmp_path, *free_ports(1))) as (
+            _,
+            gateway,
+            link,
+        ):
             to_do = asyncio.Queue()
             monkeypatch.setattr("gridwarden_cli.simulation.remote_installer.say", to_do.put_nowait)
             installer = RemoteInstaller(link, gateway)
@@ -128,7 +132,11 @@ def test_the_simulator_does_all_the_work_but_for_killing_the_agent(tmp_path, mon
 
 def test_a_run_that_is_cut_short_leaves_the_simulated_site_as_it_found_it(tmp_path):
     async def walk_away():
-        async with served_with_hands(write_site(tmp_path, *free_ports(1))) as (rig, gateway, link):
+        async with simulating(write_site(tmp_path, *free_ports(1))) as (
+            rig,
+            gateway,
+            link,
+        ):
             usual, installer = rig.plant.conditions, RemoteInstaller(link, gateway)
             await installer.do(Cut("pv", power=True), "")
             await installer.do(Inject("export", ((9, 20),), 5), "")
@@ -142,23 +150,23 @@ def test_a_run_that_is_cut_short_leaves_the_simulated_site_as_it_found_it(tmp_pa
     run_in_fast_time(walk_away())
 
 
-def hands_for(path):
+def installer_for(path):
     site_file, wiring = load_wired(path)
-    return offering_hands(rig_at_own_addresses(site_file, wiring), site_file, wiring), wiring
+    return serving_installer(rig_at_own_addresses(site_file, wiring), site_file, wiring), wiring
 
 
 async def test_a_site_with_real_equipment_is_never_taken_for_a_simulated_one(tmp_path):
     [port] = free_ports(1)
-    hands, _ = hands_for(write_site(tmp_path, port))
+    installer, _ = installer_for(write_site(tmp_path, port))
     _, real = load_wired(write_site(tmp_path, port, address=f"rtu://{tmp_path}/line"))
-    async with hands:
+    async with installer:
         assert find_simulator(real) is None
 
 
 async def test_neither_end_heeds_another_user(tmp_path, monkeypatch):
-    hands, wiring = hands_for(write_site(tmp_path, *free_ports(1)))
+    installer, wiring = installer_for(write_site(tmp_path, *free_ports(1)))
     somebody_else = os.geteuid() + 1
-    async with hands:
+    async with installer:
         with find_simulator(wiring) as link:
             monkeypatch.setattr("os.geteuid", lambda: somebody_else)
             with pytest.raises(Unreachable):
@@ -169,9 +177,9 @@ async def test_neither_end_heeds_another_user(tmp_path, monkeypatch):
 
 async def test_a_socket_that_is_taken_is_named(tmp_path):
     path = write_site(tmp_path, *free_ports(1))
-    async with hands_for(path)[0]:
+    async with installer_for(path)[0]:
         with pytest.raises(InputError, match="another port"):
-            async with hands_for(path)[0]:
+            async with installer_for(path)[0]:
                 pass
 
 

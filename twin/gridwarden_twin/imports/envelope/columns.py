@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from datetime import timedelta, timezone, tzinfo
 from typing import NamedTuple
 
-from gridwarden_analytics.meter import dates, words
+from gridwarden_analytics.meter import dates, vocabulary
 from gridwarden_analytics.meter.cells import Row
 from gridwarden_analytics.meter.stamps import zone_in_heading
 from gridwarden_analytics.zones import zone_named
@@ -76,7 +76,7 @@ class Columns:
         self.limits: list[LimitColumn] = []
         self._others: list[int] = []
         titles = (" ".join(row.cells) for row in rows[:MOST_TITLE_ROWS] if row.line < header.line)
-        self._title = " ".join(map(words.plain, titles))
+        self._title = " ".join(map(vocabulary.plain, titles))
         try:
             for number, heading in enumerate(header.cells):
                 self._sort(number, heading)
