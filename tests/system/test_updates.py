@@ -149,7 +149,7 @@ async def test_an_installed_gateway_goes_from_one_real_bundle_to_the_next(twin, 
         assert done.returncode == 0, done.stderr
         agent = SlottedAgent(image.site_path, load_site_file(image.site_path), image.slots.folder)
         async with started(agent):
-            await twin.call("/messages", {"sites": ["real"], "text": "PersistentState"})
+            await twin.call("/messages", {"sites": ["real"], "text": "Still here"})
             await reported(twin, "real", lambda status: status["software"]["version"] == "1.0")
 
             rollout = await outcome(twin, "1.1", {"sites": ["real"], "soak_min": 0})
@@ -168,7 +168,7 @@ async def test_an_installed_gateway_goes_from_one_real_bundle_to_the_next(twin, 
             assert [one["after_clean_stop"] for one in starts] == [True, True]
             assert not await events_at(twin, "real", "switch")
             customer = Credentials(agent.site_file).issue("customer")
-            assert (await agent.call("/ciu", customer))["messages"][0]["text"] == "PersistentState"
+            assert (await agent.call("/ciu", customer))["messages"][0]["text"] == "Still here"
             doctor = await gridwarden("doctor", image.site_path, "--json")
             verdicts = {
                 one["check"]: one["verdict"] for one in json.loads(doctor.stdout)["findings"]
