@@ -19,10 +19,24 @@ from gridwarden_cli.shared.common import (
 
 
 @click.command()
-@click.option("--sites", "count", type=click.IntRange(1, 30), default=3, show_default=True)
-@click.option("--trace", "trace_file", type=FILE, help="Played by the first site, in real time.")
+@click.option(
+    "--sites",
+    "count",
+    type=click.IntRange(1, 30),
+    default=3,
+    show_default=True,
+    help="How many sites to simulate.",
+)
+@click.option(
+    "--trace",
+    "trace_file",
+    type=FILE,
+    help="A CSV of load and generation for the first site to follow, in real time.",
+)
 @click.option("--dir", "folder", type=FOLDER, help="Keep its files here, rather than discard them.")
-@click.option("--update", is_flag=True, help="Roll a release out. Run it in a checkout.")
+@click.option(
+    "--update", is_flag=True, help="Also roll out a software update. This needs a source checkout."
+)
 @json_option
 def demo(
     count: int, trace_file: Path | None, folder: Path | None, update: bool, as_json: bool

@@ -25,9 +25,9 @@ def list_tokens(twin: Session) -> None:
 
 @tokens.command("add")
 @click.argument("name")
-@click.option("--role", type=click.Choice(ROLES), required=True)
-@click.option("--site", help="A customer's.")
-@click.option("--valid-days", type=float)
+@click.option("--role", type=click.Choice(ROLES), required=True, help="What its holder may do.")
+@click.option("--site", help="The site, for a customer's token.")
+@click.option("--valid-days", type=float, help="Days until it expires.  [default: never]")
 @connected
 def add_token(twin: Session, **fields: Any) -> None:
     """Print a new token, this once. NAME is what the audit log calls its holder."""
@@ -39,7 +39,7 @@ def add_token(twin: Session, **fields: Any) -> None:
 @id_argument
 @changing
 def revoke(twin: Session, chosen: str) -> None:
-    """Revoke a token, at once. A customer's takes with it the phones paired through it."""
+    """Revoke a token at once, along with any phones that were paired through it."""
     twin.show(twin.change("DELETE", path_of("tokens", chosen)), ["Revoked."])
 
 
@@ -69,7 +69,7 @@ def add_webhook(twin: Session, address: str) -> None:
 @id_argument
 @changing
 def remove(twin: Session, chosen: str) -> None:
-    """Remove a webhook, and the calls that it has yet to take."""
+    """Remove a webhook, and discard its undelivered calls."""
     twin.show(twin.change("DELETE", path_of("webhooks", chosen)), ["Removed."])
 
 

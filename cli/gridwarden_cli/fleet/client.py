@@ -76,7 +76,11 @@ def connected(command: Command) -> Command:
     """Gives the command a Session as its first argument."""
 
     @click.option(
-        "--url", envvar="GRIDWARDEN_URL", show_envvar=True, required=True, help="The twin."
+        "--url",
+        envvar="GRIDWARDEN_URL",
+        show_envvar=True,
+        required=True,
+        help="The twin's address.",
     )
     @token_option("Your token.")
     @click.option(
@@ -89,9 +93,23 @@ def connected(command: Command) -> Command:
     @json_option
     @functools.wraps(command)
     def run(url: str, token: str, authority: Path | None, as_json: bool, **options: Any) -> None:
-        command(Session(url, token, authority, as_json, options.pop("dry_run", False)), **options)
+        twin = Session(url, token, authority, as_json, options.pop("dry_run", False))
+        try:
+            command(twin, **options)
+        except InputError as error:
+            raise InputError(_naming_the_flag(str(error))) from None
 
     return run
+
+
+def _naming_the_flag(message: str) -> str:
+    """The twin names the field of the request that is at fault, but the user typed a flag."""
+    field, _, fault = message.partition(" = ")
+    name = field.replace("[default] ", "default_")
+    for option in click.get_current_context().command.params:
+        if option.name == name and isinstance(option, click.Option):
+            return f"{option.opts[0]} {fault}"
+    return message
 
 
 def changing(command: Command) -> Command:
@@ -100,8 +118,12 @@ def changing(command: Command) -> Command:
 
 
 def table_options(command: Command) -> Command:
-    encoding = click.option("--encoding", help="Of a file that is not Unicode, such as cp1252.")
-    return encoding(click.option("--sheet", help="Of a workbook that has several.")(command))
+    encoding = click.option(
+        "--encoding", help="The file's encoding if it is not Unicode, such as cp1252."
+    )
+    return encoding(
+        click.option("--sheet", help="The sheet to read, in a workbook that has several.")(command)
+    )
 
 
 def read_upload(path: Path, most_mb: int = LARGEST_UPLOAD_MB) -> bytes:
@@ -179,7 +201,7 @@ def _patiently(ask: Callable[[], Any]) -> Any:
             if refusal.reason != "too_many_requests":
                 raise
             time.sleep(1)
-    raise Unreachable("The twin keeps asking us to slow down. Is this token in use elsewhere?")
+    raise Unreachable("This token is over its rate limit. Is another program using it?")
 
 
 def _trust(authority: Path) -> ssl.SSLContext:

@@ -21,7 +21,7 @@ def show(twin: Session) -> None:
 @clock.command()
 @changing
 def confirm(twin: Session) -> None:
-    """Say that the machine's clock is right. The twin follows it at once, and prunes by it."""
+    """Confirm the machine's clock. The twin adopts it, and deletes old data by it."""
     confirmed = twin.change("POST", "/clock/confirm")
     twin.show(confirmed, _lines(confirmed))
 

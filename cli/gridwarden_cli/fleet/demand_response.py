@@ -16,17 +16,24 @@ from gridwarden_cli.fleet.client import (
     path_of,
     table,
 )
-from gridwarden_cli.fleet.sending import limits, target_options, window_span
+from gridwarden_cli.fleet.sending import limits, target_options
+from gridwarden_cli.fleet.spans import window_span
 from gridwarden_control import Refused
 
 
 def occasion(command: Command) -> Command:
     for option in (
-        click.option("--before", metavar="DATE", help="Take the like days before this one."),
-        click.option("--days", type=int, help="How many like days to study.  [default: up to 5]"),
-        click.option("--short-notice", is_flag=True, help="Do not wait out the hour's warning."),
-        click.option("--hours", type=float, help="In place of --end."),
-        click.option("--end"),
+        click.option("--before", metavar="DATE", help="Study similar days before this date."),
+        click.option(
+            "--days", type=int, help="How many similar past days to study.  [default: up to 5]"
+        ),
+        click.option(
+            "--short-notice",
+            is_flag=True,
+            help="Allow a start within the hour of warning that customers usually get.",
+        ),
+        click.option("--hours", type=float, help="The length, in place of --end."),
+        click.option("--end", help="The end, as a time like --start."),
         click.option("--start", required=True, help="Such as 2026-01-31T17:00+02:00, or now."),
     ):
         command = option(command)
@@ -35,9 +42,24 @@ def occasion(command: Command) -> Command:
 
 def doubts(command: Command) -> Command:
     for option in (
-        click.option("--direction", type=click.Choice(["import", "export"]), default="import"),
-        click.option("--common-failure-percent", type=float, help="Of all.  [default: 0.5]"),
-        click.option("--confidence-percent", type=float, default=99, show_default=True),
+        click.option(
+            "--direction",
+            type=click.Choice(["import", "export"]),
+            default="import",
+            help="The flow to reduce.  [default: import]",
+        ),
+        click.option(
+            "--common-failure-percent",
+            type=float,
+            help="The chance that no site gets the order.  [default: 0.5]",
+        ),
+        click.option(
+            "--confidence-percent",
+            type=float,
+            default=99,
+            show_default=True,
+            help="How likely the reduction must be.",
+        ),
     ):
         command = option(command)
     return command
@@ -54,9 +76,15 @@ def preview(twin: Session, start: str, end: str | None, hours: float | None, **q
 
 
 @click.command()
-@click.option("--need-kw", type=float, required=True, help="The mean relief over the window.")
+@click.option(
+    "--need-kw", type=float, required=True, help="The mean reduction needed over the window."
+)
 @click.option("--deepest-percent", type=int, help="The most to cut any site by.  [default: 50]")
-@click.option("--stagger-min", type=int, help="Spread the ends over this long.  [default: 30]")
+@click.option(
+    "--stagger-min",
+    type=int,
+    help="Spread the sites' end times over this many minutes.  [default: 30]",
+)
 @click.option("--send", is_flag=True, help="Send the plan, if it meets the need.")
 @doubts
 @occasion
@@ -64,7 +92,7 @@ def preview(twin: Session, start: str, end: str | None, hours: float | None, **q
 def dispatch(
     twin: Session, start: str, end: str | None, hours: float | None, send: bool, **query: Any
 ) -> None:
-    """Choose sites and limits for a need, by turns. Exits 1 if the need cannot be met."""
+    """Choose sites and limits to meet a needed reduction. Exits 1 if the need cannot be met."""
     span = window_span(start, end, hours)
     plan = twin.get("/dispatch", **query, **span)
     lines = [
@@ -96,9 +124,18 @@ def dispatch(
 @click.command()
 @click.option("--import-kw", type=float, help="What the sites may import between them.")
 @click.option("--export-kw", type=float, help="What they may export.")
-@click.option("--last-in-first-off", is_flag=True, help="Give each --site, earliest first.")
-@click.option("--for-s", type=float, default=3600, show_default=True)
-@click.option("--source", help="Send limits of this source, which only steer, and lift no other.")
+@click.option(
+    "--last-in-first-off",
+    is_flag=True,
+    help="Cut the latest site to connect first. List each --site, earliest first.",
+)
+@click.option(
+    "--for-s", type=float, default=3600, show_default=True, help="Seconds until the limits expire."
+)
+@click.option(
+    "--source",
+    help="Send them as limits of this named source. These steer devices and never trip a site.",
+)
 @target_options
 @changing
 def headroom(twin: Session, last_in_first_off: bool, **fields: Any) -> None:

@@ -21,9 +21,11 @@ TEXT_COLUMNS = ("site", "name", "start")
 
 def of_sites(command: Command) -> Command:
     for option in (
-        click.option("--feeder"),
-        click.option("--group"),
-        click.option("--site", "named", multiple=True, help="Repeatable. Otherwise, every site."),
+        click.option("--feeder", help="Only the sites on this feeder."),
+        click.option("--group", help="Only the sites in this group."),
+        click.option(
+            "--site", "named", multiple=True, help="Only this site. Repeatable.  [default: all]"
+        ),
     ):
         command = option(command)
     return connected(command)
@@ -57,8 +59,10 @@ def events(twin: Session, **which: Any) -> None:
 
 @export.command()
 @click.option("--start", required=True, help="Such as 2026-01-01T00:00+02:00.")
-@click.option("--end", required=True)
-@click.option("--timezone", default="UTC", show_default=True, help="In which to write the times.")
+@click.option("--end", required=True, help="The end, as a time like --start.")
+@click.option(
+    "--timezone", default="UTC", show_default=True, help="The time zone in which to write times."
+)
 @of_sites
 def profiles(twin: Session, start: str, end: str, timezone: str, **which: Any) -> None:
     """Load profiles: energy, demand and current in each recorded interval."""

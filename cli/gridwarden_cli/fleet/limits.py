@@ -15,10 +15,16 @@ def limits() -> None:
 
 
 @limits.command()
-@click.option("--source", default="envelope", show_default=True)
+@click.option(
+    "--source", default="envelope", show_default=True, help="The source of limits to look for."
+)
 @click.option("--day", help="Such as today, or 2026-01-31.  [default: tomorrow]")
-@click.option("--timezone", help="Whose day it is.  [default: the twin's]")
-@click.option("--direction", type=click.Choice(["import", "export"]), help="[default: either]")
+@click.option("--timezone", help="The time zone of --day.  [default: the twin's]")
+@click.option(
+    "--direction",
+    type=click.Choice(["import", "export"]),
+    help="Count only limits in this direction.  [default: either]",
+)
 @click.option("--check", is_flag=True, help="Exit 1 unless there are sites, and all have it.")
 @target_options
 @connected
@@ -48,7 +54,7 @@ def missing(twin: Session, check: bool, **query: Any) -> None:
 @limits.command()
 @click.argument("site")
 @click.option("--start", help="Such as 2026-01-31T00:00+02:00.  [default: a day ago]")
-@click.option("--end", help="[default: in two days]")
+@click.option("--end", help="The end, as a time like --start.  [default: in two days]")
 @connected
 def show(twin: Session, site: str, **span: str | None) -> None:
     """List the limits that a site was sent, by source. `sites show` has those that it reports."""

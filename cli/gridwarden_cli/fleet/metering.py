@@ -49,8 +49,8 @@ def import_(twin: Session, site: str, file: Path, **options: Any) -> None:
 
 @history.command("remove")
 @site_argument
-@click.option("--start", required=True)
-@click.option("--end", required=True)
+@click.option("--start", required=True, help="Such as 2026-01-01T00:00+02:00.")
+@click.option("--end", required=True, help="The end, as a time like --start.")
 @changing
 def remove_history(twin: Session, site: str, **span: Any) -> None:
     """Remove what was imported between two times."""
@@ -98,8 +98,8 @@ def remove_aggregation(twin: Session, site: str) -> None:
 
 @aggregation.command("half-hours")
 @site_argument
-@click.option("--day", required=True, metavar="DATE", help="The first, by the site's clock.")
-@click.option("--days", type=int, help="Up to 62.  [default: 1]")
+@click.option("--day", required=True, metavar="DATE", help="The first day, by the site's clock.")
+@click.option("--days", type=int, help="How many days, up to 62.  [default: 1]")
 @connected
 def half_hours(twin: Session, site: str, **query: Any) -> None:
     """Give gross import and export for each half hour."""

@@ -38,7 +38,13 @@ def orders() -> None:
 @orders.command("list")
 @click.option("--kind", help="Such as window, message or disconnect.")
 @click.option("--site", help="List this site's orders, and what each is doing there.")
-@click.option("--newest", type=click.IntRange(1, 10**6), default=20, show_default=True)
+@click.option(
+    "--newest",
+    type=click.IntRange(1, 10**6),
+    default=20,
+    show_default=True,
+    help="How many orders to list.",
+)
 @connected
 def list_orders(twin: Session, kind: str | None, site: str | None, newest: int) -> None:
     """List orders, with what each is doing at its sites."""
@@ -87,9 +93,14 @@ def cancel(twin: Session, order: str) -> None:
 
 
 @click.command()
-@click.option("--site")
+@click.option("--site", help="List only this site's alerts.")
 @click.option("--kind", help="Such as offline or state_3.")
-@click.option("--state", type=click.Choice(["standing", "cleared", "any"]), default="standing")
+@click.option(
+    "--state",
+    type=click.Choice(["standing", "cleared", "any"]),
+    default="standing",
+    help="Which alerts to list.  [default: standing]",
+)
 @connected
 def alerts(twin: Session, **which: str | None) -> None:
     """List alerts, newest first."""

@@ -31,21 +31,45 @@ def versions(twin: Session) -> None:
 
 @click.group()
 def rollouts() -> None:
-    """Take a release to a canary, and then to the rest in waves."""
+    """Update gateways to a release: a first site (the canary), then the rest in waves."""
 
 
 @rollouts.command()
 @click.argument("version")
-@click.option("--site", "sites", multiple=True, help="Repeatable, as are the next four.")
-@click.option("--group", "groups", multiple=True)
-@click.option("--feeder", "feeders", multiple=True)
-@click.option("--canary", multiple=True, help="By default, the first site that is online.")
-@click.option("--wave-percent", "waves_percent", type=float, multiple=True, help="10, 50 and 100.")
-@click.option("--soak-min", type=float, help="After each wave. 60.")
-@click.option("--hours", help="When a site may switch, by its own clock, like 01:00-05:00.")
-@click.option("--tolerate-percent", type=float, help="Of the sites so far, in trouble. 2.")
-@click.option("--silence-min", type=float, help="After which a site is in trouble. 45.")
-@click.option("--deadline-h", type=float, help="For each site to download and switch. 48.")
+@click.option("--site", "sites", multiple=True, help="A site to update. Repeatable.")
+@click.option("--group", "groups", multiple=True, help="A group of sites to update. Repeatable.")
+@click.option(
+    "--feeder", "feeders", multiple=True, help="A feeder whose sites to update. Repeatable."
+)
+@click.option(
+    "--canary",
+    multiple=True,
+    help="A site to update first. Repeatable.  [default: the first that is online]",
+)
+@click.option(
+    "--wave-percent",
+    "waves_percent",
+    type=float,
+    multiple=True,
+    help="The share of sites updated by the end of a wave. Repeatable.  [default: 10, 50, 100]",
+)
+@click.option("--soak-min", type=float, help="Minutes to wait after each wave.  [default: 60]")
+@click.option("--hours", help="When a site may switch version, by its own clock, like 01:00-05:00.")
+@click.option(
+    "--tolerate-percent",
+    type=float,
+    help="Halt if more than this share of the sites so far is in trouble.  [default: 2]",
+)
+@click.option(
+    "--silence-min",
+    type=float,
+    help="A site that is silent for this long is in trouble.  [default: 45]",
+)
+@click.option(
+    "--deadline-h",
+    type=float,
+    help="Hours that each site has to download and switch.  [default: 48]",
+)
 @changing
 def start(twin: Session, **plan: Any) -> None:
     """Start a rollout. With --dry-run, show its waves."""
@@ -76,13 +100,17 @@ def show(twin: Session, rollout: str, state: str | None) -> None:
 @rollout_argument
 @changing
 def pause(twin: Session, rollout: str) -> None:
-    """Pause a rollout. Gateways that have not yet switched do not."""
+    """Pause a rollout. No more gateways switch to the release."""
     _show(twin, twin.change("POST", path_of("rollouts", rollout, "/pause")))
 
 
 @rollouts.command()
 @rollout_argument
-@click.option("--skip-troubled", is_flag=True, help="Rather than try those sites again.")
+@click.option(
+    "--skip-troubled",
+    is_flag=True,
+    help="Leave out the sites in trouble, rather than try them again.",
+)
 @changing
 def resume(twin: Session, rollout: str, **how: bool) -> None:
     """Resume a rollout that was paused, or that halted itself."""

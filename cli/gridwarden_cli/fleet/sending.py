@@ -1,6 +1,5 @@
 """`gridwarden fleet send`."""
 
-import time
 from pathlib import Path
 from typing import Any
 
@@ -20,18 +19,16 @@ from gridwarden_cli.fleet.client import (
     unused_columns,
 )
 from gridwarden_cli.fleet.orders import answer_lines, answers_to
+from gridwarden_cli.fleet.spans import INTERVAL, parse_interval, parse_step, window_span
 from gridwarden_cli.shared.common import FILE, parse_field
 from gridwarden_control import InputError
-from gridwarden_control.durations import HOUR_S
-from gridwarden_control.events import iso_time
-from gridwarden_control.parsing import parse_time_s, shown
 
-MOST_HOURS = 8784
 LARGEST_ENVELOPE_MB = 64
 LEVELS = ("import_kw", "export_kw", "import_a", "export_a")
-INTERVAL = "17:00-20:00,import_kw=50"
 lifetime_option = click.option(
-    "--expires-in-s", type=float, help="If it has not arrived by then, it never runs."
+    "--expires-in-s",
+    type=float,
+    help="A site that has not received it within this time never runs it.",
 )
 
 
@@ -41,14 +38,20 @@ def targeted(command: Command) -> Command:
 
 def target_options(command: Command) -> Command:
     for noun in ("feeder", "group", "site"):
-        command = click.option(f"--{noun}", f"{noun}s", multiple=True, help="Repeatable.")(command)
+        command = click.option(
+            f"--{noun}", f"{noun}s", multiple=True, help=f"A {noun} to send it to. Repeatable."
+        )(command)
     return command
 
 
 def limits(command: Command) -> Command:
     for way in ("export", "import"):
-        share = click.option(f"--{way}-percent", type=float, help="Of each site's rating.")
-        command = click.option(f"--{way}-kw", type=float)(share(command))
+        share = click.option(
+            f"--{way}-percent",
+            type=float,
+            help=f"The {way} limit, as a share of each site's rating.",
+        )
+        command = click.option(f"--{way}-kw", type=float, help=f"The {way} limit.")(share(command))
     return command
 
 
@@ -56,9 +59,9 @@ def default_options(command: Command) -> Command:
     clear = click.option("--clear-default", is_flag=True, help="Leave the source with no default.")
     command = clear(command)
     for name in reversed(LEVELS):
-        meaning = "For wherever the source has no step. It stands until it is replaced."
+        meaning = "The limit whenever no step applies."
         flag = f"--default-{name.replace('_', '-')}"
-        command = click.option(flag, type=float, help=meaning * (name == LEVELS[0]))(command)
+        command = click.option(flag, type=float, help=meaning)(command)
     return command
 
 
@@ -69,10 +72,14 @@ def send() -> None:
 
 @send.command()
 @click.option("--start", required=True, help="Such as 2026-01-31T17:00+02:00, or now.")
-@click.option("--end")
-@click.option("--hours", type=float, help="In place of --end.")
-@click.option("--emergency", is_flag=True, help="It replaces other limits, for 1 to 24 hours.")
-@click.option("--short-notice", is_flag=True, help="Do not wait out the hour's warning.")
+@click.option("--end", help="The end, as a time like --start.")
+@click.option("--hours", type=float, help="The length, in place of --end.")
+@click.option("--emergency", is_flag=True, help="Replace other limits, for 1 to 24 hours.")
+@click.option(
+    "--short-notice",
+    is_flag=True,
+    help="Allow a start within the hour of warning that customers usually get.",
+)
 @limits
 @targeted
 def window(
@@ -83,23 +90,14 @@ def window(
     _send(twin, "/windows", fields | span | {"kind": "emergency" if emergency else "restricted"})
 
 
-def window_span(start: str, end: str | None, hours: float | None) -> Json:
-    start_s = time.time() // 1 if start == "now" else parse_time_s(start)
-    if end is not None and hours is None:
-        end_s = parse_time_s(end)
-    elif end is None and hours is not None and 0 < hours <= MOST_HOURS:
-        end_s = start_s + hours * HOUR_S
-    else:
-        raise InputError(f"Give either --end, or --hours above 0 and up to {MOST_HOURS}.")
-    return {"start": iso_time(start_s), "end": iso_time(end_s)}
-
-
 @send.command()
 @click.argument("file", type=FILE)
-@click.option("--timezone", help="Of the times in it that have no offset.")
+@click.option("--timezone", help="The time zone of times that have no offset.")
 @click.option("--stage", type=int, help="Take the slots of this stage and those below.")
-@click.option("--days", type=int, help="How far ahead to go.  [default: 14]")
-@click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="For 01/02/2026.")
+@click.option("--days", type=int, help="How many days ahead to send.  [default: 14]")
+@click.option(
+    "--date-order", type=click.Choice(["dmy", "mdy"]), help="How to read a date like 01/02/2026."
+)
 @table_options
 @limits
 @targeted
@@ -116,18 +114,36 @@ def timetable(twin: Session, file: Path, **options: Any) -> None:
 
 @send.command()
 @click.argument("file", type=FILE)
-@click.option("--source", help="The name that its limits go by.  [default: envelope]")
-@click.option("--direction", type=click.Choice(["import", "export"]), help="If it does not say.")
+@click.option("--source", help="The source name to send the limits under.  [default: envelope]")
 @click.option(
-    "--unit", type=click.Choice(["kW", "A", "W", "MW"], case_sensitive=False), help="The same."
+    "--direction",
+    type=click.Choice(["import", "export"]),
+    help="The direction of the limits, if the file does not say.",
+)
+@click.option(
+    "--unit",
+    type=click.Choice(["kW", "A", "W", "MW"], case_sensitive=False),
+    help="The unit of the limits, if the file does not say.",
 )
 @click.option("--day", help="For a file with no dates: tomorrow, today, or like 2026-01-31.")
-@click.option("--timezone", help="Of its times that have no offset.  [default: the twin's]")
-@click.option("--step-min", type=int, help="How long a step with no end lasts.")
-@click.option("--stamps", type=click.Choice(["start", "end"]), help="What a lone time marks.")
-@click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="For 01/02/2026.")
-@click.option("--decimal", type=click.Choice(["point", "comma"]), help="For 3,680.")
-@click.option("--sheet", help="Of a workbook that has several.")
+@click.option(
+    "--timezone", help="The time zone of times that have no offset.  [default: the twin's]"
+)
+@click.option("--step-min", type=int, help="The length of a step that has no end time.")
+@click.option(
+    "--stamps",
+    type=click.Choice(["start", "end"]),
+    help="Whether a row's only time is its step's start or end.",
+)
+@click.option(
+    "--date-order", type=click.Choice(["dmy", "mdy"]), help="How to read a date like 01/02/2026."
+)
+@click.option(
+    "--decimal",
+    type=click.Choice(["point", "comma"]),
+    help="The decimal mark, for a number like 3,680.",
+)
+@click.option("--sheet", help="The sheet to read, in a workbook that has several.")
 @default_options
 @changing
 def envelope(twin: Session, file: Path, **options: Any) -> None:
@@ -142,15 +158,19 @@ def envelope(twin: Session, file: Path, **options: Any) -> None:
 
 
 @send.command("limits")
-@click.option("--source", required=True, help="A name. No source lifts another's limits.")
+@click.option(
+    "--source", required=True, help="A name for these limits. One source never lifts another's."
+)
 @click.option("--start", help="Such as 2026-01-31T17:00+02:00.  [default: now]")
-@click.option("--end")
-@click.option("--hours", type=float, help="In place of --end.")
-@click.option("--import-kw", type=float, help="Net, over all phases.")
-@click.option("--export-kw", type=float)
-@click.option("--import-a", type=float, help="On each phase.")
-@click.option("--export-a", type=float)
-@click.option("--step", "steps", multiple=True, help="Repeatable: START/END,export_kw=3.5")
+@click.option("--end", help="The end, as a time like --start.")
+@click.option("--hours", type=float, help="The length, in place of --end.")
+@click.option("--import-kw", type=float, help="The limit on net import, over all phases.")
+@click.option("--export-kw", type=float, help="The limit on net export, over all phases.")
+@click.option("--import-a", type=float, help="The import limit on each phase.")
+@click.option("--export-a", type=float, help="The export limit on each phase.")
+@click.option(
+    "--step", "steps", multiple=True, help="A step, like START/END,export_kw=3.5. Repeatable."
+)
 @default_options
 @targeted
 def source_limits(
@@ -160,28 +180,31 @@ def source_limits(
 
     The steps replace that source's earlier ones, from the first start onwards.
     """
-    steps = [*map(_step, fields.pop("steps"))]
+    steps = [*map(parse_step, fields.pop("steps"))]
     if levels := given({name: fields.pop(name) for name in LEVELS}):
         steps.append(window_span(start or "now", end, hours) | levels)
     elif start or end or hours is not None:
         raise InputError("Add --import-kw, --export-kw, --import-a or --export-a.")
     default = given({name: fields.pop(f"default_{name}") for name in LEVELS})
     if (clears := fields.pop("clear_default")) and default:
-        raise InputError("A default is given, and is also to be cleared. Keep one.")
+        raise InputError("--clear-default and a new default are both given. Keep one.")
     if not (steps or default or clears):
         raise InputError("There is nothing to send. Add a limit with its times, or a default.")
     _send(twin, "/limits", fields | {"steps": steps, "default": {} if clears else default or None})
 
 
 @send.command()
-@click.option("--weekdays", multiple=True, help=f"Up to five times, like {INTERVAL}.")
-@click.option("--weekends", multiple=True, help="The same.")
+@click.option("--weekdays", multiple=True, help=f"A limit like {INTERVAL}. Give up to five.")
+@click.option("--weekends", multiple=True, help="As --weekdays, for weekends.")
 @targeted
 def schedule(twin: Session, weekdays: list[str], weekends: list[str], **targets: Any) -> None:
     """Replace the weekly schedule. Its times are each site's own."""
     if not (weekdays or weekends):
         raise InputError("Add --weekdays or --weekends. To end a schedule, cancel its order.")
-    days = {"weekdays": [*map(_interval, weekdays)], "weekends": [*map(_interval, weekends)]}
+    days = {
+        "weekdays": [*map(parse_interval, weekdays)],
+        "weekends": [*map(parse_interval, weekends)],
+    }
     _send(twin, "/schedules", targets | days)
 
 
@@ -196,9 +219,11 @@ def message(twin: Session, **fields: Any) -> None:
 
 
 @send.command()
-@click.option("--import-limit-a", type=float)
-@click.option("--export-limit-a", type=float)
-@click.option("--for-s", type=float, default=3600, show_default=True)
+@click.option("--import-limit-a", type=float, help="The import limit on each phase.")
+@click.option("--export-limit-a", type=float, help="The export limit on each phase.")
+@click.option(
+    "--for-s", type=float, default=3600, show_default=True, help="Seconds until the limits expire."
+)
 @targeted
 def limit(twin: Session, **fields: Any) -> None:
     """Tighten the CLS's limits for a time. With neither limit, lift the last one."""
@@ -207,9 +232,13 @@ def limit(twin: Session, **fields: Any) -> None:
 
 @send.command()
 @click.option("--contact", required=True, help="Who spoke to the customer.")
-@click.option("--reason", required=True)
+@click.option("--reason", required=True, help="Why it is being reset.")
 @click.option(
-    "--wait-s", type=click.IntRange(0), default=5, show_default=True, help="For sites to answer."
+    "--wait-s",
+    type=click.IntRange(0),
+    default=5,
+    show_default=True,
+    help="Seconds to wait for sites to answer.",
 )
 @lifetime_option
 @targeted
@@ -260,19 +289,3 @@ def _show_sent(twin: Session, sent: Json, details: list[str]) -> None:
     lines += [*details, *forecast_lines(sent)]
     lines += [] if twin.is_dry_run else [f"Follow it: gridwarden fleet orders show {sent['id']}"]
     twin.show(sent, lines)
-
-
-def _step(text: str) -> Json:
-    times, *fields = (part.strip() for part in text.split(","))
-    start, _, end = times.partition("/")
-    if not (end and fields):
-        raise InputError(f"{shown(text)} is not a step. Write it like START/END,export_kw=3.5.")
-    return window_span(start, end, None) | dict(map(parse_field, fields))
-
-
-def _interval(text: str) -> Json:
-    times, *fields = (part.strip() for part in text.split(","))
-    start, _, end = times.partition("-")
-    if not (end and fields):
-        raise InputError(f"{shown(text)} is not an interval. Write it like {INTERVAL}.")
-    return {"start": start, "end": end, **dict(map(parse_field, fields))}

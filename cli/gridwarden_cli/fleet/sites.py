@@ -26,10 +26,14 @@ site_argument = click.argument("site")
 
 def details(command: Command) -> Command:
     for option in (
-        click.option("--rated-kw", type=float, help="What a percentage limit is a share of."),
-        click.option("--group", "groups", multiple=True, help="Once for each of its groups."),
-        click.option("--feeder"),
-        click.option("--name"),
+        click.option(
+            "--rated-kw",
+            type=float,
+            help="The site's rating, on which percentage limits are based.",
+        ),
+        click.option("--group", "groups", multiple=True, help="A group to put it in. Repeatable."),
+        click.option("--feeder", help="The feeder that supplies it."),
+        click.option("--name", help="The name that people see."),
     ):
         command = option(command)
     return command
@@ -41,8 +45,8 @@ def sites() -> None:
 
 
 @sites.command("list")
-@click.option("--group")
-@click.option("--feeder")
+@click.option("--group", help="List only the sites in this group.")
+@click.option("--feeder", help="List only the sites on this feeder.")
 @connected
 def list_sites(twin: Session, **which: str | None) -> None:
     """List sites, with their power and alerts. Figures that are stale have an age."""
@@ -55,7 +59,7 @@ def list_sites(twin: Session, **which: str | None) -> None:
 @site_argument
 @connected
 def show(twin: Session, site: str) -> None:
-    """Show a site's state and limits, and whether it is as desired."""
+    """Show a site's state and limits, and whether it matches its orders."""
     found = twin.get(path_of("sites", site))
     twin.show(found, site_lines(found))
 
@@ -87,7 +91,7 @@ def change(twin: Session, site: str, **fields: Any) -> None:
 @sites.command("import")
 @click.argument("file", type=FILE)
 @click.option("--invite", is_flag=True, help="Print an enrolment token for each new site.")
-@click.option("--valid-h", type=float, help="How long those tokens last.  [default: 168]")
+@click.option("--valid-h", type=float, help="Hours until those tokens expire.  [default: 168]")
 @table_options
 @changing
 def import_sites(twin: Session, file: Path, **options: Any) -> None:
@@ -101,7 +105,9 @@ def import_sites(twin: Session, file: Path, **options: Any) -> None:
 
 @sites.command()
 @site_argument
-@click.option("--valid-h", type=float, default=168, show_default=True)
+@click.option(
+    "--valid-h", type=float, default=168, show_default=True, help="Hours until the token expires."
+)
 @connected
 def invite(twin: Session, site: str, valid_h: float) -> None:
     """Print a one-time token for `gridwarden enrol`. It replaces the site's gateway when used."""
@@ -121,10 +127,10 @@ def pair(twin: Session, site: str) -> None:
 
 @sites.command("hand-over")
 @site_argument
-@click.option("--name", help="A new one for the site. The customer's app shows it.")
+@click.option("--name", help="A new name for the site. The customer's app shows it.")
 @changing
 def hand_over(twin: Session, site: str, **fields: Any) -> None:
-    """Give a site to a new customer, who sees nothing earlier. The last one is shut out."""
+    """Give a site to a new customer, who sees no earlier data. The previous one loses access."""
     done = twin.change("POST", path_of("sites", site, "/handover"), given(fields))
     lines = [f"{done['name'] or site} is handed over."]
     if done["heard"] and "hand_over" not in done["reported"].get("understands", ()):

@@ -95,7 +95,7 @@ def status(site: Path, as_json: bool) -> None:
 @site_argument
 @click.argument("holder", type=click.Choice(["installer", "customer"]))
 def token(site: Path, holder: Literal["installer", "customer"]) -> None:
-    """Print a new token for this gateway. It is shown once, and ends the one before."""
+    """Print a new token for this gateway, once. The previous one stops working."""
     from gridwarden_agent.auth.credentials import Credentials
     from gridwarden_agent.config.site_file import load_site_file
 

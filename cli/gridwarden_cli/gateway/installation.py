@@ -72,7 +72,10 @@ def _trusted_root(token: str | None, trust: Path | None) -> bytes:
     elif token:
         content = enrolment.twin_client(token).fetch("/releases/root")
     else:
-        raise InputError("It could never be updated. Give --token, or --trust with a root.json.")
+        raise InputError(
+            "With no keys to trust, this gateway could never be updated. "
+            "Give --token to fetch them from the twin, or --trust with a root.json."
+        )
     try:
         image.check_root(content)
     except InputError as error:

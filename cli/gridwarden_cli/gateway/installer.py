@@ -30,13 +30,15 @@ READINGS = (
 
 @click.command()
 @click.argument("address")
-@click.option("--unit", type=click.IntRange(0, 255), default=1, show_default=True)
+@click.option(
+    "--unit", type=click.IntRange(0, 255), default=1, show_default=True, help="The Modbus unit id."
+)
 @click.option(
     "--voltage",
     type=click.IntRange(LEAST_NOMINAL_V, MOST_NOMINAL_V),
     default=230,
     show_default=True,
-    help="Phase to neutral, to turn its rating into amperes.",
+    help="Volts from phase to neutral, to turn the device's rating into amperes.",
 )
 @json_option
 def probe(address: str, unit: int, voltage: int, as_json: bool) -> None:
@@ -60,17 +62,34 @@ def probe(address: str, unit: int, voltage: int, as_json: bool) -> None:
 
 @click.command()
 @click.argument("site", type=click.Path(dir_okay=False, path_type=Path), default="site.toml")
-@click.option("--id", default="my-site", show_default=True)
-@click.option("--timezone", default="Europe/London", show_default=True)
-@click.option("--phases", type=click.Choice([1, 3]), default=1, show_default=True)
+@click.option("--id", default="my-site", show_default=True, help="The site's id.")
+@click.option(
+    "--timezone", default="Europe/London", show_default=True, help="The site's time zone."
+)
+@click.option(
+    "--phases",
+    type=click.Choice([1, 3]),
+    default=1,
+    show_default=True,
+    help="How many phases the supply has.",
+)
 @click.option(
     "--installation",
     type=click.Choice(["domestic", "non-domestic"]),
     default="domestic",
     show_default=True,
+    help="The kind of installation, as G100 classes it.",
 )
-@click.option("--export-limit-a", type=float, default=16, show_default=True)
-@click.option("--import-limit-a", type=float, help="Not enforced unless it is given.")
+@click.option(
+    "--export-limit-a",
+    type=float,
+    default=16,
+    show_default=True,
+    help="The agreed export limit on each phase.",
+)
+@click.option(
+    "--import-limit-a", type=float, help="The agreed import limit on each phase.  [default: none]"
+)
 def init(site: Path, export_limit_a: float, import_limit_a: float | None, **values: object) -> None:
     """Write a commented site file to start from."""
     from gridwarden_agent.config.template import write_site_file

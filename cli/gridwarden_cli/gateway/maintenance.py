@@ -21,8 +21,15 @@ from gridwarden_control import InputError
 @click.command()
 @click.argument("bundle", type=FILE)
 @site_argument
-@click.option("--token", envvar="GRIDWARDEN_ENROLMENT", show_envvar=True, help="To enrol with.")
-@click.option("--trust", type=FILE, help="The repository's N.root.json. By default, the twin's.")
+@click.option(
+    "--token",
+    envvar="GRIDWARDEN_ENROLMENT",
+    show_envvar=True,
+    help="The one-time token from `fleet sites invite`.",
+)
+@click.option(
+    "--trust", type=FILE, help="The N.root.json whose keys may sign updates.  [default: the twin's]"
+)
 @click.option("--root", type=FOLDER, help="Install into this image, and start nothing.")
 def install(
     bundle: Path, site: Path, token: str | None, trust: Path | None, root: Path | None
@@ -38,7 +45,7 @@ def install(
 @click.command()
 @site_argument
 @click.argument("repository", metavar="REPO", type=FOLDER)
-@click.option("--version", help="By default, the newest there.")
+@click.option("--version", help="The version to install.  [default: the newest there]")
 @token_option("The installer's token.")
 def update(site: Path, repository: Path, version: str | None, token: str) -> None:
     """Have the running agent update itself from a copy of the repository, as on a USB stick."""
@@ -74,7 +81,7 @@ def doctor(site: Path, as_json: bool) -> None:
 @click.command(hidden=True)
 @site_argument
 def rehearse(site: Path) -> None:
-    """Asked of a new release by the one before it: can it run this site, and be updated itself?"""
+    """Check that this release can run the site and be updated. The updater calls this."""
     for needed in ("gridwarden_agent.runtime.service", "gridwarden_firmware.stage"):
         import_module(needed)
     load_wired(site)

@@ -19,17 +19,33 @@ def _one_of(name: str, choices: str, help_text: str) -> Callable[[Any], Any]:
 
 
 READING_OPTIONS = (
-    click.option("--timezone", metavar="ZONE", help="The site's, such as Europe/London."),
-    click.option("--clock", metavar="ZONE", help="That of the file's times, if it differs."),
-    _one_of("--unit", "kWh Wh MWh kW W MW", "Of the values."),
+    click.option("--timezone", metavar="ZONE", help="The site's time zone, such as Europe/London."),
+    click.option(
+        "--clock",
+        metavar="ZONE",
+        help="The time zone of the file's times, if it is not the site's.",
+    ),
+    _one_of("--unit", "kWh Wh MWh kW W MW", "The unit of the values."),
     _one_of("--values", "intervals totals", "Energy in each interval, or running totals."),
     _one_of("--stamps", "start end", "Which end of its interval a time marks."),
-    _one_of("--date-order", "dmy mdy ymd", "Of dates such as 01/02/2026."),
+    _one_of("--date-order", "dmy mdy ymd", "How to read a date like 01/02/2026."),
     _one_of("--decimal", "point comma", "The decimal mark."),
-    click.option("--import-column", metavar="NAME", multiple=True, help="Or its number."),
-    click.option("--export-column", metavar="NAME", multiple=True, help="Or its number."),
+    click.option(
+        "--import-column",
+        metavar="NAME",
+        multiple=True,
+        help="The name or number of a column that holds import.",
+    ),
+    click.option(
+        "--export-column",
+        metavar="NAME",
+        multiple=True,
+        help="The name or number of a column that holds export.",
+    ),
     click.option("--where", metavar="COLUMN=VALUE", multiple=True, help="Read only these rows."),
-    click.option("--sheet", metavar="NAME", help="Of a workbook."),
+    click.option(
+        "--sheet", metavar="NAME", help="The sheet to read, in a workbook that has several."
+    ),
 )
 
 
@@ -74,7 +90,9 @@ def read(file: Path, report: Path | None, as_json: bool, **said: Any) -> None:
 @click.option("--out", type=OUTPUT, required=True, help="The trace to write.")
 @click.option("--from", "first", type=DAY, help="The first day.")
 @click.option("--to", "last", type=DAY, help="The last day.")
-@click.option("--pv-column", metavar="NAME", help="Generation, which replay may then curtail.")
+@click.option(
+    "--pv-column", metavar="NAME", help="The column of generation, which replay may then curtail."
+)
 @reading_options
 @report_option
 @json_option

@@ -79,13 +79,20 @@ def design(path: Path, report: Path | None, as_json: bool) -> None:
 @study_argument
 @site_argument
 @click.argument("trace_file", metavar="TRACE", type=FILE)
-@click.option("--step", "step_s", type=float, default=1.0, show_default=True, help="In seconds.")
+@click.option(
+    "--step",
+    "step_s",
+    type=float,
+    default=1.0,
+    show_default=True,
+    help="Seconds between simulated control cycles.",
+)
 @report_option
 @json_option
 def compare(
     path: Path, site: Path, trace_file: Path, step_s: float, report: Path | None, as_json: bool
 ) -> None:
-    """Reinforcement beside a limit, with curtailment from a replay."""
+    """Compare reinforcing the network with limiting the site, by replaying a trace."""
     from gridwarden_agent.config.site_file import load_site_file
     from gridwarden_analytics.connection import comparison
     from gridwarden_analytics.connection.comparison_study import ComparisonStudy

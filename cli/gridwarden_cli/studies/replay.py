@@ -32,7 +32,14 @@ FIGURES = {
 @site_argument
 @click.argument("trace_file", metavar="TRACE", type=FILE)
 @click.option("--actions", "actions_file", type=FILE, help="JSON Lines of commands and faults.")
-@click.option("--step", "step_s", type=float, default=1.0, show_default=True, help="In seconds.")
+@click.option(
+    "--step",
+    "step_s",
+    type=float,
+    default=1.0,
+    show_default=True,
+    help="Seconds between simulated control cycles.",
+)
 @report_option
 @json_option
 def replay(
@@ -43,7 +50,7 @@ def replay(
     report: Path | None,
     as_json: bool,
 ) -> None:
-    """Run the control core on a trace, in simulated time. It opens no device."""
+    """Simulate a site on a CSV of load and generation (a trace). It opens no device."""
     from gridwarden_agent.config.site_file import load_site_file
     from gridwarden_simulator import actions, sampling, trace
     from gridwarden_simulator.replay import replay as run

@@ -32,13 +32,31 @@ def response() -> None:
 @response.command()
 @click.argument("file", type=FILE)
 @click.argument("events_file", metavar="EVENTS", type=FILE)
-@click.option("--contracted-kw", type=KW, help="For events that do not give it.")
+@click.option(
+    "--contracted-kw", type=KW, help="The contracted reduction, for events that do not give one."
+)
 @click.option("--asymmetric", is_flag=True, help="Never shift a baseline down.")
 @click.option("--export", is_flag=True, help="The events asked for less export.")
-@click.option("--holidays", "place", metavar="PLACE", help="Such as GB-ENG, ZA or US-CA.")
+@click.option(
+    "--holidays",
+    "place",
+    metavar="PLACE",
+    help="Whose public holidays are days off, such as GB-ENG, ZA or US-CA.",
+)
 @click.option("--holiday", "days_off", type=DAY, multiple=True, help="Another day off.")
-@click.option("--notice-min", type=MINUTES, default=60, show_default=True, help="Before events.")
-@click.option("--ramp-min", type=MINUTES, default=0, help="Left out of each response.")
+@click.option(
+    "--notice-min",
+    type=MINUTES,
+    default=60,
+    show_default=True,
+    help="The notice given, for events that do not say.",
+)
+@click.option(
+    "--ramp-min",
+    type=MINUTES,
+    default=0,
+    help="Minutes at each event's start to leave out of its response.",
+)
 @click.option("--out", type=OUTPUT, help="Write the responses, for `response dependable`.")
 @reading_options
 @report_option
@@ -93,8 +111,10 @@ def events(
 
 @response.command()
 @click.argument("paths", metavar="RESPONSES...", type=FILE, nargs=-1, required=True)
-@click.option("--unit-kw", type=KW, default=1, show_default=True, help="One unit's contract.")
-@click.option("--units", type=COUNT, default=1, show_default=True, help="How many there are.")
+@click.option(
+    "--unit-kw", type=KW, default=1, show_default=True, help="One unit's contracted reduction."
+)
+@click.option("--units", type=COUNT, default=1, show_default=True, help="How many units there are.")
 @click.option("--need-kw", type=KW, help="Find how many units deliver this.")
 @click.option(
     "--confidence",
@@ -103,12 +123,31 @@ def events(
     multiple=True,
     default=(90, 99, 99.9),
     show_default=True,
-    help="In percent.",
+    help="How likely the reduction must be, in percent. Repeatable.",
 )
-@click.option("--aggregators", type=COUNT, default=1, show_default=True, help="That share them.")
-@click.option("--aggregator-failure", type=PERCENT, default=0, help="In percent, for each.")
-@click.option("--links", type=COUNT, default=1, show_default=True, help="Of each aggregator.")
-@click.option("--link-failure", type=PERCENT, default=0, help="In percent, for each.")
+@click.option(
+    "--aggregators",
+    type=COUNT,
+    default=1,
+    show_default=True,
+    help="How many aggregators the units are spread over.",
+)
+@click.option(
+    "--aggregator-failure",
+    type=PERCENT,
+    default=0,
+    help="The chance that each aggregator fails, in percent.",
+)
+@click.option(
+    "--links",
+    type=COUNT,
+    default=1,
+    show_default=True,
+    help="How many communication links each aggregator has.",
+)
+@click.option(
+    "--link-failure", type=PERCENT, default=0, help="The chance that each link fails, in percent."
+)
 @report_option
 @json_option
 def dependable(

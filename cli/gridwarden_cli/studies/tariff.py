@@ -28,16 +28,38 @@ MOST_HOUSEHOLDS = 2000
 
 @click.command()
 @click.argument("results", metavar="[RESULTS]", type=FILE, required=False)
-@click.option("--baseline-w", type=FiniteRange(1, 1e5), help="A household's usual demand then.")
-@click.option("--temperature", type=FiniteRange(-40, 50), help="In °C. Instead of --baseline-w.")
-@click.option("--households", type=click.IntRange(1, 10**8), default=1000, show_default=True)
 @click.option(
-    "--deviation-drop-w", type=FiniteRange(-1e4, 1e4), default=0, help="Between households."
+    "--baseline-w",
+    type=FiniteRange(1, 1e5),
+    help="A household's usual demand at the time of the high price.",
 )
 @click.option(
-    "--confidence", type=FiniteRange(50, 99.9999), default=99, help="Percent; default 99."
+    "--temperature",
+    type=FiniteRange(-40, 50),
+    help="The temperature in °C, in place of --baseline-w.",
 )
-@click.option("--need-kw", type=FiniteRange(0.001, 1e7), help="Find how many households free this.")
+@click.option(
+    "--households",
+    type=click.IntRange(1, 10**8),
+    default=1000,
+    show_default=True,
+    help="How many households are on the tariff.",
+)
+@click.option(
+    "--deviation-drop-w",
+    type=FiniteRange(-1e4, 1e4),
+    default=0,
+    help="How much the high price narrows the spread of households' demand.",
+)
+@click.option(
+    "--confidence",
+    type=FiniteRange(50, 99.9999),
+    default=99,
+    help="How likely the reduction must be, in percent.  [default: 99]",
+)
+@click.option(
+    "--need-kw", type=FiniteRange(0.001, 1e7), help="Find how many households deliver this."
+)
 @report_option
 @json_option
 def tariff(

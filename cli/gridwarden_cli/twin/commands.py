@@ -36,7 +36,7 @@ def twin() -> None:
 @home_argument
 @database_option
 def init(home: Path, database: str | None) -> None:
-    """Make the authority and the database, and print the first admin's token."""
+    """Make the certificate authority and the database, and print the first admin's token."""
     from gridwarden_twin.runtime.home import first_admin, open_database, own_keyring
 
     async def set_up() -> str | None:
@@ -53,21 +53,38 @@ def init(home: Path, database: str | None) -> None:
 @home_argument
 @database_option
 @click.option(
-    "--listen", default="127.0.0.1:8000", show_default=True, help="HTTPS unless loopback."
+    "--listen",
+    default="127.0.0.1:8000",
+    show_default=True,
+    help="The address of the API and console. It uses HTTPS unless it is loopback.",
 )
-@click.option("--broker-listen", default=f"127.0.0.1:{MQTTS_PORT}", show_default=True)
-@click.option("--broker", metavar="URL", help="mqtts://HOST:PORT, in place of the embedded one.")
+@click.option(
+    "--broker-listen",
+    default=f"127.0.0.1:{MQTTS_PORT}",
+    show_default=True,
+    help="The address of the embedded MQTT broker.",
+)
+@click.option(
+    "--broker",
+    metavar="URL",
+    help="An external broker, mqtts://HOST:PORT, in place of the embedded one.",
+)
 @click.option("--public-host", metavar="NAME", help="The name by which gateways reach this host.")
 @click.option(
-    "--public-url", metavar="URL", help="The API's address, where a proxy stands before it."
+    "--public-url", metavar="URL", help="The API's public address, if it is behind a proxy."
 )
-@click.option("--tls", type=(FILE, FILE), metavar="CERT KEY", help="In place of the twin's own.")
+@click.option(
+    "--tls",
+    type=(FILE, FILE),
+    metavar="CERT KEY",
+    help="A certificate and key for HTTPS, in place of the twin's own.",
+)
 @click.option(
     "--requests-per-s",
     type=click.FloatRange(1, 1e6),
     default=200,
     show_default=True,
-    help="For each token.",
+    help="The rate limit for each token.",
 )
 @click.option(
     "--webhook-network",
@@ -77,18 +94,31 @@ def init(home: Path, database: str | None) -> None:
     multiple=True,
     help="A private network that webhooks may call, such as 10.2.0.0/16.",
 )
-@click.option("--timezone", default="UTC", show_default=True, help="The fleet's, for like days.")
-@click.option("--holidays", metavar="PLACE", help="Whose are not working days: ZA, or GB-SCT.")
-@click.option("--keep-samples-days", type=DAYS, default=90, show_default=True)
+@click.option(
+    "--timezone",
+    default="UTC",
+    show_default=True,
+    help="The fleet's time zone, in which studies compare days.",
+)
+@click.option(
+    "--holidays", metavar="PLACE", help="Whose public holidays are days off, such as ZA or GB-SCT."
+)
+@click.option(
+    "--keep-samples-days",
+    type=DAYS,
+    default=90,
+    show_default=True,
+    help="How long to keep live samples.",
+)
 @click.option(
     "--keep-history-days",
     type=DAYS,
     default=1830,
     show_default=True,
-    help="For load profiles, events, cleared alerts and finished orders.",
+    help="How long to keep load profiles, events, cleared alerts and finished orders.",
 )
 def run(listen: str, broker_listen: str, broker: str | None, **options: Any) -> None:
-    """Run a worker, until SIGINT or SIGTERM."""
+    """Run the twin's API, console and broker, until SIGINT or SIGTERM."""
     from gridwarden_twin.config.locality import Locality
     from gridwarden_twin.config.retention import Retention
     from gridwarden_twin.runtime.worker import Options, serve
@@ -173,7 +203,12 @@ def rotate_key(home: Path) -> None:
 @home_argument
 @click.argument("out", type=FOLDER)
 @database_option
-@click.option("--listen", default=f"127.0.0.1:{MQTTS_PORT}", show_default=True)
+@click.option(
+    "--listen",
+    default=f"127.0.0.1:{MQTTS_PORT}",
+    show_default=True,
+    help="The address on which Mosquitto is to listen.",
+)
 @click.option(
     "--public-host",
     "names",

@@ -17,7 +17,11 @@ if TYPE_CHECKING:
 MOST_KEYS = 20
 repository_argument = click.argument("repository", metavar="REPO", type=FOLDER)
 keys_option = click.option(
-    "--keys", type=FOLDER, multiple=True, required=True, help="Repeat it to make up a quorum."
+    "--keys",
+    type=FOLDER,
+    multiple=True,
+    required=True,
+    help="A folder of signing keys. Repeat it until there are enough to sign.",
 )
 
 
@@ -28,10 +32,21 @@ def release() -> None:
 
 @release.command()
 @click.option("--version", required=True, help="Such as 1.4.0.")
-@click.option("--out", type=click.Path(dir_okay=False, path_type=Path), required=True)
-@click.option("--machine", type=click.Choice(["x86_64", "aarch64"]), help="By default, this one.")
 @click.option(
-    "--python", type=click.Choice(["3.11", "3.12", "3.13", "3.14"]), help="The gateway's."
+    "--out",
+    type=click.Path(dir_okay=False, path_type=Path),
+    required=True,
+    help="The bundle to write.",
+)
+@click.option(
+    "--machine",
+    type=click.Choice(["x86_64", "aarch64"]),
+    help="The gateway's processor.  [default: this machine's]",
+)
+@click.option(
+    "--python",
+    type=click.Choice(["3.11", "3.12", "3.13", "3.14"]),
+    help="The gateway's version of Python.",
 )
 @click.option("--wheels", type=FOLDER, help="Take every dependency from this folder of wheels.")
 def build(
@@ -62,8 +77,18 @@ def build(
 @release.command()
 @repository_argument
 @keys_option
-@click.option("--root", default="1/1", show_default=True, help="Keys needed to sign / keys made.")
-@click.option("--targets", default="1/1", show_default=True, help="The same, to sign a release.")
+@click.option(
+    "--root",
+    default="1/1",
+    show_default=True,
+    help="Root keys: how many must sign, out of how many to make, like 2/3.",
+)
+@click.option(
+    "--targets",
+    default="1/1",
+    show_default=True,
+    help="Keys that sign releases, written as for --root.",
+)
 def init(repository: Path, keys: Sequence[Path], root: str, targets: str) -> None:
     """Make an empty TUF repository, and its keys."""
     if keys[0].resolve().is_relative_to(repository.resolve()):
@@ -80,7 +105,11 @@ def init(repository: Path, keys: Sequence[Path], root: str, targets: str) -> Non
 @click.argument("bundle", type=FILE)
 @keys_option
 @click.option(
-    "--deltas", type=click.IntRange(0, 50), default=3, show_default=True, help="From the latest."
+    "--deltas",
+    type=click.IntRange(0, 50),
+    default=3,
+    show_default=True,
+    help="Make deltas from this many of the latest releases.",
 )
 def publish(repository: Path, bundle: Path, keys: Sequence[Path], deltas: int) -> None:
     """Sign a bundle, and deltas to it from earlier releases."""
@@ -92,8 +121,8 @@ def publish(repository: Path, bundle: Path, keys: Sequence[Path], deltas: int) -
 @release.command()
 @repository_argument
 @keys_option
-@click.option("--from", "bad", metavar="VERSION", required=True, help="It is withdrawn.")
-@click.option("--to", "good", metavar="VERSION", required=True)
+@click.option("--from", "bad", metavar="VERSION", required=True, help="The version to withdraw.")
+@click.option("--to", "good", metavar="VERSION", required=True, help="The version to go back to.")
 def revert(repository: Path, keys: Sequence[Path], bad: str, good: str) -> None:
     """Sign the decision to go back from one version to an earlier one."""
     with _publisher(repository, keys) as publisher:
@@ -115,7 +144,10 @@ def renew(repository: Path, keys: Sequence[Path]) -> None:
 @repository_argument
 @click.argument("role", type=click.Choice(["root", "targets", "snapshot", "timestamp"]))
 @keys_option
-@click.option("--quorum", help="Keys needed to sign / keys made. By default, as before.")
+@click.option(
+    "--quorum",
+    help="How many keys must sign, out of how many to make, like 2/3.  [default: as before]",
+)
 def rotate(repository: Path, role: str, keys: Sequence[Path], quorum: str | None) -> None:
     """Replace a role's keys. The new ones go in the first --keys."""
     with _publisher(repository, keys) as publisher:

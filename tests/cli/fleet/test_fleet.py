@@ -56,6 +56,18 @@ async def test_a_feeder_is_limited_followed_and_released(api, fleet):
     assert [one["kind"] for one in await fleet("orders list --json")] == ["window"]
 
 
+async def test_an_error_names_the_flag_that_was_typed(api, fleet):
+    await api.add_site("farm")
+    for line, words in {
+        "limit --for-s 0": "--for-s 0.0 must be a number",
+        "window --start noon --hours 1": '--start "noon" is not an ISO 8601 time',
+        "limits --source x --default-export-kw -1": "--default-export-kw -1.0 must be",
+        "limits --source x --step noon/later,export_kw=1": '--step: start = "noon" is not',
+    }.items():
+        with pytest.raises(InputError, match=f"^{words}"):
+            await fleet(f"send {line} --site farm")
+
+
 async def test_each_kind_of_order_arrives_as_it_was_typed(api, fleet, tmp_path):
     gateway, slots = await api.add_site("farm"), tmp_path / "slots.csv"
     slots.write_text(f"start,end\n{iso_time(time.time() + 7200)},{iso_time(time.time() + 9000)}")
