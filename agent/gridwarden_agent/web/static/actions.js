@@ -1,12 +1,12 @@
 // What the installer can do on site: the switch, test mode, a reset, a message and pairing.
-import { follow } from "/static/kit/api.js";
+import { poll } from "/static/kit/api.js";
 import { confirm, dialog, toast } from "/static/kit/dialogs.js";
 import { h, patch } from "/static/kit/dom.js";
-import { duration, moment, setting } from "/static/kit/format.js";
+import { dateTime, duration, setting } from "/static/kit/format.js";
 import { field, form } from "/static/kit/forms.js";
 import { icon } from "/static/kit/icons.js";
 import { badge, card, empty, facts, loading, qrCode } from "/static/kit/parts.js";
-import { attempts, command, session } from "./session.js";
+import { command, errorCatcher, session } from "./session.js";
 import { supplySwitch } from "./switch.js";
 
 const NOTICES = {
@@ -33,22 +33,22 @@ export function open(site, app) {
 }
 
 function failure(app) {
-  const element = h("section.card.live"), { attempt, error } = attempts(app);
+  const element = h("section.card.live"), { attempt, error } = errorCatcher(app);
   const onclick = attempt(async () => {
     const body = h("p", "The devices will start again.");
     if (await confirm({ title: "Reset the CLS?", body, action: "Reset" })) await command({ do: "reset" }, "Reset.", app);
   });
   const update = ({ cls: { failures, reset_in_s } }) => patch(element,
     h(".row.apart", h("h2", "CLS failure"), failures.length ? badge("bad", "State 3") : badge("good", "None")),
-    failures.map(({ detail, since }) => h("p", detail, " ", h("small", `Since ${moment(since)}.`))),
+    failures.map(({ detail, since }) => h("p", detail, " ", h("small", `Since ${dateTime(since)}.`))),
     reset_in_s > 0 && h("p", `A non-domestic site must wait 4 hours. It can be reset in ${duration(reset_in_s)}.`),
     failures.length > 0 && [h(".row", { key: "reset" }, h("button.primary", { onclick }, icon("reset"), "Reset")), error()]);
   return { element, update };
 }
 
 function testMode(app) {
-  const running = h(".stack"), { attempt, error } = attempts(app);
-  const limit = (way, label) => field({ name: `${way}_limit_a`, label, type: "number", min: 0, placeholder: "As installed" });
+  const running = h(".stack"), { attempt, error } = errorCatcher(app);
+  const limit = (direction, label) => field({ name: `${direction}_limit_a`, label, type: "number", min: 0, placeholder: "As installed" });
   const start = form({ action: "Start test mode", submit: (values) => command({ do: "test_mode", ...values }, "Test mode is on.", app) },
     h("p.quiet", "Limits can only be lowered. Resets are free, and the real counters are untouched."),
     h(".grid", limit("export", "Export limit (A)"), limit("import", "Import limit (A)"),
@@ -79,9 +79,9 @@ function message() {
 }
 
 function phones(app) {
-  const element = h("section.card"), { attempt, error } = attempts(app);
+  const element = h("section.card"), { attempt, error } = errorCatcher(app);
   let paired;
-  const following = follow(() => session.get("/phones"), (page) => {
+  const polling = poll(() => session.get("/phones"), (page) => {
     paired = page?.items;
     update();
   });
@@ -95,14 +95,14 @@ function phones(app) {
   async function unpair({ id, name }) {
     const body = h("p", "It will no longer see or switch the supply.");
     if (await confirm({ title: `Unpair ${name}?`, body, action: "Unpair", tone: "bad" })) await session.delete(`/phones/${id}`);
-    await following.refresh();
+    await polling.refresh();
   }
 
   const entry = (phone) => h("li", { key: phone.id }, icon("phone"),
-    h("div", h("p", phone.name), h("small", `Paired ${moment(phone.paired)}`)),
+    h("div", h("p", phone.name), h("small", `Paired ${dateTime(phone.paired)}`)),
     h("button.small", { "aria-label": `Unpair ${phone.name}`, onclick: attempt(() => unpair(phone)) }, "Unpair"));
   const update = () => patch(element, h("h2", "Customer's phones"),
     !paired ? loading() : paired.length ? h("ul.list", paired.map(entry)) : empty("phone", "No phone is paired with this gateway."),
     h(".row", { key: "pair" }, h("button", { onclick: attempt(pair) }, icon("plus"), "Pair a phone")), error());
-  return { element, update, close: following.stop };
+  return { element, update, close: polling.stop };
 }

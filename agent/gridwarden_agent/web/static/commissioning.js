@@ -1,11 +1,11 @@
 // Leads the installer through the commissioning sequence, which runs on the gateway.
 /** @import { Look } from "/static/kit/parts.js" */
-import { follow } from "/static/kit/api.js";
+import { poll } from "/static/kit/api.js";
 import { confirm } from "/static/kit/dialogs.js";
 import { fill, findAll, h, patch } from "/static/kit/dom.js";
 import { field, form } from "/static/kit/forms.js";
 import { badge, banner, card, empty, loading } from "/static/kit/parts.js";
-import { attempts, session } from "./session.js";
+import { errorCatcher, session } from "./session.js";
 
 const STAGES = { precautions: "Precautions", fail_safe: "Fail-safe tests", operation: "Operation tests", completion: "Completion" };
 /** @type {Record<string, Look>} */
@@ -20,19 +20,19 @@ const VERDICTS = {
 
 export function open(site, app) {
   if (!site.cls || !site.devices.length) return { element: card(null, empty("checklist", "This site has no CLS to commission.")) };
-  const [news, asked, controls, checks] = [h(".stack", loading()), h(".stack"), h(".stack"), h(".stack")];
-  const { attempt, error } = attempts(app), start = card("Commissioning", startForm(send));
+  const [status, asked, controls, checks] = [h(".stack", loading()), h(".stack"), h(".stack"), h(".stack")];
+  const { attempt, error } = errorCatcher(app), start = card("Commissioning", startForm(send));
   let run, promptId;
   start.hidden = true;
-  const following = follow(() => session.get("/commissioning"), (latest, problem) => {
+  const polling = poll(() => session.get("/commissioning"), (latest, problem) => {
     run = latest;
-    if (!run && problem) patch(news, banner({ tone: "warning", title: problem.message }));
+    if (!run && problem) patch(status, banner({ tone: "warning", title: problem.message }));
     update();
   }, { everyMs: 500 });
 
   async function send(method, route, body) {
     await session.call(method, `/commissioning${route}`, body);
-    await following.refresh();
+    await polling.refresh();
   }
 
   async function stop() {
@@ -43,7 +43,7 @@ export function open(site, app) {
   function update() {
     if (!run) return;
     start.hidden = run.running;
-    patch(news, summary(run));
+    patch(status, summary(run));
     patch(checks, Object.entries(STAGES).map(([stage, title]) => stageCard(title, run.checks.filter((one) => one.stage === stage), run)));
     patch(controls, (run.running || run.verdict) && h(".row",
       run.running && h("button.bad", { onclick: attempt(stop) }, "Stop"),
@@ -55,7 +55,7 @@ export function open(site, app) {
       findAll(asked, "section")[0]?.focus();
     }
   }
-  return { element: h(".grid.wide", h(".stack", news, asked, controls, start), checks), update, close: following.stop };
+  return { element: h(".grid.wide", h(".stack", status, asked, controls, start), checks), update, close: polling.stop };
 }
 
 const startForm = (send) => form({

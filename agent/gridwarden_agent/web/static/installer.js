@@ -1,5 +1,5 @@
 // The installer's page, which stands in for the standard's hand-held unit.
-import { follow } from "/static/kit/api.js";
+import { poll } from "/static/kit/api.js";
 import { closeDialogs } from "/static/kit/dialogs.js";
 import { fill, find, h, patch } from "/static/kit/dom.js";
 import { duration } from "/static/kit/format.js";
@@ -26,15 +26,15 @@ const [top, notices, main] = [".top > .page", "#notices", "#page"].map((place) =
 
 function showSite() {
   let site, problem, current, answeredMs;
-  const app = { redraw, latest: () => site, refresh: () => following.refresh() };
+  const app = { redraw, latest: () => site, refresh: () => polling.refresh() };
   const pages = Object.fromEntries(Object.entries(PAGES).map(([name, page]) =>
     [name, { ...page, open: () => page.module.open(site, app) }]));
   fill(main, loading());
-  const following = follow(() => session.get("/overview"), (...answer) => {
+  const polling = poll(() => session.get("/overview"), (...answer) => {
     [site, problem] = answer;
     if (!problem) {
       answeredMs = Date.now();
-      live.remember(site);
+      live.recordSample(site);
     }
     redraw();
   }, { everyMs: 1000 });
@@ -47,7 +47,7 @@ function showSite() {
     patch(top, brand(site?.id ?? "Installer"), current && h("nav.tabs", { "aria-label": "Pages" }, tabs(pages, current.name)),
       h("button.plain.small", { onclick: signOut }, "Sign out"));
     const age = site && isStale() && duration(ageS());
-    patch(notices, isStale() && trouble(problem, age), site?.time_known === false && noTime(), site?.cls?.test_mode && testing());
+    patch(notices, isStale() && connectionBanner(problem, age), site?.time_known === false && unknownTimeBanner(), site?.cls?.test_mode && testModeBanner());
     document.body.classList.toggle("stale", isStale());
     current?.update(site);
     markAge(main, age && `As it was ${age} ago.`);
@@ -59,7 +59,7 @@ function showSite() {
   }
 
   session.onSignedOut = (refusal) => {
-    following.stop();
+    polling.stop();
     clearInterval(ticking);
     current?.stop();
     closeDialogs();
@@ -67,14 +67,14 @@ function showSite() {
   };
 }
 
-const trouble = (problem, age) => banner(
+const connectionBanner = (problem, age) => banner(
   { key: "trouble", tone: "warning", shape: "offline", title: h("span", { role: "alert" }, problem?.status ? problem.message : "The gateway does not answer") },
   age && h("p", `What you see is from ${age} ago, and may have changed. Trying again.`));
 
-const noTime = () => banner({ key: "time", tone: "warning", shape: "clock", title: "The time is not known" },
+const unknownTimeBanner = () => banner({ key: "time", tone: "warning", shape: "clock", title: "The time is not known" },
   h("p", "Times on this page may be wrong. Until the gateway gets the time from the network or the twin, it keeps to the lowest limit that may still apply, and starts no window."));
 
-const testing = () => banner({ key: "testing", tone: "info", title: "Test mode is on" },
+const testModeBanner = () => banner({ key: "testing", tone: "info", title: "Test mode is on" },
   h("p", "It ends by itself within an hour, and at any restart."));
 
 function showSignIn(refusal) {

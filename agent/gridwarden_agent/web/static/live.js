@@ -2,7 +2,7 @@
 /** @import { Series } from "/static/kit/chart.js" */
 import { chart } from "/static/kit/chart.js";
 import { h, patch } from "/static/kit/dom.js";
-import { amount, level, moment, number, setting } from "/static/kit/format.js";
+import { amount, dateTime, level, number, setting } from "/static/kit/format.js";
 import { badge, banner, card, empty, facts, powerBar, table } from "/static/kit/parts.js";
 import { switchFacts } from "./switch.js";
 
@@ -11,7 +11,7 @@ const GAP_MS = 5000;
 const STATES = { 1: "1, normal", 2: "2, excursion", 3: "3, failed", 4: "4, without the CLS" };
 let recent = [];
 
-export function remember({ time, phases }) {
+export function recordSample({ time, phases }) {
   const ms = Date.parse(time), lastMs = recent.at(-1)?.ms;
   if (ms - lastMs > GAP_MS) recent.push({ ms: lastMs + 1, phases: [] });
   recent = [...recent.filter((one) => one.ms > ms - CHART_MS && one.ms < ms), { ms, phases }];
@@ -34,13 +34,13 @@ export function open() {
 }
 
 function power(site) {
-  const way = site.power_kw < 0 ? "export" : "import", limitKw = site[`${way}_limit_kw`];
+  const direction = site.power_kw < 0 ? "export" : "import", limitKw = site[`${direction}_limit_kw`];
   const kw = site.power_kw === null ? null : Math.abs(site.power_kw);
-  const limit = limitKw === null ? `No ${way} limit` : `Limit ${level(limitKw, "kW")}`;
+  const limit = limitKw === null ? `No ${direction} limit` : `Limit ${level(limitKw, "kW")}`;
   const fullKw = site.demand?.rated_kw ?? 2 * (kw ?? 0), tone = (kw ?? 0) > (limitKw ?? Infinity) ? "warning" : "info";
   return [
-    h(".row.apart", h("p.figure", number(kw, 2), h("small", ` kW ${way}`)), h("strong.number", limit)),
-    powerBar({ kw, limitKw, fullKw, tone, label: "Power against the limit", text: `${amount(kw, "kW")} ${way}. ${limit}` }),
+    h(".row.apart", h("p.figure", number(kw, 2), h("small", ` kW ${direction}`)), h("strong.number", limit)),
+    powerBar({ kw, limitKw, fullKw, tone, label: "Power against the limit", text: `${amount(kw, "kW")} ${direction}. ${limit}` }),
   ];
 }
 
@@ -70,14 +70,14 @@ function limits({ limits: inForce, next_limit_change: next, time_known }) {
   if (!inForce.length && !next) return null;
   const standing = ({ exceeded, binding }) =>
     (exceeded ? badge("bad", "Exceeded") : binding ? badge("info", "Applies") : badge("neutral", "Overridden"));
-  const ending = (end) => (!end ? "until it is changed" : time_known ? `until ${moment(end)}` : "its end waits on the time");
+  const ending = (end) => (!end ? "until it is changed" : time_known ? `until ${dateTime(end)}` : "its end waits on the time");
   const line = (limit) => h("li", { key: `${limit.source} ${limit.direction} ${limit.unit}` }, h(".stack.tight",
     h(".row.apart", h("strong", limit.source), standing(limit)),
     h("p", `${level(limit.value, limit.unit)} ${limit.direction}${limit.unit === "A" ? " on each phase" : ""}, ${ending(limit.end)}`)));
   const becomes = () => (next.limit_kw === null ? `no ${next.direction} limit from any source` : `${level(next.limit_kw, "kW")} ${next.direction}`);
   return h("section.card.live", { key: "limits" }, h("h2", "Limits by source"),
     inForce.length ? h("ul.list", inForce.map(line)) : h("p.quiet", "None is in force."),
-    next && h("p.quiet", { key: "next" }, `Next change, at ${moment(next.time)}: ${becomes()}.`));
+    next && h("p.quiet", { key: "next" }, `Next change, at ${dateTime(next.time)}: ${becomes()}.`));
 }
 
 const limitKw = (kw) => (kw === null ? "none" : setting(kw, "kW"));
@@ -93,4 +93,4 @@ const controller = ({ cls, switch: relay, supply, demand }) => facts([
   demand && ["Demand limit, export", limitKw(demand.export_kw)],
 ]);
 
-const entry = ({ time, text }) => h("li", h("time", { datetime: time }, moment(time)), h("div", text));
+const entry = ({ time, text }) => h("li", h("time", { datetime: time }, dateTime(time)), h("div", text));

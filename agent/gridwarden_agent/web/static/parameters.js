@@ -54,7 +54,7 @@ export function open(site, app) {
   return { element: editor, update };
 }
 
-const limits = (interval) => ["import", "export"].flatMap((way) => [
-  interval[`${way}_kw`] !== null && `${setting(interval[`${way}_kw`], "kW")} ${way}`,
-  interval[`${way}_kw_per_phase`].length > 0 && `${interval[`${way}_kw_per_phase`].join(" / ")} kW ${way} by phase`,
+const limits = (interval) => ["import", "export"].flatMap((direction) => [
+  interval[`${direction}_kw`] !== null && `${setting(interval[`${direction}_kw`], "kW")} ${direction}`,
+  interval[`${direction}_kw_per_phase`].length > 0 && `${interval[`${direction}_kw_per_phase`].join(" / ")} kW ${direction} by phase`,
 ]).filter(Boolean).join(", ");

@@ -18,7 +18,7 @@ export async function command(fields, done, app) {
 }
 
 /** For buttons outside a form: `attempt(work)` is a click handler, and `error()` what last failed. */
-export function attempts(app) {
+export function errorCatcher(app) {
   let message;
   return {
     attempt: (work) => async () => {

@@ -18,17 +18,17 @@ import { language, t } from "./texts.js";
 import * as usage from "./usage.js";
 
 const PAGES = /** @type {const} */ ({ now: [now, "bolt"], usage: [usage, "chart"], messages: [messages, "message"], history: [history, "clock"], settings: [settings, "sliders"] });
-const [top, noticeBoard, main] = [".top > .page", "#notices", "#page"].map((place) => find(document, place));
+const [top, noticeArea, main] = [".top > .page", "#notices", "#page"].map((place) => find(document, place));
 const isKiosk = new URLSearchParams(location.search).has("kiosk");
 
 function showSite() {
   let site, problem;
-  const app = { redraw, latest: () => site, refresh: () => watching.refresh() };
+  const app = { redraw, latest: () => site, refresh: () => polling.refresh() };
   const pages = Object.fromEntries(Object.entries(PAGES).slice(0, isKiosk ? 1 : undefined).map(([name, [page, icon]]) =>
     [name, { title: t(`tab.${name}`), icon, count: 0, open: () => page.open(app) }]));
   const current = router(main, pages, redraw);
-  const watching = watchSite((...news) => {
-    [site, problem] = news;
+  const polling = watchSite((...answer) => {
+    [site, problem] = answer;
     redraw();
   });
 
@@ -39,7 +39,7 @@ function showSite() {
     patch(top, brand(site?.name),
       isKiosk ? h("a", { href: "/ciu" }, h("small", t("kiosk.leave"))) : h("nav.tabs", { "aria-label": t("tabs") }, tabs(pages, current.name)),
       h("div", (site || problem) && linkBadge(site)));
-    patch(noticeBoard, notices(site, problem, redraw));
+    patch(noticeArea, notices(site, problem, redraw));
     document.body.classList.toggle("stale", Boolean(site?.stale));
     main.hidden = Boolean(problem);
     if (site) current.update(site);
@@ -47,7 +47,7 @@ function showSite() {
   }
 
   session.onSignedOut = (refusal) => {
-    watching.stop();
+    polling.stop();
     current.stop();
     sound(null);
     closeDialogs();
@@ -58,7 +58,7 @@ function showSite() {
 
 function showPairing(code, wasPaired) {
   fill(top, brand(), h("div"));
-  fill(noticeBoard);
+  fill(noticeArea);
   fill(main, pairingScreen({ code, wasPaired, onPaired: showSite }));
   main.hidden = false;
 }

@@ -1,15 +1,15 @@
-import { follow } from "../kit/api.js";
+import { poll } from "../kit/api.js";
 import { h, patch } from "../kit/dom.js";
 import { day, timeOfDay } from "../kit/format.js";
 import { icon } from "../kit/icons.js";
 import { card, empty, loading } from "../kit/parts.js";
 import { session } from "./site.js";
-import { t, tell } from "./texts.js";
+import { describeEvent, t } from "./texts.js";
 
 export function open() {
   const element = h(".stack.narrow", loading(t("loading")));
   const show = (events) => patch(element, events ? days(events.items) : card(null, empty("offline", t("link.no_connection"))));
-  return { element, close: follow(() => session.get("/ciu/events"), show, { everyMs: 5000 }).stop };
+  return { element, close: poll(() => session.get("/ciu/events"), show, { everyMs: 5000 }).stop };
 }
 
 function days(events) {
@@ -18,7 +18,7 @@ function days(events) {
 }
 
 function entry(event) {
-  const { tone, title, detail } = tell(event);
+  const { tone, title, detail } = describeEvent(event);
   return h("li", { class: tone }, icon(tone),
     h("div", h("p", title), h("small", detail)),
     h("small", h("time", { datetime: event.time }, timeOfDay(event.time))));

@@ -1,8 +1,8 @@
 import { h, patch } from "../kit/dom.js";
-import { moment } from "../kit/format.js";
+import { dateTime } from "../kit/format.js";
 import { badge, card, empty, loading } from "../kit/parts.js";
 import { session } from "./site.js";
-import { explain, t } from "./texts.js";
+import { refusalText, t } from "./texts.js";
 
 let failed = {};
 
@@ -17,13 +17,13 @@ export function open(app) {
 /** A receipt is sent by a tap, since a message on a screen that nobody watches has not been read. */
 export function message({ id, time, by, kind, text, read }, { refresh }) {
   async function onclick() {
-    failed = await session.post(`/ciu/messages/${id}/read`).then(() => ({}), (problem) => ({ [id]: explain(problem) }));
+    failed = await session.post(`/ciu/messages/${id}/read`).then(() => ({}), (problem) => ({ [id]: refusalText(problem) }));
     refresh();
   }
   return h(".stack.tight", { key: id },
     h("h2", t(`notice.${kind}`) ?? t("notice.text")),
     h("p.message", { dir: "auto" }, text),
-    h("small", t(`message.from.${by}`, { time: moment(time) })),
+    h("small", t(`message.from.${by}`, { time: dateTime(time) })),
     !read && h(".row.apart.personal", badge("info", t("message.new"), "message"), h("button.small", { onclick }, t("message.mark_read"))),
     h("p.error", { role: "alert" }, !read && failed[id]));
 }

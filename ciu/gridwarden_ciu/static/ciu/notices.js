@@ -13,10 +13,10 @@ export function linkBadge(site) {
 }
 
 export function notices(site, problem, redraw) {
-  if (!site) return problem && trouble("no_connection", null);
+  if (!site) return problem && connectionBanner("no_connection", null);
   const coming = site.demand?.windows.filter((limit) => !limit.running && site.time_known !== false) ?? [];
   return [
-    !site.reachable && trouble(site.connected ? "offline" : "no_connection", site.ageS),
+    !site.reachable && connectionBanner(site.connected ? "offline" : "no_connection", site.ageS),
     site.time_known === false && banner({ key: "time", tone: "warning", shape: "clock", title: t("time.unknown") }, h("p", t("time.unknown.why"))),
     site.reachable && site.demand?.alarm && demandAlarm(site, redraw),
     coming.map((limit) => comingLimit(limit, site, redraw)),
@@ -24,7 +24,7 @@ export function notices(site, problem, redraw) {
   ];
 }
 
-function trouble(kind, ageS) {
+function connectionBanner(kind, ageS) {
   const text = ageS === null ? t(`link.${kind}.never`) : t(`link.${kind}.since`, { age: duration(ageS) });
   return banner({ key: "trouble", tone: "warning", shape: "offline", title: alert(t(`link.${kind}`)) }, h("p", text));
 }

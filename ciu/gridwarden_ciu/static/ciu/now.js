@@ -1,11 +1,11 @@
 // The first page: the supply's state and its reason, the power bar, and the newest message.
 import { h, patch } from "../kit/dom.js";
-import { amount, countdown, duration, level, moment, number } from "../kit/format.js";
+import { amount, countdown, dateTime, duration, level, number } from "../kit/format.js";
 import { icon } from "../kit/icons.js";
 import { badge, banner, card, empty, facts, loading, powerBar } from "../kit/parts.js";
 import { actionButton, forgetRefusals } from "./actions.js";
 import { message } from "./messages.js";
-import { leftOf } from "./site.js";
+import { remainingS } from "./site.js";
 import { limitText, sourceLimitText, t } from "./texts.js";
 
 export function open(app) {
@@ -16,7 +16,7 @@ export function open(app) {
 function page(site, app) {
   const [newest] = site.messages, running = site.demand?.windows.filter((limit) => limit.running) ?? [];
   return h(".grid",
-    h(".stack", hero(site), site.cls?.state === 3 && failure(site, app)),
+    h(".stack", statusCard(site), site.cls?.state === 3 && failure(site, app)),
     h(".stack",
       h("section.card", { key: "message" }, newest ? message(newest, app) : empty("message", t("messages.none"))),
       running.map((limit) => runningLimit(limit, site)),
@@ -25,7 +25,7 @@ function page(site, app) {
 }
 
 /** What to say while the switch has not been seen to do as it was told. */
-function doubt({ switch: { commanded }, supply: { state, current_flows } }) {
+function unconfirmedText({ switch: { commanded }, supply: { state, current_flows } }) {
   if (state === "unknown") return t(commanded === "open" ? "state.maybe_on" : current_flows ? "state.unseen" : "state.maybe_off");
   return t(state === "off" ? "state.still_off" : commanded === "open" ? "state.still_on" : "state.fault");
 }
@@ -37,7 +37,7 @@ function stateOf({ time, switch: relay, supply, cls, demand, limits, power_kw })
   const fault = relay?.faults.length > 0 && t(`fault.${relay.faults.at(-1)}`);
   if (supply && !supply.confirmed) {
     const reason = [t(`told.${relay.commanded}`), fault || t("state.waiting")].filter(Boolean).join(" ");
-    return { tone: fault ? "bad" : "warning", title: doubt({ switch: relay, supply }), reason };
+    return { tone: fault ? "bad" : "warning", title: unconfirmedText({ switch: relay, supply }), reason };
   }
   if (fault) return { tone: "bad", title: t("state.fault"), reason: fault };
   if (relay?.commanded === "open") {
@@ -53,17 +53,17 @@ function stateOf({ time, switch: relay, supply, cls, demand, limits, power_kw })
   return on("good", cls?.state === 2 ? "state.adjusting" : "state.normal");
 }
 
-function hero(site) {
+function statusCard(site) {
   const { tone, shape = tone, title, reason } = stateOf(site);
   const isWaiting = site.supply?.state === "off" && site.switch.lockout_s > 0 && !site.switch.holds.length;
   return h("section.card.hero.live",
     h(".state", { class: tone }, icon(shape), h("div", h("h2", { "aria-live": "polite" }, title), h("p.quiet", reason))),
-    isWaiting && backOnIn(leftOf(site.switch.lockout_s, site)),
+    isWaiting && lockoutCountdown(remainingS(site.switch.lockout_s, site)),
     power(site),
     site.switch?.commanded === "open" && h("small", t("not_isolation")));
 }
 
-function backOnIn(waitS) {
+function lockoutCountdown(waitS) {
   return h(".countdown", { key: "countdown" },
     h("p.quiet", t(waitS ? "countdown" : "countdown.due")),
     h("p.figure", { role: "timer" }, countdown(waitS)),
@@ -71,16 +71,16 @@ function backOnIn(waitS) {
 }
 
 function power(site) {
-  const kw = site.power_kw == null ? null : Math.abs(site.power_kw), way = site.power_kw < 0 ? "export" : "import";
-  const limitKw = site[`${way}_limit_kw`], spareKw = kw === null || limitKw == null ? null : limitKw - kw;
-  const none = (site.import_limit_kw ?? site.export_limit_kw) == null ? "power.no_limit" : `power.no_limit.${way}`;
+  const kw = site.power_kw == null ? null : Math.abs(site.power_kw), direction = site.power_kw < 0 ? "export" : "import";
+  const limitKw = site[`${direction}_limit_kw`], spareKw = kw === null || limitKw == null ? null : limitKw - kw;
+  const none = (site.import_limit_kw ?? site.export_limit_kw) == null ? "power.no_limit" : `power.no_limit.${direction}`;
   const limit = limitKw == null ? t(none) : t("power.limit", { limit: level(limitKw, "kW") });
   const isOver = spareKw !== null && spareKw < 0;
   const tone = site.demand?.alarm ? (isOver ? "bad" : "warning") : isOver ? "warning" : "info";
   const fullKw = site.demand?.rated_kw ?? Math.max(site.import_limit_kw ?? 0, site.export_limit_kw ?? 0, 2 * (kw ?? 0));
-  const text = `${t(`limit.${way}`, { power: amount(kw, "kW") })}. ${limit}`;
+  const text = `${t(`limit.${direction}`, { power: amount(kw, "kW") })}. ${limit}`;
   return h(".stack.tight", { key: "power" },
-    h("p.quiet", site.fresh || site.stale ? t(`power.${way}`) : t("power.aged", { what: t(`power.${way}`), age: duration(site.ageS) })),
+    h("p.quiet", site.fresh || site.stale ? t(`power.${direction}`) : t("power.aged", { what: t(`power.${direction}`), age: duration(site.ageS) })),
     h("p.figure", number(kw), h("small", " kW")),
     powerBar({ kw, limitKw, fullKw, tone, label: t("power.bar"), text }),
     h(".row.apart.number",
@@ -106,7 +106,7 @@ function runningLimit(limit, site) {
     facts([[t("limit.value"), limitText(limit)], [t("limit.ends"), ending(limit.end, site)]]));
 }
 
-const ending = (end, site) => (!end ? t("limit.no_end") : site.time_known === false ? t("limit.end_unknown") : moment(end));
+const ending = (end, site) => (!end ? t("limit.no_end") : site.time_known === false ? t("limit.end_unknown") : dateTime(end));
 
 /** Those that bind, since a customer has no use for one that something stricter overrides. */
 function utilityLimits(site) {
@@ -116,14 +116,14 @@ function utilityLimits(site) {
   const becomes = () => (next.limit_kw === null ? t(`limit.lifted.${next.direction}`) : sourceLimitText({ ...next, value: next.limit_kw, unit: "kW" }));
   return h("section.card.live", { key: "limits" }, h("h2", t(title)), facts([
     ...binding.flatMap((limit) => [[t("limit.value"), sourceLimitText(limit)], [t("limit.ends"), ending(limit.end, site)]]),
-    next && [t("limit.next"), t("limit.next.value", { limit: becomes(), time: moment(next.time) })],
+    next && [t("limit.next"), t("limit.next.value", { limit: becomes(), time: dateTime(next.time) })],
   ]));
 }
 
 function ownSwitch(site, app) {
   const { commanded, holds } = site.switch;
   return h(".personal", { key: "switch" }, card(t("supply"),
-    !site.supply.confirmed && h("p.error", { key: "doubt" }, doubt(site)),
+    !site.supply.confirmed && h("p.error", { key: "doubt" }, unconfirmedText(site)),
     commanded === "open" && actionButton("reconnect", site, app),
     !holds.includes("customer") && actionButton("disconnect", site, app),
     commanded !== "open" && h("small", t("not_isolation"))));

@@ -1,17 +1,17 @@
 // Both ends of pairing: the screen of a phone that has no token, and the list of those that have.
 import { confirm, dialog } from "../kit/dialogs.js";
 import { h } from "../kit/dom.js";
-import { duration, moment } from "../kit/format.js";
+import { dateTime, duration } from "../kit/format.js";
 import { FieldError, field, form } from "../kit/forms.js";
 import { icon } from "../kit/icons.js";
 import { badge, banner, card, empty, loading, qrCode } from "../kit/parts.js";
 import { session } from "./site.js";
-import { explain, t } from "./texts.js";
+import { refusalText, t } from "./texts.js";
 
 export function pairingScreen({ code, wasPaired, onPaired }) {
   async function submit(values) {
     const { token } = await session.post("/ciu/phones", values).catch((problem) => {
-      throw problem.reason === "bad_code" ? new FieldError("secret", explain(problem)) : new Error(explain(problem));
+      throw problem.reason === "bad_code" ? new FieldError("secret", refusalText(problem)) : new Error(refusalText(problem));
     });
     session.token = token;
     onPaired();
@@ -51,8 +51,8 @@ function entry({ id, name, paired, last_push }, site, attempt) {
   return h("li", { key: id }, icon("phone"),
     h("div",
       h("p", h("bdi", name), " ", id === site.phone && badge("info", t("phones.this"), "good")),
-      h("p", h("small", t("phones.since", { time: moment(paired) }))),
-      last_push && h("small", t(`push.${last_push.state}`, { time: moment(last_push.time) }))),
+      h("p", h("small", t("phones.since", { time: dateTime(paired) }))),
+      last_push && h("small", t(`push.${last_push.state}`, { time: dateTime(last_push.time) }))),
     h("button.small", { "aria-label": t("unpair.named", { name }), onclick: () => attempt(unpair) }, t("unpair")));
 }
 

@@ -1,4 +1,4 @@
-import { follow } from "../kit/api.js";
+import { poll } from "../kit/api.js";
 import { h, patch } from "../kit/dom.js";
 import { duration, setting } from "../kit/format.js";
 import { icon } from "../kit/icons.js";
@@ -7,19 +7,19 @@ import { tryAlarm } from "./alarm.js";
 import { phoneList } from "./pairing.js";
 import { pushControls } from "./push.js";
 import { session } from "./site.js";
-import { explain, limitText, t } from "./texts.js";
+import { limitText, refusalText, t } from "./texts.js";
 
 export function open({ redraw, refresh }) {
   const element = h("div", loading(t("loading")));
   let phones, errors = {};
-  const following = follow(() => session.get("/ciu/phones"), (page) => {
+  const polling = poll(() => session.get("/ciu/phones"), (page) => {
     phones = page?.items;
     redraw();
   }, { everyMs: 3000 });
 
   const attempt = (place) => async (work) => {
-    errors = await work().then(() => ({}), (problem) => ({ [place]: explain(problem) }));
-    await Promise.all([refresh(), following.refresh()]);
+    errors = await work().then(() => ({}), (problem) => ({ [place]: refusalText(problem) }));
+    await Promise.all([refresh(), polling.refresh()]);
   };
   const error = (place) => h("p.error", { role: "alert", key: "error" }, errors[place]);
 
@@ -28,7 +28,7 @@ export function open({ redraw, refresh }) {
       card(t("alerts"), site.demand && soundControls(), pushControls(site, phones, attempt("push")), error("push")),
       card(t("phones"), phoneList(phones, site, attempt("phones")), error("phones"))),
     h(".stack", site.time && h("section.card.live", { key: "rules" }, h("h2", t("rules")), facts(rules(site))), display(redraw))));
-  return { element, update, close: following.stop };
+  return { element, update, close: polling.stop };
 }
 
 const soundControls = () => [

@@ -1,5 +1,5 @@
 // The customer's site as last heard of, and how far to trust that.
-import { Session, follow } from "../kit/api.js";
+import { Session, poll } from "../kit/api.js";
 
 const EVERY_MS = 1500;
 const CONTACT_LOST_S = 6;
@@ -21,20 +21,20 @@ export function watchSite(show) {
     show({ ...site, ageS, nowMs, connected, reachable, fresh: reachable && ageS < FRESH_S, stale: !reachable || ageS > OLD_S });
   }
 
-  const following = follow(() => session.get("/ciu"), (...answer) => {
+  const polling = poll(() => session.get("/ciu"), (...answer) => {
     [site, problem] = answer;
     if (!problem) answeredMs = Date.now();
     tick();
   }, { everyMs: EVERY_MS, whileHidden: true });
   const ticking = setInterval(tick, 1000);
   return {
-    refresh: following.refresh,
+    refresh: polling.refresh,
     stop() {
-      following.stop();
+      polling.stop();
       clearInterval(ticking);
     },
   };
 }
 
 /** What is left now of a wait that the site reported. */
-export const leftOf = (waitS, site) => Math.max(0, waitS - site.ageS);
+export const remainingS = (waitS, site) => Math.max(0, waitS - site.ageS);

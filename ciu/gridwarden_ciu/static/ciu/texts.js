@@ -10,12 +10,12 @@ const texts = { ...en, ...CATALOGUES[language] };
 export const t = (key, values = {}) => texts[key]?.replace(/\{(\w+)\}/g, (_, name) => values[name]);
 
 /** A Problem, or a command's outcome. The server's own words serve for a reason that is not known. */
-export const explain = ({ reason, message, detail }) => t(`refused.${reason}`) ?? detail ?? message;
+export const refusalText = ({ reason, message, detail }) => t(`refused.${reason}`) ?? detail ?? message;
 
 export function limitText(limit) {
-  const parts = ["import", "export"].flatMap((way) => {
-    const [whole, phases] = [limit[`${way}_kw`], limit[`${way}_kw_per_phase`]];
-    const of = (power) => t(`limit.${way}`, { power });
+  const parts = ["import", "export"].flatMap((direction) => {
+    const [whole, phases] = [limit[`${direction}_kw`], limit[`${direction}_kw_per_phase`]];
+    const of = (power) => t(`limit.${direction}`, { power });
     return [
       whole != null && of(setting(whole, "kW")),
       phases?.length && t("limit.by_phase", { limit: of(phases.map((kw) => setting(kw, "kW")).join(" / ")) }),
@@ -29,25 +29,25 @@ export function sourceLimitText({ direction, value, unit }) {
   return unit === "A" ? t("limit.by_phase", { limit }) : limit;
 }
 
-const told = (tone, title, detail) => ({ tone, title, detail });
-const aboutLimit = (event) => told("info", t(`event.${event.type}`), limitText(event));
-const onOrOver = ({ type, on }) => told("info", t(on === false ? `event.${type}.over` : `event.${type}`));
+const description = (tone, title, detail) => ({ tone, title, detail });
+const aboutLimit = (event) => description("info", t(`event.${event.type}`), limitText(event));
+const onOrOver = ({ type, on }) => description("info", t(on === false ? `event.${type}.over` : `event.${type}`));
 
 const EVENTS = {
   switch({ position, cause, lockout_min }) {
     const why = t(`asked.${cause}`) ?? t(`${position === "open" ? "off" : "on"}.${cause}`);
-    if (position !== "open") return told("info", t("event.switch.closed"), why);
+    if (position !== "open") return description("info", t("event.switch.closed"), why);
     const wait = lockout_min && t("event.lockout", { duration: duration(lockout_min * 60) });
-    return told("bad", t("event.switch.open"), [why, wait].filter(Boolean).join(" "));
+    return description("bad", t("event.switch.open"), [why, wait].filter(Boolean).join(" "));
   },
-  switch_seen: ({ position }) => told(position === "open" ? "neutral" : "good", t(`event.switch_seen.${position}`)),
+  switch_seen: ({ position }) => description(position === "open" ? "neutral" : "good", t(`event.switch_seen.${position}`)),
   switch_fault: ({ on, fault }) =>
-    on ? told("bad", t("state.fault"), t(`fault.${fault}`)) : told("good", t("event.switch_fault.over")),
-  demand_alarm: ({ on }) => (on ? told("warning", t("event.alarm"), t("alarm")) : told("neutral", t("event.alarm.over"))),
-  failure: ({ cause }) => told("bad", t("failure"), t(`failure.${cause}`)),
-  failure_cleared: ({ cause }) => told("good", t("event.failure_cleared"), t(`failure.${cause}`)),
-  reset: ({ by }) => told("info", t(`event.reset.${by}`)),
-  limit_warning: (event) => told("warning", t("event.limit_warning"), t("event.limit_warning.detail", {
+    on ? description("bad", t("state.fault"), t(`fault.${fault}`)) : description("good", t("event.switch_fault.over")),
+  demand_alarm: ({ on }) => (on ? description("warning", t("event.alarm"), t("alarm")) : description("neutral", t("event.alarm.over"))),
+  failure: ({ cause }) => description("bad", t("failure"), t(`failure.${cause}`)),
+  failure_cleared: ({ cause }) => description("good", t("event.failure_cleared"), t(`failure.${cause}`)),
+  reset: ({ by }) => description("info", t(`event.reset.${by}`)),
+  limit_warning: (event) => description("warning", t("event.limit_warning"), t("event.limit_warning.detail", {
     limit: limitText(event),
     duration: duration(event.duration_min * 60),
     start: timeOfDay(event.start),
@@ -57,15 +57,15 @@ const EVENTS = {
   limit_ended: aboutLimit,
   limit_cancelled: aboutLimit,
   limit_exceeded: (event) =>
-    told(event.on ? "warning" : "good", t(event.on ? "event.limit_exceeded" : "event.limit_exceeded.over"), sourceLimitText(event)),
-  excursion_counted: () => told("warning", t("event.excursion_counted")),
+    description(event.on ? "warning" : "good", t(event.on ? "event.limit_exceeded" : "event.limit_exceeded.over"), sourceLimitText(event)),
+  excursion_counted: () => description("warning", t("event.excursion_counted")),
   remote_limit: onOrOver,
   remote_limit_expired: onOrOver,
   test_mode: onOrOver,
   state_4: onOrOver,
-  notice: ({ kind, text }) => told("warning", t(`notice.${kind}`) ?? t("notice.text"), text),
-  test: () => told("good", t("event.test")),
+  notice: ({ kind, text }) => description("warning", t(`notice.${kind}`) ?? t("notice.text"), text),
+  test: () => description("good", t("event.test")),
 };
 
 /** Gives { tone, title, detail }, for the history and for notifications alike. */
-export const tell = (event) => EVENTS[event.type]?.(event) ?? told("info", t("event.other"));
+export const describeEvent = (event) => EVENTS[event.type]?.(event) ?? description("info", t("event.other"));

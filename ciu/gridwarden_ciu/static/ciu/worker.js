@@ -1,6 +1,6 @@
 // Shows notifications, and keeps the app's own files so that it opens with no connection.
 // It keeps nothing about the site: a figure from a cache could be mistaken for a live one.
-import { tell } from "./texts.js";
+import { describeEvent } from "./texts.js";
 
 const worker = /** @type {ServiceWorkerGlobalScope & typeof self} */ (self);
 const CACHE = "gridwarden";
@@ -30,7 +30,7 @@ async function keep(files) {
 }
 
 async function notify({ receipt, event }) {
-  const { tone, title, detail } = tell(event);
+  const { tone, title, detail } = describeEvent(event);
   const options = {
     body: detail,
     icon: "/static/ciu/icon.png",

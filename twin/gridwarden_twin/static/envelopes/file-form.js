@@ -2,21 +2,20 @@
 import { confirm } from "/static/kit/dialogs.js";
 import { h } from "/static/kit/dom.js";
 import { level } from "/static/kit/format.js";
-import { FieldError, field, form } from "/static/kit/forms.js";
+import { FieldError, field, form, withLabels } from "/static/kit/forms.js";
 import { card, facts } from "/static/kit/parts.js";
 import { session, withQuery } from "../frame/session.js";
-import { blaming } from "../parts/acts.js";
+import { faultField } from "../parts/acts.js";
 import { ZONE } from "../parts/calendar.js";
-import { cautions } from "../parts/cautions.js";
+import { dryRunWarnings } from "../parts/cautions.js";
 import { defaultText } from "../parts/limits.js";
-import { capital, count, linkButton, period } from "../parts/lists.js";
+import { capitalise, count, linkButton, period } from "../parts/lists.js";
 import { followOrder, postOnce } from "../parts/sending.js";
 import { readName } from "../parts/site-fields.js";
 import { BACK, sourceField } from "./limits-form.js";
 
 const LARGEST_MB = 64;
 const FROM_FILE = { "": "As the file says" };
-// The twin's sentences name the command line's options, and these are the fields that stand for them.
 const OPTIONS = {
   direction: { label: "Direction", options: { ...FROM_FILE, export: "Export", import: "Import" } },
   unit: { label: "Unit", options: { ...FROM_FILE, kW: "kW", A: "Amperes on each phase", W: "W", MW: "MW" } },
@@ -40,29 +39,20 @@ export const fileForm = (view) => [
     h("section.days.stack", h("h3", "If the file does not say"), h(".grid", Object.entries(OPTIONS).map(([name, rest]) => field({ name, ...rest }))))))),
 ];
 
-const inFormsWords = (text) => text.replace(/--([a-z-]+)( \w+)?/g, (whole, option, next = "") => {
-  const { label, options } = OPTIONS[option.replaceAll("-", "_")] ?? {}, choice = next && options?.[next.trim()];
-  return !label ? whole : choice ? `“${label}: ${choice}”` : `“${label}”${next}`;
-});
-
-function refuse(problem) {
-  problem.message = inFormsWords(problem.message);
-  return blaming("file")(problem);
-}
-
-async function submit({ file, source, ...given }) {
+async function submit(values, element) {
+  const { file, source, ...given } = values;
   if (file.size > LARGEST_MB * 2 ** 20) throw new FieldError("file", `It is larger than ${LARGEST_MB} MB. Split it by site.`);
   const options = { ...given, source: readName("source", source) }, route = (dry_run) => withQuery("/imports/envelope", { ...options, dry_run });
-  const trial = await session.call("POST", route(true), file).catch(refuse);
+  const dryRun = await session.call("POST", route(true), file).catch(faultField("file"));
   const levels = { import_kw: given.default_import_kw, export_kw: given.default_export_kw };
   const body = [
     facts([
-      ["Source", trial.source], ["Sites affected", count(trial.sites, "site")], ["Steps", `${count(trial.steps, "step")} in all`], ["Covers", period(trial.start, trial.end)],
-      ...trial.ranges.map(({ direction, unit, lowest, highest }) => [capital(direction), [...new Set([lowest, highest])].map((one) => level(one, unit)).join(" to ")]),
+      ["Source", dryRun.source], ["Sites affected", count(dryRun.sites, "site")], ["Steps", `${count(dryRun.steps, "step")} in all`], ["Covers", period(dryRun.start, dryRun.end)],
+      ...dryRun.ranges.map(({ direction, unit, lowest, highest }) => [capitalise(direction), [...new Set([lowest, highest])].map((one) => level(one, unit)).join(" to ")]),
       ["Default", Object.values(levels).some((kw) => kw !== null) ? defaultText(levels) : "Each site keeps its last"],
-      trial.unused_columns.length > 0 && ["Columns not used", trial.unused_columns.join(", ")],
+      dryRun.unused_columns.length > 0 && ["Columns not used", dryRun.unused_columns.join(", ")],
     ]),
-    cautions([trial], ...trial.assumed.map(inFormsWords)),
+    dryRunWarnings([dryRun], ...dryRun.assumed.map((note) => withLabels(note, element))),
   ];
-  if (await confirm({ title: "Send this envelope?", body, action: `Send to ${count(trial.sites, "site")}` })) followOrder(await postOnce(route(), file).catch(refuse));
+  if (await confirm({ title: "Send this envelope?", body, action: `Send to ${count(dryRun.sites, "site")}` })) followOrder(await postOnce(route(), file).catch(faultField("file")));
 }

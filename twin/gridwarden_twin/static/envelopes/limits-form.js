@@ -4,8 +4,8 @@ import { FieldError, field, form, inputsOf } from "/static/kit/forms.js";
 import { icon } from "/static/kit/icons.js";
 import { card } from "/static/kit/parts.js";
 import { ZONE, localText } from "../parts/calendar.js";
-import { WAYS, defaultText, stepsText } from "../parts/limits.js";
-import { button, capital, linkButton } from "../parts/lists.js";
+import { DIRECTIONS, defaultText, stepsText } from "../parts/limits.js";
+import { button, capitalise, linkButton } from "../parts/lists.js";
 import { confirmAndSend, followOrder, powerNow } from "../parts/sending.js";
 import { readName } from "../parts/site-fields.js";
 import { readTargets, targetFields } from "../parts/targets.js";
@@ -19,16 +19,16 @@ const DEFAULTS = { keep: "Keep the last one", set: "Set it", clear: "Clear it" }
 export const sourceField = () =>
   field({ name: "source", label: "Source", required: true, value: USUAL_SOURCE, maxlength: 64, hint: "No source lifts another's limit." });
 
-const levelFields = (prefix, label = capital) => WAYS.map((way) => field({ name: prefix + way, label: label(way), type: "number", min: 0 }));
+const levelFields = (prefix, label = capitalise) => DIRECTIONS.map((direction) => field({ name: prefix + direction, label: label(direction), type: "number", min: 0 }));
 
 export function limitsForm(view) {
-  const steps = stepEditor(), levels = h(".grid", { hidden: true }, levelFields("default_", (way) => `Default ${way}`));
+  const steps = stepEditor(), levels = h(".grid", { hidden: true }, levelFields("default_", (direction) => `Default ${direction}`));
   async function submit(values) {
     const targets = readTargets(values), body = { source: readName("source", values.source), steps: steps.read(values) };
     if (values.default !== "keep") body.default = values.default === "set" ? readLevels(values, "default_") : {};
     if (!body.steps.length && !body.default) throw new FieldError("default", "There is nothing to send. Add a step, or set or clear the default.");
     const effects = (impact) => [
-      ["Source", body.source], body.steps.length > 0 && ["Steps", stepsText(body)], body.default && ["Default", capital(defaultText(body.default))], ...powerNow(impact),
+      ["Source", body.source], body.steps.length > 0 && ["Steps", stepsText(body)], body.default && ["Default", capitalise(defaultText(body.default))], ...powerNow(impact),
     ];
     followOrder(await confirmAndSend({ route: "/limits", targets, body, title: "Send these limits?", action: "Send to", effects }));
   }
@@ -44,9 +44,9 @@ export function limitsForm(view) {
 }
 
 function readLevels(values, prefix) {
-  const given = WAYS.filter((way) => values[prefix + way] !== null);
+  const given = DIRECTIONS.filter((direction) => values[prefix + direction] !== null);
   if (!given.length) throw new FieldError(`${prefix}import`, "Give an import limit, an export limit or both.");
-  return Object.fromEntries(given.map((way) => [`${way}_${values.unit}`, values[prefix + way]]));
+  return Object.fromEntries(given.map((direction) => [`${direction}_${values.unit}`, values[prefix + direction]]));
 }
 
 function stepEditor() {

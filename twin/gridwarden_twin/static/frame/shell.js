@@ -1,5 +1,5 @@
 // What surrounds every page: the menu, and the choice of page by `#/name/part?query`.
-import { follow } from "/static/kit/api.js";
+import { poll } from "/static/kit/api.js";
 import { fill, h, patch } from "/static/kit/dom.js";
 import { number } from "/static/kit/format.js";
 import { icon } from "/static/kit/icons.js";
@@ -37,7 +37,7 @@ export function showShell(root, pages, signOut) {
     toHeading();
   }
 
-  const counting = pages.filter((page) => page.count).map((page) => follow(page.count, (count, problem) => {
+  const counting = pages.filter((page) => page.count).map((page) => poll(page.count, (count, problem) => {
     counts[page.name] = problem ? 0 : count;
     drawMenu();
   }, { everyMs: COUNT_EVERY_MS }));

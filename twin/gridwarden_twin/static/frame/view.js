@@ -1,6 +1,6 @@
 // What a page is given: its address, and live data with the loading, error and stale states seen to.
 /** @import { Child } from "/static/kit/dom.js" */
-import { follow } from "/static/kit/api.js";
+import { poll } from "/static/kit/api.js";
 import { closeDialogs, toast } from "/static/kit/dialogs.js";
 import { h, patch } from "/static/kit/dom.js";
 import { duration } from "/static/kit/format.js";
@@ -11,7 +11,7 @@ import { drawAged } from "./age.js";
 import { session, withQuery } from "./session.js";
 
 export class View {
-  /** @type {ReturnType<typeof follow>[]} */
+  /** @type {ReturnType<typeof poll>[]} */
   #watchers = [];
   #staleness = new Map();
   #closing = new AbortController();
@@ -58,7 +58,7 @@ export class View {
   live(load, draw, { everyMs = 2000 } = {}) {
     const place = h(".stack", loading());
     let freshAt;
-    const watcher = follow(typeof load === "string" ? () => session.get(load) : load, (data, problem) => {
+    const watcher = poll(typeof load === "string" ? () => session.get(load) : load, (data, problem) => {
       freshAt = problem ? freshAt : new Date();
       const isStale = data !== undefined && problem;
       this.#setStale(place, isStale && { problem, freshAt });

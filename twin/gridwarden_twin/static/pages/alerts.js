@@ -1,15 +1,17 @@
 import { h } from "/static/kit/dom.js";
-import { duration, moment } from "/static/kit/format.js";
+import { dateTime, duration } from "/static/kit/format.js";
 import { badge, card, empty, facts } from "/static/kit/parts.js";
 import { ADMINS, may, session, withQuery } from "../frame/session.js";
-import { formDialog, notice } from "../parts/acts.js";
-import { CLOCK_ALERTS, LOOKS, conditionBadge } from "../parts/conditions.js";
-import { button, filter, linkButton, records, siteLink, twoLines, when } from "../parts/lists.js";
+import { formDialog, messageDialog } from "../parts/acts.js";
+import { ALERT_BADGES, CLOCK_ALERTS, conditionBadge } from "../parts/conditions.js";
+import { button, capitalise, dataTable, filter, linkButton, siteLink, timeElement, twoLines } from "../parts/lists.js";
 
 const KINDS = ["stuck_contactor", "state_3", "offline", "not_fail_safe", "drift", "limit_exceeded", "time_unknown", "rollout_halted", ...Object.keys(CLOCK_ALERTS)];
 const ISO_TIME = /\d{4}-\d\d-\d\dT[\d:.]+[+-]\d\d:\d\d/g;
 const subject = ({ site, rollout }) => (site ? siteLink(site) : rollout ? h("a.name", { href: `#/rollouts/${rollout}` }, "Rollout") : h("strong", "The twin"));
-const doubtsClock = ({ kind, cleared }) => kind in CLOCK_ALERTS && !cleared;
+const detailText = ({ detail }) =>
+  detail.replace(ISO_TIME, (time) => dateTime(time)).replace("run `gridwarden fleet clock confirm`", "choose “Confirm the clock”");
+const isClockAlert = ({ kind, cleared }) => kind in CLOCK_ALERTS && !cleared;
 
 export default { title: "Alerts", icon: "bell", section: "Fleet", order: 20, open };
 
@@ -21,13 +23,13 @@ function open(view) {
     card(null,
       h(".toolbar",
         filter(view, "state", "Which alerts", { "": "Standing", cleared: "Cleared", any: "Standing and cleared" }),
-        filter(view, "kind", "Kind", { "": "Every kind", ...Object.fromEntries(KINDS.map((kind) => [kind, LOOKS[kind][1]])) })),
-      view.paged(route, (alerts) => h(".live", records([
-        { title: "About", cell: (alert) => twoLines(subject(alert), alert.detail.replace(ISO_TIME, (time) => moment(time))) },
-        { title: "Alert", cell: ({ kind, cleared }) => (cleared ? badge("neutral", `${LOOKS[kind]?.[1] ?? kind}, cleared`) : conditionBadge(kind)) },
-        { title: "Raised", labelled: true, cell: ({ raised }) => when(raised) },
+        filter(view, "kind", "Kind", { "": "Every kind", ...Object.fromEntries(KINDS.map((kind) => [kind, ALERT_BADGES[kind][1]])) })),
+      view.paged(route, (alerts) => h(".live", dataTable([
+        { title: "About", cell: (alert) => twoLines(subject(alert), detailText(alert)) },
+        { title: "Alert", cell: ({ kind, cleared }) => (cleared ? badge("neutral", `${ALERT_BADGES[kind]?.[1] ?? capitalise(kind)}, cleared`) : conditionBadge(kind)) },
+        { title: "Raised", labelled: true, cell: ({ raised }) => timeElement(raised) },
         { title: "For", labelled: true, number: true, cell: ({ raised, cleared }) => duration(((cleared ? Date.parse(cleared) : Date.now()) - Date.parse(raised)) / 1000) },
-        may(ADMINS) && alerts.some(doubtsClock) && { cell: (alert) => doubtsClock(alert) && button("Confirm the clock", () => confirmClock(view)) },
+        may(ADMINS) && alerts.some(isClockAlert) && { cell: (alert) => isClockAlert(alert) && button("Confirm the clock", () => confirmClock(view)) },
       ], alerts.map((alert) => ({ ...alert, id: alert.number })), none())))),
   ];
 }
@@ -38,5 +40,5 @@ async function confirmClock(view) {
   const ask = ({ time, machine_time }) => formDialog("Is the machine's clock right?", { action: "It is right", tone: "bad", submit },
     facts([["The twin's machine says", inFull(machine_time)], ["The twin is using", inFull(time)], ["Your browser says", inFull(Date.now())]]),
     h("p", "If you confirm it, the twin expires orders and deletes old history by the machine's time. That cannot be undone. If it is wrong, set that clock instead."));
-  await session.get("/clock").then(ask, (problem) => notice("The clock could not be read", h("p", problem.message)));
+  await session.get("/clock").then(ask, (problem) => messageDialog("The clock could not be read", h("p", problem.message)));
 }

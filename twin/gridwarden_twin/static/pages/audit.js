@@ -1,8 +1,10 @@
 import { h } from "/static/kit/dom.js";
 import { card, empty, facts } from "/static/kit/parts.js";
 import { ADMINS, withQuery } from "../frame/session.js";
-import { notice } from "../parts/acts.js";
-import { button, records, searchBox, twoLines, when } from "../parts/lists.js";
+import { messageDialog } from "../parts/acts.js";
+import { button, dataTable, searchBox, timeElement, twoLines } from "../parts/lists.js";
+import { ORDER_KINDS } from "../parts/orders.js";
+import { settingName } from "../parts/settings.js";
 
 const BRIEF = 110;
 // An action that is not here is shown as its route.
@@ -24,10 +26,10 @@ function open(view) {
   return [
     view.heading("Audit log", { about: "Every change, and who made it. No entry can be altered or removed." }),
     card(null, h(".toolbar", searchBox(view, "Search by user, site or any value")),
-      view.paged(() => withQuery("/audit/latest", { search: view.query.search }), (entries) => records([
+      view.paged(() => withQuery("/audit/latest", { search: view.query.search }), (entries) => dataTable([
         { title: "Action", cell: ({ action, body }) => twoLines(h("strong", inWords(action)), brief(body)) },
         { title: "By", cell: ({ by, role }) => twoLines(by, role) },
-        { title: "When", cell: ({ time }) => when(time) },
+        { title: "When", cell: ({ time }) => timeElement(time) },
         { cell: (entry) => button("Details", () => showEntry(entry), "small plain") },
       ], entries.map((entry) => ({ ...entry, id: entry.number })), empty("search", view.query.search ? "No entry matches." : "Nothing has been changed yet.")),
       { everyMs: 5000 })),
@@ -39,12 +41,22 @@ function inWords(action) {
   return WORDS[route] ?? WORDS[steps.toSpliced(2, 1, "*").join("/")]?.replace("*", steps[2]) ?? route;
 }
 
+const fieldTexts = (fields) => Object.entries(fields).filter(([, value]) => value !== null && String(value) !== "").map(([name, value]) => {
+  if (name === "do") return ORDER_KINDS[value] ?? value;
+  return name === "blci" ? valueText(value) : `${settingName(name)}: ${valueText(value)}`;
+});
+
+function valueText(value) {
+  if (Array.isArray(value)) return value.map(valueText).join(", ");
+  if (typeof value === "boolean") return value ? "yes" : "no";
+  return value && typeof value === "object" ? fieldTexts(value).join(", ") : value;
+}
+
 function brief(body) {
-  const given = Object.entries(body ?? {}).filter(([, value]) => value !== null && String(value) !== "");
-  const text = given.map(([name, value]) => `${name} ${typeof value === "string" ? value : JSON.stringify(value).replaceAll('"', "")}`).join(" · ");
+  const text = fieldTexts(body ?? {}).join(" · ");
   return text.length > BRIEF ? `${text.slice(0, BRIEF)}…` : text;
 }
 
-const showEntry = ({ number, time, by, token, address, action, result, body }) => notice(`Entry ${number}`,
+const showEntry = ({ number, time, by, token, address, action, result, body }) => messageDialog(`Entry ${number}`,
   facts([["When", new Date(time).toLocaleString()], ["By", by], token && ["Token's id", token], address && ["From", address], ["Action", action], result && ["Result", result]]),
   h("pre.secret", { tabindex: 0 }, JSON.stringify(body, null, 2)));

@@ -5,7 +5,7 @@ import { number } from "/static/kit/format.js";
 import { FieldError, field, form } from "/static/kit/forms.js";
 import { card, facts } from "/static/kit/parts.js";
 import { INSTALLERS, session, withQuery } from "../frame/session.js";
-import { blaming } from "../parts/acts.js";
+import { faultField } from "../parts/acts.js";
 import { labelSheet } from "../parts/labels.js";
 import { count } from "../parts/lists.js";
 import { isRetry, postOnce } from "../parts/sending.js";
@@ -44,8 +44,8 @@ function oneSite(show) {
     h(".grid", field({ name: "id", label: "Site id", required: true, maxlength: 64, hint: `As in its site file. ${NAME_HINT}` }), detailFields(), lifetime()));
 }
 
-async function agreesTo(file, route) {
-  const { added, unchanged, unused_columns } = await session.call("POST", `${route}&dry_run=true`, file).catch(blaming("file"));
+async function confirmImport(file, route) {
+  const { added, unchanged, unused_columns } = await session.call("POST", `${route}&dry_run=true`, file).catch(faultField("file"));
   if (!added.length) throw new FieldError("file", `It has no new site. Already there: ${count(unchanged, "site")}.`);
   const body = facts([
     ["New sites", number(added.length, 0)], ["The first", `${added[0].id} ${added[0].name}`], ["Already there", number(unchanged, 0)],
@@ -58,8 +58,8 @@ function siteList(show) {
   async function submit({ file, ...options }) {
     const route = withQuery("/imports/sites", { ...options, invite: true });
     // After a lost answer the sites may be there already, and only a repeat brings their tokens.
-    if (!isRetry(route, file) && !(await agreesTo(file, route))) return;
-    const expiresMs = Date.now() + options.valid_h * 3_600_000, { added } = await postOnce(route, file).catch(blaming("file"));
+    if (!isRetry(route, file) && !(await confirmImport(file, route))) return;
+    const expiresMs = Date.now() + options.valid_h * 3_600_000, { added } = await postOnce(route, file).catch(faultField("file"));
     toast(`Added ${count(added.length, "site")}.`);
     if (added.length) show(added, expiresMs);
   }

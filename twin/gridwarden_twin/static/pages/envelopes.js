@@ -6,8 +6,8 @@ import { card, empty } from "/static/kit/parts.js";
 import { fileForm } from "../envelopes/file-form.js";
 import { USUAL_SOURCE, limitsForm } from "../envelopes/limits-form.js";
 import { OPERATORS, may, withQuery } from "../frame/session.js";
-import { ZONE, daysOn, localText } from "../parts/calendar.js";
-import { linkButton, records, siteLink, twoLines } from "../parts/lists.js";
+import { ZONE, addDays, localText } from "../parts/calendar.js";
+import { dataTable, linkButton, siteLink, twoLines } from "../parts/lists.js";
 import { sentOrders } from "../parts/orders.js";
 
 export default {
@@ -22,14 +22,14 @@ function overview(view) {
   const actions = may(OPERATORS) && [linkButton("#/envelopes/new", null, "Send limits"), linkButton("#/envelopes/import", "plus", "Upload a file", "primary")];
   return [
     view.heading("Envelopes", { about: "Timetabled limits that sites steer to, even with no link. They never open the switch.", actions }),
-    lacking(view), card("Sent", sentOrders(view, "limits", "No limits have been sent.")),
+    sitesMissingSteps(view), card("Sent", sentOrders(view, "limits", "No limits have been sent.")),
   ];
 }
 
 const length = (minutes) => (minutes ? duration(60 * minutes) : NO_VALUE);
 
-function lacking(view) {
-  const source = () => view.query.source || USUAL_SOURCE, date = () => view.query.day || localText(daysOn(new Date(), 1)).slice(0, 10);
+function sitesMissingSteps(view) {
+  const source = () => view.query.source || USUAL_SOURCE, date = () => view.query.day || localText(addDays(new Date(), 1)).slice(0, 10);
   const onchange = ({ target }) => view.ask({ [target.name]: target.value.trim() });
   const route = () => withQuery("/limits/missing", { source: source(), day: date(), timezone: ZONE, groups: view.query.group, limit: 20 });
   const whose = () => (view.query.group ? `of ${view.query.group}` : `that has lately had limits from ${source()}`);
@@ -38,7 +38,7 @@ function lacking(view) {
       field({ name: "day", label: "Day", type: "date", value: date(), hint: `In ${ZONE}. It starts as tomorrow.` }),
       field({ name: "source", label: "Source", value: source(), maxlength: 64 }),
       field({ name: "group", label: "Group", value: view.query.group, maxlength: 64, hint: "Name one to check all its sites." })),
-    view.paged(route, (items) => h(".live", records([
+    view.paged(route, (items) => h(".live", dataTable([
       { title: "Site", cell: ({ site, why }) => twoLines(siteLink(site), why) },
       { title: "Not sent", labelled: true, number: true, cell: ({ missing_min }) => length(missing_min) },
       { title: "Not yet accepted", labelled: true, number: true, cell: ({ unaccepted_min }) => length(unaccepted_min) },

@@ -5,9 +5,9 @@ import { field } from "/static/kit/forms.js";
 import { icon } from "/static/kit/icons.js";
 import { card, empty } from "/static/kit/parts.js";
 import { INSTALLERS, OPERATORS, may, session } from "../frame/session.js";
-import { askFirst, blaming, formDialog } from "../parts/acts.js";
+import { confirmButton, faultField, formDialog } from "../parts/acts.js";
 import { commandButtons } from "../parts/commands.js";
-import { button, count, records, searchBox } from "../parts/lists.js";
+import { button, count, dataTable, searchBox } from "../parts/lists.js";
 import { followOrder } from "../parts/sending.js";
 import { readName } from "../parts/site-fields.js";
 import { loadFleet, siteTable } from "../parts/site-table.js";
@@ -24,7 +24,7 @@ export default {
 };
 
 function overview(view) {
-  const list = (kind, path, none) => view.paged(`/groups?kind=${kind}&limit=50`, (items) => records([
+  const list = (kind, path, none) => view.paged(`/groups?kind=${kind}&limit=50`, (items) => dataTable([
     { title: "Name", cell: ({ id }) => h("a.name", { href: `#/groups/${path}${id}` }, id) },
     { title: "Size", number: true, cell: ({ sites }) => count(sites, "site") },
   ], items, empty("layers", none)), { everyMs: 10_000 });
@@ -38,7 +38,7 @@ function overview(view) {
 function addSites(view, group) {
   async function submit(values) {
     const id = group ?? readName("group", values.group);
-    const { sites } = await session.call("PATCH", `/groups/${id}`, { add: readNames("sites", values.sites) }).catch(blaming("sites"));
+    const { sites } = await session.call("PATCH", `/groups/${id}`, { add: readNames("sites", values.sites) }).catch(faultField("sites"));
     toast(`${id} has ${count(sites, "site")}.`);
     location.hash = `#/groups/${id}`;
     view.refresh();
@@ -50,7 +50,7 @@ function addSites(view, group) {
 
 function members(view, kind, id) {
   const mayChange = kind === "group" && may(INSTALLERS);
-  const remove = (site) => askFirst(view, {
+  const remove = (site) => confirmButton(view, {
     label: "Remove", kind: "small plain", title: `Take ${site.id} out of ${id}?`, text: "It keeps the orders that it has already been sent.",
     act: () => session.call("PATCH", `/groups/${id}`, { remove: [site.id] }), done: "Removed.",
   });

@@ -1,13 +1,13 @@
 // Everything that has been sent, and what one order is doing at each site.
 import { toast } from "/static/kit/dialogs.js";
 import { h, patch } from "/static/kit/dom.js";
-import { moment, number } from "/static/kit/format.js";
+import { dateTime, number } from "/static/kit/format.js";
 import { banner, card, empty } from "/static/kit/parts.js";
 import { OPERATORS, may, session, withQuery } from "../frame/session.js";
-import { formDialog, notice } from "../parts/acts.js";
+import { formDialog, messageDialog } from "../parts/acts.js";
 import { EFFECTS, deliveryText, effectCell, standingAt } from "../parts/effects.js";
 import { limitsText } from "../parts/limits.js";
-import { button, count, filter, records, siteLink, tile } from "../parts/lists.js";
+import { button, count, dataTable, filter, siteLink, tile } from "../parts/lists.js";
 import { ORDER_KINDS, orderText, orderTitle, relatedOrder, sentOrders } from "../parts/orders.js";
 import { response } from "../studies/response.js";
 
@@ -25,7 +25,7 @@ function orderPage(view) {
   const [id] = view.parts, heading = view.heading("Order", { back: ["Orders", "#/orders"], about: "\u00a0" }), sites = h(".stack");
   const summary = view.live(`/orders/${id}?effects=true`, (order) => {
     patch(heading.querySelector("h1"), orderTitle(order));
-    patch(heading.querySelector("p"), `Sent by ${order.by}, ${moment(order.issued)}`);
+    patch(heading.querySelector("p"), `Sent by ${order.by}, ${dateTime(order.issued)}`);
     patch(heading.lastChild, may(OPERATORS) && order.can_withdraw && button("Withdraw", () => withdraw(view, id), ""));
     if (!sites.firstChild) sites.append(response(view, order), eachSite(view, order));
     return [
@@ -41,16 +41,16 @@ function orderPage(view) {
 /** It reads as withdrawn only once it has stopped acting everywhere. */
 function withdrawal({ cancelled, effects }) {
   const standing = standingAt(effects);
-  if (!standing) return banner({ key: "withdrawal", tone: "neutral", title: `Withdrawn, ${moment(cancelled)}` });
+  if (!standing) return banner({ key: "withdrawal", tone: "neutral", title: `Withdrawn, ${dateTime(cancelled)}` });
   return banner({ key: "withdrawal", tone: "warning", title: `It may still act at ${count(standing, "site")}` },
-    h("p", `Its withdrawal was asked for at ${moment(cancelled)}. The list below says what it is doing at each site.`));
+    h("p", `Its withdrawal was asked for at ${dateTime(cancelled)}. The list below says what it is doing at each site.`));
 }
 
 function withdraw(view, id) {
   async function submit() {
     const { note } = await session.delete(`/orders/${id}`);
     view.refresh();
-    if (note) notice("About this withdrawal", h("p", note));
+    if (note) messageDialog("About this withdrawal", h("p", note));
     else toast("The withdrawal is on its way to the sites.");
   }
   formDialog("Withdraw this order?", { action: "Withdraw", tone: "bad", submit },
@@ -60,7 +60,7 @@ function withdraw(view, id) {
 function eachSite(view, { id, kind }) {
   const effects = { "": "Every site", ...Object.fromEntries(Object.entries(EFFECTS).map(([effect, [, name]]) => [effect, name])) };
   return card(null, h(".row.apart.toolbar", h("h2", "Effect at each site"), filter(view, "effect", "Effect", effects)),
-    view.paged(() => withQuery(`/orders/${id}/sites`, { effect: view.query.effect, limit: 50 }), (items) => h(".live.orders.each", records([
+    view.paged(() => withQuery(`/orders/${id}/sites`, { effect: view.query.effect, limit: 50 }), (items) => h(".live.orders.each", dataTable([
       { title: "Site", cell: ({ site }) => siteLink(site) },
       { title: "Effect", cell: effectCell },
       kind in OWN_LIMITS && { title: "Its limit", cell: ({ order }) => h("small", OWN_LIMITS[kind](order)) },

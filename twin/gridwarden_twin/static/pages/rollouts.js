@@ -3,7 +3,7 @@ import { h } from "/static/kit/dom.js";
 import { day, number } from "/static/kit/format.js";
 import { card, empty, powerBar } from "/static/kit/parts.js";
 import { OPERATORS, may } from "../frame/session.js";
-import { linkButton, records, tally, twoLines, when } from "../parts/lists.js";
+import { countBadges, dataTable, linkButton, timeElement, twoLines } from "../parts/lists.js";
 import { rolloutForm } from "../rollouts/form.js";
 import { SITE_STATES, rolloutBadge, rolloutPage } from "../rollouts/progress.js";
 
@@ -21,11 +21,11 @@ const overview = (view) => [
   h(".grid.halves",
     card("Versions in the fleet", view.live("/versions", versions, { everyMs: 15_000 })),
     card("Releases", view.live("/releases", releases, { everyMs: 15_000 }))),
-  card("Rollouts", view.paged("/rollouts?limit=10", (items) => h(".live", records([
+  card("Rollouts", view.paged("/rollouts?limit=10", (items) => h(".live", dataTable([
     { title: "Version", cell: ({ id, version, why }) => twoLines(h("a.name", { href: `#/rollouts/${id}` }, version), why) },
     { title: "State", cell: rolloutBadge },
-    { title: "Sites", cell: ({ states }) => tally(states, SITE_STATES) },
-    { title: "Started", minor: true, cell: ({ created, by }) => twoLines(when(created), by) },
+    { title: "Sites", cell: ({ states }) => countBadges(states, SITE_STATES) },
+    { title: "Started", minor: true, cell: ({ created, by }) => twoLines(timeElement(created), by) },
   ], items, empty("reset", "No rollout has been started."))), { everyMs: 3000 })),
 ];
 
@@ -38,10 +38,10 @@ function versions({ items }) {
 }
 
 const releases = ({ items, expires }) => [
-  records([
+  dataTable([
     { title: "Version", cell: ({ version }) => h("strong", version) },
     { title: "Platform", cell: ({ platform }) => platform },
     { title: "May replace", minor: true, cell: ({ replaces }) => ["any earlier", ...replaces].join(", ") },
-  ], items, empty("shield", "Nothing is published. Sign a release with gridwarden release publish, and copy the repository to the twin.")),
+  ], items, empty("shield", "No release is published. Whoever holds the signing keys publishes one and copies it to the twin.")),
   expires && h("small", `Their signatures last until ${day(expires)} ${new Date(expires).getFullYear()}.`),
 ];

@@ -5,7 +5,7 @@ import { icon } from "/static/kit/icons.js";
 import { card } from "/static/kit/parts.js";
 import { OPERATORS, may, session } from "../frame/session.js";
 import { readLimits, writtenLimit } from "../parts/limits.js";
-import { button, capital } from "../parts/lists.js";
+import { button, capitalise } from "../parts/lists.js";
 import { sentOrders } from "../parts/orders.js";
 import { confirmAndSend, followOrder, powerNow } from "../parts/sending.js";
 import { settingText } from "../parts/settings.js";
@@ -28,7 +28,7 @@ function editor(view) {
   const days = { weekdays: dayEditor("weekdays"), weekends: dayEditor("weekends") }, source = h("p.quiet");
   async function submit(values) {
     const targets = readTargets(values), body = { weekdays: days.weekdays.read(values), weekends: days.weekends.read(values) };
-    const effects = (impact) => [...Object.entries(body).map(([name, limits]) => [capital(name), settingText(name, limits)]), ...powerNow(impact)];
+    const effects = (impact) => [...Object.entries(body).map(([name, limits]) => [capitalise(name), settingText(name, limits)]), ...powerNow(impact)];
     followOrder(await confirmAndSend({ route: "/schedules", targets, body, title: "Replace the weekly schedule?", action: "Send to", effects }));
   }
   function startFrom({ id, desired, reported }) {
@@ -76,7 +76,7 @@ function dayEditor(name) {
     return { start, end, ...readLimits(values, { prefix }) };
   });
   const scale = h(".row.apart", { "aria-hidden": true }, ["00", "06", "12", "18", "24"].map((hour) => h("small", `${hour}:00`)));
-  const element = h("section.days.stack", { "aria-label": capital(name), oninput: redraw }, h(".row.apart", h("h3", capital(name)), adder), h("div", track, scale), rows);
+  const element = h("section.days.stack", { "aria-label": capitalise(name), oninput: redraw }, h(".row.apart", h("h3", capitalise(name)), adder), h("div", track, scale), rows);
   return { element, add, read };
 }
 

@@ -5,7 +5,7 @@ import { icon } from "/static/kit/icons.js";
 import { card, empty } from "/static/kit/parts.js";
 import { INSTALLERS, may, session } from "../frame/session.js";
 import { CONDITIONS } from "../parts/conditions.js";
-import { filter, linkButton, searchBox, sized, tile } from "../parts/lists.js";
+import { filter, linkButton, powerAndUnit, searchBox, tile } from "../parts/lists.js";
 import { loadFleet, siteTable } from "../parts/site-table.js";
 import { sitePage } from "../site/page.js";
 
@@ -22,7 +22,7 @@ function overview(view) {
   const list = view.live(() => loadFleet(view), (fleet) => {
     patch(tiles, totals(fleet));
     patch(announcer, view.query.search && `Sites found: ${fleet.matching}`);
-    return [fleet.sites > 0 && chips(view, fleet), siteTable(view, fleet, nothing(view))];
+    return [fleet.sites > 0 && chips(view, fleet), siteTable(view, fleet, noSites(view))];
   });
   return [
     view.heading("Sites", { actions: may(INSTALLERS) && linkButton("#/enrolment", "plus", "Add sites") }), tiles,
@@ -34,7 +34,7 @@ function totals({ sites, exceptions, conditions, import_kw, export_kw }) {
   const online = sites - conditions.offline - conditions.no_gateway;
   return [
     tile("Need attention", number(exceptions, 0)), tile("Online", number(online, 0), `of ${number(sites, 0)}`),
-    tile("Importing", ...sized(import_kw)), tile("Exporting", ...sized(export_kw)),
+    tile("Importing", ...powerAndUnit(import_kw)), tile("Exporting", ...powerAndUnit(export_kw)),
   ];
 }
 
@@ -55,7 +55,7 @@ function groupFilter(view) {
   return select;
 }
 
-function nothing(view) {
+function noSites(view) {
   const { search, group, feeder, condition, offset } = view.query;
   if (!(search || group || feeder || condition || offset)) return empty("bolt", "There are no sites yet. An installer or an admin adds them under Enrolment.");
   return h(".empty", icon("search"), h("p", "No site matches."), linkButton("#/sites", null, "Show all sites", "small"));

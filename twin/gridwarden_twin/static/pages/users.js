@@ -4,8 +4,8 @@ import { field } from "/static/kit/forms.js";
 import { icon } from "/static/kit/icons.js";
 import { badge, card, empty } from "/static/kit/parts.js";
 import { ADMINS, me, session } from "../frame/session.js";
-import { askFirst, formDialog, showSecret } from "../parts/acts.js";
-import { button, capital, filter, records, twoLines } from "../parts/lists.js";
+import { confirmButton, formDialog, showSecret } from "../parts/acts.js";
+import { button, capitalise, dataTable, filter, twoLines } from "../parts/lists.js";
 
 const ROLES = {
   viewer: "Viewer: sees the fleet",
@@ -20,7 +20,7 @@ const isActive = (user) => !user.revoked && !hasExpired(user);
 export default { title: "Users", icon: "people", section: "Admin", order: 100, roles: ADMINS, open };
 
 function open(view) {
-  const revoke = (user) => isActive(user) && askFirst(view, {
+  const revoke = (user) => isActive(user) && confirmButton(view, {
     label: "Revoke", title: `Revoke the token of ${user.name}?`, act: () => session.delete(`/tokens/${user.id}`), done: "Revoked.",
     text: user.id === me.id ? "This is your own, so you will be signed out." : `It stops working at once, in the console and in the API.${user.site ? " Phones that were paired through it are unpaired too." : ""}`,
   });
@@ -28,8 +28,8 @@ function open(view) {
   return [
     view.heading("Users", { about: "Each person and each program has a token of their own.", actions: button([icon("plus"), "Add a user"], () => addUser(view), "primary") }),
     card(null, h(".toolbar", filter(view, "show", "Which users", { "": "Active", all: "Active, expired and revoked" })),
-      view.paged("/tokens", (users) => records([
-        { title: "Name", cell: (user) => twoLines([h("strong", user.name), user.id === me.id && " (you)"], capital(user.role) + (user.site ? ` at ${user.site}` : "")) },
+      view.paged("/tokens", (users) => dataTable([
+        { title: "Name", cell: (user) => twoLines([h("strong", user.name), user.id === me.id && " (you)"], capitalise(user.role) + (user.site ? ` at ${user.site}` : "")) },
         { title: "State", cell: (user) => (isActive(user) ? badge("good", "Active") : badge("neutral", user.revoked ? "Revoked" : "Expired")) },
         { title: "Added", minor: true, cell: ({ issued }) => longDay(issued) },
         { title: "Expires", labelled: true, cell: ({ expires }) => (expires ? longDay(expires) : "Never") },

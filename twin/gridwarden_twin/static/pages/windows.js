@@ -4,7 +4,7 @@ import { day } from "/static/kit/format.js";
 import { icon } from "/static/kit/icons.js";
 import { banner, card, empty } from "/static/kit/parts.js";
 import { OPERATORS, may, session, withQuery } from "../frame/session.js";
-import { ZONE, calendar, daysOn, localText, mondayOf } from "../parts/calendar.js";
+import { ZONE, addDays, calendar, localText, mondayOf } from "../parts/calendar.js";
 import { standingAt } from "../parts/effects.js";
 import { button, linkButton } from "../parts/lists.js";
 import { orderTable } from "../parts/orders.js";
@@ -25,13 +25,13 @@ function planner(view) {
   const list = h(".stack");
   async function load() {
     const monday = mondayOf(new Date(Date.parse(`${view.query.week}T12:00`) || Date.now()));
-    return { monday, ...await session.get(withQuery("/calendar", { start: monday.toISOString(), end: daysOn(monday, 7).toISOString() })) };
+    return { monday, ...await session.get(withQuery("/calendar", { start: monday.toISOString(), end: addDays(monday, 7).toISOString() })) };
   }
   function draw({ monday, items, is_complete }) {
     const inOrder = items.toSorted((a, b) => Date.parse(a.body.start) - Date.parse(b.body.start));
     patch(list, card("This week's windows", orderTable(inOrder, empty("calendar", "No window is planned for this week."))));
     return [
-      weeks(view, monday),
+      weekPicker(view, monday),
       !is_complete && banner({ tone: "warning", title: `Only the first ${items.length} windows of this week are shown` }),
       calendar(monday, items.filter(isOnCalendar), plan),
     ];
@@ -43,8 +43,8 @@ function planner(view) {
 /** A window that was withdrawn stays for as long as any site may still run it. */
 const isOnCalendar = ({ cancelled, cancelled_by, effects }) => !(cancelled || cancelled_by) || Boolean(effects && standingAt(effects));
 
-function weeks(view, monday) {
-  const turn = (days) => () => view.ask({ week: localText(daysOn(monday, days)).slice(0, 10) }), sunday = daysOn(monday, 6);
+function weekPicker(view, monday) {
+  const turn = (days) => () => view.ask({ week: localText(addDays(monday, days)).slice(0, 10) }), sunday = addDays(monday, 6);
   return h(".row.apart", { key: "weeks" }, h("h2", { "aria-live": "polite" }, `${day(monday)} to ${day(sunday)} ${sunday.getFullYear()}`),
     h(".row.stepper",
       h("button.small", { "aria-label": "The week before", onclick: turn(-7) }, icon("left")),

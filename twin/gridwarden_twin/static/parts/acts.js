@@ -26,20 +26,20 @@ export function formDialog(title, { action, tone, submit }, ...content) {
  * @param {View} view
  * @param {{ label: string, kind?: string, title: string, text: string, action?: string, tone?: Tone, act: () => Promise<unknown>, done: string }} spec
  */
-export const askFirst = (view, { label, kind, title, text, action = label, tone = "bad", act, done }) =>
+export const confirmButton = (view, { label, kind, title, text, action = label, tone = "bad", act, done }) =>
   button(label, () => formDialog(title, { action, tone, submit: () => act().then(() => view.done(done)) }, h("p", text)), kind);
 
 /** A button for what needs no asking. */
-export const atOnce = (view, label, act, done) => button(label, () =>
-  act().then(() => view.done(done), (problem) => notice(`${label}: it did not work`, h("p", problem.message))));
+export const actionButton = (view, label, act, done) => button(label, () =>
+  act().then(() => view.done(done), (problem) => messageDialog(`${label}: it did not work`, h("p", problem.message))));
 
-export function notice(title, ...content) {
+export function messageDialog(title, ...content) {
   const box = dialog(title, content, h(".row.buttons", button("Close", () => box.close(), "")));
 }
 
-/** Puts a refusal beside one field, where it can be about no other. */
-export const blaming = (name) => (problem) => {
-  throw [400, 409, 413].includes(problem.status) ? new FieldError(name, problem.message.replace(/^there/, "There")) : problem;
+/** Puts a refusal beside this field, unless the twin names another. */
+export const faultField = (name) => (problem) => {
+  throw [400, 409, 413].includes(problem.status) ? new FieldError(name, problem.message.replace(/^there/, "There"), { cause: problem }) : problem;
 };
 
 export function showSecret(title, text, secret) {
@@ -50,7 +50,7 @@ export function showSecret(title, text, secret) {
     copier.textContent = await navigator.clipboard?.writeText(secret).then(() => "Copied", () => null) ?? "Selected: now copy it";
   }
   const copier = button("Copy", copy);
-  notice(title, h("p", text), code, h(".row", copier));
+  messageDialog(title, h("p", text), code, h(".row", copier));
 }
 
 export function saveFile(name, blob) {

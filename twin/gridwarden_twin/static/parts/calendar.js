@@ -9,8 +9,8 @@ const DAY_MIN = 1440;
 const SHORTEST_MIN = 60; // what a block needs to be read
 
 export const ZONE = Intl.DateTimeFormat().resolvedOptions().timeZone;
-export const daysOn = (date, days) => new Date(date.getFullYear(), date.getMonth(), date.getDate() + days);
-export const mondayOf = (date) => daysOn(date, -((date.getDay() + 6) % 7));
+export const addDays = (date, days) => new Date(date.getFullYear(), date.getMonth(), date.getDate() + days);
+export const mondayOf = (date) => addDays(date, -((date.getDay() + 6) % 7));
 /** As a datetime-local field holds it. */
 export const localText = (date) => new Date(date - date.getTimezoneOffset() * 60_000).toISOString().slice(0, 16);
 const minuteOf = (date) => date.getHours() * 60 + date.getMinutes();
@@ -19,11 +19,11 @@ const minuteOf = (date) => date.getHours() * 60 + date.getMinutes();
 export function calendar(monday, windows, plan) {
   const hours = [3, 6, 9, 12, 15, 18, 21].map((hour) => h("small", { style: { "--from": hour / 24 } }, timeOfDay(new Date(2000, 0, 1, hour))));
   return h(".calendar.live", { key: "calendar" }, h(".hours", { "aria-hidden": true }, hours),
-    Array.from({ length: 7 }, (_, index) => column(daysOn(monday, index), windows, plan)));
+    Array.from({ length: 7 }, (_, index) => column(addDays(monday, index), windows, plan)));
 }
 
 function column(date, windows, plan) {
-  const now = new Date(), next = daysOn(date, 1), isToday = date <= now && now < next, isOpen = plan && now < next;
+  const now = new Date(), next = addDays(date, 1), isToday = date <= now && now < next, isOpen = plan && now < next;
   const at = (hour) => new Date(date.getFullYear(), date.getMonth(), date.getDate(), hour);
   function onclick({ target, currentTarget, offsetY }) {
     if (target === currentTarget) location.hash = plan(at(Math.floor((24 * offsetY) / target.clientHeight)));
@@ -33,7 +33,7 @@ function column(date, windows, plan) {
       isOpen && h("a", { href: plan(at(17)), "aria-label": `Plan a window on ${day(date)}` }, icon("plus"))),
     h(".slots", { class: isOpen && "open", onclick: isOpen ? onclick : null },
       isToday && h(".now", { key: "now", style: { "--from": minuteOf(now) / DAY_MIN } }),
-      sideBySide(windows.flatMap((order) => partOn(order, date, next))).map(block)));
+      assignLanes(windows.flatMap((order) => partOn(order, date, next))).map(block)));
 }
 
 function partOn(order, date, next) {
@@ -44,7 +44,7 @@ function partOn(order, date, next) {
 }
 
 /** Gives each part the first free lane, among those that overlap it. */
-function sideBySide(parts) {
+function assignLanes(parts) {
   let lanes = [];
   return parts.sort((a, b) => a.from - b.from).map((part) => {
     if (lanes.every((busyTo) => busyTo <= part.from)) lanes = [];

@@ -10,9 +10,9 @@ const LISTS = {
   will_loosen: ["warning", "will have a looser limit"],
 };
 
-/** `trials` are the answers of one dry run or of several. `more` are the caller's own sentences. */
-export function cautions(trials, ...more) {
-  const gathered = (name) => trials.flatMap((trial) => trial[name] ?? []);
+/** `dryRuns` are the answers of one dry run or of several. `more` are the caller's own sentences. */
+export function dryRunWarnings(dryRuns, ...more) {
+  const gathered = (name) => dryRuns.flatMap((dryRun) => dryRun[name] ?? []);
   const notes = [...new Set([...more, ...gathered("notes")])].filter(Boolean);
   return [
     ...Object.entries(LISTS).map(([name, [tone, outcome]]) => siteList(gathered(name), tone, outcome)),

@@ -3,7 +3,7 @@ import { h } from "/static/kit/dom.js";
 import { duration } from "/static/kit/format.js";
 import { field } from "/static/kit/forms.js";
 import { withQuery } from "../frame/session.js";
-import { formDialog, notice } from "./acts.js";
+import { formDialog, messageDialog } from "./acts.js";
 import { button, linkButton } from "./lists.js";
 import { confirmAndSend, powerNow, powerSwitched } from "./sending.js";
 
@@ -34,15 +34,15 @@ const COMMANDS = {
   disconnect: { label: "Disconnect", action: "Disconnect", tone: "bad", effects: (_, impact) => powerSwitched(impact) },
 };
 
-function give(name, targets, then) {
-  const { label, about, fields, body: bodyOf = (values) => values, effects, ...manner } = COMMANDS[name];
+function sendCommand(name, targets, then) {
+  const { label, about, fields, body: bodyOf = (values) => values, effects, ...wording } = COMMANDS[name];
   async function submit(values) {
     const body = { do: name, ...bodyOf(values) };
-    const sent = await confirmAndSend({ route: "/commands", targets, body, title: `${label}?`, ...manner, effects: (impact) => effects?.(body, impact) ?? [] });
+    const sent = await confirmAndSend({ route: "/commands", targets, body, title: `${label}?`, ...wording, effects: (impact) => effects?.(body, impact) ?? [] });
     return sent && then(sent);
   }
   if (fields) formDialog(label, { action: "Review", submit }, h("p.quiet", about), fields.map(field));
-  else submit({}).catch((problem) => notice(`${label}: it did not work`, h("p", problem.message)));
+  else submit({}).catch((problem) => messageDialog(`${label}: it did not work`, h("p", problem.message)));
 }
 
 /** A button for everything that can be sent to these targets. `then` is given each order that is sent. */
@@ -52,5 +52,5 @@ export function commandButtons(targets, then, { hasCls = true, hasSwitch = true 
     hasSwitch && linkButton(withQuery("#/windows/new", targets), null, "Plan a window", "small"),
     linkButton(withQuery("#/envelopes/new", targets), null, "Send limits", "small"),
     linkButton(withQuery("#/messages", targets), null, "Write a message", "small"),
-    names.map((name) => button(COMMANDS[name].label, () => give(name, targets, then), `small ${COMMANDS[name].tone ?? ""}`)));
+    names.map((name) => button(COMMANDS[name].label, () => sendCommand(name, targets, then), `small ${COMMANDS[name].tone ?? ""}`)));
 }

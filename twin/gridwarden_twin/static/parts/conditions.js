@@ -1,7 +1,7 @@
 // The conditions and alerts that a site can have, worst first. Each has a tone, a name and a shape.
 /** @import { Look } from "/static/kit/parts.js" */
 import { badge } from "/static/kit/parts.js";
-import { capital } from "./lists.js";
+import { capitalise } from "./lists.js";
 
 /** @type {Record<string, Look>} */
 export const CONDITIONS = {
@@ -31,10 +31,10 @@ export const CLOCK_ALERTS = {
  * With the alerts that are not conditions.
  * @type {Record<string, Look>}
  */
-export const LOOKS = {
+export const ALERT_BADGES = {
   ...CONDITIONS, ...CLOCK_ALERTS,
   time_unknown: ["warning", "Time unknown", "clock"], rollout_halted: ["bad", "Rollout halted"],
 };
 
 /** @param {string} name */
-export const conditionBadge = (name) => (name in LOOKS ? badge(...LOOKS[name]) : badge("warning", capital(name)));
+export const conditionBadge = (name) => (name in ALERT_BADGES ? badge(...ALERT_BADGES[name]) : badge("warning", capitalise(name)));

@@ -1,7 +1,7 @@
 // What an order is doing at its sites. Its delivery comes second, since accepted is not in effect.
 /** @import { Look } from "/static/kit/parts.js" */
 import { h } from "/static/kit/dom.js";
-import { moment, number } from "/static/kit/format.js";
+import { dateTime, number } from "/static/kit/format.js";
 import { badge } from "/static/kit/parts.js";
 
 /**
@@ -41,7 +41,7 @@ export const effectsCell = ({ effects, states }) => [
 
 /** "Waiting until" or "blocked until" would read as the end of the wait. */
 export const untilText = ({ effect, until }) =>
-  until && !OVER.includes(effect) && (effect === "in_force" ? `until ${moment(until)}` : `(the order ends ${moment(until)})`);
+  until && !OVER.includes(effect) && (effect === "in_force" ? `until ${dateTime(until)}` : `(the order ends ${dateTime(until)})`);
 
 /** At one site. */
 export const effectCell = (delivery) => h(".effect",

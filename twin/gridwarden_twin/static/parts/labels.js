@@ -5,13 +5,13 @@ import { session } from "../frame/session.js";
 import { saveFile } from "./acts.js";
 import { button, count, pager } from "./lists.js";
 
-const AT_ONCE = 48;
+const PAGE_SIZE = 48;
 
 /** `invited` holds { id, name, token }. Only the twin's hash of a token is kept, so this is their one showing. */
 export function labelSheet(view, invited, expires) {
   let first = 0, drawn;
   const names = new Map(invited.map(({ id, name }) => [id, name]));
-  const tokens = () => new Blob([invited.slice(first, first + AT_ONCE).map(({ token }) => token).join("\n")]);
+  const tokens = () => new Blob([invited.slice(first, first + PAGE_SIZE).map(({ token }) => token).join("\n")]);
   function load() {
     drawn ??= session.call("POST", "/labels", tokens()).catch((problem) => {
       drawn = null;
@@ -30,7 +30,7 @@ export function labelSheet(view, invited, expires) {
     h("p.quiet", "Print or save them now: they are not shown again. Each enrols one gateway, so treat it like a key."),
     view.live(load, ({ items }) => [
       h(".labels", items.map((one) => label(one, names.get(one.site), expires))),
-      pager(`Labels from ${first + 1}`, first > 0 && turn(first - AT_ONCE), first + AT_ONCE < invited.length && turn(first + AT_ONCE)),
+      pager(`Labels from ${first + 1}`, first > 0 && turn(first - PAGE_SIZE), first + PAGE_SIZE < invited.length && turn(first + PAGE_SIZE)),
     ], { everyMs: 60_000 }));
 }
 

@@ -3,15 +3,15 @@ import { level } from "/static/kit/format.js";
 import { FieldError } from "/static/kit/forms.js";
 import { count, period } from "./lists.js";
 
-export const WAYS = ["import", "export"];
+export const DIRECTIONS = ["import", "export"];
 
 /** Gives the API's fields for one direction, and faults the field `name`. */
-function readLimit(way, name, text, takesPercent) {
+function readLimit(direction, name, text, takesPercent) {
   const fields = {};
   for (const part of text?.split(/\s+and\s+/i) ?? []) {
     const isPercent = takesPercent && part.endsWith("%");
     const texts = part.replace(isPercent ? /%$/ : /kW$/i, "").split("/").map((one) => one.trim());
-    const sizes = texts.map(Number), key = `${way}_${isPercent ? "percent" : sizes.length > 1 ? "kw_per_phase" : "kw"}`;
+    const sizes = texts.map(Number), key = `${direction}_${isPercent ? "percent" : sizes.length > 1 ? "kw_per_phase" : "kw"}`;
     if (!texts.every((one) => /^\d+(\.\d+)?$/.test(one)) || ![1, isPercent ? 1 : 3].includes(sizes.length) || key in fields) {
       throw new FieldError(name, `Write it like 100 or 7.5,${takesPercent ? " or 60%," : ""} or 30/30/40 for each phase.`);
     }
@@ -24,17 +24,17 @@ function readLimit(way, name, text, takesPercent) {
 
 /** Reads the fields PREFIXimport and PREFIXexport of a form. */
 export function readLimits(values, { prefix = "", takesPercent = false, required = true } = {}) {
-  const limits = Object.assign({}, ...WAYS.map((way) => readLimit(way, prefix + way, values[prefix + way], takesPercent)));
+  const limits = Object.assign({}, ...DIRECTIONS.map((direction) => readLimit(direction, prefix + direction, values[prefix + direction], takesPercent)));
   if (required && !Object.keys(limits).length) throw new FieldError(`${prefix}import`, "Give an import limit, an export limit or both.");
   return limits;
 }
 
-export const writtenLimit = (limits, way) =>
-  [limits[`${way}_kw`], limits[`${way}_kw_per_phase`]?.join("/")].filter(Boolean).join(" and ");
+export const writtenLimit = (limits, direction) =>
+  [limits[`${direction}_kw`], limits[`${direction}_kw_per_phase`]?.join("/")].filter(Boolean).join(" and ");
 
-export const limitsText = (limits) => WAYS.flatMap((way) => [
-  writtenLimit(limits, way) && `${writtenLimit(limits, way)} kW ${way}`,
-  limits[`${way}_percent`] && `${limits[`${way}_percent`]}% of rating, ${way}`,
+export const limitsText = (limits) => DIRECTIONS.flatMap((direction) => [
+  writtenLimit(limits, direction) && `${writtenLimit(limits, direction)} kW ${direction}`,
+  limits[`${direction}_percent`] && `${limits[`${direction}_percent`]}% of rating, ${direction}`,
 ]).filter(Boolean).join(", ") || "A limit for each site";
 
 export const sourceName = (source) => (source === "remote_limit" ? "remote limit" : source);
@@ -44,8 +44,8 @@ export const nominalKw = ({ value, unit }, { connection }) =>
   (unit === "kW" ? value : (value * connection?.phases * connection?.nominal_voltage) / 1000);
 
 /** A source's step or default, which may be in kW, in amperes or in both. */
-const levelsText = (levels) => WAYS.flatMap((way) => ["kW", "A"].map((unit) => [levels[`${way}_${unit.toLowerCase()}`], unit])
-  .filter(([value]) => value != null).map(([value, unit]) => `${level(value, unit)} ${way}`)).join(", ");
+const levelsText = (levels) => DIRECTIONS.flatMap((direction) => ["kW", "A"].map((unit) => [levels[`${direction}_${unit.toLowerCase()}`], unit])
+  .filter(([value]) => value != null).map(([value, unit]) => `${level(value, unit)} ${direction}`)).join(", ");
 
 export const defaultText = (levels) => levelsText(levels) || "cleared";
 

@@ -2,7 +2,7 @@
 /** @import { Child } from "/static/kit/dom.js" */
 /** @import { Shape } from "/static/kit/icons.js" */
 import { findAll, h } from "/static/kit/dom.js";
-import { day, moment, number, timeOfDay } from "/static/kit/format.js";
+import { dateTime, day, number, timeOfDay } from "/static/kit/format.js";
 import { icon } from "/static/kit/icons.js";
 import { badge, table } from "/static/kit/parts.js";
 import { ageNote } from "../frame/age.js";
@@ -11,8 +11,8 @@ const TYPING_MS = 200;
 
 /** @type {(many: number, noun: string) => string} */
 export const count = (many, noun) => `${number(many, 0)} ${noun}${many === 1 ? "" : "s"}`;
-export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1).replaceAll("_", " ");
-export const when = (time) => h("time", { datetime: time, title: new Date(time).toString() }, moment(time));
+export const capitalise = (text) => text.charAt(0).toUpperCase() + text.slice(1).replaceAll("_", " ");
+export const timeElement = (time) => h("time", { datetime: time, title: new Date(time).toString() }, dateTime(time));
 export const siteLink = (id, text = id) => h("a.name", { href: `#/sites/${id}` }, text);
 /** @type {(first: Child, second?: Child) => Child} */
 export const twoLines = (first, second) => [h("div", first), second && h("small", second)];
@@ -28,7 +28,7 @@ export const period = (start, end) =>
  * a column that is `minor` is left out, and one that is `labelled` carries its title.
  * Give `site` if the rows come from its report, so that their age is the report's.
  */
-export function records(columns, rows, none, site) {
+export function dataTable(columns, rows, none, site) {
   if (!rows.length) return none;
   const shown = columns.filter(Boolean);
   const element = table(shown.map((one) => ({ ...one, title: one.title ?? h("span.unseen", "Actions") })), rows);
@@ -74,7 +74,7 @@ export const filter = (view, name, label, options) =>
     Object.entries(options).map(([value, text]) => h("option", { value, selected: value === (view.query[name] ?? "") }, text)));
 
 /** `looks` maps each state to its tone and shape. Those with no count are left out. */
-export const tally = (states, looks) => h(".row.badges", Object.entries(looks).map(([state, [tone, shape]]) =>
+export const countBadges = (states, looks) => h(".row.badges", Object.entries(looks).map(([state, [tone, shape]]) =>
   states[state] > 0 && badge(tone, `${number(states[state], 0)} ${state.replace("_", " ")}`, shape)));
 
 /** A large figure with its name. */
@@ -82,4 +82,4 @@ export const tile = (name, value, unit, note) =>
   h(".card.tile.live", h("small", name), h("p.figure", value, unit && h("small", ` ${unit}`)), note && h("small", note), ageNote());
 
 /** Power as a value and its unit. */
-export const sized = (kw) => (Math.abs(kw) >= 10_000 ? [number(kw / 1000, 1), "MW"] : [number(kw, 1), "kW"]);
+export const powerAndUnit = (kw) => (Math.abs(kw) >= 10_000 ? [number(kw / 1000, 1), "MW"] : [number(kw, 1), "kW"]);

@@ -5,7 +5,7 @@ import { empty } from "/static/kit/parts.js";
 import { withQuery } from "../frame/session.js";
 import { effectCell, effectsCell } from "./effects.js";
 import { defaultText, limitsText, stepsText } from "./limits.js";
-import { capital, period, records, twoLines, when } from "./lists.js";
+import { capitalise, dataTable, period, timeElement, twoLines } from "./lists.js";
 import { settingName, settingText } from "./settings.js";
 
 export const ORDER_KINDS = {
@@ -22,10 +22,10 @@ export const NOTICES = {
 };
 
 export function orderTitle({ kind, body }) {
-  if (kind === "window") return `${capital(body.kind)} window`;
+  if (kind === "window") return `${capitalise(body.kind)} window`;
   if (kind === "limits") return `Limits from ${body.source}`;
   if (kind === "message") return NOTICES[body.kind] ?? NOTICES.text;
-  return body.blci?.weekdays ? "Weekly schedule" : ORDER_KINDS[kind] ?? capital(kind);
+  return body.blci?.weekdays ? "Weekly schedule" : ORDER_KINDS[kind] ?? capitalise(kind);
 }
 
 export function orderText({ kind, body }) {
@@ -37,9 +37,9 @@ export function orderText({ kind, body }) {
 }
 
 function remoteLimitText(body) {
-  const ways = ["import", "export"].filter((way) => `${way}_limit_a` in body);
+  const ways = ["import", "export"].filter((direction) => `${direction}_limit_a` in body);
   if (!ways.length) return "Lifted";
-  const limits = ways.filter((way) => body[`${way}_limit_a`] != null).map((way) => `${body[`${way}_limit_a`]} A ${way}`);
+  const limits = ways.filter((direction) => body[`${direction}_limit_a`] != null).map((direction) => `${body[`${direction}_limit_a`]} A ${direction}`);
   return `${limits.join(", ") || "A share of the headroom for each site"}${body.for_s ? `, for ${duration(body.for_s)}` : ""}`;
 }
 
@@ -53,14 +53,14 @@ function orderCell(order) {
   return [h("div", h("a.name", { href: `#/orders/${order.id}` }, orderTitle(order))), lines.map((line) => h("div", h("small", line)))];
 }
 
-const sentCell = (order) => twoLines(when(order.issued), order.by);
+const sentCell = (order) => twoLines(timeElement(order.issued), order.by);
 
-export const orderTable = (orders, none) => h(".orders", records([
+export const orderTable = (orders, none) => h(".orders", dataTable([
   { title: "Order", cell: orderCell }, { title: "Effect", cell: effectsCell }, { title: "Sent", cell: sentCell, minor: true },
 ], orders, none));
 
 /** One site's orders, with what each is doing there. */
-export const siteOrderTable = (deliveries) => h(".orders", records([
+export const siteOrderTable = (deliveries) => h(".orders", dataTable([
   { title: "Order", cell: ({ order }) => orderCell(order) },
   { title: "Effect", cell: effectCell },
   { title: "Sent", minor: true, cell: ({ order }) => sentCell(order) },

@@ -4,26 +4,26 @@
 import { confirm } from "/static/kit/dialogs.js";
 import { facts } from "/static/kit/parts.js";
 import { session, withQuery } from "../frame/session.js";
-import { blaming } from "./acts.js";
-import { cautions } from "./cautions.js";
-import { count, sized } from "./lists.js";
+import { faultField } from "./acts.js";
+import { dryRunWarnings } from "./cautions.js";
+import { count, powerAndUnit } from "./lists.js";
 import { targetsText } from "./targets.js";
 
-const power = (kw) => sized(kw).join("\u00a0");
+const power = (kw) => powerAndUnit(kw).join("\u00a0");
 // Later than this, or after any other order, the same words are a new order and must not be swallowed.
 const RETRY_WITHIN_MS = 120_000;
-let unanswered;
+let lastUnanswered;
 
 const nameOf = (route, body) => JSON.stringify([route, body instanceof File ? [body.name, body.size, body.lastModified] : body]);
-export const isRetry = (route, body) => unanswered?.name === nameOf(route, body) && Date.now() < unanswered.untilMs;
+export const isRetry = (route, body) => lastUnanswered?.name === nameOf(route, body) && Date.now() < lastUnanswered.untilMs;
 
 /** If no answer comes, the same order sent again carries the same key, and so is carried out once. */
 export async function postOnce(route, body) {
-  const key = isRetry(route, body) ? unanswered.key : crypto.getRandomValues(new Uint32Array(4)).join("-");
-  unanswered = null;
+  const key = isRetry(route, body) ? lastUnanswered.key : crypto.getRandomValues(new Uint32Array(4)).join("-");
+  lastUnanswered = null;
   return session.call("POST", route, body, { "Idempotency-Key": key }).catch((problem) => {
     if (problem.status && problem.status < 500) throw problem; // a proxy, or a lost database, may hide a success
-    unanswered = { name: nameOf(route, body), key, untilMs: Date.now() + RETRY_WITHIN_MS };
+    lastUnanswered = { name: nameOf(route, body), key, untilMs: Date.now() + RETRY_WITHIN_MS };
     throw new Error("No answer came, so it may or may not have gone. Send it again now: it will not be done twice.");
   });
 }
@@ -37,13 +37,13 @@ export async function postOnce(route, body) {
 export async function confirmAndSend({ route, targets, body, title, action, tone, effects = () => [] }) {
   const { import_kw, export_kw, import_percent, export_percent } = body;
   const limits = { import_kw, export_kw, import_percent, export_percent }, order = { ...targets, ...body };
-  const impact = await session.get(withQuery("/impact", { ...targets, ...limits })).catch(blaming("targets"));
-  const trial = await session.post(`${route}?dry_run=true`, order);
+  const impact = await session.get(withQuery("/impact", { ...targets, ...limits })).catch(faultField("targets"));
+  const dryRun = await session.post(`${route}?dry_run=true`, order);
   const summary = [
-    facts([["To", targetsText(targets)], ["Sites affected", count(trial.sites, "site")], ...effects(impact, trial)]),
-    cautions([trial], trial.warning),
+    facts([["To", targetsText(targets)], ["Sites affected", count(dryRun.sites, "site")], ...effects(impact, dryRun)]),
+    dryRunWarnings([dryRun], dryRun.warning),
   ];
-  return (await confirm({ title, body: summary, action: `${action} ${count(trial.sites, "site")}`, tone })) && postOnce(route, order);
+  return (await confirm({ title, body: summary, action: `${action} ${count(dryRun.sites, "site")}`, tone })) && postOnce(route, order);
 }
 
 export function followOrder(sent) {

@@ -1,4 +1,5 @@
 // The load control settings that the utility may change.
+import { fieldName } from "/static/kit/format.js";
 import { limitsText } from "./limits.js";
 
 /** Each has its name, its unit, and the attributes of its field. Those with no field are a schedule's. */
@@ -20,7 +21,7 @@ export const SETTINGS = {
   weekends: ["Weekends"],
 };
 
-export const settingName = (name) => SETTINGS[name]?.[0] ?? name;
+export const settingName = (name) => SETTINGS[name]?.[0] ?? fieldName(name);
 
 export function settingText(name, value) {
   if (Array.isArray(value)) return value.map((one) => `${one.start}–${one.end} ${limitsText(one)}`).join("; ") || "No limits";

@@ -5,11 +5,11 @@ import { powerBar } from "/static/kit/parts.js";
 import { ageNote, isSilent, lastHeard } from "../frame/age.js";
 import { session, withQuery } from "../frame/session.js";
 import { conditionBadge } from "./conditions.js";
-import { pager, records, siteLink, twoLines } from "./lists.js";
+import { dataTable, pager, siteLink, twoLines } from "./lists.js";
 
 const PAGE = 50;
-const SPEAK_FOR_THEMSELVES = ["normal", "offline", "no_gateway", "not_fail_safe", "drift", "no_reading", "demand_alarm", "limit_exceeded"];
-const SAID_IN_FULL = ["stuck_contactor", "switch_unconfirmed"]; // elsewhere the badge stands for the headline's first words
+const WITHOUT_DETAIL = ["normal", "offline", "no_gateway", "not_fail_safe", "drift", "no_reading", "demand_alarm", "limit_exceeded"];
+const WITH_WHOLE_HEADLINE = ["stuck_contactor", "switch_unconfirmed"]; // elsewhere the badge stands for the headline's first words
 
 export function loadFleet({ query: { search, group, feeder, condition, order, offset } }, fixed) {
   return session.get(withQuery("/fleet", { search, group, feeder, condition, order, offset, limit: PAGE, ...fixed }));
@@ -19,7 +19,7 @@ export function siteTable(view, { items, matching }, none, extraColumn) {
   const offset = Number(view.query.offset ?? 0), turn = (by) => () => view.ask({ offset: Math.max(0, offset + by) || null });
   const shown = items.length ? `${number(offset + 1, 0)} to ${number(offset + items.length, 0)} of ${number(matching, 0)}` : "";
   return [
-    h(".live.sites", { key: "sites" }, records([
+    h(".live.sites", { key: "sites" }, dataTable([
       { title: "Site", cell: (site) => twoLines(siteLink(site.id, site.name || site.id), [site.name && site.id, site.feeder].filter(Boolean).join(" · ")) },
       { title: "Condition", cell: conditionCell },
       { title: "Power", cell: powerCell },
@@ -32,7 +32,7 @@ export function siteTable(view, { items, matching }, none, extraColumn) {
 
 function conditionCell(site) {
   const { condition, alerts, headline } = site;
-  const detail = !SPEAK_FOR_THEMSELVES.includes(condition) && (SAID_IN_FULL.includes(condition) ? headline : headline.replace(/^[^:]*: (.)/, (_, first) => first.toUpperCase()));
+  const detail = !WITHOUT_DETAIL.includes(condition) && (WITH_WHOLE_HEADLINE.includes(condition) ? headline : headline.replace(/^[^:]*: (.)/, (_, first) => first.toUpperCase()));
   return [twoLines(h(".row.badges", [...new Set([condition, ...alerts])].map(conditionBadge)), detail), !site.online && isSilent(site) && ageNote(site)];
 }
 

@@ -5,11 +5,11 @@ import { FieldError, field, form } from "/static/kit/forms.js";
 import { banner, card, facts } from "/static/kit/parts.js";
 import { session, withQuery } from "../frame/session.js";
 import { previewer } from "../studies/preview.js";
-import { blaming } from "./acts.js";
+import { faultField } from "./acts.js";
 import { ZONE, localText } from "./calendar.js";
-import { cautions } from "./cautions.js";
+import { dryRunWarnings } from "./cautions.js";
 import { limitsText, readLimits } from "./limits.js";
-import { capital, count, linkButton, period } from "./lists.js";
+import { capitalise, count, linkButton, period } from "./lists.js";
 import { confirmAndSend, followOrder, powerNow, powerOver } from "./sending.js";
 import { fileOptions } from "./site-fields.js";
 import { readTargets, targetFields } from "./targets.js";
@@ -33,7 +33,7 @@ export function periodFields(view) {
 }
 
 export function windowForm(view) {
-  const preview = previewer(readTrial);
+  const preview = previewer(readPreviewQuery);
   return [view.heading("Plan a window", { back: BACK, about: "Nothing is sent until you have seen what it will do." }),
     h(".narrow", card(null, form({ action: "Review", submit: sendWindow, buttons: [preview.trigger, linkButton(BACK[1], null, "Cancel")] },
       targetFields(view),
@@ -41,7 +41,7 @@ export function windowForm(view) {
       periodFields(view), limitFields(), shortNoticeField()))), preview.place];
 }
 
-function readTrial(values) {
+function readPreviewQuery(values) {
   const { start, end } = readPeriod(values), limits = readLimits(values, { takesPercent: true });
   if (Object.values(limits).some(Array.isArray)) throw new Error("A limit for each phase cannot be previewed: load is recorded for the whole site.");
   return { ...readTargets(values), ...limits, start: start.toISOString(), end: end.toISOString(), short_notice: values.short_notice };
@@ -67,8 +67,8 @@ async function sendWindow(values) {
   followOrder(await confirmAndSend({
     route: "/windows", targets, body: { kind: values.kind, short_notice: values.short_notice, ...span, ...limits },
     title: `Send this ${values.kind} window?`, action: "Send to", tone: values.kind === "emergency" ? "bad" : "info",
-    effects: (impact, trial) => [
-      ["Runs", Date.parse(trial.start) < Date.parse(trial.end) ? period(trial.start, trial.end) : "Not at all"],
+    effects: (impact, dryRun) => [
+      ["Runs", Date.parse(dryRun.start) < Date.parse(dryRun.end) ? period(dryRun.start, dryRun.end) : "Not at all"],
       ["Limit at each site", limitsText(limits)], ...powerNow(impact), !isByPhase && powerOver(impact),
     ],
   }));
@@ -93,7 +93,7 @@ async function sendTimetable(values) {
   const { file, timezone, date_order, stage, days, sheet, encoding } = values;
   const targets = values.targets ? readTargets(values) : {}, limits = readLimits(values, { takesPercent: true, required: false });
   const options = { ...targets, ...limits, timezone, date_order, stage, days, sheet, encoding };
-  const send = (dry_run) => session.call("POST", withQuery("/imports/timetable", { ...options, dry_run }), file).catch(blaming("file"));
+  const send = (dry_run) => session.call("POST", withQuery("/imports/timetable", { ...options, dry_run }), file).catch(faultField("file"));
   const { windows, left_out } = await send(true), leftOut = Object.entries(left_out).map(([why, many]) => `${many} ${why.replaceAll("_", " ")}`).join(", ");
   if (!windows.length) throw new FieldError("file", `There is nothing to send${leftOut && `: ${leftOut}`}.`);
   const late = windows.filter((one) => one.warning), impact = values.targets && await session.get(withQuery("/impact", targets));
@@ -101,10 +101,10 @@ async function sendTimetable(values) {
     facts([
       ["First", period(windows[0].start, windows[0].end)], ["Last", period(windows.at(-1).start, windows.at(-1).end)],
       ["Most sites in one window", count(Math.max(...windows.map((one) => one.sites)), "site")],
-      ...(impact ? powerNow(impact) : []), leftOut && ["Left out", capital(leftOut)],
+      ...(impact ? powerNow(impact) : []), leftOut && ["Left out", capitalise(leftOut)],
     ]),
     late.length > 0 && banner({ tone: "warning", title: `Too soon: ${count(late.length, "window")}` }, h("p", late[0].warning)),
-    cautions(windows),
+    dryRunWarnings(windows),
   ];
   if (!(await confirm({ title: "Send this timetable?", body, action: `Send ${count(windows.length, "window")}` }))) return;
   toast(`Sent ${count((await send(false)).windows.length, "window")}.`);

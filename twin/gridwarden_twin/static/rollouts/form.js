@@ -5,7 +5,7 @@ import { duration, number } from "/static/kit/format.js";
 import { FieldError, field, form } from "/static/kit/forms.js";
 import { card, empty, facts } from "/static/kit/parts.js";
 import { session, withQuery } from "../frame/session.js";
-import { blaming } from "../parts/acts.js";
+import { faultField } from "../parts/acts.js";
 import { count, linkButton } from "../parts/lists.js";
 import { postOnce } from "../parts/sending.js";
 import { readNames, readTargets, targetFields, targetsText } from "../parts/targets.js";
@@ -35,11 +35,11 @@ async function submit(values) {
   const targets = readTargets(values), waves = (waves_percent ?? "").split(/[,;%\s]+/).filter(Boolean).map(Number);
   if (!waves.every((percent) => percent >= 0 && percent <= 100)) throw new FieldError("waves_percent", "Write shares from 0 to 100, like 10, 50, 100.");
   const plan = { ...targets, version, canary: readNames("canary", canary), waves_percent: waves, soak_min, tolerate_percent, hours };
-  await session.get(withQuery("/impact", targets)).catch(blaming("targets"));
-  const trial = await session.post("/rollouts?dry_run=true", plan), sizes = trial.waves.map(sitesIn);
+  await session.get(withQuery("/impact", targets)).catch(faultField("targets"));
+  const dryRun = await session.post("/rollouts?dry_run=true", plan), sizes = dryRun.waves.map(sitesIn);
   const body = facts([
     ["To", targetsText(targets)], ["Canary", count(sizes[0], "site")], sizes.length > 1 && ["Then waves of", sizes.slice(1).map((many) => number(many, 0)).join(" · ")],
-    ["Soak after each", duration(soak_min * 60)], ["Hours", hours ?? "Any"], trial.states.skipped && ["Cannot take it", count(trial.states.skipped, "site")],
+    ["Soak after each", duration(soak_min * 60)], ["Hours", hours ?? "Any"], dryRun.states.skipped && ["Cannot take it", count(dryRun.states.skipped, "site")],
   ]);
   if (!(await confirm({ title: `Roll out ${version}?`, body, action: `Update ${count(sitesIn(sizes), "site")}` }))) return;
   location.hash = `#/rollouts/${(await postOnce("/rollouts", plan)).id}`;

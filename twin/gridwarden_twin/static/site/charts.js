@@ -6,7 +6,7 @@ import { icon } from "/static/kit/icons.js";
 import { card, choices, empty } from "/static/kit/parts.js";
 import { ageNote } from "../frame/age.js";
 import { session, withQuery } from "../frame/session.js";
-import { notice, saveFile } from "../parts/acts.js";
+import { messageDialog, saveFile } from "../parts/acts.js";
 import { ZONE } from "../parts/calendar.js";
 import { button, period } from "../parts/lists.js";
 import { orderedLines, presentLines } from "./limit-lines.js";
@@ -86,10 +86,10 @@ function withGaps({ time_s }, values) {
 }
 
 function energy(intervals) {
-  const sum = (way) => amount(intervals.reduce((kwh, one) => kwh + one[`${way}_kwh`], 0), "kWh");
+  const sum = (direction) => amount(intervals.reduce((kwh, one) => kwh + one[`${direction}_kwh`], 0), "kWh");
   return intervals.length ? `Recorded in this time: ${sum("import")} imported, ${sum("export")} exported.` : "No energy has been recorded in this time.";
 }
 
 const saveProfile = (id, span) => session.fetch("GET", withQuery(`/sites/${id}/profile.csv`, { ...span, timezone: ZONE }))
   .then(async (response) => saveFile(`${id}-profile.csv`, await response.blob()))
-  .catch((problem) => notice("The load profile could not be saved", h("p", problem.message)));
+  .catch((problem) => messageDialog("The load profile could not be saved", h("p", problem.message)));

@@ -5,9 +5,9 @@ import { field } from "/static/kit/forms.js";
 import { badge, card, empty, facts, qrCode } from "/static/kit/parts.js";
 import { ageNote, lastHeard } from "../frame/age.js";
 import { INSTALLERS, OPERATORS, may, session } from "../frame/session.js";
-import { askFirst, atOnce, formDialog, notice } from "../parts/acts.js";
+import { actionButton, confirmButton, formDialog, messageDialog } from "../parts/acts.js";
 import { labelSheet } from "../parts/labels.js";
-import { button, records, twoLines, when } from "../parts/lists.js";
+import { button, dataTable, timeElement, twoLines } from "../parts/lists.js";
 import { outcomeBanner } from "../parts/outcome.js";
 import { detailFields, readDetails } from "../parts/site-fields.js";
 import { reportCard } from "./report-card.js";
@@ -33,7 +33,7 @@ function details(view, site) {
   return card(null, h(".row.apart", h("h2", "Details"), may(INSTALLERS) && button("Edit", edit)), facts([
     ["Name", site.name || NO_VALUE], ["Feeder", site.feeder ?? NO_VALUE],
     ["Groups", site.groups.join(", ") || NO_VALUE], ["Rating", setting(site.rated_kw, "kW")],
-    site.handed_over && ["Handed over", when(site.handed_over)],
+    site.handed_over && ["Handed over", timeElement(site.handed_over)],
   ]));
 }
 
@@ -50,10 +50,10 @@ function link(view, site, place) {
     ["Records waiting", number(outbox?.waiting, 0)], ["Records dropped", number(outbox?.dropped, 0)],
     link?.month_bytes != null && ["Data this month", amount(link.month_bytes / 1e6, "MB")],
   ]), may(INSTALLERS) && h(".row",
-    askFirst(view, { label: "New enrolment label", action: "Make the label", tone: "info", title: `A new label for ${id}?`, act: invite, done: "The label is ready.",
+    confirmButton(view, { label: "New enrolment label", action: "Make the label", tone: "info", title: `A new label for ${id}?`, act: invite, done: "The label is ready.",
       text: "Any earlier label stops working. The gateway that uses this one replaces any that the site has." }),
-    site.enrolled && atOnce(view, "Renew its certificate", () => session.post(`/sites/${id}/renewal`), "It will renew at its next report."),
-    site.enrolled && askFirst(view, { label: "Revoke", title: `Revoke the gateway of ${id}?`, act: () => session.delete(`/sites/${id}/gateway`), done: "Revoked.",
+    site.enrolled && actionButton(view, "Renew its certificate", () => session.post(`/sites/${id}/renewal`), "It will renew at its next report."),
+    site.enrolled && confirmButton(view, { label: "Revoke", title: `Revoke the gateway of ${id}?`, act: () => session.delete(`/sites/${id}/gateway`), done: "Revoked.",
       text: "It can no longer reach the twin, until somebody on site enrols it again. The site goes on keeping its limits." })));
 }
 
@@ -62,14 +62,14 @@ const health = (site) => reportCard(site, "Equipment", h("ul.list", site.reporte
 
 function phones(view, id) {
   const pair = () => session.post(`/sites/${id}/pairings`).then(
-    ({ code, qr, lasts_s }) => notice("Pair a phone", qrCode(qr, "Pairing code"), h("p.code", code), h("p.quiet", `The customer scans or types this. It works once, within ${duration(lasts_s)}.`)),
-    (problem) => notice("No code could be made", h("p", problem.message)));
-  const unpair = (phone) => askFirst(view, { label: "Unpair", title: `Unpair ${phone.name}?`, text: "It loses sight of the site at once.", act: () => session.delete(`/phones/${phone.id}`), done: "Unpaired." });
+    ({ code, qr, lasts_s }) => messageDialog("Pair a phone", qrCode(qr, "Pairing code"), h("p.code", code), h("p.quiet", `The customer scans or types this. It works once, within ${duration(lasts_s)}.`)),
+    (problem) => messageDialog("No code could be made", h("p", problem.message)));
+  const unpair = (phone) => confirmButton(view, { label: "Unpair", title: `Unpair ${phone.name}?`, text: "It loses sight of the site at once.", act: () => session.delete(`/phones/${phone.id}`), done: "Unpaired." });
   return card(null, h(".row.apart", h("h2", "Customer's phones"), mayPair() && h(".row", button("Pair a phone", pair), button("Hand over", () => handOver(view, id)))),
     view.live(`/sites/${id}/orders?kind=hand_over&limit=1`, ({ items }) => items.filter(isUnfinished).map(outcomeBanner)),
-    view.live(`/sites/${id}/phones`, ({ items }) => records([
+    view.live(`/sites/${id}/phones`, ({ items }) => dataTable([
       { title: "Phone", cell: ({ name, last_push }) => twoLines(name, last_push && `Last notification: ${PUSHES[last_push.state]}`) },
-      { title: "Paired", labelled: true, cell: ({ paired }) => when(paired) },
+      { title: "Paired", labelled: true, cell: ({ paired }) => timeElement(paired) },
       mayPair() && { cell: unpair },
     ], items, empty("phone", "No phone is paired through the twin.")), { everyMs: 5000 }));
 }

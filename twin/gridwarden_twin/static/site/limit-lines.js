@@ -1,6 +1,6 @@
 // The limits that a site's chart draws against its power. Export is below zero.
 import { nominalKw, sourceName } from "../parts/limits.js";
-import { capital } from "../parts/lists.js";
+import { capitalise } from "../parts/lists.js";
 
 const SIGNS = { import: 1, export: -1 };
 
@@ -11,7 +11,7 @@ export function orderedLines(items, reported) {
   return [...Map.groupBy(drawable, (one) => [one.source, one.direction, one.unit, one.accepted].join()).values()].map((own) => {
     const [{ source, direction, unit, accepted }] = own;
     return {
-      name: `${capital(sourceName(source))}, ${direction}${unit === "A" ? " at nominal voltage" : ""}${accepted ? "" : ": not yet accepted"}`,
+      name: `${capitalise(sourceName(source))}, ${direction}${unit === "A" ? " at nominal voltage" : ""}${accepted ? "" : ": not yet accepted"}`,
       shade: sources.indexOf(source), tentative: !accepted,
       steps: own.map((one) => [Date.parse(one.start), Date.parse(one.end), SIGNS[direction] * nominalKw(one, reported)]).sort(([a], [b]) => a - b),
     };
@@ -20,9 +20,9 @@ export function orderedLines(items, reported) {
 
 /** Only a limit that no source's line shows, and that the power has come near: a far one would flatten the line. */
 export function presentLines(site, { time_s, power_kw }, to) {
-  return Object.entries(SIGNS).flatMap(([way, sign]) => {
-    const kw = site[`${way}_limit_kw`], isSourced = site.reported.limits?.some((one) => one.direction === way && one.binding);
+  return Object.entries(SIGNS).flatMap(([direction, sign]) => {
+    const kw = site[`${direction}_limit_kw`], isSourced = site.reported.limits?.some((one) => one.direction === direction && one.binding);
     if (kw == null || isSourced || !power_kw.some((one) => sign * one > kw / 2)) return [];
-    return [{ name: `Present ${way} limit`, limit: true, points: [[time_s[0] * 1000, sign * kw], [to, sign * kw]] }];
+    return [{ name: `Present ${direction} limit`, limit: true, points: [[time_s[0] * 1000, sign * kw], [to, sign * kw]] }];
   });
 }

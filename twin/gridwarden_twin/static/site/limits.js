@@ -1,15 +1,15 @@
 // Every limit in force at a site: whose it is, whether it binds, and when it ends.
 import { h } from "/static/kit/dom.js";
-import { duration, level, moment } from "/static/kit/format.js";
+import { dateTime, duration, level } from "/static/kit/format.js";
 import { badge } from "/static/kit/parts.js";
-import { WAYS, nominalKw, sourceName } from "../parts/limits.js";
-import { capital } from "../parts/lists.js";
+import { DIRECTIONS, nominalKw, sourceName } from "../parts/limits.js";
+import { capitalise } from "../parts/lists.js";
 import { reportCard } from "./report-card.js";
 
 const ROUNDING_KW = 0.05;
 
 export function limitsCard(site) {
-  const limits = WAYS.flatMap((way) => limitsTowards(site, way)), next = site.reported.next_limit_change;
+  const limits = DIRECTIONS.flatMap((direction) => limitsTowards(site, direction)), next = site.reported.next_limit_change;
   return (limits.length > 0 || Boolean(next)) && reportCard(site, "Limits in force",
     h("ul.list.limits", limits.map(entry)),
     next && h("p.next", h("strong", "Next change: "),
@@ -23,7 +23,7 @@ const entry = ({ name, direction, value, unit, binding, exceeded, term }) => h("
 
 function soon(time) {
   const leftS = (Date.parse(time) - Date.now()) / 1000;
-  return `${moment(time)}${leftS > 0 ? `, in ${duration(leftS)}` : ""}`;
+  return `${dateTime(time)}${leftS > 0 ? `, in ${duration(leftS)}` : ""}`;
 }
 
 const temporary = (end) => `Temporary: ${Date.parse(end) > Date.now() ? "ends" : "was due to end"} ${soon(end)}`;
@@ -42,7 +42,7 @@ function limitsTowards(site, direction) {
 }
 
 function fromSources({ limits, connection, cls, time_known }, direction) {
-  if (limits) return limits.filter((one) => one.direction === direction).map((one) => ({ ...one, name: capital(sourceName(one.source)), term: time_known === false ? "Held until the site knows the time" : termOf(one) }));
+  if (limits) return limits.filter((one) => one.direction === direction).map((one) => ({ ...one, name: capitalise(sourceName(one.source)), term: time_known === false ? "Held until the site knows the time" : termOf(one) }));
   // An older gateway reports only the result of a remote limit.
   const value = cls?.[`${direction}_limit_a`], isTightened = connection && value != null && value !== connection[`${direction}_limit_a`];
   return isTightened ? [{ name: "Remote limit", value, unit: "A", term: "This gateway does not report its end: see its order" }] : [];

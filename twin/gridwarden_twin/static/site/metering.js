@@ -4,17 +4,17 @@ import { h, patch } from "/static/kit/dom.js";
 import { amount, number } from "/static/kit/format.js";
 import { badge, banner, card, empty } from "/static/kit/parts.js";
 import { INSTALLERS, OPERATORS, may, session, withQuery } from "../frame/session.js";
-import { daysOn, localText } from "../parts/calendar.js";
-import { capital, records } from "../parts/lists.js";
+import { addDays, localText } from "../parts/calendar.js";
+import { capitalise, dataTable } from "../parts/lists.js";
 import { meterFile } from "../studies/meter-file.js";
-import { figure } from "../studies/preview.js";
+import { numberColumn } from "../studies/preview.js";
 import { rules } from "../studies/rules.js";
 
-const MINUTE_MS = 60_000, SLOWLY = { everyMs: MINUTE_MS };
+const MINUTE_MS = 60_000, EACH_MINUTE = { everyMs: MINUTE_MS };
 const QUALITIES = { "check meter": "info", estimated: "warning", missing: "bad" };
 
 export function open(view, id) {
-  const day = () => (Date.parse(`${view.query.day}T00:00`) ? view.query.day : localText(daysOn(new Date(), -1)).slice(0, 10));
+  const day = () => (Date.parse(`${view.query.day}T00:00`) ? view.query.day : localText(addDays(new Date(), -1)).slice(0, 10));
   const picker = h("input", { type: "date", "aria-label": "Day", value: day(), style: { width: "auto" }, onchange: ({ target }) => view.ask({ day: target.value }) });
   const settled = h(".stack");
   async function load() {
@@ -24,7 +24,7 @@ export function open(view, id) {
   const rule = view.live(load, ({ stored, found }) => {
     patch(settled, found && halfHours(found));
     return rules(view, id, stored);
-  }, SLOWLY);
+  }, EACH_MINUTE);
   return { element: h(".stack",
     card(null, h(".row.apart.toolbar", h("h2", "Load profile"), picker), profile(view, id, day)),
     h(".grid.halves", card(null, rule), may([...OPERATORS, ...INSTALLERS]) && meterFile(view, id)), settled) };
@@ -33,26 +33,26 @@ export function open(view, id) {
 function profile(view, id, day) {
   const plot = chart({ label: "Mean power in each interval, at the connection point", height: 180 });
   async function load() {
-    const start = new Date(`${day()}T00:00`), end = daysOn(start, 1);
+    const start = new Date(`${day()}T00:00`), end = addDays(start, 1);
     return { start, end, ...await session.get(withQuery(`/sites/${id}/readings`, { start: start.toISOString(), end: end.toISOString() })) };
   }
   return [plot, view.live(load, ({ start, end, items }) => {
-    const bars = (way) => ({ name: capital(way), below: way === "export", points: items.map((one) => [Date.parse(one.start), one[`${way}_kw`]]) });
+    const bars = (direction) => ({ name: capitalise(direction), below: direction === "export", points: items.map((one) => [Date.parse(one.start), one[`${direction}_kw`]]) });
     const barMs = MINUTE_MS * Math.min(60, ...items.map(({ minutes }) => minutes));
     plot.style.display = items.length ? "" : "none";
     plot.draw({ from: +start, to: +end, unit: "kW", barMs, series: ["import", "export"].map(bars) });
     return !items.length && empty("chart", "Nothing was recorded or imported for this day.");
-  }, SLOWLY)];
+  }, EACH_MINUTE)];
 }
 
 const halfHours = (found) => [
   found.warnings.length > 0 && banner({ tone: "warning", title: "About these half hours" }, found.warnings.map((text) => h("p", text))),
   found.rules.map(({ name, import_kwh, export_kwh, days: [day] }) => card(`Half hours of ${name}`,
     h("p.quiet", `${amount(import_kwh, "kWh")} imported and ${amount(export_kwh, "kWh")} exported, in ${day.periods} periods by BSCP514 ${found.clause}.`),
-    records([
+    dataTable([
       { title: "Period", cell: ({ id }) => id },
-      { title: "Quality", cell: ({ quality }) => (quality in QUALITIES ? badge(QUALITIES[quality], capital(quality)) : "Actual") },
-      figure("Import (kWh)", (one) => number(day.import_kwh[one.id - 1], 3)),
-      figure("Export (kWh)", (one) => number(day.export_kwh[one.id - 1], 3)),
+      { title: "Quality", cell: ({ quality }) => (quality in QUALITIES ? badge(QUALITIES[quality], capitalise(quality)) : "Actual") },
+      numberColumn("Import (kWh)", (one) => number(day.import_kwh[one.id - 1], 3)),
+      numberColumn("Export (kWh)", (one) => number(day.export_kwh[one.id - 1], 3)),
     ], day.quality.map((quality, index) => ({ id: index + 1, quality }))))),
 ];

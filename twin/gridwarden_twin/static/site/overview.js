@@ -6,7 +6,7 @@ import { badge, banner, card, empty, facts, table } from "/static/kit/parts.js";
 import { ageNote } from "../frame/age.js";
 import { OPERATORS, may } from "../frame/session.js";
 import { commandButtons } from "../parts/commands.js";
-import { capital } from "../parts/lists.js";
+import { capitalise } from "../parts/lists.js";
 import { siteOrderTable } from "../parts/orders.js";
 import { outcome } from "../parts/outcome.js";
 import { powerOf } from "../parts/site-table.js";
@@ -30,7 +30,7 @@ export function open(view, id) {
     details.classList.toggle("stale", !site.online);
     patch(now, h("section.card.live", { "aria-label": "Power" }, ageNote(site), phases?.length ? power(site) : empty("offline", "There is no reading from the meter.")));
     patch(commands, may(OPERATORS) && card("Commands", commandButtons({ sites: [id] }, sent.follow, { hasCls: cls !== null, hasSwitch: relay !== null })));
-    patch(details, limitsCard(site), relay && switchCard(site), cls && limitation(site, cls), devices?.length > 0 && steered(site, devices), fail_safe && failSafety(site));
+    patch(details, limitsCard(site), relay && switchCard(site), cls && clsCard(site, cls), devices?.length > 0 && devicesCard(site, devices), fail_safe && failSafety(site));
     plots.update(site);
   }
   return { element, update };
@@ -39,7 +39,7 @@ export function open(view, id) {
 function power(site) {
   const { kw, way, limit, bar } = powerOf(site);
   return [
-    h(".row.apart", h("p.figure", number(kw, 1), h("small", ` kW ${way}`)), h("strong", capital(limit))), bar,
+    h(".row.apart", h("p.figure", number(kw, 1), h("small", ` kW ${way}`)), h("strong", capitalise(limit))), bar,
     table([
       { title: "Phase", cell: ({ id }) => id },
       { title: "Voltage", number: true, cell: ({ voltage_v }) => amount(voltage_v, "V") },
@@ -49,8 +49,8 @@ function power(site) {
   ];
 }
 
-const limitation = (site, cls) => reportCard(site, "Customer limitation",
-  cls.failures.map(({ cause, detail }) => banner({ tone: "bad", title: capital(cause) }, h("p", detail))),
+const clsCard = (site, cls) => reportCard(site, "Customer limitation",
+  cls.failures.map(({ cause, detail }) => banner({ tone: "bad", title: capitalise(cause) }, h("p", detail))),
   facts([
     ["State", cls.state in CLS_STATES ? badge(...CLS_STATES[cls.state]) : badge("neutral", cls.state)],
     cls.test_mode && ["Test mode", "On"],
@@ -59,7 +59,7 @@ const limitation = (site, cls) => reportCard(site, "Customer limitation",
     cls.reset_in_s > 0 && ["Can be reset in", duration(cls.reset_in_s)],
   ]));
 
-const steered = (site, devices) => reportCard(site, "Devices", table([
+const devicesCard = (site, devices) => reportCard(site, "Devices", table([
   { title: "Device", cell: ({ name, cut_off }) => [name, " ", cut_off && badge("bad", "Cut off")] },
   { title: "Set to", number: true, cell: ({ setpoint_a }) => amount(setpoint_a, "A") },
   { title: "Measured", number: true, cell: ({ measured_a }) => amount(measured_a, "A") },

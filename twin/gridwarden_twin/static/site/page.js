@@ -21,7 +21,7 @@ export function sitePage(view) {
   const state = view.live(`/sites/${id}`, (site) => {
     document.title = `${site.name || id} · Gridwarden`;
     patch(heading.querySelector("h1"), site.name || id);
-    patch(heading.querySelector("p"), particulars(site));
+    patch(heading.querySelector("p"), subtitle(site));
     opened ??= TABS[tab][1].open(view, id);
     if (!body.firstChild) body.append(opened.element);
     opened.update?.(site);
@@ -31,7 +31,7 @@ export function sitePage(view) {
   return [heading, state, body];
 }
 
-const particulars = (site) => [
+const subtitle = (site) => [
   site.id,
   site.feeder && [" · feeder ", h("a", { href: `#/groups/feeder/${site.feeder}` }, site.feeder)],
   site.groups.map((group, index) => [index ? ", " : " · in ", h("a", { href: `#/groups/${group}` }, group)]),

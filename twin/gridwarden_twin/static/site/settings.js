@@ -7,8 +7,8 @@ import { field } from "/static/kit/forms.js";
 import { badge, card, empty } from "/static/kit/parts.js";
 import { OPERATORS, may, session } from "../frame/session.js";
 import { formDialog } from "../parts/acts.js";
-import { cautions } from "../parts/cautions.js";
-import { linkButton, records } from "../parts/lists.js";
+import { dryRunWarnings } from "../parts/cautions.js";
+import { dataTable, linkButton } from "../parts/lists.js";
 import { outcome } from "../parts/outcome.js";
 import { SETTINGS, settingName, settingText } from "../parts/settings.js";
 
@@ -37,21 +37,21 @@ function comparison(site, then) {
     const kind = Object.keys(DIFFERENCES).find((one) => names[one].includes(id));
     return [reported ? settingText(id, reported[id]) : NO_VALUE, " ", kind && badge(...DIFFERENCES[kind]), refused[id] && h("div", h("small", refused[id]))];
   }
-  return h(".live", records([
+  return h(".live", dataTable([
     { title: "Setting", cell: ({ id }) => h("strong", settingName(id)) },
     { title: "Desired", labelled: true, cell: ({ id }) => (id in desired ? settingText(id, desired[id]) : h("span.quiet", "Left to the site")) },
     { title: "Reported", labelled: true, cell: reportedCell },
-    may(OPERATORS) && { cell: ({ id }) => changer(site, id, then) },
+    may(OPERATORS) && { cell: ({ id }) => changeButton(site, id, then) },
   ], Object.keys(SETTINGS).map((id) => ({ id })), null, site));
 }
 
-function changer(site, name, then) {
+function changeButton(site, name, then) {
   const [title, unit, attributes] = SETTINGS[name];
   if (!attributes) return linkButton(`#/schedules?sites=${site.id}`, null, "Change", "small plain");
   const value = { ...site.reported.blci, ...site.desired.blci }[name], hint = attributes.required === false && unit && "Leave empty for none.";
   async function submit(values) {
     const send = (query = "") => session.call("PUT", `/sites/${site.id}/settings${query}`, { blci: values });
-    const warnings = cautions([await send("?dry_run=true")]);
+    const warnings = dryRunWarnings([await send("?dry_run=true")]);
     if (warnings.length && !(await confirm({ title: "Send this setting?", body: warnings, action: "Send anyway" }))) return false;
     then(await send());
   }

@@ -13,15 +13,15 @@ const FAULTS = {
   current_while_open: ["bad", "Current flowing while told to be open"],
 };
 
-export const timeline = (spells, from, to) => [
-  lane("CLS state", CLS_STATES, spells.cls, from, to),
-  lane("Switch told to be", POSITIONS, spells.switch, from, to),
-  spells.switch_faults?.length > 0 && lane("Switch seen", FAULTS, spells.switch_faults, from, to),
+export const timeline = (periods, from, to) => [
+  lane("CLS state", CLS_STATES, periods.cls, from, to),
+  lane("Switch told to be", POSITIONS, periods.switch, from, to),
+  periods.switch_faults?.length > 0 && lane("Switch seen", FAULTS, periods.switch_faults, from, to),
 ];
 
-function lane(name, looks, spells, from, to) {
-  if (!spells) return null;
-  const share = (time_s) => (time_s * 1000 - from) / (to - from), known = spells.filter(({ state }) => state in looks);
+function lane(name, looks, periods, from, to) {
+  if (!periods) return null;
+  const share = (time_s) => (time_s * 1000 - from) / (to - from), known = periods.filter(({ state }) => state in looks);
   const bar = ({ start_s, end_s, state }) => h("i.spell", {
     class: looks[state][0], style: { "--from": share(start_s), "--to": share(end_s) },
     title: `${looks[state][1]}: ${period(start_s * 1000, end_s * 1000)}`,

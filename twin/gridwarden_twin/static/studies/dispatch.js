@@ -5,12 +5,12 @@ import { amount, number, setting, timeOfDay } from "/static/kit/format.js";
 import { field, form } from "/static/kit/forms.js";
 import { banner, card, facts } from "/static/kit/parts.js";
 import { session, withQuery } from "../frame/session.js";
-import { cautions } from "../parts/cautions.js";
-import { count, linkButton, period, records, sized, tile } from "../parts/lists.js";
+import { dryRunWarnings } from "../parts/cautions.js";
+import { count, dataTable, linkButton, period, powerAndUnit, tile } from "../parts/lists.js";
 import { followOrder, postOnce } from "../parts/sending.js";
 import { readTargets, targetFields } from "../parts/targets.js";
 import { BACK, periodFields, readPeriod, shortNoticeField } from "../parts/window-form.js";
-import { figure, leftOut, loadCard, notes, siteColumn } from "./preview.js";
+import { leftOut, loadCard, notes, numberColumn, siteColumn } from "./preview.js";
 
 const numeric = (name, label, value, min, max, more) => field({ name, label, value, min, max, type: "number", required: true, ...more });
 
@@ -46,17 +46,17 @@ const planParts = (plan, need) => [
   !plan.is_enough && banner({ tone: "warning", role: "alert", title: `These sites cannot give ${setting(plan.need_kw, "kW")} at ${need.confidence_percent}%` },
     h("p", "This is the most that they can. Add sites, cut deeper, or accept a lower confidence.")),
   h(".tiles",
-    tile("Dependable", ...sized(plan.dependable_kw), `at ${need.confidence_percent}%`),
-    tile("Expected", ...sized(plan.expected_kw), "on average"),
+    tile("Dependable", ...powerAndUnit(plan.dependable_kw), `at ${need.confidence_percent}%`),
+    tile("Expected", ...powerAndUnit(plan.expected_kw), "on average"),
     tile("Sites", number(plan.sites.length, 0), null, `of ${number(plan.candidates, 0)} that could be asked`),
     tile("Cut", number(plan.cut_percent, 0), "%", "of each site's usual load")),
-  card("In order of turn", records([
+  card("In order of turn", dataTable([
     siteColumn,
-    figure("Usual", (one) => amount(one.usual_kw, "kW")),
-    figure("Limit", (one) => setting(one.limit_kw, "kW")),
-    figure("Relief", (one) => amount(one.relief_kw, "kW")),
-    figure("Ends", (one) => timeOfDay(one.end)),
-    figure("Limited in 90 days", (one) => amount(one.limited_h, "h"), true),
+    numberColumn("Usual", (one) => amount(one.usual_kw, "kW")),
+    numberColumn("Limit", (one) => setting(one.limit_kw, "kW")),
+    numberColumn("Relief", (one) => amount(one.relief_kw, "kW")),
+    numberColumn("Ends", (one) => timeOfDay(one.end)),
+    numberColumn("Limited in 90 days", (one) => amount(one.limited_h, "h"), true),
   ], plan.sites, h("p.quiet", "No site can be asked.")), notes(plan.notes),
   plan.is_enough && form({ action: "Review and send", submit: () => send(plan, need) })),
   plan.sites.length > 0 && loadCard(plan.preview),
@@ -65,13 +65,13 @@ const planParts = (plan, need) => [
 
 async function send(plan, { start, direction, short_notice, confidence_percent }) {
   const order = { start, direction, short_notice, sites: plan.sites.map(({ site, limit_kw, end }) => ({ site, limit_kw, end })) };
-  const trial = await session.post("/dispatches?dry_run=true", order), sites = count(trial.sites, "site");
+  const dryRun = await session.post("/dispatches?dry_run=true", order), sites = count(dryRun.sites, "site");
   const body = [
     facts([
-      ["Runs", period(trial.start, trial.end)], ["Dependable relief", `${amount(plan.dependable_kw, "kW")} at ${confidence_percent}%`],
+      ["Runs", period(dryRun.start, dryRun.end)], ["Dependable relief", `${amount(plan.dependable_kw, "kW")} at ${confidence_percent}%`],
       ["Would trip if they took no notice", count(plan.preview.tripping_sites, "site")],
     ]),
-    cautions([trial], trial.warning),
+    dryRunWarnings([dryRun], dryRun.warning),
   ];
   if (!(await confirm({ title: "Send this plan?", body, action: `Send to ${sites}` }))) return;
   followOrder(await postOnce("/dispatches", order));

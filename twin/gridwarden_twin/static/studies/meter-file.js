@@ -2,11 +2,11 @@
 import { confirm, toast } from "/static/kit/dialogs.js";
 import { h } from "/static/kit/dom.js";
 import { amount } from "/static/kit/format.js";
-import { FieldError, field, form } from "/static/kit/forms.js";
+import { FieldError, field, form, withLabels } from "/static/kit/forms.js";
 import { banner, card, facts } from "/static/kit/parts.js";
 import { session, withQuery } from "../frame/session.js";
 import { ZONE } from "../parts/calendar.js";
-import { capital, count } from "../parts/lists.js";
+import { capitalise, count } from "../parts/lists.js";
 
 const choice = (name, label, options) => field({ name, label, options: { "": "Work it out", ...options } });
 const dated = (time) => new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
@@ -21,18 +21,17 @@ export function meterFile(view, id) {
     field({ name: "clock", label: "Clock", hint: "The zone of its times, if not the site's." }),
     field({ name: "import_column", label: "Import column", hint: "A heading or a number." }),
     field({ name: "export_column", label: "Export column" }),
-    field({ name: "where", label: "Where", hint: "Only rows with COLUMN=VALUE." }),
+    field({ name: "where", label: "Where", hint: "Reads only some rows. Write a heading and its value, like Meter=East." }),
     field({ name: "sheet", label: "Sheet" })));
 
-  async function submit({ file, ...said }, element) {
-    const send = (dry_run) => session.call("POST", withQuery(`/sites/${id}/history`, { ...said, name: file.name.slice(-160), dry_run }), file).catch(blame);
-    function blame(problem) {
+  async function submit({ file, ...given }, element) {
+    const send = (dry_run) => session.call("POST", withQuery(`/sites/${id}/history`, { ...given, name: file.name.slice(-160), dry_run }), file).catch(faultOption);
+    function faultOption(problem) {
       // The message names the option that would settle it, as --date-order.
       const named = problem.message.match(/--([a-z-]+)/)?.[1].replaceAll("-", "_"), input = element.elements[named];
-      options.open ||= options.contains(input ?? null);
-      throw problem.status && problem.status < 500 ? new FieldError(input ? named : "file", problem.message) : problem;
+      throw problem.status && problem.status < 500 ? new FieldError(input ? named : "file", problem.message.replace("Add --replace", "Tick --replace"), { cause: problem }) : problem;
     }
-    if (!(await confirm({ title: "Import this history?", body: summary(await send(true)), action: "Import" }))) return;
+    if (!(await confirm({ title: "Import this history?", body: summary(await send(true), element), action: "Import" }))) return;
     toast(`Imported ${count((await send(false)).intervals, "interval")}.`);
     view.refresh();
   }
@@ -45,11 +44,11 @@ export function meterFile(view, id) {
       field({ name: "replace", label: "Replace what was imported for the same time", type: "checkbox" })));
 }
 
-const summary = (found) => [
+const summary = (found, element) => [
   facts([
     ["From", dated(found.start)], ["To", dated(found.end)], ["Readings", `${count(found.intervals, "interval")} of ${found.interval_min} min`],
-    ...Object.entries(found.columns).map(([way, names]) =>
-      [capital(way), `${amount(found[`${way}_kwh`], "kWh")}, at up to ${amount(found[`peak_${way}_kw`], "kW")}, from ${names.join("; ")}`]),
+    ...Object.entries(found.columns).map(([direction, names]) =>
+      [capitalise(direction), `${amount(found[`${direction}_kwh`], "kWh")}, at up to ${amount(found[`peak_${direction}_kw`], "kW")}, from ${names.join("; ")}`]),
   ]),
-  found.assumed.length > 0 && banner({ tone: "info", title: "What was assumed" }, found.assumed.map((text) => h("p", text))),
+  found.assumed.length > 0 && banner({ tone: "info", title: "What was assumed" }, found.assumed.map((text) => h("p", withLabels(text, element)))),
 ];

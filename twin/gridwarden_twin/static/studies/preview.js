@@ -5,11 +5,11 @@ import { amount, number, setting } from "/static/kit/format.js";
 import { readValues } from "/static/kit/forms.js";
 import { banner, card, loading } from "/static/kit/parts.js";
 import { session, withQuery } from "../frame/session.js";
-import { button, count, period, records, siteLink, sized, tile } from "../parts/lists.js";
+import { button, count, dataTable, period, powerAndUnit, siteLink, tile } from "../parts/lists.js";
 
 const MOST_SHOWN = 25;
 
-export const figure = (title, cell, minor = false) => ({ title, cell, minor, number: true, labelled: true });
+export const numberColumn = (title, cell, minor = false) => ({ title, cell, minor, number: true, labelled: true });
 export const siteColumn = { title: "Site", cell: ({ site }) => siteLink(site) };
 export const notes = (texts) => h(".stack.tight", texts.map((text) => h("small", text)));
 
@@ -35,19 +35,19 @@ export function previewer(read) {
 
 const previewParts = (found) => [
   found.sites.length > 0 && h(".tiles",
-    tile(`Usual ${found.direction}`, ...sized(found.usual_kw), count(found.sites.length, "site")),
-    tile("Relief", ...sized(found.relief_kw), "if all keep to the limit"),
+    tile(`Usual ${found.direction}`, ...powerAndUnit(found.usual_kw), count(found.sites.length, "site")),
+    tile("Relief", ...powerAndUnit(found.relief_kw), "if all keep to the limit"),
     tile("Sites that would trip", number(found.tripping_sites, 0), null, "if none takes notice"),
-    tile("Relief from trips", ...sized(found.unheeded_relief_kw), "if none takes notice")),
+    tile("Relief from trips", ...powerAndUnit(found.unheeded_relief_kw), "if none takes notice")),
   loadCard(found),
   found.sites.length > 0 && card("Longest off first", firstOf(found.sites, [
     siteColumn,
-    figure("Usual", (one) => amount(one.usual_kw, "kW")),
-    figure("Limit", (one) => setting(one.limit_kw, "kW")),
-    figure("Relief", (one) => amount(one.relief_kw, "kW")),
-    figure("Trips on", (one) => `${one.trip_days} of ${count(one.days, "day")}`),
-    figure("Off for", (one) => amount(one.off_min, "min", 0)),
-    figure("Recorded every", (one) => amount(one.interval_min, "min", 0), true),
+    numberColumn("Usual", (one) => amount(one.usual_kw, "kW")),
+    numberColumn("Limit", (one) => setting(one.limit_kw, "kW")),
+    numberColumn("Relief", (one) => amount(one.relief_kw, "kW")),
+    numberColumn("Trips on", (one) => `${one.trip_days} of ${count(one.days, "day")}`),
+    numberColumn("Off for", (one) => amount(one.off_min, "min", 0)),
+    numberColumn("Recorded every", (one) => amount(one.interval_min, "min", 0), true),
   ])),
   leftOut(found),
 ];
@@ -63,7 +63,7 @@ export const leftOut = ({ left_out }) => left_out.length > 0 && card(`Left out: 
   firstOf(left_out, [siteColumn, { title: "Why", cell: ({ reason }) => reason }]));
 
 function firstOf(rows, columns) {
-  const place = h(".stack"), all = () => fill(place, records(columns, rows));
-  fill(place, records(columns, rows.slice(0, MOST_SHOWN)), rows.length > MOST_SHOWN && h(".row", button(`Show all ${number(rows.length, 0)}`, all)));
+  const place = h(".stack"), all = () => fill(place, dataTable(columns, rows));
+  fill(place, dataTable(columns, rows.slice(0, MOST_SHOWN)), rows.length > MOST_SHOWN && h(".row", button(`Show all ${number(rows.length, 0)}`, all)));
   return place;
 }

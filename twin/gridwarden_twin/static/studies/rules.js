@@ -5,7 +5,7 @@ import { badge, banner, empty, facts } from "/static/kit/parts.js";
 import { INSTALLERS, may, session } from "../frame/session.js";
 import { formDialog } from "../parts/acts.js";
 import { ZONE } from "../parts/calendar.js";
-import { button, capital, records, twoLines } from "../parts/lists.js";
+import { button, capitalise, dataTable, twoLines } from "../parts/lists.js";
 
 const KINDS = ["net", "import", "export"];
 const ARRANGEMENTS = {
@@ -27,9 +27,9 @@ export function rules(view, id, { description, meters, warnings }) {
     h(".row.apart", h("h2", "Aggregation rule"), may(INSTALLERS) && button(description ? "Change" : "Add a rule", () => edit(view, id, description))),
     warnings.length > 0 && banner({ tone: "warning", title: "Check the rule" }, warnings.map((text) => h("p", text))),
     description && facts([["Arrangement", ARRANGEMENTS[description.site.arrangement]], ...description.rule.map((rule) => [rule.name, h("code", formulas(rule).join("; "))])]),
-    records([
+    dataTable([
       { title: "Channel", cell: ({ ref, check_for }) => twoLines(ref, check_for && `checks ${check_for}`) },
-      { title: "Measures", cell: ({ direction }) => capital(direction) },
+      { title: "Measures", cell: ({ direction }) => capitalise(direction) },
       { title: "Meter", cell: ({ meter_id }) => meter_id },
       { title: "State", cell: ({ meter_id }) => state(meter_id) },
     ], description?.channel ?? [], empty("chart", meters.length ? `No rule adds up its feeder meters: ${meters.map(({ name }) => name).join(", ")}.` : "This site has one meter, and needs no rule.")),

@@ -6,11 +6,11 @@
  * @typedef {Record<string, any>} Answer An object in the API's JSON. The names of its fields are not checked.
  */
 
-const PATIENCE_MS = 15_000;
+const TIMEOUT_MS = 15_000;
 // Studies and imports of a whole fleet take longer.
-const SLOW_ROUTES = /^\/(preview|dispatch|imports)/, SLOW_PATIENCE_MS = 180_000;
+const SLOW_ROUTES = /^\/(preview|dispatch|imports)/, SLOW_TIMEOUT_MS = 180_000;
 const LONGEST_PAUSE_MS = 10_000;
-const REST_FACTOR = 4; // times as long as the answer took
+const BACKOFF_FACTOR = 4; // times as long as the answer took
 
 /** What the server refused, with its `reason`. A `status` of 0 means that nothing answered. */
 export class Problem extends Error {
@@ -77,10 +77,10 @@ export class Session {
       method,
       headers: { ...(token && { Authorization: `Bearer ${encodeURI(token)}` }), ...headers },
       body: body === undefined || body instanceof Blob ? body : JSON.stringify(body),
-      signal: AbortSignal.timeout(SLOW_ROUTES.test(route) ? SLOW_PATIENCE_MS : PATIENCE_MS),
-    }).catch(unanswered);
+      signal: AbortSignal.timeout(SLOW_ROUTES.test(route) ? SLOW_TIMEOUT_MS : TIMEOUT_MS),
+    }).catch(throwNoConnection);
     if (response.ok) return response;
-    const problem = new Problem(await response.json().catch(unanswered));
+    const problem = new Problem(await response.json().catch(throwNoConnection));
     if (response.status === 401 && token && token === this.token) {
       this.token = null;
       this.onSignedOut(problem);
@@ -96,7 +96,7 @@ export class Session {
    * @param {Record<string, string>} [headers]
    */
   async call(method, route, body, headers) {
-    return (await this.fetch(method, route, body, headers)).json().catch(unanswered);
+    return (await this.fetch(method, route, body, headers)).json().catch(throwNoConnection);
   }
 
   get = (/** @type {string} */ route) => this.call("GET", route);
@@ -105,7 +105,7 @@ export class Session {
 }
 
 /** @returns {never} */
-function unanswered() {
+function throwNoConnection() {
   throw new Problem();
 }
 
@@ -118,26 +118,26 @@ function unanswered() {
  * @param {() => Promise<Data>} load
  * @param {(data: Data | undefined, problem: Problem | null) => void} show
  */
-export function follow(load, show, { everyMs = 2000, whileHidden = false, adaptive = false } = {}) {
+export function poll(load, show, { everyMs = 2000, whileHidden = false, adaptive = false } = {}) {
   /** @type {Data | undefined} */
   let data;
-  let timer = 0, turn = 0, failures = 0;
+  let timer = 0, requests = 0, failures = 0;
   const listening = new AbortController();
 
   async function refresh() {
     clearTimeout(timer);
-    const mine = ++turn, askedMs = performance.now();
+    const mine = ++requests, askedMs = performance.now();
     if (listening.signal.aborted || (document.hidden && !whileHidden && data !== undefined)) return;
     const { answer, problem } = await load().then((value) => ({ answer: value, problem: null }), (error) => ({ answer: data, problem: error }));
-    if (mine !== turn) return;
+    if (mine !== requests) return;
     [data, failures] = [answer, problem ? failures + 1 : 0];
-    const restMs = problem ? everyMs * failures : adaptive ? REST_FACTOR * (performance.now() - askedMs) : 0;
-    timer = setTimeout(refresh, Math.max(everyMs, Math.min(restMs, LONGEST_PAUSE_MS)));
+    const backoffMs = problem ? everyMs * failures : adaptive ? BACKOFF_FACTOR * (performance.now() - askedMs) : 0;
+    timer = setTimeout(refresh, Math.max(everyMs, Math.min(backoffMs, LONGEST_PAUSE_MS)));
     show(data, problem);
   }
 
   function stop() {
-    turn++;
+    requests++;
     clearTimeout(timer);
     listening.abort();
   }

@@ -1,7 +1,7 @@
 // Lines or bars against time. Pointer and arrow keys both read values off it.
 /** @import { Child } from "./dom.js" */
 import { h, patch, svg } from "./dom.js";
-import { amount, day, moment, number, timeOfDay } from "./format.js";
+import { amount, dateTime, day, number, timeOfDay } from "./format.js";
 
 const MARGIN = { top: 26, right: 8, bottom: 22, left: 42 };
 const MINUTE_MS = 60_000, DAY_MS = 86_400_000;
@@ -52,7 +52,7 @@ export function chart({ label, height = 220 }) {
     if (!plot || !canvas.clientWidth) return;
     const scale = scales(plot, canvas.clientWidth, height);
     const x = cursorMs === null ? null : scale.x(cursorMs + (plot.barMs ?? 0) / 2);
-    patch(canvas, future(plot, scale, height), axes(plot, scale, height), plot.series.map((one, index) => marks(one, index, plot, scale)),
+    patch(canvas, futureTint(plot, scale, height), axes(plot, scale, height), plot.series.map((one, index) => marks(one, index, plot, scale)),
       x !== null && svg("line.cursor", { x1: x, x2: x, y1: MARGIN.top, y2: height - MARGIN.bottom }));
     patch(caption, legend(plot, cursorMs));
   }
@@ -100,7 +100,7 @@ function asLine(series, { from, to }) {
 }
 
 /** @type {(plot: Plot, scale: Scale, height: number) => Child} */
-function future({ from, to, nowMs = Infinity }, { x }, height) {
+function futureTint({ from, to, nowMs = Infinity }, { x }, height) {
   if (nowMs >= to) return null;
   const left = x(Math.max(from, nowMs));
   return svg("g.future", { key: "future" }, svg("rect", { x: left, y: MARGIN.top, width: x(to) - left, height: height - MARGIN.top - MARGIN.bottom }),
@@ -164,12 +164,12 @@ function colour({ steps, shade = 0, tentative, limit }, index) {
  * A step that follows straight on from the last is joined to it.
  * @type {(steps: number[][], x: Scale["x"], y: Scale["y"]) => string}
  */
-const staircase = (steps, x, y) => steps.map(([start, end, value], at) =>
+const stepPath = (steps, x, y) => steps.map(([start, end, value], at) =>
   `${steps[at - 1]?.[1] === start ? "V" : `M${x(start).toFixed(1)} `}${y(value).toFixed(1)}H${x(end).toFixed(1)}`).join("");
 
 /** @type {(series: Line, index: number, plot: Plot, scale: Scale) => Child} */
 function marks(series, index, { barMs }, { x, y }) {
-  if (series.steps) return svg("path.line", { class: colour(series, index), d: staircase(series.steps, x, y) });
+  if (series.steps) return svg("path.line", { class: colour(series, index), d: stepPath(series.steps, x, y) });
   const isBars = barMs && !series.limit;
   const d = series.points.map(([ms, size], at) => {
     if (size === null) return "";
@@ -182,7 +182,7 @@ function marks(series, index, { barMs }, { x, y }) {
 }
 
 /** @type {(plot: Plot, cursorMs: number | null) => Child} */
-function legend({ series, unit, barMs, when = moment }, cursorMs) {
+function legend({ series, unit, barMs, when = dateTime }, cursorMs) {
   const entries = series.map((one, index) => {
     const sample = barMs && !one.limit
       ? svg("path.bars", { class: colour(one, index), d: one.below ? "M4 0h12l-6 10z" : "M4 10h12l-6-10z" })

@@ -15,6 +15,8 @@ export function toast(text) {
   setTimeout(() => note.remove(), TOAST_MS);
 }
 
+export const clearToast = () => toasts.replaceChildren();
+
 /**
  * Opens a modal dialog, which Escape or its own `close()` removes.
  * @type {(title: string, ...content: Children) => HTMLDialogElement}

@@ -40,7 +40,7 @@ export const day = (when) =>
  * The time, with the day unless that is today.
  * @param {Time} when
  */
-export function moment(when) {
+export function dateTime(when) {
   const isToday = new Date(when).toDateString() === new Date().toDateString();
   return isToday ? timeOfDay(when) : `${day(when)}, ${timeOfDay(when)}`;
 }
@@ -66,4 +66,16 @@ export function countdown(seconds) {
   const whole = Math.max(0, Math.ceil(seconds)), two = (/** @type {number} */ value) => String(value).padStart(2, "0");
   const hours = Math.floor(whole / 3600), minutes = Math.floor(whole / 60) % 60;
   return `${hours ? `${hours}:${two(minutes)}` : minutes}:${two(whole % 60)}`;
+}
+
+/** @type {Record<string, string>} */
+const UNITS = { kw: "kW", kwh: "kWh", a: "A", s: "s", min: "min", h: "h", percent: "%" };
+
+/**
+ * A field of the API in words, for where no form has a label for it: import_kw is "Import (kW)".
+ * @param {string} name
+ */
+export function fieldName(name) {
+  const words = name.split("_").map((word, index) => (index && Object.hasOwn(UNITS, word) ? `(${UNITS[word]})` : word)).join(" ");
+  return words.charAt(0).toUpperCase() + words.slice(1);
 }

@@ -1,7 +1,9 @@
 // Forms whose errors appear beside their fields, and which keep what was typed.
 /** @import { Child, Children } from "./dom.js" */
 /** @import { Tone } from "./parts.js" */
+import { Problem } from "./api.js";
 import { h } from "./dom.js";
+import { fieldName } from "./format.js";
 
 /**
  * @typedef {HTMLInputElement | HTMLSelectElement | HTMLTextAreaElement} Input
@@ -15,9 +17,10 @@ export class FieldError extends Error {
   /**
    * @param {string} field
    * @param {string} message
+   * @param {ErrorOptions} [options]
    */
-  constructor(field, message) {
-    super(message);
+  constructor(field, message, options) {
+    super(message, options);
     this.field = field;
   }
 }
@@ -92,12 +95,12 @@ export function form({ action, submit, tone = "info", buttons }, ...content) {
       await submit(readValues(element), element);
     } catch (error) {
       if (!(error instanceof Error)) throw error;
-      const culprit = blame(inputs, error);
-      if (!culprit) general.textContent = error.message;
-      else {
-        mark(culprit, error.message);
-        culprit.focus();
-      }
+      const input = inputAtFault(inputs, error), isServers = error instanceof Problem || error.cause instanceof Problem;
+      const message = isServers ? withLabels(error.message, element) : error.message;
+      if (input) mark(input, message);
+      else general.textContent = message;
+      input?.closest("details")?.setAttribute("open", "");
+      input?.focus();
     } finally {
       button.ariaDisabled = null;
     }
@@ -105,11 +108,44 @@ export function form({ action, submit, tone = "info", buttons }, ...content) {
   return element;
 }
 
-/** @type {(inputs: Input[], error: Error & { field?: string, status?: number, reason?: string }) => Input | undefined} */
-function blame(inputs, error) {
-  const isAboutInput = error.status === 400 || ["bad_setting", "above_installed_limit"].includes(error.reason ?? "");
-  const words = error.field ? [error.field] : isAboutInput ? (error.message.match(/\w+/g) ?? []) : [];
-  return words.map((word) => inputs.find((input) => input.name === word)).find(Boolean);
+/**
+ * The server's `field` is a path, such as blci.open_min. It is more exact than a FieldError that it caused.
+ * @type {(inputs: Input[], error: Error) => Input | undefined}
+ */
+function inputAtFault(inputs, error) {
+  const names = [error.cause, error].map((one) => (one instanceof Problem || one instanceof FieldError) && one.field.split(".").at(-1));
+  return names.map((name) => inputs.find((input) => input.name === name)).find(Boolean);
+}
+
+/**
+ * A server's sentence names the API's fields and the command line's options. This gives the labels
+ * of the form's inputs instead. What is in quotation marks is the user's own, and is left as it is.
+ * @type {(text: string, form: Element) => string}
+ */
+export function withLabels(text, form) {
+  const inputs = new Map(inputsOf(form).map((input) => [input.name, input]));
+  const labelOf = (/** @type {string} */ name) => inputs.get(name)?.labels?.[0]?.textContent;
+
+  /** @type {(whole: string, option: string, next?: string) => string} */
+  function optionLabel(whole, option, next = "") {
+    const name = option.replaceAll("-", "_"), input = inputs.get(name);
+    if (!input) return whole;
+    const value = input instanceof HTMLSelectElement ? [...input.options].find((one) => next && one.value === next)?.text : /^[A-Z\d]/.test(next) && next;
+    return value ? `“${labelOf(name)}: ${value}”` : `“${labelOf(name)}”${next && ` ${next}`}`;
+  }
+
+  /** @type {(part: string) => string} */
+  const reword = (part) => part
+    .replace(/--([a-z-]+)(?: ([\w/]+))?/g, optionLabel)
+    .replace(/\b[a-z]+(?:_[a-z]+)+\b/g, (name) => (labelOf(name) ? `“${labelOf(name)}”` : name));
+  // A refused value reads: [steps 2] export_kw = -1 must be...
+  const refused = /^(?:\[([\w ]+)\] )?([a-z_]+) (?:= ("(?:\\.|[^"\\])*"|\S+) (?=must be)|(?== |is missing))/gm;
+  return text
+    .replace(refused, (_, place = "", name, value) => {
+      const subject = `“${labelOf(name) ?? fieldName(/\d/.test(place) ? `${place}: ${name}` : name)}”`;
+      return value && !labelOf(name) ? `${subject} is ${value}, but ` : `${subject} `;
+    })
+    .split(/("[^"]*"|“[^”]*”)/).map((part, index) => (index % 2 ? part : reword(part))).join("");
 }
 
 /** @type {(input: Input, message: string) => void} */

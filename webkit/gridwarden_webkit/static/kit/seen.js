@@ -1,4 +1,5 @@
 // A page says no more than was seen, and says how long ago that was.
+import { clearToast } from "./dialogs.js";
 import { h } from "./dom.js";
 
 /**
@@ -8,8 +9,9 @@ import { h } from "./dom.js";
  * @property {{ holds: string[] }} switch
  */
 
-const LOOK_EVERY_MS = 200;
-const PATIENCE_S = 30; // beyond the switch's travel time: for the meter's lag, and the link
+const POLL_EVERY_MS = 200;
+const MARGIN_S = 30; // beyond the switch's travel time: for the meter's lag, and the link
+let orders = 0;
 
 /**
  * Writes `text` at the foot of each card that is `live`. With no text, it takes those notes away.
@@ -23,18 +25,25 @@ export function markAge(root, text) {
   }
 }
 
+/** Call it before each order to the switch, so that the last one's result is not taken for this one's. */
+export function forgetLastOrder() {
+  orders++;
+  clearToast();
+}
+
 /**
  * Resolves to the first status from `latest()` in which the site has taken an order to its switch
- * (`isTaken`) and the result has been seen, or to null if none comes.
+ * (`isTaken`) and the result has been seen, or to null if none comes before the next order.
  * @param {() => SwitchStatus} latest
  * @param {(holds: string[]) => boolean} isTaken
  */
-export async function untilSeen(latest, isTaken) {
-  const endMs = Date.now() + ((latest().blci?.switch_travel_s ?? 0) + PATIENCE_S) * 1000;
-  while (Date.now() < endMs) {
+export async function untilConfirmed(latest, isTaken) {
+  const endMs = Date.now() + ((latest().blci?.switch_travel_s ?? 0) + MARGIN_S) * 1000;
+  const mine = orders;
+  while (Date.now() < endMs && mine === orders) {
     const site = latest();
     if (site?.supply?.confirmed && isTaken(site.switch.holds)) return site;
-    await new Promise((resolve) => setTimeout(resolve, LOOK_EVERY_MS));
+    await new Promise((resolve) => setTimeout(resolve, POLL_EVERY_MS));
   }
   return null;
 }
