@@ -10,7 +10,7 @@ from gridwarden_ciu import pages, view
 from gridwarden_webkit import http
 
 
-class BenchDoor:
+class BenchServer:
     def __init__(self, bench):
         self.bench, self.url = bench, ""
         self.source = view.Source("gateway", "Bench")
@@ -31,10 +31,10 @@ class BenchDoor:
 
 
 @asynccontextmanager
-async def bench_door(bench):
-    door, app = BenchDoor(bench), http.application()
-    app.add_routes([web.route("*", "/api/v1/ciu{rest:.*}", door.answer)])
+async def bench_server(bench):
+    served, app = BenchServer(bench), http.application()
+    app.add_routes([web.route("*", "/api/v1/ciu{rest:.*}", served.answer)])
     pages.add_customer_page(app)
     async with TestServer(app) as server:
-        door.url = f"http://127.0.0.1:{server.port}/ciu#token=any"
-        yield door
+        served.url = f"http://127.0.0.1:{server.port}/ciu#token=any"
+        yield served

@@ -1,4 +1,4 @@
-"""A twin with a small fleet on paper, and something to show on every page of the console."""
+"""A twin with a few fake gateways, and something to show on every page of the console."""
 
 import math
 import time
@@ -23,7 +23,7 @@ SITES = {
 }
 
 
-class ControlRoom:
+class SampleFleet:
     def __init__(self, api):
         self.api, self.gateways = api, {}
         self.url = str(api.client.make_url("/"))
@@ -59,13 +59,13 @@ class ControlRoom:
     async def send(self, route, *sites, **fields):
         return (await self.api.post(route, {"sites": sites, **fields}))["id"]
 
-    async def furnish(self, folder):
+    async def populate(self, folder):
         for site, (name, group, _) in SITES.items():
             details = {"name": name, "groups": [group], "feeder": "f12", "rated_kw": 300}
             self.gateways[site] = await self.api.add_site(site, **details)
             await self.report(site)
         await self.api.post("/sites", {"id": "school", "name": "New school"})
-        await self._give_a_past("mill")
+        await self._add_history("mill")
         now_s, south = time.time(), {"groups": ["south"]}
         span = {"start": iso_time(now_s - HOUR_S), "end": iso_time(now_s + 2 * HOUR_S)}
         window = {"kind": "restricted", "import_kw": 150, "short_notice": True, **span}
@@ -79,7 +79,7 @@ class ControlRoom:
         repo.publish("2.0", toy(), "aarch64-cp311")
         self.rollout = (await self.api.post("/rollouts", south | {"version": "2.0"}))["id"]
 
-    async def _give_a_past(self, site):
+    async def _add_history(self, site):
         gateway, now_s = self.gateways[site], int(time.time())
 
         def phases(ago_s):
@@ -99,8 +99,8 @@ class ControlRoom:
 
 
 @asynccontextmanager
-async def control_room(folder):
+async def sample_fleet(folder):
     async with twin_api(folder / "twin") as api:
-        room = ControlRoom(api)
-        await room.furnish(folder)
-        yield room
+        fleet = SampleFleet(api)
+        await fleet.populate(folder)
+        yield fleet

@@ -1,4 +1,4 @@
-"""The operator's console, on one twin and one browser."""
+"""The operator's console, with a new twin and a small fleet for each test."""
 
 import re
 import time
@@ -11,26 +11,30 @@ from playwright.async_api import expect
 
 from gridwarden_twin.api.routes.console import STATIC
 from gridwarden_twin.fleet.alerts import raise_halted
-from tests.browser import chromium
-from tests.screens.control_room import MARKUP, SITES, control_room
-from tests.screens.stage import SIZES, agree, browsing, button, fits, no_longer_sees, sees
+from tests.screens.pages import (
+    SIZES,
+    agree,
+    browsing,
+    button,
+    enter,
+    fits,
+    is_faulted,
+    no_longer_sees,
+    row,
+    sees,
+    show,
+    upload,
+)
+from tests.screens.sample_fleet import MARKUP, SITES, sample_fleet
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
-shared = pytest_asyncio.fixture(scope="module", loop_scope="module")
 at_both_widths = pytest.mark.parametrize("size", SIZES)
 
 
-@shared
-async def room(tmp_path_factory):
-    async with control_room(tmp_path_factory.mktemp("room")) as room:
-        yield room
-
-
-@shared
-async def console(room):
-    """An admin's page. An error or a breach of the policy fails the module."""
-    async with chromium() as browser, browsing(browser, "phone") as visit:
-        yield await visit(await room.link("admin"), before=note_faults)
+@pytest_asyncio.fixture(loop_scope="module")
+async def fleet(tmp_path):
+    async with sample_fleet(tmp_path) as fleet:
+        yield fleet
 
 
 @pytest.fixture
@@ -39,9 +43,10 @@ def size():
 
 
 @pytest_asyncio.fixture(loop_scope="module")
-async def page(console, size):
-    await console.set_viewport_size(SIZES[size])
-    return console
+async def page(browser, fleet, size):
+    """An admin's page. An error or a breach of the policy fails the test."""
+    async with browsing(browser, size) as visit:
+        yield await visit(await fleet.link("admin"), before=note_faults)
 
 
 async def note_faults(page):
@@ -53,27 +58,8 @@ async def note_faults(page):
     )
 
 
-async def show(page, route):
-    await page.locator(".shell").wait_for()
-    opening = "(to) => { history.pushState(null, '', to); dispatchEvent(new Event('hashchange')) }"
-    await page.evaluate(opening, f"#/{route}")
-    await expect(page.locator(".loading")).to_have_count(0)
-
-
-async def enter(within, **fields):
-    for name, text in fields.items():
-        await within.locator(f"[name={name}]").fill(text)
-
-
-async def is_faulted(page, name, text):
-    field = page.locator(f"[name={name}]")
-    await expect(field).to_have_accessible_description(re.compile(text))
-    await expect(field).to_have_attribute("aria-invalid", "true")
-    await expect(field).to_be_focused()
-
-
-async def orders(room):
-    return (await room.api.get("/orders"))["items"]
+async def orders(fleet):
+    return (await fleet.api.get("/orders"))["items"]
 
 
 async def lose_the_answer(route):
@@ -86,21 +72,16 @@ async def fail_at_the_proxy(route):
     await route.fulfill(status=504)
 
 
-async def upload(page, text):
-    file = {"name": "list.csv", "mimeType": "text/csv", "buffer": text.encode()}
-    await page.locator("[name=file]").set_input_files(file)
-    await button(page, "Review").click()
-
-
-def row(page, text):
-    return page.locator("tbody tr").filter(has_text=text)
-
-
 @at_both_widths
-async def test_every_page_fits_shows_markup_as_text_and_asks_no_other_origin(room, page):
+async def test_every_page_fits_shows_markup_as_text_and_asks_no_other_origin(fleet, page):
     with_markup = ["sites", "sites/mill", "sites/mill/history", "groups/south", "messages", "audit"]
     inner = ["sites/mill/settings", "sites/mill/gateway", "sites/school", "windows/new"]
-    inner += ["windows/import", f"orders/{room.window}", "rollouts/new", f"rollouts/{room.rollout}"]
+    inner += [
+        "windows/import",
+        f"orders/{fleet.window}",
+        "rollouts/new",
+        f"rollouts/{fleet.rollout}",
+    ]
     inner += ["envelopes/new", "envelopes/import"]
     for route in {*(path.stem for path in STATIC.glob("pages/*.js")), *with_markup, *inner}:
         await show(page, route)
@@ -110,12 +91,12 @@ async def test_every_page_fits_shows_markup_as_text_and_asks_no_other_origin(roo
         assert await fits(page), route
     assert page.faults == []
     asked = await page.evaluate("performance.getEntriesByType('resource').map((one) => one.name)")
-    assert {url[: len(room.url)] for url in asked} == {room.url}
+    assert {url[: len(fleet.url)] for url in asked} == {fleet.url}
     assert await page.context.cookies() == [], "so no other site can act in the user's name"
 
 
 @at_both_widths
-async def test_pages_and_actions_follow_the_role_of_whoever_signs_in(room, page):
+async def test_pages_and_actions_follow_the_role_of_whoever_signs_in(fleet, page):
     async def sign_in(token):
         await page.get_by_label("Your token").fill(token)
         await button(page, "Sign in").click()
@@ -129,7 +110,7 @@ async def test_pages_and_actions_follow_the_role_of_whoever_signs_in(room, page)
     await sign_out()
     await sign_in("a guess")
     await is_faulted(page, "token", "not known")
-    await sign_in(await room.api.token_for("customer", "mill"))
+    await sign_in(await fleet.api.token_for("customer", "mill"))
     await is_faulted(page, "token", "customer's token")
     for role, may in {
         "viewer": set(),
@@ -137,7 +118,7 @@ async def test_pages_and_actions_follow_the_role_of_whoever_signs_in(room, page)
         "operator": {"Disconnect"},
         "admin": {"enrolment", "users", "Disconnect"},
     }.items():
-        issued = await room.api.post("/tokens", {"name": role, "role": role})
+        issued = await fleet.api.post("/tokens", {"name": role, "role": role})
         await sign_in(issued["token"])
         await show(page, "sites/dairy")
         offers = {name: page.locator(f"nav [href='#/{name}']") for name in ("enrolment", "users")}
@@ -146,7 +127,7 @@ async def test_pages_and_actions_follow_the_role_of_whoever_signs_in(room, page)
         if role == "viewer":
             await show(page, "users")
             await sees(page, "not open to your role")
-            await room.api.call("DELETE", f"/tokens/{issued['id']}")
+            await fleet.api.call("DELETE", f"/tokens/{issued['id']}")
             await show(page, "sites")
             await sees(page, "expired or been revoked")
         elif role != "admin":
@@ -154,9 +135,9 @@ async def test_pages_and_actions_follow_the_role_of_whoever_signs_in(room, page)
 
 
 @at_both_widths
-async def test_the_operator_schedules_a_window_and_follows_its_delivery(room, page):
+async def test_the_operator_schedules_a_window_and_follows_its_delivery(fleet, page):
     day = datetime.now(ZoneInfo("Europe/London")).date() + timedelta(days=2)
-    before = await orders(room)
+    before = await orders(fleet)
     await show(page, "windows")
     await page.get_by_role("link", name="Plan a window", exact=True).click()
     typed = {"targets": "nort", "start": f"{day}T17:00", "end": f"{day}T19:00", "import": "1,000"}
@@ -173,26 +154,26 @@ async def test_the_operator_schedules_a_window_and_follows_its_delivery(room, pa
     await button(page, "Review").click()
     for fact in (r"affected3 sites", r"now307.5\skW", r"112.0\skW, at 1 site", "farm: It has no"):
         await expect(page.get_by_role("dialog")).to_contain_text(re.compile(fact))
-    assert await orders(room) == before
+    assert await orders(fleet) == before
     await button(page, "Send to 3 sites").click()
     await expect(row(page, "not yet accepted")).to_have_count(3)
 
-    sent = (await orders(room))[0]
+    sent = (await orders(fleet))[0]
     start = datetime.fromisoformat(sent["body"]["start"]).astimezone(ZoneInfo("Europe/London"))
     assert (f"{start:%Y-%m-%dT%H:%M}", sent["body"]["import_kw"]) == (typed["start"], 100)
-    await room.answer("dairy", sent["id"])
-    await room.answer("farm", sent["id"], "refused", reason="no_blci", detail="It has no switch.")
+    await fleet.answer("dairy", sent["id"])
+    await fleet.answer("farm", sent["id"], "refused", reason="no_blci", detail="It has no switch.")
     await expect(row(page, "dairy")).to_contain_text(re.compile("Waiting.*has booked it"))
     await expect(row(page, "farm")).to_contain_text("It has no switch.")
     await show(page, f"windows?week={day}")
     await page.get_by_role("link", name="17:00\N{EN DASH}19:00, 100 kW import, 2 waiting").click()
     await agree(page, "Withdraw")
     await sees(page, "It may still act at 1 site")
-    await room.catch_up("dairy")
+    await fleet.catch_up("dairy")
     await sees(page, "Withdrawn,")
 
 
-async def test_the_keyboard_alone_finds_a_site_and_enter_never_disconnects_it(room, page):
+async def test_the_keyboard_alone_finds_a_site_and_enter_never_disconnects_it(fleet, page):
     async def tab_to(target):
         for _ in range(40):
             await page.keyboard.press("Tab")
@@ -208,18 +189,18 @@ async def test_the_keyboard_alone_finds_a_site_and_enter_never_disconnects_it(ro
     await expect(page.locator("tbody tr")).to_have_count(1)
     await tab_to(page.get_by_role("link", name="Valley dairy"))
     await expect(page.get_by_role("heading", name="Valley dairy")).to_be_focused()
-    before = await orders(room)
+    before = await orders(fleet)
     await tab_to(button(page, "Disconnect"))
     await expect(page.get_by_role("dialog")).to_contain_text(re.compile(r"cut off95.5\skW"))
     await page.keyboard.press("Enter")
     await expect(button(page, "Disconnect")).to_be_focused()
-    assert await orders(room) == before
+    assert await orders(fleet) == before
     await page.keyboard.press("Enter")
     await tab_to(button(page, "Disconnect 1 site"))
     await expect(row(page, "Disconnect")).to_contain_text("Waiting")
 
 
-async def test_a_message_is_counted_and_sent_once_though_its_answer_is_lost(room, page):
+async def test_a_message_is_counted_and_sent_once_though_its_answer_is_lost(fleet, page):
     await show(page, "messages?sites=dairy")
     await enter(page, text="x" * 161)
     await button(page, "Review").click()
@@ -231,10 +212,10 @@ async def test_a_message_is_counted_and_sent_once_though_its_answer_is_lost(room
         await button(page, "Review").click()
         await button(page, "Send to 1 site").click()
         await sees(page, outcome)
-    assert [one["body"].get("text") for one in await orders(room)].count(text) == 1
+    assert [one["body"].get("text") for one in await orders(fleet)].count(text) == 1
 
 
-async def test_a_command_whose_answer_was_lost_does_not_swallow_a_later_one(room, page):
+async def test_a_command_whose_answer_was_lost_does_not_swallow_a_later_one(fleet, page):
     await show(page, "sites/cold-store")
     await page.route("**/api/v1/commands", lose_the_answer, times=1)
     for rows, action in enumerate(("Disconnect", "Reconnect", "Disconnect"), 1):
@@ -245,7 +226,7 @@ async def test_a_command_whose_answer_was_lost_does_not_swallow_a_later_one(room
         await expect(row(page, "connect")).to_have_count(rows)
 
 
-async def test_a_schedule_and_a_setting_show_as_desired_until_the_site_reports_them(room, page):
+async def test_a_schedule_and_a_setting_show_as_desired_until_the_site_reports_them(fleet, page):
     await show(page, "schedules?sites=works")
     await expect(page.get_by_label("Import (kW)")).to_have_value("120")
     weekends = page.get_by_role("region", name="Weekends")
@@ -260,19 +241,19 @@ async def test_a_schedule_and_a_setting_show_as_desired_until_the_site_reports_t
     await enter(page, open_min="7")
     await button(page, "Send").click()
     await expect(row(page, "Time open C")).to_contain_text(re.compile(r"7\smin10\smin On its way"))
-    desired = (await room.api.get("/sites/works"))["desired"]["blci"]
+    desired = (await fleet.api.get("/sites/works"))["desired"]["blci"]
     [weekday], [weekend] = desired["weekdays"], desired["weekends"]
     assert (weekday["import_kw"], weekend["end"], weekend["export_kw"]) == (120, "24:00", 90)
     assert weekend["export_kw_per_phase"] == [30, 30, 40]
 
     reported = SITES["works"][2]
-    await room.catch_up("works", reported | {"blci": reported["blci"] | desired})
+    await fleet.catch_up("works", reported | {"blci": reported["blci"] | desired})
     await show(page, "sites/works/settings")
     await expect(row(page, "Time open C")).to_contain_text(re.compile(r"7\smin7\smin"))
     await no_longer_sees(page, "On its way")
 
 
-async def test_a_list_becomes_sites_and_only_their_labels_are_printed(room, page):
+async def test_a_list_becomes_sites_and_only_their_labels_are_printed(fleet, page):
     await show(page, "enrolment")
     await upload(page, "id,name\nquay,Quay\nquay,Again\n")
     await is_faulted(page, "file", "line 2 too")
@@ -294,34 +275,36 @@ async def test_a_list_becomes_sites_and_only_their_labels_are_printed(room, page
     await expect(row(page, "No gateway")).to_have_count(2)
 
 
-async def test_a_timetable_becomes_windows(room, page):
+async def test_a_timetable_becomes_windows(fleet, page):
     day = datetime.now(ZoneInfo("UTC")).date() + timedelta(days=5)
     await show(page, "windows/import?sites=dairy")
     await enter(page, **{"import": "50%"})
     await upload(page, f"start,end\n{day}T06:00Z,{day}T08:00Z\n")
     await button(page, "Send 1 window").click()
     await sees(page, "Sent 1 window.")
-    [newest] = (await room.api.get("/sites/dairy/orders?limit=1"))["items"]
+    [newest] = (await fleet.api.get("/sites/dairy/orders?limit=1"))["items"]
     assert newest["order"]["body"]["import_kw"] == 150
 
 
-async def test_a_new_user_has_a_token_that_works_until_it_is_revoked(room, page):
+async def test_a_new_user_has_a_token_that_works_until_it_is_revoked(fleet, page):
     await show(page, "users")
     await button(page, "Add a user").click()
     await enter(page, name="night shift")
     await button(page, "Make the token").click()
     token = await page.locator(".secret").inner_text()
-    assert (await room.api.get("/me", token))["role"] == "viewer"
+    assert (await fleet.api.get("/me", token))["role"] == "viewer"
     await button(page, "Close").click()
     await button(row(page, "night shift"), "Revoke").click()
     await button(page.get_by_role("dialog"), "Revoke").click()
     await expect(row(page, "night shift")).to_have_count(0)
-    assert (await room.api.problem("GET", "/me", token=token))["status"] == 401
+    assert (await fleet.api.problem("GET", "/me", token=token))["status"] == 401
     await show(page, "audit?search=night+shift")
-    await expect(page.locator("tbody tr")).to_have_text([re.compile("Added a user")])
+    await expect(page.locator("tbody tr")).to_have_text(
+        [re.compile("Added a user.*Valid days: 365")]
+    )
 
 
-async def test_a_rollout_is_started_paused_resumed_and_aborted(room, page):
+async def test_a_rollout_is_started_paused_resumed_and_aborted(fleet, page):
     await show(page, "rollouts/new?groups=north")
     await enter(page, hours="at night")
     await button(page, "Review").click()
@@ -337,20 +320,20 @@ async def test_a_rollout_is_started_paused_resumed_and_aborted(room, page):
     await sees(page, "Aborted by admin.")
 
 
-async def test_a_halted_rollouts_alert_leads_to_it(room, page):
-    async with room.api.twin.database.writing() as db:
-        await raise_halted(db, room.rollout, "It hung.", time.time())
+async def test_a_halted_rollouts_alert_leads_to_it(fleet, page):
+    async with fleet.api.twin.database.writing() as db:
+        await raise_halted(db, fleet.rollout, "It hung.", time.time())
     await show(page, "alerts?kind=rollout_halted")
     await row(page, "Rollout halted").get_by_role("link").click()
     await sees(page, "Rollout of 2.0")
 
 
-async def test_a_site_is_handed_over_and_keeps_its_name(room, page):
-    before = await room.api.get("/sites/dairy")
+async def test_a_site_is_handed_over_and_keeps_its_name(fleet, page):
+    before = await fleet.api.get("/sites/dairy")
     await show(page, "sites/dairy/gateway")
     await agree(page, "Hand over")
     await expect(page.get_by_text("Handed over", exact=True)).to_be_visible()
-    assert (await room.api.get("/sites/dairy"))["name"] == before["name"]
+    assert (await fleet.api.get("/sites/dairy"))["name"] == before["name"]
 
 
 async def test_a_lost_connection_is_shown_and_so_is_its_return(page):
@@ -365,8 +348,8 @@ async def test_a_lost_connection_is_shown_and_so_is_its_return(page):
     await expect(row(page, "mill")).to_contain_text("State 3")
 
 
-async def test_a_link_can_name_a_demo_only_on_the_same_host(room, page):
-    for demo, links in (("javascript:1", 0), ("http://demo.example/", 0), (f"{room.url}ciu", 1)):
+async def test_a_link_can_name_a_demo_only_on_the_same_host(fleet, page):
+    for demo, links in (("javascript:1", 0), ("http://demo.example/", 0), (f"{fleet.url}ciu", 1)):
         await page.evaluate("(demo) => history.replaceState(null, '', `#demo=${demo}`)", demo)
         await page.reload()
         await sees(page, "Cold store")

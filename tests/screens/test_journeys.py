@@ -13,7 +13,7 @@ from gridwarden_twin.webpush.subscriptions import MORE_ORIGINS
 from tests.browser import chromium
 from tests.histories import short_notice_window
 from tests.push_service import push_service
-from tests.screens.stage import (
+from tests.screens.pages import (
     SIZES,
     agree,
     browsing,
@@ -22,8 +22,8 @@ from tests.screens.stage import (
     go_to,
     no_longer_sees,
     sees,
-    staged,
 )
+from tests.screens.running_demo import running_demo
 from tests.sites import PV, works
 from tests.support import until
 
@@ -40,7 +40,7 @@ SITE = works(
 USUAL_KW = 2
 MARKUP = '<img src=x onerror="document.title=1"> & <b>bold</b>'
 # Measures what reaches the loudspeaker, and notes what the vibrator is asked for.
-EARS = """
+RECORD_SOUND = """
 const connect = AudioNode.prototype.connect;
 window.heard = { lastMs: 0, tones: new Set(), buzzes: 0 };
 AudioNode.prototype.connect = function (to) {
@@ -65,22 +65,23 @@ async def service():
 
 
 @shared
-async def stage(tmp_path_factory, service):
+async def started(tmp_path_factory, service):
+    """Three processes, which are too slow to start for each test."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv(MORE_ORIGINS, service.origin)
-        patch.setattr(
-            "gridwarden_twin.runtime.supervisor.RESTART_AFTER_S", 3600
-        )  # what is stopped stays so
+        # What is stopped stays so.
+        patch.setattr("gridwarden_twin.runtime.supervisor.RESTART_AFTER_S", 3600)
         patch.setattr("gridwarden_simulator.rig.TICK_S", 1)  # every request refreshes it anyway
         folder = tmp_path_factory.mktemp("demo")
-        async with staged(folder, "Mill <i>Lane</i>", SITE, Conditions(USUAL_KW)) as stage:
-            yield stage
+        async with running_demo(folder, "Mill <i>Lane</i>", SITE, Conditions(USUAL_KW)) as demo:
+            yield demo, (await demo.on_site("/status"))["blci"]
 
 
-@shared
-async def browser():
-    async with chromium() as browser:
-        yield browser
+@pytest_asyncio.fixture(loop_scope="module")
+async def demo(started):
+    demo, first_settings = started
+    await demo.restore(first_settings)
+    return demo
 
 
 @pytest_asyncio.fixture(loop_scope="module")
@@ -117,8 +118,8 @@ async def shown_at_both_sizes(page, part):
         assert await fits(page), size
 
 
-async def test_the_demos_link_opens_paired_in_under_100_kb_all_from_one_origin(stage, visit):
-    for url in (stage.site["ciu_url"], stage.site["local_ciu_url"]):
+async def test_the_demos_link_opens_paired_in_under_100_kb_all_from_one_origin(demo, visit):
+    for url in (demo.site["ciu_url"], demo.site["local_ciu_url"]):
         requests = []
 
         async def listen(page, requests=requests):
@@ -135,10 +136,10 @@ async def test_the_demos_link_opens_paired_in_under_100_kb_all_from_one_origin(s
 
 
 @pytest.mark.parametrize(
-    ("visit", "door"), [("phone", "ciu_url"), ("desktop", "local_ciu_url")], indirect=["visit"]
+    ("visit", "entry"), [("phone", "ciu_url"), ("desktop", "local_ciu_url")], indirect=["visit"]
 )
-async def test_a_phone_is_paired_and_unpaired(stage, visit, door):
-    first = await visit(stage.site[door])
+async def test_a_phone_is_paired_and_unpaired(demo, visit, entry):
+    first = await visit(demo.site[entry])
     await go_to(first, "Settings")
     async with first.expect_response("**/pairings") as answer:
         await button(first, "Pair a phone").click()
@@ -169,30 +170,30 @@ async def test_a_phone_is_paired_and_unpaired(stage, visit, door):
 
 
 async def test_the_customer_is_warned_hears_the_alarm_is_tripped_and_sees_the_countdown(
-    stage, visit
+    demo, visit
 ):
-    page = await visit(stage.site["ciu_url"], lambda page: page.add_init_script(EARS))
+    page = await visit(demo.site["ciu_url"], lambda page: page.add_init_script(RECORD_SOUND))
     await page.get_by_text("Supply on").click()  # a browser is silent until it has been touched
-    coming = await stage.send("/windows", **short_notice_window(8, starts_in_min=30, lasts_min=90))
+    await demo.send("/windows", **short_notice_window(8, starts_in_min=30, lasts_min=90))
     await hears(page, 659)
     warning = page.locator(".banner", has_text=re.compile("A limit starts in (29|30) min"))
     for fact in (r"New limit8\skW", r"Now[12](\.\d)?\skW", "Lasts1 hr 30 min"):
         await expect(warning).to_contain_text(re.compile(fact))
     await shown_at_both_sizes(page, warning)
-    await stage.demo.twin.call(f"/orders/{coming['id']}", method="DELETE")
+    await demo.withdraw_windows()
 
-    running = await stage.send("/windows", **short_notice_window(4, lasts_min=90))
-    stage.draw(3.8)
+    await demo.send("/windows", **short_notice_window(4, lasts_min=90))
+    demo.draw(3.8)
     await sees(page, "Switch something off")
     await hears(page, 988)
     await shown_at_both_sizes(page, button(page, "Silence"))
-    stage.draw(USUAL_KW)
+    demo.draw(USUAL_KW)
     await no_longer_sees(page, "Switch something off")
     await until(lambda: page.evaluate("Date.now() - heard.lastMs > 1500"))
 
-    stage.draw(150)
+    demo.draw(150)
     await sees(page, "Your average demand was above the limit.")
-    stage.draw(USUAL_KW)
+    demo.draw(USUAL_KW)
     timer = page.get_by_role("timer")
     await expect(timer).to_have_text(re.compile(r"^(10:00|[89]:\d\d)$"))
     await expect(timer).not_to_have_text(await timer.inner_text())
@@ -200,7 +201,7 @@ async def test_the_customer_is_warned_hears_the_alarm_is_tripped_and_sees_the_co
         re.compile(r"waiting time, which ends in \d+ min")
     )
     await shown_at_both_sizes(page, timer)
-    await stage.demo.twin.call(f"/orders/{running['id']}", method="DELETE")
+    await demo.withdraw_windows()
     await go_to(page, "History")
     await shown_at_both_sizes(page, page.get_by_text("The waiting time is 10 min"))
     await go_to(page, "Now")
@@ -208,16 +209,16 @@ async def test_the_customer_is_warned_hears_the_alarm_is_tripped_and_sees_the_co
 
 
 @pytest.mark.parametrize(
-    ("visit", "door"), [("phone", "local_ciu_url"), ("desktop", "ciu_url")], indirect=["visit"]
+    ("visit", "entry"), [("phone", "local_ciu_url"), ("desktop", "ciu_url")], indirect=["visit"]
 )
-async def test_markup_shows_as_text_and_the_receipt_reaches_the_twin(stage, visit, door):
-    sent = await stage.send("/messages", text=f"{door} {MARKUP}")
-    page = await visit(stage.site[door])
-    await sees(page, f"{door} {MARKUP}")
+async def test_markup_shows_as_text_and_the_receipt_reaches_the_twin(demo, visit, entry):
+    sent = await demo.send("/messages", text=f"{entry} {MARKUP}")
+    page = await visit(demo.site[entry])
+    await sees(page, f"{entry} {MARKUP}")
     await expect(page.locator("main img, main b, header i")).to_have_count(0)
 
     async def stage_of_delivery():
-        [delivery] = (await stage.demo.twin.call(f"/orders/{sent['id']}/sites"))["items"]
+        [delivery] = (await demo.twin.call(f"/orders/{sent['id']}/sites"))["items"]
         return delivery["stage"]
 
     assert await stage_of_delivery() is None
@@ -225,23 +226,23 @@ async def test_markup_shows_as_text_and_the_receipt_reaches_the_twin(stage, visi
     assert await until(stage_of_delivery) == "read"
 
 
-async def test_the_customer_switches_off_and_on_through_the_twin_by_keyboard(stage, visit):
-    page = await visit(stage.site["ciu_url"])
+async def test_the_customer_switches_off_and_on_through_the_twin_by_keyboard(demo, visit):
+    page = await visit(demo.site["ciu_url"])
     await button(page, "Switch supply off").press("Enter")
     await expect(button(page, "Cancel")).to_be_focused()
     await page.keyboard.press("Enter")
     await expect(button(page, "Switch supply off")).to_be_focused()
-    assert (await stage.on_site("/status"))["switch"]["holds"] == []
+    assert (await demo.on_site("/status"))["switch"]["holds"] == []
     for key in ("Enter", "Tab", "Enter"):
         await page.keyboard.press(key)
     await sees(page, "You switched it off.")
-    assert (await stage.on_site("/status"))["switch"]["commanded"] == "open"
+    assert (await demo.on_site("/status"))["switch"]["commanded"] == "open"
     await agree(page, "Switch supply on")
     await sees(page, "Everything is within your limits.")
 
 
-async def test_the_app_can_be_installed(stage, visit_in_whole_browser):
-    page = await visit_in_whole_browser(stage.site["local_ciu_url"])
+async def test_the_app_can_be_installed(demo, visit_in_whole_browser):
+    page = await visit_in_whole_browser(demo.site["local_ciu_url"])
     await expect(page.get_by_role("meter")).to_be_visible()
     session = await page.context.new_cdp_session(page)
     faults = (await session.send("Page.getInstallabilityErrors"))["installabilityErrors"]
@@ -249,7 +250,7 @@ async def test_the_app_can_be_installed(stage, visit_in_whole_browser):
 
 
 async def test_a_notification_counts_as_shown_only_when_the_phone_says_so(
-    stage, visit_in_whole_browser, service
+    demo, visit_in_whole_browser, service
 ):
     async def use_stand_in(page):  # the browser's own would call its maker's service
         made = json.dumps(service.subscription)
@@ -257,7 +258,7 @@ async def test_a_notification_counts_as_shown_only_when_the_phone_says_so(
             f"PushManager.prototype.subscribe = async () => ({{ toJSON: () => ({made}) }})"
         )
 
-    page = await visit_in_whole_browser(stage.site["ciu_url"], use_stand_in)
+    page = await visit_in_whole_browser(demo.site["ciu_url"], use_stand_in)
     tools, workers = await page.context.new_cdp_session(page), []
     tools.on(
         "ServiceWorker.workerRegistrationUpdated",
@@ -268,7 +269,7 @@ async def test_a_notification_counts_as_shown_only_when_the_phone_says_so(
     await button(page, "Turn notifications on").click()
     await sees(page, "sent, but not confirmed by the phone")
 
-    to = {"origin": stage.links["twin_url"], "registrationId": workers[0]["registrationId"]}
+    to = {"origin": demo.links["twin_url"], "registrationId": workers[0]["registrationId"]}
     await tools.send(
         "ServiceWorker.deliverPushMessage", to | {"data": json.dumps(service.payloads[0])}
     )
@@ -278,13 +279,13 @@ async def test_a_notification_counts_as_shown_only_when_the_phone_says_so(
 
 
 @both_sizes
-async def test_the_installer_signs_in_reads_the_site_disconnects_and_tests(stage, visit):
-    page = await visit(f"{stage.site['local_url']}/installer")
+async def test_the_installer_signs_in_reads_the_site_disconnects_and_tests(demo, visit):
+    page = await visit(f"{demo.site['local_url']}/installer")
     token = page.get_by_label("Installer's token")
-    await token.fill(stage.site["ciu_token"])
+    await token.fill(demo.site["ciu_token"])
     await token.press("Enter")
     await expect(token).to_have_accessible_description(re.compile("not this gateway's"))
-    await token.fill(stage.site["installer_token"])
+    await token.fill(demo.site["installer_token"])
     await token.press("Enter")
     await expect(page.get_by_role("row", name="L3")).to_contain_text(re.compile(r"2[23]\d\.\d\sV"))
     assert await fits(page)
@@ -296,7 +297,7 @@ async def test_the_installer_signs_in_reads_the_site_disconnects_and_tests(stage
     await go_to(page, "Actions")
     await sees(page, "Not a point of isolation")
     await agree(page, "Disconnect")
-    phone = await visit(stage.site["local_ciu_url"])
+    phone = await visit(demo.site["local_ciu_url"])
     await sees(phone, "The installer is holding it off. It can come on when they release it")
     await agree(page, "Reconnect")
     await sees(page, "Closed")
@@ -307,14 +308,14 @@ async def test_the_installer_signs_in_reads_the_site_disconnects_and_tests(stage
     await page.get_by_label("Export limit").fill("8")
     await button(page, "Start test mode").click()
     await sees(page, "It ends by itself")
-    assert (await stage.on_site("/status"))["cls"]["export_limit_a"] == 8
+    assert (await demo.on_site("/status"))["cls"]["export_limit_a"] == 8
     await button(page, "End test mode").click()
     await no_longer_sees(page, "It ends by itself")
-    assert (await stage.on_site("/status"))["cls"]["export_limit_a"] == 16
+    assert (await demo.on_site("/status"))["cls"]["export_limit_a"] == 16
 
 
-async def test_the_installer_is_told_of_a_command_that_the_disk_has_not_taken(stage, visit):
-    page = await visit(stage.site["installer_url"])
+async def test_the_installer_is_told_of_a_command_that_the_disk_has_not_taken(demo, visit):
+    page = await visit(demo.site["installer_url"])
     unsaved = {"state": "applied", "saved": False}
     await page.route("**/api/v1/commands", lambda route: route.fulfill(json=unsaved))
     await go_to(page, "Actions")
@@ -322,32 +323,31 @@ async def test_the_installer_is_told_of_a_command_that_the_disk_has_not_taken(st
     await sees(page, "a power cut could undo it")
 
 
-async def test_the_demos_buttons_upset_the_site(stage, visit):
-    linked = parse_qs(urlsplit(stage.links["console_url"]).fragment)
-    assert linked == {"token": [stage.links["token"]], "demo": [stage.links["demo_url"]]}
-    page = await visit(stage.links["demo_url"])
+async def test_the_demos_buttons_inject_faults(demo, visit):
+    linked = parse_qs(urlsplit(demo.links["console_url"]).fragment)
+    assert linked == {"token": [demo.links["token"]], "demo": [demo.links["demo_url"]]}
+    page = await visit(demo.links["demo_url"])
 
     async def shows(holds):
-        return holds(await stage.on_site("/status"))
+        return holds(await demo.on_site("/status"))
 
-    stage.conditions = Conditions(load_kw=30, pv_kw=10)
-    for title, is_upset in (
+    demo.conditions = Conditions(load_kw=30, pv_kw=10)
+    for title, is_faulty in (
         ("Cloud", lambda site: site["power_kw"] > 28),
         ("Load step", lambda site: site["power_kw"] > 35),
         ("Lost link", lambda site: not site["link"]["connected"]),
         ("Lost meter", lambda site: bool(site["equipment"][0]["fault"])),
     ):
         for pressed in (False, True):
-            await until(lambda: shows(lambda site: is_upset(site) == pressed))  # noqa: B023
+            await until(lambda: shows(lambda site: is_faulty(site) == pressed))  # noqa: B023
             await page.get_by_role("button", name=title, pressed=pressed).click()
-    await until(lambda: shows(lambda site: not is_upset(site)))
-    stage.draw(USUAL_KW)
+    await until(lambda: shows(lambda site: not is_faulty(site)))
     stranger = await page.request.post(f"{page.url}api/v1/sites/works/cloud")
     assert stranger.status == 401
 
 
-async def test_the_installer_begins_commissioning_and_stopping_restores_the_limits(stage, visit):
-    page = await visit(stage.site["installer_url"])
+async def test_the_installer_begins_commissioning_and_stopping_restores_the_limits(demo, visit):
+    page = await visit(demo.site["installer_url"])
     await go_to(page, "Commission")
     await button(page, "Start").click()
     await sees(page, "Test mode is on")
@@ -363,7 +363,7 @@ async def test_the_installer_begins_commissioning_and_stopping_restores_the_limi
     await sees(page, "Commissioning was stopped before its end")
     await sees(page, "Still to do: Switch off the test load on L1.")
     await expect(button(page, "Resume")).to_be_visible()
-    cls = (await stage.on_site("/status"))["cls"]
+    cls = (await demo.on_site("/status"))["cls"]
     assert (cls["test_mode"], cls["export_limit_a"]) == (False, 16)
     async with page.expect_download() as saving:
         await button(page, "Save record.json").click()
@@ -371,13 +371,13 @@ async def test_the_installer_begins_commissioning_and_stopping_restores_the_limi
     assert saved["record"]["verdict"] == "interrupted"
 
 
-async def test_with_the_twin_down_the_site_is_run_locally_and_its_changes_stand(stage, browser):
-    twin = stage.demo.twin
-    await stage.configure(open_min=20)
+async def test_with_the_twin_down_the_site_is_run_locally_and_its_changes_stand(demo, browser):
+    twin = demo.twin
+    await demo.configure(open_min=20)
     async with browsing(browser, "phone") as visit, browsing(browser, "desktop") as visit_wide:
         far, installer = (
-            await visit(stage.site["ciu_url"]),
-            await visit(stage.site["installer_url"]),
+            await visit(demo.site["ciu_url"]),
+            await visit(demo.site["installer_url"]),
         )
         await go_to(installer, "Parameters")
         await expect(installer.get_by_label("Time open C")).to_have_value("20")
@@ -387,14 +387,14 @@ async def test_with_the_twin_down_the_site_is_run_locally_and_its_changes_stand(
             re.compile("60")
         )
         await installer.get_by_label("Time open C").fill("7")
-        await stage.configure(open_increment_min=9)  # while the form is half filled
+        await demo.configure(open_increment_min=9)  # while the form is half filled
         await expect(installer.get_by_label("Increment of C")).to_have_value("9")
 
         await twin.child.stop()
         await button(installer, "Save changes").click()
         await sees(installer, "Saved.")
         for opener in (visit, visit_wide):
-            near = await opener(stage.site["local_ciu_url"])
+            near = await opener(demo.site["local_ciu_url"])
             await agree(near, "Switch supply off")
             await sees(near, "You switched it off.")
             await agree(near, "Switch supply on")
@@ -405,14 +405,14 @@ async def test_with_the_twin_down_the_site_is_run_locally_and_its_changes_stand(
         await sees(far, "Check that this device is online.")
 
         # With both ends restarted, the twin sends everything that it wants afresh.
-        await stage.demo.agents[0].stop()
-        stage.demo.agents[0].start()
+        await demo.agents[0].stop()
+        demo.agents[0].start()
         await twin.start()
-        await stage.send("/messages", text="Back again")
+        await demo.send("/messages", text="Back again")
         await sees(near, "Back again")
 
         async def caught_up():
-            site = await stage.mirrored()
+            site = await demo.mirrored()
             return site["reported"]["version"] == site["desired"]["version"] and site
 
         site = await until(caught_up)

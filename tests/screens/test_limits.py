@@ -4,32 +4,18 @@ import re
 from datetime import UTC, datetime, timedelta
 
 import pytest
-import pytest_asyncio
 from playwright.async_api import expect
 
 from gridwarden_ciu import view
 from gridwarden_cli.simulation.site import simulated_site
 from gridwarden_control import Order, parse_command
-from tests.browser import chromium
 from tests.control.harness import HOUR, MINUTE, cls_site
 from tests.local import local_api
-from tests.screens.bench_door import bench_door
-from tests.screens.stage import browsing, no_longer_sees, sees
+from tests.screens.bench_server import bench_server
+from tests.screens.pages import no_longer_sees, sees
 from tests.sites import house
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
-
-
-@pytest_asyncio.fixture(scope="module", loop_scope="module")
-async def browser():
-    async with chromium() as browser:
-        yield browser
-
-
-@pytest_asyncio.fixture(loop_scope="module")
-async def visit(browser):
-    async with browsing(browser, "phone", service_workers="block") as visit:
-        yield visit
 
 
 def with_an_envelope():
@@ -41,8 +27,8 @@ def with_an_envelope():
 
 async def test_the_phone_shows_a_temporary_limit_its_end_and_the_next_change(visit):
     site = with_an_envelope()
-    async with bench_door(site) as door:
-        page = await visit(door.url)
+    async with bench_server(site) as served:
+        page = await visit(served.url)
         card = page.locator(".card", has_text="limit is in force")
         for fact in (
             "A temporary limit is in force",
@@ -61,8 +47,8 @@ async def test_the_phone_shows_a_temporary_limit_its_end_and_the_next_change(vis
 async def test_the_phone_says_when_the_time_is_not_known(visit):
     site = with_an_envelope()
     site.power_cut(MINUTE, forgets_time=True)
-    async with bench_door(site) as door:
-        page = await visit(door.url)
+    async with bench_server(site) as served:
+        page = await visit(served.url)
         await sees(page, "Your site does not know the time")
         await no_longer_sees(page, re.compile(r"\d\d:\d\d"))
         site.set_clock_right()
@@ -70,11 +56,11 @@ async def test_the_phone_says_when_the_time_is_not_known(visit):
 
 
 async def test_the_phones_figures_carry_their_age_once_they_are_not_live(visit):
-    async with bench_door(with_an_envelope()) as door:
-        door.source = view.Source("twin", "Bench", age_s=40)
-        page = await visit(door.url)
+    async with bench_server(with_an_envelope()) as served:
+        served.source = view.Source("twin", "Bench", age_s=40)
+        page = await visit(served.url)
         await sees(page, re.compile(r"From the grid, 4\d secs? ago"))
-        door.source = view.Source("twin", "Bench", age_s=600)
+        served.source = view.Source("twin", "Bench", age_s=600)
         await expect(page.locator(".card.live")).to_contain_text(["As it was 10 min"] * 2)
 
 

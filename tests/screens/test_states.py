@@ -5,36 +5,22 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import pytest
-import pytest_asyncio
 from playwright.async_api import expect
 
 from gridwarden_ciu import view
-from tests.browser import chromium
 from tests.control.harness import blci_site, cls_site
 from tests.control.samples import sample_events
-from tests.screens.bench_door import bench_door
-from tests.screens.stage import agree, browsing, button, go_to, sees
+from tests.screens.bench_server import bench_server
+from tests.screens.pages import agree, button, go_to, sees
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
-
-
-@pytest_asyncio.fixture(scope="module", loop_scope="module")
-async def browser():
-    async with chromium() as browser:
-        yield browser
-
-
-@pytest_asyncio.fixture(loop_scope="module")
-async def visit(browser):
-    async with browsing(browser, "phone", service_workers="block") as visit:
-        yield visit
 
 
 async def test_a_reset_is_refused_until_the_cause_has_gone_and_then_counted(visit):
     site = cls_site(customer_resets=1)
     site.inject(-20, for_s=61)
-    async with bench_door(site) as door:
-        page = await visit(door.url)
+    async with bench_server(site) as served:
+        page = await visit(served.url)
         await sees(page, "The site stayed over its limit for too long.")
         await sees(page, "Resets left: 1")
         await agree(page, "Reset")
@@ -52,17 +38,17 @@ async def test_a_business_is_told_when_it_may_reset(visit):
     site = cls_site(installation="non-domestic")
     site.inject(-20, for_s=61)
     site.inject(0, for_s=1800, step_s=5)
-    async with bench_door(site) as door:
-        await sees(await visit(door.url), "You can reset it in 3 hrs 30 mins.")
+    async with bench_server(site) as served:
+        await sees(await visit(served.url), "You can reset it in 3 hrs 30 mins.")
 
 
 async def test_an_old_report_looks_old_and_its_countdown_allows_for_its_age(visit):
     site = blci_site()
     site.window(import_kw=100)
     site.draw(150, for_s=241)
-    async with bench_door(site) as door:
-        door.source = view.Source("twin", "Bench", online=False, age_s=300)
-        page = await visit(door.url)
+    async with bench_server(site) as served:
+        served.source = view.Source("twin", "Bench", online=False, age_s=300)
+        page = await visit(served.url)
         await sees(page, "Your site is out of touch")
         await expect(page.get_by_role("timer")).to_have_text(re.compile(r"^(5:00|4:\d\d)$"))
         await expect(page.locator(".hero")).to_have_css("border-top-style", "dashed")
@@ -72,8 +58,8 @@ async def test_an_old_report_looks_old_and_its_countdown_allows_for_its_age(visi
 async def test_a_wall_display_has_the_power_bar_and_no_switch(visit):
     site = blci_site()
     site.draw(150, for_s=1)
-    async with bench_door(site) as door:
-        page = await visit(door.url.replace("#", "?kiosk#"))
+    async with bench_server(site) as served:
+        page = await visit(served.url.replace("#", "?kiosk#"))
         await expect(page.get_by_role("meter")).to_have_attribute("aria-valuenow", "150")
         await expect(page.get_by_role("button").or_(page.get_by_role("navigation"))).to_have_count(
             0
@@ -84,10 +70,10 @@ async def test_usage_is_added_up_by_the_phones_own_days_even_when_the_clocks_cha
     london = ZoneInfo("Europe/London")
     first_s = int(datetime(2026, 10, 25, tzinfo=london).timestamp())  # a day of 25 hours
     halves = [view.HalfHour(first_s + 1800 * n, 1, 0.25, 1800) for n in range(50 + 24)]
-    async with bench_door(cls_site()) as door:
-        door.usage = view.Usage(1800, halves)
+    async with bench_server(cls_site()) as served:
+        served.usage = view.Usage(1800, halves)
         noon = datetime(2026, 10, 26, 12, tzinfo=london)
-        page = await visit(door.url, lambda page: page.clock.set_fixed_time(noon))
+        page = await visit(served.url, lambda page: page.clock.set_fixed_time(noon))
         await go_to(page, "Usage")
         await expect(page.locator(".totals .figure")).to_have_text(["24.0 kWh", "6.0 kWh"])
         chart, caption = page.locator(".chart > svg"), page.locator("figcaption")
@@ -102,9 +88,9 @@ async def test_usage_is_added_up_by_the_phones_own_days_even_when_the_clocks_cha
 async def test_the_catalogue_has_whole_words_for_every_event_that_a_customer_sees(visit):
     events = [event for event in sample_events() if event["type"] in view.CUSTOMER_EVENTS]
     assert {event["type"] for event in events} == set(view.CUSTOMER_EVENTS)
-    async with bench_door(cls_site()) as door:
-        page = await visit(door.url)
-        tell = "async (events) => events.map((await import('/static/ciu/texts.js')).tell)"
+    async with bench_server(cls_site()) as served:
+        page = await visit(served.url)
+        tell = "async (events) => events.map((await import('/static/ciu/texts.js')).describeEvent)"
         for event, told in zip(events, await page.evaluate(tell, events), strict=True):
             assert told["title"], event
             assert told["detail"] or "cause" not in event or event["type"] == "test_mode", event

@@ -17,12 +17,11 @@ from tests.histories import (
     weekday_s,
     with_switch,
 )
-from tests.screens.stage import browsing, button, fits, sees
-from tests.screens.test_console import enter, is_faulted, show
+from tests.screens.pages import browsing, button, enter, fits, is_faulted, sees, show
 from tests.twins import twin_api
 
 PAST_S = weekday_s(9, ahead=False)
-PATIENCE = {"timeout": 60_000}  # the first study starts a process
+TIMEOUT = {"timeout": 60_000}  # the first study starts a process
 # A chart is drawn again in the frame after its size has changed.
 TWO_FRAMES = "new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"
 
@@ -51,7 +50,7 @@ async def import_history(page, folder):
     await show(page, "sites/mill/metering")
     await page.locator("[name=file]").set_input_files(folder / "mill.csv")
     await button(page, "Review").click()
-    await is_faulted(page, "unit", "--unit")
+    await is_faulted(page, "unit", "Say so with “Unit: kWh”")
     await page.locator("[name=unit]").select_option("kW")
     await button(page, "Review").click()
     await sees(page, "672 intervals of 30 min")
@@ -65,7 +64,7 @@ async def preview_and_dispatch(page):
     await enter(page, start=local(17), end=local(19), **{"import": "120"})
     await button(page, "Preview").click()
     tripping = page.locator(".tile", has_text="Sites that would trip").locator(".figure")
-    await expect(tripping).to_have_text("1", **PATIENCE)
+    await expect(tripping).to_have_text("1", **TIMEOUT)
     await sees(page, "1 site(s) are studied on imported meter data")
     await fits_both_widths(page)
 

@@ -8,10 +8,9 @@ import pytest_asyncio
 from playwright.async_api import expect
 
 from gridwarden_simulator.plant import Conditions
-from tests.browser import chromium
 from tests.links import linked_site
 from tests.local import local_api
-from tests.screens.stage import agree, browsing, go_to, no_longer_sees, sees
+from tests.screens.pages import agree, browsing, go_to, no_longer_sees, sees
 from tests.support import until
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
@@ -23,12 +22,6 @@ new MutationObserver((changes) => changes.forEach(({ target, addedNodes }) =>
   target.className === "toasts" && addedNodes.forEach((note) => toasted.push(note.textContent)),
 )).observe(document, { childList: true, subtree: true });
 """
-
-
-@pytest_asyncio.fixture(scope="module", loop_scope="module")
-async def browser():
-    async with chromium() as browser:
-        yield browser
 
 
 @pytest_asyncio.fixture(loop_scope="module")
@@ -43,10 +36,10 @@ async def site(tmp_path, browser):
         ):
             await link.round_trip()  # which tells the twin of the customer's token
 
-            async def open_page(door):
-                api = link.api if door == "twin" else local
+            async def open_page(entry):
+                api = link.api if entry == "twin" else local
                 path = f"/ciu#token={local.customer}"
-                if door == "installer":
+                if entry == "installer":
                     path = f"/installer#token={local.credentials.issue('installer')}"
                 url = f"{api.client.make_url('')}".rstrip("/") + path
                 return await visit(url, lambda page: page.add_init_script(TOASTS))
@@ -82,6 +75,7 @@ async def test_with_the_relay_unplugged_the_installer_is_told_that_the_supply_ma
     await site.rig.unplug("switch")
     await agree(page, "Reconnect")
     await sees(page, "Not known: the supply may be off")
+    assert await page.locator(".toasts p").count() == 0, "the last order's result must go"
     await expect(mark).to_have_text("Not known")
     assert len(await toasts(page)) == 1
     await go_to(page, "Live")
@@ -120,9 +114,9 @@ async def test_an_input_that_only_repeats_the_coil_is_overruled_by_the_meter(sit
     assert await toasts(page) == []
 
 
-@pytest.mark.parametrize("door", ["gateway", "twin"])
-async def test_the_phone_says_done_only_when_the_switch_is_seen_to_move(site, door):
-    page = await site.open(door)
+@pytest.mark.parametrize("entry", ["gateway", "twin"])
+async def test_the_phone_says_done_only_when_the_switch_is_seen_to_move(site, entry):
+    page = await site.open(entry)
     await sees(page, "Supply on")
     await site.rig.unplug("switch")
     await agree(page, "Switch supply off")
