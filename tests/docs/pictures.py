@@ -13,7 +13,8 @@ from gridwarden_cli.demo.sites import demo_sites
 from gridwarden_simulator.plant import Conditions
 from tests.browser import chromium
 from tests.histories import short_notice_window
-from tests.screens.stage import SIZES, browsing, button, no_longer_sees, sees, staged
+from tests.screens.pages import SIZES, browsing, button, no_longer_sees, sees
+from tests.screens.running_demo import one_site_demo
 from tests.sites import works
 from tests.support import ROOT, until
 
@@ -38,24 +39,24 @@ async def running_demo(folder, sites):
 async def phone(browser, folder):
     """A warning, the alarm, and the countdown after a trip."""
     async with (
-        staged(folder, "Riverside works", SITE, Conditions(236)) as stage,
+        one_site_demo(folder, "Riverside works", SITE, Conditions(236)) as demo,
         browsing(browser, "phone", device_scale_factor=SHARPNESS) as visit,
     ):
         text = "The network is short of capacity today. Please stay under 200 kW."
-        await stage.send("/messages", text=text, kind="limit_reduction_due")
-        coming = await stage.send("/windows", **short_notice_window(200, starts_in_min=45))
-        page = await visit(stage.site["ciu_url"])
+        await demo.send("/messages", text=text, kind="limit_reduction_due")
+        await demo.send("/windows", **short_notice_window(200, starts_in_min=45))
+        page = await visit(demo.site["ciu_url"])
         await button(page, "Mark as read").click()
         await no_longer_sees(page, "Mark as read")
         await no_longer_sees(page, "Tap to allow")
         shots = [await settled(page, "A limit starts in")]
 
-        await stage.demo.twin.call(f"/orders/{coming['id']}", method="DELETE")
-        stage.draw(191)
-        await stage.send("/windows", **short_notice_window(200))
+        await demo.withdraw_windows()
+        demo.draw(191)
+        await demo.send("/windows", **short_notice_window(200))
         shots.append(await settled(page, "Switch something off"))
 
-        stage.draw(480)
+        demo.draw(480)
         await page.emulate_media(color_scheme="dark")
         shots.append(await settled(page, "Back on in"))
     await side_by_side(browser, shots, IMAGES / "phone.png")

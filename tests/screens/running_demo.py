@@ -74,7 +74,7 @@ class RunningDemo(Demo):
 
 
 @asynccontextmanager
-async def running_demo(folder, name, tables, conditions):
+async def one_site_demo(folder, name, tables, conditions):
     demo, stop = RunningDemo(folder, name, tables, conditions), asyncio.Event()
     running = asyncio.create_task(demo.run(demo.links.update, stop))
     try:

@@ -23,7 +23,7 @@ from tests.screens.pages import (
     no_longer_sees,
     sees,
 )
-from tests.screens.running_demo import running_demo
+from tests.screens.running_demo import one_site_demo
 from tests.sites import PV, works
 from tests.support import until
 
@@ -73,7 +73,7 @@ async def started(tmp_path_factory, service):
         patch.setattr("gridwarden_twin.runtime.supervisor.RESTART_AFTER_S", 3600)
         patch.setattr("gridwarden_simulator.rig.TICK_S", 1)  # every request refreshes it anyway
         folder = tmp_path_factory.mktemp("demo")
-        async with running_demo(folder, "Mill <i>Lane</i>", SITE, Conditions(USUAL_KW)) as demo:
+        async with one_site_demo(folder, "Mill <i>Lane</i>", SITE, Conditions(USUAL_KW)) as demo:
             yield demo, (await demo.on_site("/status"))["blci"]
 
 

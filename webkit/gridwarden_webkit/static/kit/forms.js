@@ -113,7 +113,7 @@ export function form({ action, submit, tone = "info", buttons }, ...content) {
  * @type {(inputs: Input[], error: Error) => Input | undefined}
  */
 function inputAtFault(inputs, error) {
-  const names = [error.cause, error].map((one) => (one instanceof Problem || one instanceof FieldError) && one.field.split(".").at(-1));
+  const names = [error.cause, error].flatMap((one) => (one instanceof Problem || one instanceof FieldError ? one.field.split(".").reverse() : []));
   return names.map((name) => inputs.find((input) => input.name === name)).find(Boolean);
 }
 
