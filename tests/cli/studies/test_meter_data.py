@@ -33,9 +33,11 @@ def run(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", ["meter-files", "complex-sites", "response"])
 def test_the_commands_in_the_docs_give_a_table_json_and_a_page(run, tmp_path, page):
-    text = (ROOT / f"docs/{page}.md").read_text().replace("\\\n", "")
+    text = (ROOT / f"docs/planner/{page}.md").read_text().replace("\\\n", "")
     lines = re.findall(
-        r"^gridwarden ((?:meter|settle|response) .*examples/.*|response tariff -.*)", text, re.M
+        r"^(?:\$ )?gridwarden ((?:meter|settle|response) .*examples/.*|response tariff -.*)",
+        text,
+        re.M,
     )
     assert lines
     for line in lines:
