@@ -39,9 +39,9 @@ def believe_the_command(patch):
 
 
 def forget_holds_in_a_wipe(patch):
-    real = reconcile.Ledger.mark_lost
+    real = reconcile.Reconciler.mark_lost
     kinds = ("window", "message", "configure", "remote_limit", "limits")
-    patch(reconcile.Ledger, "mark_lost", lambda self, of=kinds: real(self, of))
+    patch(reconcile.Reconciler, "mark_lost", lambda self, of=kinds: real(self, of))
 
 
 def drop_a_waiting_reconnect(patch):
@@ -71,7 +71,7 @@ def never_bring_back_what_was_replaced(patch):
 
 def let_an_earlier_opposite_run(patch):
     patch(issuing, "_call_off_opposites", nothing)
-    patch(reconcile.Ledger, "_check_called_off", lambda _: None)
+    patch(reconcile.Reconciler, "_check_called_off", lambda _: None)
 
 
 # Each takes a fix out. The seed is the first whose game shows it.
