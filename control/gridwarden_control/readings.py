@@ -28,7 +28,7 @@ class Phase(NamedTuple):
         return math.copysign(self.current_a, self.power_w * SIGN[direction])
 
     def exceeds(self, direction: Direction, limit_a: float, tolerance_a: float) -> bool:
-        """Within the tolerance, a current is none and active power is no export (rule C1)."""
+        """Within the tolerance, a current is none and active power is no export."""
         if self.current_a <= max(limit_a, tolerance_a) + RESOLUTION_A:
             return False
         band_w = (tolerance_a + RESOLUTION_A) * self.voltage_v

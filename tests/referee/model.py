@@ -1,4 +1,4 @@
-"""What a site should be doing, by rules O1 and O2. It shares no code with the twin or the agent.
+"""What a site should be doing. It shares no code with the twin or the agent.
 
 It is told what the link decided: which orders arrived, and which answers got back. Where a restore
 or a wipe has destroyed the only record of something, that order is in doubt, and the site may act
@@ -169,7 +169,7 @@ class Model:
         return stand - doubtful - over, stand | doubtful
 
     def _note_switching(self, order, now_s):
-        """A disconnect cancels a group's reconnect that is still waiting out its delay (B7)."""
+        """A disconnect cancels a group's reconnect that is still waiting out its delay."""
         if order.kind in SWITCHING:
             for earlier in self.switched:
                 may_wait = earlier.as_group and now_s - earlier.ran_s <= 100

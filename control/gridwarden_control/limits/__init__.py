@@ -1,1 +1,1 @@
-"""Limits from named sources (rule C10)."""
+"""Limits from named sources."""

@@ -136,7 +136,7 @@ class Sources:
                     if limit.start_s > until_s:
                         break
                     self._near.append(limit)
-        else:  # any step that has not ended may be the one in force (rule T3)
+        else:  # any step that has not ended may be the one in force
             found = [track.lowest_since(now_s) for track in self.tracks]
             self._near = [limit for limits, _ in found for limit in limits]
             until_s = min((end_s for _, end_s in found), default=math.inf)

@@ -1,4 +1,4 @@
-"""Safe levels are capped by every limit in force, and state 3 raises nothing (C3)."""
+"""Safe levels are capped by every limit in force, and state 3 raises nothing."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""A meter is not exact, so a band around zero is no current (C1)."""
+"""A meter is not exact, so a band around zero is no current."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""Timetables on the gateway: what is stored, what is in force, and what the status says (C10)."""
+"""Timetables on the gateway: what is stored, what is in force, and what the status says."""
 
 import json
 import random

@@ -1,4 +1,4 @@
-"""Devices follow the sources' limits: ahead of a fall, and never ahead of a rise (C10)."""
+"""Devices follow the sources' limits: ahead of a fall, and never ahead of a rise."""
 
 import pytest
 

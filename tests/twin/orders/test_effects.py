@@ -1,4 +1,4 @@
-"""An effect says what an order is doing, and never more than the site has shown (rule O3)."""
+"""An effect says what an order is doing, and never more than the site has shown."""
 
 import pytest
 

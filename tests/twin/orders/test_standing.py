@@ -1,4 +1,4 @@
-"""What a site holds is a function of the orders that stand (rules O1 and O2)."""
+"""What a site holds is a function of the orders that stand."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""A site's desired state: the instructions that take its gateway to what stands (rules O1, O2).
+"""A site's desired state: the instructions that take its gateway to what stands.
 
 A gateway runs each instruction once, by its id. It is sent three kinds:
 

@@ -108,7 +108,7 @@ class Observed(NamedTuple):
     in_step: bool = False  # it had acted on the newest version of its desired state
     own_blci: Json | None = None
     supply: Supply | None = None
-    twin_doubts_clock: bool = False  # so the site's time may be the right one (rule T4)
+    twin_doubts_clock: bool = False  # so the site's time may be the right one
 
     def surely_past_s(self, now_s: float) -> float:
         """What ended before this has ended by both clocks, so a wrong one loses nothing."""
@@ -178,7 +178,7 @@ def hold_name(party: str, as_group: bool) -> str:
 
 
 def lifts(reconnect: str, hold: str) -> bool:
-    """Both are names of holds. A reconnect for one site lifts a group's hold too (rule B8)."""
+    """Both are names of holds. A reconnect for one site lifts a group's hold too."""
     return hold == reconnect or (reconnect, hold) == ("utility", GROUP)
 
 

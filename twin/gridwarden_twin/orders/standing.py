@@ -1,4 +1,4 @@
-"""What stands at one site (rule O1). Each function takes its deliveries, oldest first."""
+"""What stands at one site. Each function takes its deliveries, oldest first."""
 
 from collections.abc import Iterable, Sequence
 
@@ -59,7 +59,7 @@ def replacement(earlier: Delivery, deliveries: Sequence[Delivery], now_s: float)
 
 
 def called_off_by(earlier: Delivery, deliveries: Sequence[Delivery]) -> Delivery | None:
-    """Of an unanswered switch order: the later opposite that wins, even if it expires (rule O2).
+    """Of an unanswered switch order: the later opposite that wins, even if it expires.
 
     A group's outage that a site missed altogether leaves the site's own reconnect alone, since
     the group's reconnect could not do that one's work.

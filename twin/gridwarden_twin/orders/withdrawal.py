@@ -1,4 +1,4 @@
-"""Takes an order back, which leaves what would stand had it never been sent (rule O1)."""
+"""Takes an order back, which leaves what would stand had it never been sent."""
 
 import sqlalchemy as sa
 from msgspec import structs

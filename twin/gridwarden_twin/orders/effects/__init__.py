@@ -1,4 +1,4 @@
-"""What an order is doing at a site (rule O3). Accepted is not in effect.
+"""What an order is doing at a site. Accepted is not in effect.
 
 An effect is worked out when it is asked for, from the delivery and the site's last report, so it
 cannot go stale. Where the report does not show an order acting, it is not said to be.
