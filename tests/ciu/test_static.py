@@ -31,7 +31,7 @@ def test_the_catalogue_has_every_text_that_the_app_asks_for():
 
 
 def test_no_script_can_turn_text_into_markup():
-    scripts = list(ROOT.glob("*/gridwarden_*/*static/**/*.js"))
+    scripts = list(ROOT.glob("*/gridwarden_*/**/*.js"))
     assert len(scripts) > 20
     risky = re.compile(r"innerHTML|outerHTML|insertAdjacentHTML|document\.write|\beval\(")
     assert [path.name for path in scripts if risky.search(path.read_text("utf-8"))] == []
