@@ -159,9 +159,9 @@ class Game:
         return await self._switch_on_site(act) if act in SWITCHING else None
 
     async def _switch_on_site(self, act):
-        party, holds = self.draw.choice(["customer", "installer"]), self.model.local_holds
+        party = self.draw.choice(["customer", "installer"])
         if await self.site.obey(party, do=act):
-            (holds.add if act == "disconnect" else holds.discard)(party)
+            self.model.switched_on_site(party, act, self.world.now_s)
         return f"{party} {act}"
 
     async def fault(self):

@@ -71,6 +71,11 @@ class Model:
         self.changed_on_site[key] = value
         self.ever_on_site[key].append(value)
 
+    def switched_on_site(self, party, act, now_s):
+        (self.local_holds.add if act == "disconnect" else self.local_holds.discard)(party)
+        if act == "disconnect" and self.is_first_release:  # a known fault of that release
+            self._doubt_waiting_reconnects(now_s)
+
     def wiped(self, is_open):
         self.local_holds, self.changed_on_site = set(), {}
         self.may_have_lost_state = is_open
@@ -171,11 +176,15 @@ class Model:
     def _note_switching(self, order, now_s):
         """A disconnect cancels a group's reconnect that is still waiting out its delay."""
         if order.kind in SWITCHING:
-            for earlier in self.switched:
-                may_wait = earlier.as_group and now_s - earlier.ran_s <= 100
-                earlier.is_in_doubt |= may_wait and earlier.kind == "reconnect" != order.kind
+            if order.kind == "disconnect":
+                self._doubt_waiting_reconnects(now_s)
             order.ran_s = now_s
             self.switched.append(order)
+
+    def _doubt_waiting_reconnects(self, now_s):
+        for order in self.switched:
+            may_wait = order.as_group and now_s - order.ran_s <= 100
+            order.is_in_doubt |= may_wait and order.kind == "reconnect"
 
     def _cases(self, kinds, key=""):
         own = [x for x in self.orders.values() if x.kind in kinds and x.key == key and x.has_run]

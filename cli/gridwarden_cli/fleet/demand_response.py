@@ -95,8 +95,9 @@ def dispatch(
     """Choose sites and limits to meet a needed reduction. Exits 1 if the need cannot be met."""
     span = window_span(start, end, hours)
     plan = twin.get("/dispatch", **query, **span)
+    columns = ("site", "usual_kw", "limit_kw", "relief_kw", "end", "limited_h")
     lines = [
-        *table(plan["sites"], "site", "usual_kw", "limit_kw", "relief_kw", "end", "limited_h"),
+        *(table(plan["sites"], *columns) if plan["sites"] else ["No site was chosen."]),
         f"{len(plan['sites'])} of {plan['candidates']} sites, each cut by {plan['cut_percent']}%, "
         f"give {plan['dependable_kw']} kW at {query['confidence_percent']:g}%, and "
         f"{plan['expected_kw']} kW on average.",
@@ -187,7 +188,11 @@ def _preview_lines(found: Json) -> list[str]:
     columns = ("site", "usual_kw", "limit_kw", "relief_kw", "trip_days", "trips", "off_min")
     more = len(found["sites"]) - MOST_SHOWN
     return [
-        *table(found["sites"][:MOST_SHOWN], *columns),
+        *(
+            table(found["sites"][:MOST_SHOWN], *columns)
+            if found["sites"]
+            else ["No site has a load to try."]
+        ),
         *[f"--json has {more:,} more."] * (more > 0),
         f"From {found['start']} to {found['end']}, they usually {found['direction']} "
         f"{found['usual_kw']} kW.",
