@@ -18,6 +18,7 @@ SITES, LIFE_S = sized((4, 6 * 3600), (73, 5 * 86_400))
 FAULT_EVERY_S = sized(300, 1800)
 # The step while nothing is being timed. The weather moves on by one row with each.
 QUIET_STEP_S = 20
+TOLERANCE_A = 0.2  # the default: an active export within it is none
 START_S = 1_780_000_000
 
 
@@ -100,6 +101,7 @@ class Life:
             phase.flow_a(direction) > cls.limit_a(direction)
             for phase in self.plant.meter()
             for direction in ("import", "export")
+            if direction == "import" or -phase.power_w > TOLERANCE_A * phase.voltage_v
         )
         is_at_large = is_over and site.controller and site.controller.status().cls.state != 3
         self.over_s = self.over_s + 1 if is_at_large else 0
