@@ -49,8 +49,9 @@ async def test_a_site_that_was_offline_is_handed_over_when_it_next_connects(tmp_
         twin, credentials = link.api, Credentials(load_site_file(link.path))
         installer, old_token = credentials.issue("installer"), credentials.issue("customer")
         async with agent(link.path, installer) as gateway:
-            old_on_site, old_away = await pair_on_site(gateway), (await twin.pair(SITE))["token"]
+            # First, because the twin ends an open code when it learns the customer's token.
             await until_answered(twin, old_token, 200)
+            old_on_site, old_away = await pair_on_site(gateway), (await twin.pair(SITE))["token"]
             message = await link.order("/messages", text="Your bill is late")
             await until(lambda: link.is_applied(message))
             await gateway.post("/ciu/commands", {"do": "disconnect"}, old_on_site)
