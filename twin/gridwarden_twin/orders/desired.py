@@ -86,17 +86,18 @@ def desired_state(
     deliveries: Sequence[Delivery], site: Observed, version: int, now_s: float
 ) -> Desired:
     """A part of the whole carries an earlier version, so that the gateway is sent the rest."""
-    whole = [*_correcting(deliveries, site, now_s)]
+    owed = corrections(deliveries)
+    whole = [*_correcting(owed, deliveries, site, now_s)]
     whole += [
         _instruction(one, now_s)
         for one in deliveries
         if (one.awaits_answer(now_s) and site.understands(one.kind)) or _is_replayed(one, now_s)
     ]
-    is_whole = not any(one.awaits_retry(now_s) for one in corrections(deliveries))
-    if len(_first_page(whole)) < len(whole):
-        whole.sort(key=lambda one: one.body["do"] in INDEPENDENT)  # no disconnect waits for these
-        is_whole = False
-    return Desired(version if is_whole else max(0, version - 1), _first_page(whole))
+    page = _first_page(whole)
+    is_whole = len(page) == len(whole) and not any(one.awaits_retry(now_s) for one in owed)
+    if len(page) < len(whole):  # a disconnect must not wait for windows and messages
+        page = _first_page(sorted(whole, key=lambda one: one.body["do"] in INDEPENDENT))
+    return Desired(version if is_whole else max(0, version - 1), page)
 
 
 def corrections(deliveries: Sequence[Delivery]) -> list[Correction]:
@@ -120,9 +121,9 @@ def settings_left_by(withdrawn: Delivery, stand: Sequence[Delivery], site: Obser
 
 
 def _correcting(
-    deliveries: Sequence[Delivery], site: Observed, now_s: float
+    owed: Sequence[Correction], deliveries: Sequence[Delivery], site: Observed, now_s: float
 ) -> Iterator[Instruction]:
-    for one in corrections(deliveries):
+    for one in owed:
         if one.is_due(deliveries, site, now_s) and (body := one.body(deliveries, site, now_s)):
             yield Instruction(
                 id=one.id,
@@ -134,9 +135,10 @@ def _correcting(
 
 
 def _is_replayed(one: Delivery, now_s: float) -> bool:
-    is_lost = one.stands and one.resend_s is not None and one.kind not in RESTATED
+    if not one.stands or one.resend_s is None or one.kind in RESTATED:
+        return False
     end_s = one.span_s[1] if one.kind == "window" else one.expires_s
-    return is_lost and (now_s < end_s or one.kind == "disconnect")
+    return now_s < end_s or one.kind == "disconnect"
 
 
 def _instruction(one: Delivery, now_s: float) -> Instruction:

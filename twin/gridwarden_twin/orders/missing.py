@@ -18,7 +18,7 @@ from gridwarden_twin.fleet.history import Span
 from gridwarden_twin.orders import standing
 from gridwarden_twin.orders.lookup import SITES_AT_ONCE, limit_orders
 from gridwarden_twin.orders.model import Delivery
-from gridwarden_twin.orders.store import IS_LISTED, JOINED, observe
+from gridwarden_twin.orders.store import IS_LISTED, JOINED, in_batches, observe
 from gridwarden_twin.store.database import Db, Row
 from gridwarden_twin.store.schema import deliveries, orders
 
@@ -63,8 +63,7 @@ async def shortfalls(db: Db, wanted: Wanted, site_ids: Sequence[str]) -> AsyncIt
     """In the order given."""
     recent = await _orders_of(db, wanted.source, wanted.span.start_s)
     recent_ids = [one.id for one in recent if one.issued_s > clock.now_s() - LATELY_S]
-    for at in range(0, len(site_ids), SITES_AT_ONCE):
-        some = site_ids[at : at + SITES_AT_ONCE]
+    for some in in_batches(site_ids, SITES_AT_ONCE):
         held = await limit_orders(db, wanted.source, some)
         outcomes = sa.select(*deliveries.c["site_id", "state", "why", "withdrawn_s"])
         outcomes = outcomes.select_from(JOINED).order_by(orders.c.number)
@@ -82,8 +81,7 @@ async def timetables(
     db: Db, source: str, site_ids: Sequence[str]
 ) -> AsyncIterator[tuple[str, Timetable]]:
     """What each site has been sent, in the order given."""
-    for at in range(0, len(site_ids), SITES_AT_ONCE):
-        some = site_ids[at : at + SITES_AT_ONCE]
+    for some in in_batches(site_ids, SITES_AT_ONCE):
         held = await limit_orders(db, source, some)
         for site_id in some:
             yield site_id, standing.timetable(held.get(site_id, []))

@@ -86,12 +86,13 @@ class Reconciler:
 
     def follow(self, site: Observed) -> None:
         """Takes off the list whatever this report shows to matter no more."""
+        from_s = site.surely_past_s(self._now_s)
         for one in self.deliveries:
             self._check_understood(one, site)
         for one in self.deliveries:
             if one.listed and one.kind not in INDEPENDENT and (one.stands or one.withdrawn_s):
-                self._check_replaced(one, site.surely_past_s(self._now_s))
-        self._thin_out_held_back(site.surely_past_s(self._now_s))
+                self._check_replaced(one, from_s)
+        self._thin_out_held_back(from_s)
         self._check_called_off()
         # A group's hold may yet appear: a power cut stretches its delay, and 0.1.0 does not say so.
         self.drop_lapsed_holds(site, of_groups=False)

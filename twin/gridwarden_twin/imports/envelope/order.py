@@ -21,7 +21,7 @@ from gridwarden_twin.orders.lookup import SITES_AT_ONCE
 from gridwarden_twin.orders.missing import cuts_short, timetables
 from gridwarden_twin.orders.model import Observed
 from gridwarden_twin.orders.sending import Sent, send
-from gridwarden_twin.orders.store import observe
+from gridwarden_twin.orders.store import in_batches, observe
 from gridwarden_twin.store.database import Db
 from gridwarden_twin.store.schema import sites
 from gridwarden_twin.studies.process_pool import run_import
@@ -76,8 +76,7 @@ async def prepare_order(twin: Twin, content: bytes, options: EnvelopeOptions) ->
             order = await _prepare(db, *given)
     # Here, a few at a time, rather than all at once under the write lock.
     async with twin.database.reading() as db:
-        for at in range(0, len(order.site_ids), SITES_AT_ONCE):
-            some = order.site_ids[at : at + SITES_AT_ONCE]
+        for some in in_batches(order.site_ids, SITES_AT_ONCE):
             order.seen.update(await observe(db, some, clock.now_s()))
     return order
 
