@@ -19,6 +19,14 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 OUTPUT = click.Path(dir_okay=False, path_type=Path)
+step_option = click.option(
+    "--step",
+    "step_s",
+    type=float,
+    default=1.0,
+    show_default=True,
+    help="Seconds between simulated control cycles.",
+)
 report_option = click.option("--report", type=OUTPUT, help="Write an HTML report with plots.")
 
 

@@ -8,7 +8,14 @@ import click
 from msgspec import to_builtins
 
 from gridwarden_cli.shared.common import FILE, json_option, need_extra, site_argument
-from gridwarden_cli.shared.results import check_output, errors_in, read_study, report_option, show
+from gridwarden_cli.shared.results import (
+    check_output,
+    errors_in,
+    read_study,
+    report_option,
+    show,
+    step_option,
+)
 from gridwarden_control import InputError
 
 # A longer step would let an ordinary excursion last the 15 s after which it counts.
@@ -79,14 +86,7 @@ def design(path: Path, report: Path | None, as_json: bool) -> None:
 @study_argument
 @site_argument
 @click.argument("trace_file", metavar="TRACE", type=FILE)
-@click.option(
-    "--step",
-    "step_s",
-    type=float,
-    default=1.0,
-    show_default=True,
-    help="Seconds between simulated control cycles.",
-)
+@step_option
 @report_option
 @json_option
 def compare(

@@ -12,7 +12,7 @@ import click
 from gridwarden_ciu.words import describe
 from gridwarden_cli.shared.common import FILE, json_option, site_argument
 from gridwarden_cli.shared.progress import progress_bar
-from gridwarden_cli.shared.results import check_output, report_option, write_output
+from gridwarden_cli.shared.results import check_output, report_option, step_option, write_output
 from gridwarden_control import Event, InputError
 
 if TYPE_CHECKING:
@@ -32,14 +32,7 @@ FIGURES = {
 @site_argument
 @click.argument("trace_file", metavar="TRACE", type=FILE)
 @click.option("--actions", "actions_file", type=FILE, help="JSON Lines of commands and faults.")
-@click.option(
-    "--step",
-    "step_s",
-    type=float,
-    default=1.0,
-    show_default=True,
-    help="Seconds between simulated control cycles.",
-)
+@step_option
 @report_option
 @json_option
 def replay(
